@@ -1,0 +1,125 @@
+"""Several disjoint intervals on the line."""
+
+import math
+import reprlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import accumulate, pairwise
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pymodcone import _inputs
+from pymodcone._geometry.base import Geometry, Run
+from pymodcone._types import Floats
+
+
+@dataclass(frozen=True)
+class Intervals(Geometry):
+    """The union of intervals [(a, b), ...] in 1+1 dimensions.
+
+    The cut-off is measured from the point midway between the two outermost ends.
+    """
+
+    intervals: Sequence[Sequence[float]]
+
+    name: ClassVar[str] = "intervals"
+
+    def __post_init__(self) -> None:
+        pairs = sorted(_inputs.axis("intervals", self.intervals, _pair).values)
+        ends = [end for pair in pairs for end in pair]
+        if any(a >= b for a, b in pairwise(ends)):
+            raise ValueError(
+                f"The intervals {reprlib.repr(pairs)} touch or overlap, or one has a ≥ b. "
+                "Give each as (a, b) with a < b, and join those that meet."
+            )
+        for a, b in pairwise(ends):
+            _inputs.positive("the distance between two ends", b - a)
+        object.__setattr__(self, "intervals", tuple(pairs))
+
+    @property
+    def region(self) -> tuple[tuple[float, float], ...]:
+        return tuple((a, b) for a, b in self.intervals)
+
+    @property
+    def boundary_points(self) -> tuple[float, ...]:
+        return tuple(end for pair in self.region for end in pair)
+
+    @property
+    def scale(self) -> float:
+        """Half the total length, which sets the cell width as a single interval's radius does."""
+        return float(sum(b - a for a, b in self._exact) / 2)
+
+    @property
+    def discretizations(self) -> tuple[str, ...]:
+        return ("quarter",)
+
+    @property
+    def default_cutoff(self) -> float:
+        return float((self._exact[-1][1] - self._exact[0][0]) / 2) + 3 * self.scale
+
+    @property
+    def _exact(self) -> list[tuple[Fraction, Fraction]]:
+        return [(_inputs.rational(a), _inputs.rational(b)) for a, b in self.region]
+
+    def runs(self, n: int, cutoff: Fraction, grid: str) -> list[Run]:
+        """Share the inside cells by length; each end gets half its interval's number outside.
+
+        Outer cells start at the interval's own width and grow to the middle of the gap. Those
+        for which a gap has no room go beyond the outermost ends.
+        """
+        ends = self._exact
+        halves = self._share(n)
+        widths = [(b - a) / (2 * half) for (a, b), half in zip(ends, halves, strict=True)]
+
+        def towards(middle: Fraction, start: Fraction, index: int) -> Run:
+            room = max(1, abs(middle - start) // widths[index])
+            return Run(start, middle, min(halves[index], room), False, widths[index])
+
+        runs = [Run(*ends[0], 2 * halves[0], inside=True)]
+        for index in range(1, len(ends)):
+            before, after = ends[index - 1][1], ends[index][0]
+            middle = (before + after) / 2
+            runs += [towards(middle, before, index - 1), towards(middle, after, index)]
+            runs.append(Run(*ends[index], 2 * halves[index], inside=True))
+
+        spare = n - sum(run.cells for run in runs) - halves[0] - halves[-1]
+        left, right = halves[0] + spare // 2, halves[-1] + spare - spare // 2
+        low, high = ends[0][0], ends[-1][1]
+        self._check_cutoff(cutoff, (high - low) / 2 + max(left * widths[0], right * widths[-1]))
+        centre = (low + high) / 2
+        return [
+            Run(low, centre - cutoff, left, inside=False, first=widths[0]),
+            *runs,
+            Run(high, centre + cutoff, right, inside=False, first=widths[-1]),
+        ]
+
+    def parabola(self, x: Floats) -> Floats:
+        """That of the nearest interval, taken alone."""
+        each = [2 * math.pi * (x - a) * (b - x) / (b - a) for a, b in self.region]
+        return np.asarray(np.max(each, axis=0))
+
+    def _share(self, n: int) -> list[int]:
+        """Half the number of cells in each interval."""
+        self._check_cells(n, 4)
+        lengths = [b - a for a, b in self._exact]
+        total = sum(lengths)
+        marks = [round(part / total * n / 4) for part in accumulate(lengths)]
+        halves = [b - a for a, b in pairwise([0, *marks])]
+        if min(halves) < 1:
+            raise ValueError(
+                f"n={n} leaves the shortest interval without cells. "
+                f"Use n={4 * (total // min(lengths) + 1)} or more."
+            )
+        return halves
+
+
+def _pair(name: str, value: Any) -> tuple[float, ...]:
+    ends = _inputs.axis(name, value, _inputs.real).values
+    if len(ends) != 2:
+        raise ValueError(
+            f"{name} must be a list of pairs, as in [(-3, -1), (1, 3)], "
+            f"but holds {reprlib.repr(value)}."
+        )
+    return ends

@@ -1,0 +1,81 @@
+"""Fixed-point matrices: the form in which many-digit numbers travel between the stages."""
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import arb, ctx, fmpq, fmpz, fmpz_mat
+
+from pymodcone._types import Floats, Objects
+
+# FLINT's precision is one setting for the whole process, so threads take turns.
+_PRECISION_LOCK = threading.RLock()
+# Bits kept on the way to float64: enough that entries far below the largest keep their digits.
+_KEPT_BITS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed:
+    """The matrix ``integers``·2^``exponent``, each integer right to a few units."""
+
+    integers: Objects
+    exponent: int
+
+    def floats(self) -> Floats:
+        shift = max(0, bit_length(self.integers) - _KEPT_BITS)
+        return np.ldexp((self.integers >> shift).astype(float), self.exponent + shift)
+
+
+@contextmanager
+def working_precision(bits: int) -> Iterator[None]:
+    """Set FLINT's precision inside the block only."""
+    with _PRECISION_LOCK, ctx.workprec(bits):
+        yield
+
+
+def ball(number: Fraction | float) -> arb:
+    return arb(fmpq(*number.as_integer_ratio()))
+
+
+def in_units(value: arb, exponent: int) -> fmpz:
+    """The midpoint of ``value`` in units of 2^exponent, rounded down."""
+    mantissa, power = value.mid().man_exp()
+    shift = int(power) - exponent
+    return mantissa << shift if shift >= 0 else mantissa >> -shift
+
+
+def objects(items: Any, *shape: int) -> Objects:
+    """An array of Python objects. Unlike ``np.array``, this does not look into each."""
+    return np.fromiter(items, dtype=object).reshape(shape or -1)
+
+
+def bit_length(integers: Objects) -> int:
+    return int(max(map(fmpz.bit_length, integers.flat)))
+
+
+def log_abs(integer: fmpz) -> float:
+    return math.log(abs(int(integer)))
+
+
+def product(left: Objects, right: Objects) -> Objects:
+    """The exact product of two integer matrices."""
+    a, b = (fmpz_mat(len(m), m.shape[1], m.ravel().tolist()) for m in (left, right))
+    return objects((a * b).entries(), left.shape[0], right.shape[1])
+
+
+def series_terms(argument: float, bits: float) -> int:
+    """The k beyond which (argument/2)^(2k)/k!², the term of a Bessel series, is below 2^−bits."""
+    if argument == 0:
+        return 1
+
+    def small(k: int) -> bool:
+        return 2 * (math.lgamma(k + 1) - k * math.log(argument / 2)) > bits * math.log(2)
+
+    # From here on each term is less than a quarter of the one before.
+    start = math.ceil(argument)
+    return next(k for k in range(start, 3 * start + math.ceil(bits) + 2) if small(k)) + 2

@@ -1,0 +1,36 @@
+"""What an engine is given: a matrix that is a power of A, and a mask."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+
+from pymodcone._kernels.chain import Chain
+from pymodcone._kernels.fixed import Fixed
+from pymodcone._types import Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The matrix A^``power`` in an orthonormal basis, and the basis vectors in the region."""
+
+    power: Fraction
+    inside: Mask
+    #: Builds the matrix with at least the given number of bits in every diagonal entry.
+    matrix: Callable[[int], Fixed]
+    #: Roughly how many seconds that takes.
+    seconds: Callable[[int], float]
+    #: A guess at −log₂ of the smallest singular value c.
+    depth: int
+    #: Builds A⁻¹ in float64, if it is a Green's function and the region has one boundary.
+    chain: Callable[[], Chain] | None = None
+    #: If reversing the basis changes nothing: the even and odd problems, on the second half.
+    sectors: "tuple[Problem, ...]" = ()
+
+    @property
+    def size(self) -> int:
+        return len(self.inside)
+
+    @property
+    def parts(self) -> "tuple[Problem, ...]":
+        """The smallest independent problems."""
+        return self.sectors or (self,)

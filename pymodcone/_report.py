@@ -1,0 +1,56 @@
+"""Progress bars and warnings: what the user hears while a calculation runs."""
+
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+from tqdm.std import tqdm
+
+from pymodcone._errors import AccuracyWarning
+
+# Shorter stages show no bar.
+DELAY_SECONDS = 1.0
+
+_QUIET = ContextVar("quiet", default=False)
+
+
+class _Bar(tqdm):  # type: ignore[type-arg]
+    monitor_interval = 0
+
+
+# tqdm's own lock comes from multiprocessing, and making it fixes the caller's start method.
+_BAR_LOCK: Any = threading.RLock()
+_Bar.set_lock(_BAR_LOCK)
+
+
+def progress(label: str, total: int, *, shown: bool | None = None) -> _Bar:
+    """Return a bar, by default one that shows only on a terminal or in a notebook."""
+    if shown is None:
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        shown = watched and not _QUIET.get()
+    delay = DELAY_SECONDS
+    return _Bar(desc=label, total=total, disable=not shown, delay=delay, leave=False, miniters=1)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Show no bars inside this block."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
+def warn(message: str) -> None:
+    """Issue an ``AccuracyWarning`` that points at the caller's line."""
+    package = Path(__file__).parent
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and package in Path(frame.f_code.co_filename).parents:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)

@@ -1,0 +1,13 @@
+"""Names for the kinds of array and argument that all stages share."""
+
+from collections.abc import Iterable
+from typing import Any, SupportsFloat, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
+Objects: TypeAlias = NDArray[Any]
+OneOrMany: TypeAlias = SupportsFloat | Iterable[SupportsFloat]
