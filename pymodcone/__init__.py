@@ -1,0 +1,48 @@
+"""The modular Hamiltonian of the free scalar field for wedges and double cones.
+
+Names load on first use, so that the command line answers without importing numerical libraries.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pymodcone._version import __version__
+
+if TYPE_CHECKING:
+    from pymodcone._compute import compute, solve
+    from pymodcone._errors import AccuracyError, AccuracyWarning, EngineError, PrecisionError
+    from pymodcone._geometry import Ball, HalfLine, Interval, Intervals, Wedge
+
+_HOMES = {
+    "_compute": ["compute", "solve"],
+    "_errors": ["AccuracyError", "AccuracyWarning", "EngineError", "PrecisionError"],
+    "_geometry": ["Ball", "HalfLine", "Interval", "Intervals", "Wedge"],
+}
+
+__all__ = [
+    "AccuracyError",
+    "AccuracyWarning",
+    "Ball",
+    "EngineError",
+    "HalfLine",
+    "Interval",
+    "Intervals",
+    "PrecisionError",
+    "Wedge",
+    "__version__",
+    "compute",
+    "solve",
+]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

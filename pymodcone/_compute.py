@@ -1,0 +1,107 @@
+"""The main job: ``solve`` and ``compute``."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import SupportsFloat, SupportsInt
+
+import xarray as xr
+
+from pymodcone import _inputs
+from pymodcone._engines.solution import Solution
+from pymodcone._geometry import Geometry
+from pymodcone._report import progress
+from pymodcone._result import label, read_component
+from pymodcone._setup import DEFAULT_N, Setup
+from pymodcone._types import OneOrMany
+
+# One call holds all its matrices in memory; a sweep does not.
+MAX_RESULT_BYTES = 4 * 2**30
+
+
+def solve(
+    geometry: Geometry | str,
+    mass: OneOrMany,
+    *,
+    ell: OneOrMany = 0,
+    n: SupportsInt = DEFAULT_N,
+    cutoff: SupportsFloat | None = None,
+    discretization: str | None = None,
+    grid: str = "linear",
+    backend: str = "auto",
+    precision: SupportsInt | None = None,
+) -> xr.Dataset:
+    """Return ``M_minus``, ``M_plus`` and the modular ``energy`` spectrum of a region.
+
+    With A = −∇² + m², χ the projector on the region, and B = A^¼ χ A^−¼ + A^−¼ χ A^¼ − 1, these
+    are M± = 2 A^±¼ arcoth(B) A^±¼ in the orthonormal box basis, and the positive 2 arcoth(B).
+
+    Args:
+        geometry: "wedge", "interval", "ball", "halfline", or an object such as ``Ball(radius=2)``.
+        mass: The mass of the field. A sequence adds the dim ``mass``.
+        ell: The angular momentum, for the ball. A sequence adds the dim ``ell``.
+        n: The number of cells, half of them in the region.
+        cutoff: Where the grid ends. By default 4, times the radius if there is one.
+        discretization: "quarter" takes the box matrix of A^(−1/4) and is the default in 1+1
+            dimensions. "green" takes that of A⁻¹, and is much faster at large n.
+        grid: How the outer cells grow, "linear" or "geometric".
+        backend: "auto", "embedded", "julia" or "mpmath".
+        precision: Bits. Left out, the engine finds what it needs.
+
+    Raises:
+        ValueError, TypeError: The input is invalid or beyond the limits.
+        PrecisionError: The given precision is too low.
+        AccuracyError: The result failed the engine's own checks.
+        EngineError: Julia was asked for and is missing or failed.
+    """
+    setup = Setup.read(geometry, n, cutoff, discretization, grid, backend, precision)
+    masses = _inputs.axis("mass", mass, _inputs.non_negative)
+    ells = _inputs.axis("ell", ell, _inputs.whole)
+    count = len(masses.values) * len(ells.values)
+    if 16 * count * setup.n**2 > MAX_RESULT_BYTES:
+        raise ValueError(
+            f"{count} results at n={setup.n} would take more than {MAX_RESULT_BYTES >> 30} GiB of "
+            "memory. Ask for fewer at a time, or use sweep(), which keeps them on disk."
+        )
+    for point in product(masses.values, ells.values):
+        setup.problem(*point)
+    setup.warn_if_unresolved(max(masses.values))
+
+    def solutions() -> Iterator[tuple[str, Solution]]:
+        with progress("masses and ℓ", count, shown=None if count > 1 else False) as bar:
+            for point in product(masses.values, ells.values):
+                yield setup.solve(*point)
+                bar.update()
+
+    basis = setup.basis
+    return label(solutions(), [masses, ells], basis.points, basis.inside, setup.attributes)
+
+
+def compute(
+    geometry: Geometry | str,
+    mass: OneOrMany,
+    *,
+    component: str = "minus",
+    ell: OneOrMany = 0,
+    n: SupportsInt = DEFAULT_N,
+    cutoff: SupportsFloat | None = None,
+    discretization: str | None = None,
+    grid: str = "linear",
+    backend: str = "auto",
+    precision: SupportsInt | None = None,
+) -> xr.DataArray:
+    """Return the matrix M₋, or M₊ with ``component="plus"``, over the dims ``("x", "y")``.
+
+    The other arguments are those of ``solve``.
+    """
+    name = f"M_{read_component(component)}"
+    return solve(
+        geometry,
+        mass,
+        ell=ell,
+        n=n,
+        cutoff=cutoff,
+        discretization=discretization,
+        grid=grid,
+        backend=backend,
+        precision=precision,
+    )[name]

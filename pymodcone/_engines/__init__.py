@@ -1,0 +1,145 @@
+"""Choose an engine and a precision, within the limits on time."""
+
+import os
+from contextlib import suppress
+from typing import Any, Protocol
+
+from pymodcone import _inputs
+from pymodcone._engines import embedded, julia, reference
+from pymodcone._engines.solution import FLOAT64_BITS, MARGIN_BITS, Solution, TooFewBits
+from pymodcone._errors import AccuracyError, PrecisionError
+from pymodcone._kernels.problem import Problem
+
+
+class Engine(Protocol):
+    """A module that solves problems at a given precision, or raises ``TooFewBits``."""
+
+    def solve(self, problem: Problem, bits: int) -> Solution: ...
+    def seconds(self, problem: Problem, bits: int) -> float: ...
+
+
+ENGINES: dict[str, Engine] = {"embedded": embedded, "julia": julia, "mpmath": reference}
+BACKENDS = ("auto", *ENGINES)
+BACKEND_VARIABLE = "PYMODCONE_BACKEND"
+
+# Limits for one mass and one ℓ. The time is an estimate for one core of a current server.
+MAX_SIZE = 8192
+MAX_BITS = 100_000
+MAX_SECONDS = {"embedded": 1800, "julia": 7200, "mpmath": 7200}
+MAX_ATTEMPTS = 6
+# Added to a guess of the precision, for the noise of n terms and the condition of A.
+SLACK_BITS = 24
+
+
+def read_backend(backend: Any) -> str:
+    """The environment variable takes the place of "auto"."""
+    name = _inputs.choice("backend", backend, BACKENDS)
+    if name == "auto" and os.environ.get(BACKEND_VARIABLE, "").strip():
+        return _inputs.choice(BACKEND_VARIABLE, os.environ[BACKEND_VARIABLE], BACKENDS)
+    return name
+
+
+def read_precision(precision: Any) -> int | None:
+    if precision is None:
+        return None
+    bits = _inputs.whole("precision", precision, least=1)
+    if bits > MAX_BITS:
+        raise ValueError(f"precision={bits} is above the limit of {MAX_BITS} bits. Leave it out.")
+    return bits
+
+
+def check(problem: Problem, backend: str, precision: int | None) -> None:
+    """Refuse what cannot be done, before any work."""
+    if backend in ("auto", "embedded"):
+        _check_cost("embedded", problem, precision or _first_bits(problem))
+        return
+    _check_cost(backend, problem, precision or _squared_bits(problem.depth))
+    if backend == "julia":
+        julia.require()
+
+
+def run(problem: Problem, backend: str, precision: int | None) -> tuple[str, Solution]:
+    """Return the name of the engine that served, and its solution."""
+    if backend == "embedded" or (backend == "auto" and not julia.is_ready()):
+        return "embedded", _run_embedded(problem, precision)
+
+    # The other engines resolve c², and slowly. A run of the fast one tells how many bits that is.
+    needed = None
+    with suppress(AccuracyError):
+        survey = _run_embedded(problem, None)
+        needed = _squared_bits(survey.depth)
+    if backend == "auto":
+        bits = precision or julia.BITS
+        affordable = julia.seconds(problem, bits) <= MAX_SECONDS["julia"]
+        if needed is None or needed > bits or not affordable:
+            reusable = needed is not None and precision is None
+            return "embedded", survey if reusable else _run_embedded(problem, precision)
+        backend = "julia"
+
+    guess = needed or _squared_bits(problem.depth)
+    if precision is None:
+        first = max(guess, julia.BITS) if backend == "julia" else guess
+        return backend, _search(backend, problem, first)
+    if precision >= (needed or MARGIN_BITS):
+        with suppress(TooFewBits):
+            return backend, ENGINES[backend].solve(problem, precision)
+        guess = max(guess, 2 * precision)
+    raise _too_low(precision, guess)
+
+
+def _run_embedded(problem: Problem, precision: int | None) -> Solution:
+    if precision is None:
+        return _search("embedded", problem, _first_bits(problem))
+    with suppress(TooFewBits):
+        if precision > MARGIN_BITS or precision == _first_bits(problem):
+            return embedded.solve(problem, precision)
+    found = _run_embedded(problem, None)
+    enough = max(found.depth + MARGIN_BITS + 2 * SLACK_BITS, precision + SLACK_BITS)
+    if FLOAT64_BITS < found.bits <= enough:
+        enough = found.bits
+    raise _too_low(precision, enough)
+
+
+def _search(name: str, problem: Problem, bits: int) -> Solution:
+    """Raise the precision until the engine finds its smallest mode clear of the noise."""
+    for _ in range(MAX_ATTEMPTS):
+        _check_cost(name, problem, bits)
+        try:
+            return ENGINES[name].solve(problem, bits)
+        except TooFewBits as shortfall:
+            tried, bits = bits, shortfall.guess
+        if bits > MAX_BITS:
+            break
+    raise AccuracyError(
+        f"A mode is still lost in rounding noise at {tried} bits, so its modular energy may be "
+        "infinite. Check that all of the region is coupled to the rest, or give a higher precision."
+    )
+
+
+def _first_bits(problem: Problem) -> int:
+    if embedded.has_float64_route(problem):
+        return FLOAT64_BITS
+    return problem.depth + MARGIN_BITS + SLACK_BITS
+
+
+def _squared_bits(depth: int) -> int:
+    return 2 * (depth + 2 * SLACK_BITS) + MARGIN_BITS
+
+
+def _check_cost(name: str, problem: Problem, bits: int) -> None:
+    seconds = ENGINES[name].seconds(problem, bits)
+    if bits > MAX_BITS or seconds > MAX_SECONDS[name]:
+        raise ValueError(
+            f"n={problem.size} at {bits} bits would take the {name} engine about "
+            f"{seconds / 60:.0f} minutes; the limits are {MAX_SECONDS[name] // 60} minutes and "
+            f"{MAX_BITS} bits. Use a smaller n, mass or cutoff, or discretization='green' on the "
+            "embedded engine with precision left out."
+        )
+
+
+def _too_low(precision: int, needed: int) -> PrecisionError:
+    return PrecisionError(
+        f"precision={precision} is too low: the highest modes would be rounding noise. "
+        f"This calculation needs about {needed} bits. Give that many, or leave precision out.",
+        needed,
+    )

@@ -1,0 +1,151 @@
+"""The float64 route, for a Green's function G = X² and a region with one boundary.
+
+There G_io = u vᵀ, so X_ii X_io + X_io X_oo = u vᵀ. In the eigenbases of X_ii and X_oo, with
+eigenvalues α and β, that makes X_io the scaled Cauchy matrix ũⱼ ṽₖ/(αⱼ + βₖ).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pymodcone._engines.embedded.graded import Factors
+from pymodcone._engines.embedded.modes import Root, modular_blocks
+from pymodcone._engines.embedded.resolvent import generators, slopes, square_root
+from pymodcone._engines.solution import FLOAT64_BITS, Solution, beyond_float64
+from pymodcone._kernels.chain import Chain
+from pymodcone._report import progress
+from pymodcone._types import Floats, Indices, Mask
+
+# A mode counts as trapped if it is smaller than this at the boundary, relative to its peak.
+TRAPPED = 1e-2
+# Rook pivoting settles in a few rounds.
+MAX_ROOK_ROUNDS = 100
+
+
+class Wide(NamedTuple):
+    """Numbers mantissa·2^exponent, which may lie far outside the range of float64."""
+
+    mantissa: Floats
+    exponent: Indices
+
+    @classmethod
+    def of(cls, values: Floats) -> "Wide":
+        mantissa, exponent = np.frexp(values)
+        return cls(mantissa, exponent.astype(np.intp))
+
+    def times(self, factor: Floats) -> "Wide":
+        mantissa, exponent = np.frexp(self.mantissa * factor)
+        return Wide(mantissa, self.exponent + exponent)
+
+    def relative(self, alive: Indices) -> tuple[Floats, int]:
+        """The chosen numbers over a power of two that makes the largest about one."""
+        top = int(self.exponent[alive].max())
+        return np.ldexp(self.mantissa[alive], self.exponent[alive] - top), top
+
+
+def solve(chain: Chain, inside: Mask) -> Solution:
+    with progress("float64 route", 4) as bar:
+        X, k = square_root(chain), len(inside) // 2
+        bar.update()
+        left, right = Root.of(X[:k, :k]), Root.of(X[k:, k:])
+        bar.update()
+        mirrored = Root(right.values, right.vectors[::-1])
+        u, v = _to_boundary(chain), _to_boundary(chain.reversed())
+        from_left, from_right = slopes(chain)[k], slopes(chain.reversed())[k]
+        g = 1 / (from_left + from_right)
+        a = _overlaps(chain, left, u, mirrored, v, X[:k, k:][:, ::-1], g, from_right)
+        b = _overlaps(chain.reversed(), mirrored, v, left, u, X[k:, :k][::-1], g, from_left)
+        L, log_d, R = eliminate(
+            a.times(g / np.sqrt(left.values)),
+            b.times(1 / np.sqrt(right.values)),
+            left.values,
+            right.values,
+        )
+        bar.update()
+        if inside[0]:
+            return modular_blocks(X, inside, left, right, Factors(L, log_d, R), FLOAT64_BITS)
+        return modular_blocks(X, inside, right, left, Factors(R, log_d, L), FLOAT64_BITS)
+
+
+def _to_boundary(chain: Chain) -> Floats:
+    """The overlaps of the left boxes with the solution of Aφ = 0 that is 1 at the boundary."""
+    _, outgoing, decay, _ = generators(chain)
+    k = len(decay) // 2
+    return outgoing[:k] * np.append(np.cumprod(decay[k - 1 : 0 : -1])[::-1], 1.0)
+
+
+def _overlaps(
+    chain: Chain, near: Root, u: Floats, far: Root, v: Floats, X_nf: Floats, g: float, slope: float
+) -> Wide:
+    """ũ = Yᵀu, with relative accuracy also for modes that barely reach the boundary.
+
+    A mode y with eigenvalue α obeys (G_nn − α²) y = ũ z, where z = g X_nf (α + X_ff)⁻¹ v. So
+    x = y/ũ can be followed inwards from the boundary, where u·x = 1 fixes φ = K⁻¹Bx and its slope.
+    It grows on the way, which is stable; where y is large, ũ = y/x.
+    """
+    overlaps = Wide.of(u @ near.vectors)
+    size = np.abs(near.vectors)
+    peaks = size.max(axis=0)
+    trapped = np.flatnonzero(size[-2:].max(axis=0) < TRAPPED * peaks)
+    if not len(trapped):
+        return overlaps
+    alpha, y = near.values[trapped], near.vectors[:, trapped]
+    stops = len(y) - 1 - np.argmax(size[::-1, trapped] > peaks[trapped] / 2, axis=0)
+    resolved = (v @ far.vectors)[:, None] / (far.values[:, None] + alpha)
+    z = g * (X_nf @ (far.vectors @ resolved))
+
+    phi, flux = np.full(len(alpha), g), np.full(len(alpha), -g * slope)
+    scale = np.zeros(len(alpha), dtype=np.intp)
+    for k in range(len(y) - 1, stops.min() - 1, -1):
+        kappa, l0, l1, b0, b1, own = (values[k] for values in chain.cells)
+        # Two equations for x in the cell and the step of φ across it: row k, and the flux.
+        source = (b0 + b1) * phi - np.ldexp(z[k], -scale)
+        pull, gap = flux - l1 * phi, alpha * alpha - own
+        determinant = kappa * gap + b0 * b1
+        x = (kappa * source - b0 * pull) / determinant
+        step = (gap * pull + b1 * source) / determinant
+        phi = phi - step
+        flux = kappa * step - l0 * phi + b0 * x
+
+        here = stops == k
+        mantissa, exponent = np.frexp(y[k, here] / x[here])
+        overlaps.mantissa[trapped[here]] = mantissa
+        overlaps.exponent[trapped[here]] = exponent - scale[here]
+        growth = np.frexp(np.abs(phi) + np.abs(step))[1]
+        phi, flux, scale = np.ldexp(phi, -growth), np.ldexp(flux, -growth), scale + growth
+    return overlaps
+
+
+def eliminate(a: Wide, b: Wide, alpha: Floats, beta: Floats) -> Factors:
+    """Factor Cⱼₖ = aⱼ bₖ/(αⱼ + βₖ) as L·diag(d)·Rᵀ with rook pivoting, in O(n²).
+
+    Eliminating (p, q) leaves the same form, with aⱼ times (αⱼ − α_p)/(αⱼ + β_q) and bₖ times
+    (βₖ − β_q)/(α_p + βₖ). No sum cancels, so every entry keeps its relative accuracy.
+    """
+    size = len(alpha)
+    L, R, log_d = np.zeros((size, size)), np.zeros((size, size)), np.empty(size)
+    rows, columns = np.arange(size), np.arange(size)
+    for step in range(size):
+        if not (a.mantissa[rows].all() and b.mantissa[columns].all()):
+            raise beyond_float64("two modes cannot be told apart")
+        (a_now, a_top), (b_now, b_top) = a.relative(rows), b.relative(columns)
+        alpha_now, beta_now = alpha[rows], beta[columns]
+        p = int(np.abs(a_now).argmax())
+        for _ in range(MAX_ROOK_ROUNDS):
+            row = b_now / (alpha_now[p] + beta_now)
+            q = int(np.abs(row).argmax())
+            column = a_now / (alpha_now + beta_now[q])
+            best = int(np.abs(column).argmax())
+            if best == p:
+                break
+            p = best
+        else:
+            raise beyond_float64("the search for a pivot did not settle")
+        pivot = a_now[p] * row[q]
+        L[step, rows], R[step, columns] = column / column[p], np.sign(pivot) * row / row[q]
+        log_d[step] = math.log(abs(pivot)) + (a_top + b_top) * math.log(2)
+        a = a.times((alpha - alpha_now[p]) / (alpha + beta_now[q]))
+        b = b.times((beta - beta_now[q]) / (alpha_now[p] + beta))
+        rows, columns = np.delete(rows, p), np.delete(columns, q)
+    return Factors(L.T, log_d, R.T)

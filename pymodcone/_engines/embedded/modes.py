@@ -1,0 +1,75 @@
+"""From the factors of X = A^(−1/2) to M₋ and M₊, with the checks on the way."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymodcone._engines.embedded.graded import Factors, graded_svd
+from pymodcone._engines.solution import Solution, beyond_float64, from_blocks
+from pymodcone._types import Floats, Mask
+
+# The residual has tracked the true relative error to a factor of three, or overstated it.
+MAX_RESIDUAL = 1e-8
+PROBES = 4
+
+
+class Root(NamedTuple):
+    """F = vectors·diag(√values), a factor of the block F Fᵀ of X."""
+
+    values: Floats
+    vectors: Floats
+
+    @classmethod
+    def of(cls, block: Floats) -> "Root":
+        values, vectors = np.linalg.eigh(block)
+        if not values[0] > 0:
+            raise beyond_float64("a block of A^(-1/2) is not positive")
+        return cls(values, vectors)
+
+    def whiten(self, columns: Floats) -> Floats:
+        """F⁻¹·columns."""
+        return (self.vectors.T @ columns) / np.sqrt(self.values)[:, None]
+
+
+def modular_blocks(
+    X: Floats, inside: Mask, inner: Root, outer: Root, C: Factors, bits: int
+) -> Solution:
+    """With C = Fᵢ⁻¹ X_io Fₒ⁻ᵀ = U diag(c) Vᵀ, ρ = √(1 − c²) and ε = 2 log((1 + ρ)/c):
+
+    M₋,ii = (Fᵢ U) ερ (Fᵢ U)ᵀ and M₊,ii = (Fᵢ⁻ᵀ U) (ε/ρ) (Fᵢ⁻ᵀ U)ᵀ; outside, the same with −, Fₒ, V.
+    """
+    U, log_c, V = svd = graded_svd(C)
+    if not log_c.max() < -MAX_RESIDUAL:
+        raise beyond_float64("a singular value c is not clearly below 1")
+    residual = _residual(X, inside, inner, outer, svd)
+    if not residual <= MAX_RESIDUAL:
+        raise beyond_float64(f"rounding errors reach {residual:.0e} of the result")
+    rho = np.sqrt(-np.expm1(2 * log_c))
+    energy = 2 * (np.log1p(rho) - log_c)
+
+    def block(root: Root, directions: Floats, power: float) -> Floats:
+        scaled = root.values[:, None] ** power * directions * (np.sqrt(energy) * rho**power)
+        half = root.vectors @ scaled
+        return half @ half.T
+
+    minus, plus = (
+        from_blocks(inside, block(inner, U, power), -block(outer, V, power))
+        for power in (0.5, -0.5)
+    )
+    return Solution(minus, plus, np.sort(energy), bits, residual)
+
+
+def _residual(X: Floats, inside: Mask, inner: Root, outer: Root, svd: Factors) -> float:
+    """How far X is from [[1, c], [c, 1]] in the basis Fᵢ⁻ᵀU, Fₒ⁻ᵀV, on a few fixed probes."""
+    a, b = np.random.default_rng(0).standard_normal((2, len(X) // 2, PROBES))
+    c = np.exp(svd.log_scale)[:, None]
+    sides = ((inside, inner, svd.left, a, b), (~inside, outer, svd.right, b, a))
+    probes = np.empty((len(X), PROBES))
+    for cells, root, directions, own, _ in sides:
+        probes[cells] = root.vectors @ (directions @ own / np.sqrt(root.values)[:, None])
+    images = X @ probes
+    errors = [
+        directions.T @ root.whiten(images[cells]) - own - c * other
+        for cells, root, directions, own, other in sides
+    ]
+    return float(np.abs(errors).max())

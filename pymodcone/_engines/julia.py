@@ -1,0 +1,95 @@
+"""The "julia" engine: hand each sector to ``ModCone.solve`` in a worker process."""
+
+import atexit
+import os
+import threading
+from collections.abc import Mapping
+
+import numpy as np
+
+from pymodcone._engines.solution import MARGIN_BITS, Solution, TooFewBits, from_parts
+from pymodcone._errors import EngineError
+from pymodcone._julia import bridge, mark
+from pymodcone._kernels.fixed import Fixed, bit_length
+from pymodcone._kernels.problem import Problem
+from pymodcone._worker import Worker
+
+BITS = 2200
+# Julia's eigensolver has no cap on its iterations, so a call is ended after this many seconds.
+TIMEOUT = 6 * 3600
+
+_LOCK = threading.Lock()
+# By process id: a forked child must not talk to its parent's worker.
+_WORKERS: dict[int, Worker] = {}
+
+
+def is_ready() -> bool:
+    return mark.status().installation is not None
+
+
+def require() -> mark.Installation:
+    installation, text = mark.status()
+    if installation is None:
+        raise EngineError(f"{text}. Run 'pymodcone julia setup', or use backend='embedded'.")
+    return installation
+
+
+def solve(problem: Problem, bits: int) -> Solution:
+    # Naming both keeps juliacall from resolving again, and so off the network.
+    executable, project, _ = require()
+    pinned = new_worker({"PYTHON_JULIACALL_EXE": executable, "PYTHON_JULIACALL_PROJECT": project})
+    with _LOCK:
+        worker = _WORKERS.setdefault(os.getpid(), pinned)
+        if worker.environment != pinned.environment:
+            worker.stop()
+            worker = _WORKERS[os.getpid()] = pinned
+    try:
+        return solve_on(worker, problem, bits)
+    except EngineError as error:
+        raise EngineError(
+            f"{error} Check Julia with 'pymodcone julia setup', or use backend='embedded'."
+        ) from None
+
+
+def seconds(problem: Problem, bits: int) -> float:
+    """A count of operations at a nominal microsecond each. It is not a measured time."""
+    operations = sum(20 * part.size**3 for part in problem.parts)
+    kernels = sum(part.seconds(bits) for part in problem.parts)
+    return float(kernels + operations * 1e-6 * (bits / BITS) ** 1.6)
+
+
+def new_worker(environment: Mapping[str, str]) -> Worker:
+    """More than one Julia thread is not safe under juliacall's default handling of signals."""
+    return Worker("Julia", {"PYTHON_JULIACALL_THREADS": "1", **environment})
+
+
+def solve_on(worker: Worker, problem: Problem, bits: int) -> Solution:
+    return from_parts([_solve_part(worker, part, bits) for part in problem.parts])
+
+
+def stop() -> None:
+    """End this process's worker, if it has one."""
+    worker = _WORKERS.pop(os.getpid(), None)
+    if worker is not None:
+        worker.stop()
+
+
+atexit.register(stop)
+
+
+def encode(matrix: Fixed, bits: int) -> str:
+    """Hexadecimal floats, column by column, none longer than a BigFloat of ``bits`` holds."""
+    surplus = max(0, bit_length(matrix.integers) - bits)
+    exponent = matrix.exponent + surplus
+    return " ".join(f"{int(k):#x}p{exponent}" for k in (matrix.integers >> surplus).ravel("F"))
+
+
+def _solve_part(worker: Worker, part: Problem, bits: int) -> Solution:
+    mask = "".join("1" if flag else "0" for flag in part.inside)
+    request = (encode(part.matrix(bits), bits), mask, *part.power.as_integer_ratio())
+    status, *texts = worker.call(bridge.solve, *request, bits, MARGIN_BITS, timeout=TIMEOUT)
+    if status == "too few bits":
+        raise TooFewBits(2 * bits)
+    minus, plus, energy = (np.array(text.split(), dtype=float) for text in texts)
+    shape = (part.size, part.size)
+    return Solution(minus.reshape(shape, order="F"), plus.reshape(shape, order="F"), energy, bits)

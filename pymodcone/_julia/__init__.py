@@ -1,0 +1,1 @@
+"""The Julia installation. Nothing here imports a numerical library."""

@@ -1,0 +1,72 @@
+"""The mark that says: this Julia, with this module and these packages, has passed the check."""
+
+import hashlib
+import json
+import os
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+from pymodcone._julia import bridge
+
+REQUIREMENTS = Path(__file__).parents[1] / "juliapkg.json"
+
+
+class Installation(NamedTuple):
+    executable: str
+    project: str
+    version: str
+
+
+class Status(NamedTuple):
+    """``installation`` is there only if Julia is ready; ``text`` says how things stand."""
+
+    installation: Installation | None
+    text: str
+
+
+def status() -> Status:
+    """Read the mark, without starting Julia."""
+    try:
+        record = json.loads(_path().read_text(encoding="utf-8"))
+        installation = Installation(**record["installation"])
+        if record["fingerprint"] == _fingerprint(installation):
+            return Status(installation, f"Julia {installation.version} is ready")
+    except FileNotFoundError:
+        return Status(None, "Julia is not set up")
+    except (OSError, RuntimeError, ValueError, KeyError, TypeError):
+        return Status(None, "The record of Julia's setup cannot be read")
+    return Status(None, "Julia, its packages or the Julia module have changed since the setup")
+
+
+def write(installation: Installation) -> None:
+    record = {"installation": installation._asdict(), "fingerprint": _fingerprint(installation)}
+    _path().parent.mkdir(parents=True, exist_ok=True)
+    _path().write_text(json.dumps(record, indent=2), encoding="utf-8")
+
+
+def remove() -> None:
+    _path().unlink(missing_ok=True)
+
+
+def _path() -> Path:
+    """One mark for each Python environment, in a place that is writable even if that is not."""
+    state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
+    environment = hashlib.sha256(os.fsencode(sys.prefix)).hexdigest()[:16]
+    return state / "pymodcone" / f"julia-{environment}.json"
+
+
+def _fingerprint(installation: Installation) -> str:
+    from importlib import metadata  # Slow to import, and needed only where there is a mark.
+
+    digest = hashlib.sha256()
+    project = sorted(Path(installation.project).glob("*.toml"))
+    for file in (bridge.MODULE, Path(bridge.__file__), REQUIREMENTS, *project):
+        digest.update(file.read_bytes())
+    executable = Path(installation.executable)
+    binary = executable.stat() if executable.exists() else None
+    digest.update(repr(binary and (binary.st_size, binary.st_mtime_ns)).encode())
+    for package in metadata.distributions(name="juliacall"):
+        digest.update(package.version.encode())
+        break
+    return digest.hexdigest()

@@ -1,0 +1,81 @@
+"""Labelled results: the layout of the Dataset that ``solve`` returns."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymodcone import _inputs
+from pymodcone._engines.solution import Solution
+from pymodcone._inputs import Axis
+from pymodcone._types import Floats, Mask
+from pymodcone._version import FORMAT_VERSION, __version__
+
+COMPONENTS = ("minus", "plus")
+LONG_NAMES = {"M_minus": "M₋", "M_plus": "M₊", "energy": "modular energy"}
+
+
+def read_component(component: Any) -> str:
+    return _inputs.choice("component", component, COMPONENTS)
+
+
+def provenance() -> dict[str, Any]:
+    return {"pymodcone_version": __version__, "format_version": FORMAT_VERSION}
+
+
+def cell_coordinates(edges: Floats, inside: Mask) -> dict[str, Any]:
+    coordinates: dict[str, Any] = {}
+    for dim in ("x", "y"):
+        coordinates[dim] = (dim, (edges[:-1] + edges[1:]) / 2, {"long_name": "cell centre"})
+        coordinates[f"{dim}_left"] = (dim, edges[:-1].copy())
+        coordinates[f"{dim}_right"] = (dim, edges[1:].copy())
+        coordinates[f"{dim}_inside"] = (dim, inside.copy())
+    return coordinates
+
+
+def label(
+    solutions: Iterable[tuple[str, Solution]],
+    axes: Sequence[Axis[Any]],
+    edges: Floats,
+    inside: Mask,
+    attributes: Mapping[str, Any],
+) -> xr.Dataset:
+    """Collect the solutions, which come with their engine's name, in the row-major order of axes.
+
+    Every variable carries all attributes, so that it can stand alone.
+    """
+    dims = tuple(dim for axis in axes for dim in axis.dims)
+    shape = tuple(size for axis in axes for size in axis.shape)
+    n = len(inside)
+    minus, plus = np.empty((*shape, n, n)), np.empty((*shape, n, n))
+    energy = np.empty((*shape, n // 2))
+    engines, bits, rounding = set(), 0, 0.0
+    for index, (engine, solution) in zip(np.ndindex(shape), solutions, strict=True):
+        minus[index], plus[index], energy[index] = solution.minus, solution.plus, solution.energy
+        engines.add(engine)
+        bits, rounding = max(bits, solution.bits), max(rounding, solution.rounding)
+
+    attrs = {
+        **attributes,
+        "backend": ", ".join(sorted(engines)),
+        "precision": bits,
+        "rounding": rounding,
+        **provenance(),
+    }
+    dataset = xr.Dataset(
+        {
+            "M_minus": ((*dims, "x", "y"), minus, {"component": "minus"}),
+            "M_plus": ((*dims, "x", "y"), plus, {"component": "plus"}),
+            "energy": ((*dims, "mode"), energy),
+        },
+        coords={
+            **{axis.name: axis.coordinate for axis in axes},
+            **cell_coordinates(edges, inside),
+            "mode": np.arange(n // 2),
+        },
+        attrs=attrs,
+    )
+    for name, long_name in LONG_NAMES.items():
+        dataset[name].attrs.update(attrs, long_name=long_name)
+    return dataset

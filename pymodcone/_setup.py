@@ -1,0 +1,98 @@
+"""The settings of a calculation, checked, and the way from them to a solution."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pymodcone import _engines, _inputs
+from pymodcone._basis import GRIDS, Basis, box_basis
+from pymodcone._engines.solution import Solution
+from pymodcone._geometry import Geometry, as_geometry, to_attributes
+from pymodcone._kernels import DISCRETIZATIONS, discretize
+from pymodcone._kernels.problem import Problem
+from pymodcone._report import warn
+
+DEFAULT_N = 256
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Everything but mass and ℓ."""
+
+    geometry: Geometry
+    n: int
+    cutoff: float
+    discretization: str
+    grid: str
+    backend: str
+    precision: int | None
+
+    @classmethod
+    def read(
+        cls,
+        geometry: Geometry | str,
+        n: Any = DEFAULT_N,
+        cutoff: Any = None,
+        discretization: Any = None,
+        grid: Any = "linear",
+        backend: Any = "auto",
+        precision: Any = None,
+    ) -> "Setup":
+        """Check what a user passed, and fill in the geometry's defaults."""
+        geometry = as_geometry(geometry)
+        n = _inputs.whole("n", n, least=4)
+        if n > _engines.MAX_SIZE:
+            raise ValueError(
+                f"n={n} would take too much memory and time. Use n={_engines.MAX_SIZE} or less; "
+                "continuum() extrapolates to infinite n."
+            )
+        offered = geometry.discretizations
+        discretization = offered[0] if discretization is None else discretization
+        discretization = _inputs.choice("discretization", discretization, DISCRETIZATIONS)
+        if discretization not in offered:
+            raise ValueError(
+                f"discretization={discretization!r} is not available for {geometry}. "
+                f"Use {offered[0]!r}."
+            )
+        return cls(
+            geometry,
+            n,
+            _inputs.positive("cutoff", geometry.default_cutoff if cutoff is None else cutoff),
+            discretization,
+            _inputs.choice("grid", grid, GRIDS),
+            _engines.read_backend(backend),
+            _engines.read_precision(precision),
+        )
+
+    @cached_property
+    def basis(self) -> Basis:
+        return box_basis(self.geometry, self.n, self.cutoff, self.grid)
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return {
+            **to_attributes(self.geometry),
+            "n": self.n,
+            "cutoff": self.cutoff,
+            "discretization": self.discretization,
+            "grid": self.grid,
+        }
+
+    def problem(self, mass: float, ell: int) -> Problem:
+        """Describe the problem for an engine; raise if it is impossible or beyond the limits."""
+        operator = self.geometry.operator(mass, ell)
+        problem = discretize(self.basis, operator, self.discretization, self.geometry.mirrored)
+        _engines.check(problem, self.backend, self.precision)
+        return problem
+
+    def solve(self, mass: float, ell: int) -> tuple[str, Solution]:
+        return _engines.run(self.problem(mass, ell), self.backend, self.precision)
+
+    def warn_if_unresolved(self, mass: float) -> None:
+        h = self.basis.resolution
+        if mass * h > 1:
+            warn(
+                f"The grid cannot resolve mass={mass:g}: its cells of width {h:.3g} are wider "
+                f"than 1/mass. The matrices are right for this grid, but far from the continuum. "
+                f"Use n above {self.n * mass * h:.0f}."
+            )

@@ -1,0 +1,136 @@
+"""A Python subprocess that calls functions for its parent, and never outlives it.
+
+Unlike multiprocessing, this does not import the parent's main module again, so it works from a
+notebook and from a script with no main guard. It imports nothing but the standard library.
+"""
+
+import json
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pymodcone._errors import EngineError
+
+T = TypeVar("T")
+
+_SERVE = (
+    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "from pymodcone._worker import serve; serve()"
+)
+# A worker inside Julia or FLINT holds the GIL and cannot watch its parent. A second process does:
+# it waits on a pipe that closes when the parent dies, however it dies.
+_WATCH = "import os, sys; sys.stdin.read(); getattr(os, 'killpg', os.kill)(int(sys.argv[1]), 9)"
+LAST_WORDS_BYTES = 2000
+
+
+class Worker:
+    """Starts on the first call. After any failure it is stopped, and the next call starts anew."""
+
+    def __init__(self, name: str, environment: Mapping[str, str]) -> None:
+        self.name, self.environment = name, dict(environment)
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._lock = threading.RLock()
+
+    def call(self, function: Callable[..., T], *arguments: Any, timeout: float) -> T:
+        """Return ``function(*arguments)`` from the subprocess, or raise ``EngineError``."""
+        with self._lock:
+            if not self._processes or self._processes[0].poll() is not None:
+                self._start()
+            alarm = threading.Timer(timeout, self.kill)
+            alarm.daemon = True
+            alarm.start()
+            try:
+                succeeded, answer = self._exchange((function, arguments))
+                if not succeeded:
+                    raise EngineError(f"{self.name} failed: {answer}")
+            except BaseException:
+                self.stop()
+                raise
+            finally:
+                alarm.cancel()
+            result: T = answer
+            return result
+
+    def kill(self) -> None:
+        """End the subprocess and what it started. Any thread may do so, also during a call."""
+        for process in self._processes[:1]:
+            if process.returncode is None:
+                with suppress(OSError):
+                    getattr(os, "killpg", os.kill)(process.pid, getattr(signal, "SIGKILL", 9))
+
+    def stop(self) -> None:
+        self.kill()
+        with self._lock:
+            for process in reversed(self._processes):
+                process.kill()
+                with suppress(OSError), process:  # Closes the pipes and waits.
+                    pass
+            if self._processes:
+                self._log.close()
+            self._processes = []
+
+    def _start(self) -> None:
+        self.stop()
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        path = [*map(str, sys.path), str(Path(__file__).parents[1])]
+        # In a session of their own, they are not hit by a Ctrl-C meant for the parent.
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _SERVE, json.dumps(path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env={**os.environ, **self.environment},
+            start_new_session=True,
+        )
+        watcher = subprocess.Popen(
+            [sys.executable, "-I", "-S", "-c", _WATCH, str(process.pid)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        self._processes = [process, watcher]
+
+    def _exchange(self, request: Any) -> Any:
+        process = self._processes[0]
+        assert process.stdin is not None
+        assert process.stdout is not None
+        try:
+            pickle.dump(request, process.stdin)
+            process.stdin.flush()
+            return pickle.load(process.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(timeout=5)
+            self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - LAST_WORDS_BYTES))
+            lines = self._log.read().decode(errors="replace").strip().splitlines()
+            said = f" Its last words: {lines[-1]}" if lines else ""
+            raise EngineError(
+                f"{self.name} crashed, was killed or ran out of time "
+                f"(exit status {process.returncode}).{said}"
+            ) from None
+
+
+def serve() -> None:
+    """Answer requests until the parent closes the pipe."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # Nothing that the functions print or read may touch the two pipes.
+    os.dup2(2, 1)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    while requests.peek(1):
+        function, arguments = pickle.load(requests)
+        try:
+            reply = (True, function(*arguments))
+        except Exception as error:
+            first_line = str(error).strip().partition("\n")[0][:300]
+            reply = (False, f"{type(error).__name__}: {first_line}")
+        pickle.dump(reply, replies)
+        replies.flush()
