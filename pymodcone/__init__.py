@@ -9,11 +9,19 @@ from typing import TYPE_CHECKING, Any
 from pymodcone._version import __version__
 
 if TYPE_CHECKING:
+    from pymodcone._analysis.continuum import continuum
+    from pymodcone._analysis.entropy import entanglement_entropy, relative_entropy
+    from pymodcone._analysis.exact import exact, reference_curves, relative_error
+    from pymodcone._analysis.smear import smear
     from pymodcone._compute import compute, solve
     from pymodcone._errors import AccuracyError, AccuracyWarning, EngineError, PrecisionError
     from pymodcone._geometry import Ball, HalfLine, Interval, Intervals, Wedge
 
 _HOMES = {
+    "_analysis.continuum": ["continuum"],
+    "_analysis.entropy": ["entanglement_entropy", "relative_entropy"],
+    "_analysis.exact": ["exact", "reference_curves", "relative_error"],
+    "_analysis.smear": ["smear"],
     "_compute": ["compute", "solve"],
     "_errors": ["AccuracyError", "AccuracyWarning", "EngineError", "PrecisionError"],
     "_geometry": ["Ball", "HalfLine", "Interval", "Intervals", "Wedge"],
@@ -31,6 +39,13 @@ __all__ = [
     "Wedge",
     "__version__",
     "compute",
+    "continuum",
+    "entanglement_entropy",
+    "exact",
+    "reference_curves",
+    "relative_entropy",
+    "relative_error",
+    "smear",
     "solve",
 ]
 

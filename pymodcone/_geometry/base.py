@@ -35,6 +35,13 @@ class Helmholtz:
         """ν = ℓ + (d − 3)/2, the order of the radial Bessel functions."""
         return self.ell + (self.dimension - 3) / 2
 
+    @property
+    def infrared_length(self) -> float:
+        """The length beyond which A⁻¹ falls off even without mass; infinite if it does not."""
+        if self.radial:
+            return 0.0 if self.order > 0 else math.inf
+        return 1 / self.wall if self.wall is not None and self.wall > 0 else math.inf
+
 
 @dataclass(frozen=True)
 class Run:

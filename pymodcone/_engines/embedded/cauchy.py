@@ -19,8 +19,10 @@ from pymodcone._types import Floats, Indices, Mask
 
 # A mode counts as trapped if it is smaller than this at the boundary, relative to its peak.
 TRAPPED = 1e-2
-# Rook pivoting settles in a few rounds.
-MAX_ROOK_ROUNDS = 100
+# Rook pivoting moves on only for a gain of this factor. The first candidate is within the
+# condition number of X of the largest entry, and 1.25^200 exceeds any that float64 can hold.
+ROOK_GAIN = 1.25
+MAX_ROOK_ROUNDS = 200
 
 
 class Wide(NamedTuple):
@@ -137,7 +139,7 @@ def eliminate(a: Wide, b: Wide, alpha: Floats, beta: Floats) -> Factors:
             q = int(np.abs(row).argmax())
             column = a_now / (alpha_now + beta_now[q])
             best = int(np.abs(column).argmax())
-            if best == p:
+            if abs(column[best]) <= ROOK_GAIN * abs(column[p]):
                 break
             p = best
         else:

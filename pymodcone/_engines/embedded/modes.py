@@ -21,7 +21,8 @@ class Root(NamedTuple):
 
     @classmethod
     def of(cls, block: Floats) -> "Root":
-        values, vectors = np.linalg.eigh(block)
+        # LAPACK is more accurate on a graded matrix if it starts from the large end.
+        values, vectors = np.linalg.eigh(block, "L" if block[0, 0] >= block[-1, -1] else "U")
         if not values[0] > 0:
             raise beyond_float64("a block of A^(-1/2) is not positive")
         return cls(values, vectors)

@@ -1,0 +1,1 @@
+"""From matrices to physics. Nothing here knows which engine ran."""
