@@ -26,7 +26,9 @@ BACKEND_VARIABLE = "PYMODCONE_BACKEND"
 MAX_SIZE = 8192
 MAX_BITS = 100_000
 MAX_SECONDS = {"embedded": 1800, "julia": 7200, "mpmath": 7200}
-MAX_ATTEMPTS = 6
+MAX_ATTEMPTS = 8
+# A search ends this far above four times its first guess: an uncoupled mode has no c at all.
+SEARCH_BITS = 4000
 # Added to a guess of the precision, for the noise of n terms and the condition of A.
 SLACK_BITS = 24
 
@@ -102,13 +104,14 @@ def _run_embedded(problem: Problem, precision: int | None) -> Solution:
 
 def _search(name: str, problem: Problem, bits: int) -> Solution:
     """Raise the precision until the engine finds its smallest mode clear of the noise."""
+    limit = min(MAX_BITS, 4 * bits + SEARCH_BITS)
     for _ in range(MAX_ATTEMPTS):
         _check_cost(name, problem, bits)
         try:
             return ENGINES[name].solve(problem, bits)
         except TooFewBits as shortfall:
-            tried, bits = bits, shortfall.guess
-        if bits > MAX_BITS:
+            tried, bits = bits, min(shortfall.guess, limit)
+        if bits <= tried:
             break
     raise AccuracyError(
         f"A mode is still lost in rounding noise at {tried} bits, so its modular energy may be "

@@ -46,7 +46,7 @@ def solve(problem: Problem, bits: int) -> Solution:
 
 def seconds(problem: Problem, bits: int) -> float:
     """Roughly the time of ``solve``."""
-    return problem.seconds(bits) + problem.size**3 * 1e-4 * (1 + (bits / 3000) ** 1.6)
+    return float(problem.seconds(bits) + problem.size**3 * 1e-4 * (1 + (bits / 3000) ** 1.6))
 
 
 def _floats(matrix: Any) -> Floats:

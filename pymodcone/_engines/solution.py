@@ -38,7 +38,12 @@ class Solution:
     @property
     def depth(self) -> int:
         """−log₂ of the smallest singular value c, which is about 2 exp(−ε/2)."""
-        return math.ceil(self.energy[-1] / (2 * math.log(2)))
+        return math.ceil(float(self.energy[-1]) / (2 * math.log(2)))
+
+    def difference(self, other: "Solution") -> float:
+        """The largest difference in a matrix or the spectrum, relative to its largest entry."""
+        pairs = (self.minus, other.minus), (self.plus, other.plus), (self.energy, other.energy)
+        return max(float(np.abs(a - b).max() / np.abs(a).max()) for a, b in pairs)
 
 
 class TooFewBits(Exception):

@@ -77,4 +77,4 @@ def _depth(basis: Basis, operator: Helmholtz) -> int:
         bits_per_mode = 5.65 + 0.7 * math.log2(max(1, stretch / 3))
     decay = operator.mass * (basis.points[-1] - basis.points[0]) / math.log(2)
     barrier = max(0, operator.order) * math.log2(basis.size)
-    return math.ceil(bits_per_mode * basis.size / 2 + decay + barrier)
+    return math.ceil(float(bits_per_mode * basis.size / 2 + decay + barrier))

@@ -15,8 +15,8 @@ from pymodcone._types import Floats, Objects
 
 # FLINT's precision is one setting for the whole process, so threads take turns.
 _PRECISION_LOCK = threading.RLock()
-# Bits kept on the way to float64: enough that entries far below the largest keep their digits.
-_KEPT_BITS = 256
+# Bits kept on the way to float64. FLINT is fastest with integers that fit one machine word.
+ROUGH_BITS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +27,9 @@ class Fixed:
     exponent: int
 
     def floats(self) -> Floats:
-        shift = max(0, bit_length(self.integers) - _KEPT_BITS)
-        return np.ldexp((self.integers >> shift).astype(float), self.exponent + shift)
+        """Rounded relative to the smallest diagonal entry."""
+        shift = max(0, min(map(fmpz.bit_length, self.integers.diagonal())) - ROUGH_BITS)
+        return np.ldexp((self.integers >> shift).astype(np.float64), self.exponent + shift)
 
 
 @contextmanager

@@ -70,7 +70,7 @@ def _first_precision(basis: Basis, operator: Helmholtz, bits: int) -> int:
     if not operator.radial:
         return bits + 2 * GUARD_BITS
     # K_ν is a difference of terms e^(2mr) times its size, with up to two poles at whole ν.
-    return 3 * (bits + 2 * GUARD_BITS) + math.ceil(3 * operator.mass * basis.points[-1])
+    return 3 * (bits + 2 * GUARD_BITS) + math.ceil(3 * operator.mass * float(basis.edges[-1]))
 
 
 def _entries(basis: Basis, dimension: int, functions: Antiderivatives) -> np.ndarray:

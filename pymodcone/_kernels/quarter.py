@@ -8,22 +8,18 @@ import math
 from functools import cached_property
 
 import numpy as np
-from flint import arb, arb_poly, fmpz
+from flint import arb
 
 from pymodcone._basis import Basis
+from pymodcone._kernels.antiderivative import GUARD_BITS, antiderivative, cluster_bits
 from pymodcone._kernels.fixed import (
     Fixed,
-    ball,
     in_units,
     objects,
     series_terms,
     working_precision,
 )
-from pymodcone._report import progress
 from pymodcone._types import Indices, Objects
-
-# Covers the rounding of some thousand operations in a row.
-GUARD_BITS = 16
 
 
 class QuarterKernel:
@@ -61,12 +57,13 @@ class QuarterKernel:
 
     def seconds(self, bits: int) -> float:
         """Roughly the time of ``matrix``."""
-        argument = self._mass * 2 * np.abs(self._basis.points).max()
-        precision = bits + argument / math.log(2)
-        terms = series_terms(argument, precision)
-        pairs = self._basis.size**2
+        argument = self._mass * 2 * float(np.abs(self._basis.points).max())
+        precision, pairs = bits + 2 * argument, self._basis.size**2
         distances = pairs / 2 if np.ptp(self._basis.widths) > 0 else 2 * self._basis.size
-        return float(1e-7 * (distances * terms * (2 + precision / 2000) + pairs * bits / 100))
+        shift = cluster_bits(distances)
+        seeds = min(distances, 4 * 2**shift) * 8 * series_terms(argument, bits) * precision / 2e10
+        taylor = distances * (bits / shift) * (5e-8 + bits / 5e9)
+        return seeds + taylor + pairs * bits / 1e9
 
     def _norms(self, rows: Indices, columns: Indices, exponent: int, bits: int) -> Objects:
         """1/√(wᵢ wⱼ) in units of 2^exponent, formed once for each pair of distinct widths."""
@@ -77,7 +74,7 @@ class QuarterKernel:
                 in_units((arb(self._denominator) / int(w)).sqrt(), half) for w in widths
             )
         pairs = np.outer(single, single) >> (exponent - 2 * half)
-        return pairs[kind[rows], kind[columns]]
+        return np.asarray(pairs[kind[rows], kind[columns]])
 
     @cached_property
     def _denominator(self) -> int:
@@ -97,39 +94,3 @@ class QuarterKernel:
             pairs.append(np.add.outer(self._ticks, self._ticks))
         distances, where = np.unique(pairs, return_inverse=True)
         return distances.tolist(), where.reshape(np.shape(pairs))
-
-
-def antiderivative(ticks: list[int], denominator: int, mass: float, exponent: int) -> Objects:
-    """F at the ascending x = ticks/denominator, in units of 2^exponent.
-
-    F″ = (2m/x)^(1/4) K_(1/4)(mx) / (√π Γ(1/4)) with F(0) = F′(0) = 0 is x^(3/2) P(x²) − x² Q(x²).
-    Both parts grow like e^(mx) and cancel, which the working precision allows for.
-    """
-    reach = ticks[-1] / denominator
-    size = 1.5 * math.log2(reach) + math.log2(1 + mass * reach) / 2
-    bits = math.ceil(size) - exponent + GUARD_BITS
-    with working_precision(bits + math.ceil(mass * reach / math.log(2))):
-        terms = series_terms(mass * reach, bits)
-        unit, m = 1 / arb(denominator), ball(mass)
-        z = (m * unit / 2) ** 2
-        front = arb.pi().sqrt() / arb(0.25).gamma() * unit * unit.sqrt()
-        P = _series(front, z, -0.25, 1.5, terms)
-        Q = _series(front * (m * unit / 2).sqrt(), z, 0.25, 2.0, terms)
-        values = []
-        with progress("kernel integrals", len(ticks)) as bar:
-            for tick in ticks:
-                x = arb(fmpz(tick))
-                square = x * x
-                values.append(in_units(x * x.sqrt() * P(square) - square * Q(square), exponent))
-                bar.update()
-    return objects(values)
-
-
-def _series(front: arb, z: arb, order: float, power: float, terms: int) -> arb_poly:
-    """Σ front·zᵏ yᵏ / (k! Γ(k + order + 1) (2k + power)(2k + power − 1))."""
-    term = front / arb(order + 1).gamma()
-    coefficients = []
-    for k in range(terms):
-        coefficients.append(term / ((2 * k + power) * (2 * k + power - 1)))
-        term = term * z / ((k + 1) * (k + 1 + order))
-    return arb_poly(coefficients)

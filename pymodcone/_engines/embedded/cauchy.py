@@ -74,7 +74,7 @@ def _to_boundary(chain: Chain) -> Floats:
     """The overlaps of the left boxes with the solution of Aφ = 0 that is 1 at the boundary."""
     _, outgoing, decay, _ = generators(chain)
     k = len(decay) // 2
-    return outgoing[:k] * np.append(np.cumprod(decay[k - 1 : 0 : -1])[::-1], 1.0)
+    return np.asarray(outgoing[:k] * np.append(np.cumprod(decay[k - 1 : 0 : -1])[::-1], 1.0))
 
 
 def _overlaps(

@@ -9,13 +9,12 @@ from pymodcone._engines.embedded.graded import Factors
 from pymodcone._engines.embedded.modes import Root, modular_blocks
 from pymodcone._engines.embedded.powers import inverse_square_root
 from pymodcone._engines.solution import MARGIN_BITS, Solution, TooFewBits
-from pymodcone._kernels.fixed import Fixed, bit_length, log_abs, product
+from pymodcone._kernels.fixed import ROUGH_BITS, Fixed, bit_length, log_abs, product
 from pymodcone._kernels.problem import Problem
 from pymodcone._report import progress
-from pymodcone._types import Floats, Indices, Objects
+from pymodcone._types import Floats, Indices, Mask, Objects
 
 # Pivots are chosen on a float64 copy, for as long as they stand well above its rounding noise.
-ROUGH_BITS = 60
 TRUSTED_DROP = 2.0**-44
 
 
@@ -47,9 +46,18 @@ def _blocks(problem: Problem, bits: int) -> tuple[Floats, Fixed, int]:
         return X.floats(), Fixed(X.integers[np.ix_(inside, ~inside)], X.exponent), noise_bits
     S = problem.matrix(bits)
     shift = bit_length(S.integers.diagonal())
-    X_io = product(S.integers[inside], S.integers[:, ~inside]) >> shift
+    X_io = _coupling(S.integers, inside) >> shift
     rough = S.floats()
     return rough @ rough, Fixed(X_io, 2 * S.exponent + shift), noise_bits
+
+
+def _coupling(S: Objects, inside: Mask) -> Objects:
+    """(S²)_io = S_ii S_io + S_io S_oo."""
+    if (inside[::-1] != inside).all() and (S[::-1, ::-1] == S).all():
+        # Reversal swaps the region with its complement, and so one term with the other.
+        term = product(S[np.ix_(inside, inside)], S[np.ix_(inside, ~inside)])
+        return term + term.T[::-1, ::-1]
+    return product(S[inside], S[:, ~inside])
 
 
 def eliminate(matrix: Fixed, noise_bits: int, bits: int) -> Factors:
@@ -122,7 +130,7 @@ def _factor_panel(rest: Objects, k: int, top: int) -> tuple[Objects, Objects, Ob
 def _ratios(columns: Objects, pivots: Objects, top: int) -> Floats:
     """Each column over the size of its pivot."""
     shift = max(0, top - 2 * ROUGH_BITS)
-    return (columns >> shift).astype(float) / np.abs((pivots >> shift).astype(float))
+    return np.asarray((columns >> shift).astype(float) / np.abs((pivots >> shift).astype(float)))
 
 
 def _extrapolate(bits: int, done: int, size: int) -> int:
