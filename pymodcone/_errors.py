@@ -20,5 +20,9 @@ class EngineError(RuntimeError):
     """An engine is not available, or it broke down."""
 
 
+class SweepError(RuntimeError):
+    """Some points of a sweep failed. The message names them; the others are stored."""
+
+
 class AccuracyWarning(UserWarning):
     """The result is returned, but it is further from the continuum than one might think."""

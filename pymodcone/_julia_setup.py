@@ -1,8 +1,7 @@
 """Install Julia's environment, and mark it ready only if it agrees with the embedded engine."""
 
+import math
 from collections.abc import Callable
-
-import numpy as np
 
 from pymodcone._engines import julia
 from pymodcone._engines.solution import TooFewBits
@@ -59,16 +58,10 @@ def _install(worker: Worker) -> mark.Installation:
 
 
 def _difference(worker: Worker, geometry: Geometry, ell: int, discretization: str) -> float:
-    """The largest difference between the engines, relative to the largest entry."""
     setup = Setup.read(geometry, CHECK_N, discretization=discretization, backend="embedded")
     _, expected = setup.solve(1.0, ell)
     try:
         found = julia.solve_on(worker, setup.problem(1.0, ell), julia.BITS)
     except TooFewBits:
-        return np.inf
-    pairs = zip(
-        (found.minus, found.plus, found.energy),
-        (expected.minus, expected.plus, expected.energy),
-        strict=True,
-    )
-    return max(float(np.abs(a - b).max() / np.abs(b).max()) for a, b in pairs)
+        return math.inf
+    return expected.difference(found)

@@ -20,6 +20,15 @@ def read_component(component: Any) -> str:
     return _inputs.choice("component", component, COMPONENTS)
 
 
+def attributes_of(data: xr.DataArray | xr.Dataset) -> Mapping[Any, Any]:
+    """A saved DataArray opens as a Dataset whose attributes are all on its one variable."""
+    if isinstance(data, xr.Dataset) and "format_version" not in data.attrs:
+        for variable in data.values():
+            if "format_version" in variable.attrs:
+                return variable.attrs
+    return data.attrs
+
+
 def provenance() -> dict[str, Any]:
     return {"pymodcone_version": __version__, "format_version": FORMAT_VERSION}
 

@@ -38,6 +38,7 @@ class Worker:
         self.name, self.environment = name, dict(environment)
         self._processes: list[subprocess.Popen[bytes]] = []
         self._lock = threading.RLock()
+        self._closed = False
 
     def call(self, function: Callable[..., T], *arguments: Any, timeout: float) -> T:
         """Return ``function(*arguments)`` from the subprocess, or raise ``EngineError``."""
@@ -48,6 +49,8 @@ class Worker:
             alarm.daemon = True
             alarm.start()
             try:
+                if self._closed:
+                    raise EngineError(f"{self.name} has been closed.")
                 succeeded, answer = self._exchange((function, arguments))
                 if not succeeded:
                     raise EngineError(f"{self.name} failed: {answer}")
@@ -65,6 +68,11 @@ class Worker:
             if process.returncode is None:
                 with suppress(OSError):
                     getattr(os, "killpg", os.kill)(process.pid, getattr(signal, "SIGKILL", 9))
+
+    def close(self) -> None:
+        """Stop for good, even if another thread is just starting a call."""
+        self._closed = True
+        self.stop()
 
     def stop(self) -> None:
         self.kill()

@@ -181,7 +181,8 @@ class _Ladder:
 def _estimate(ladder: _Ladder, tolerance: float) -> Estimate:
     """Extrapolate, then do so again with half the cut-off, which also changes every outer cell."""
     best = None
-    nearer, checks = replace(ladder, cutoff=ladder.cutoff / 2).climb(), []
+    nearer = replace(ladder, cutoff=ladder.cutoff / 2).climb()
+    checks: list[tuple[Floats, Floats]] = []
     steps: list[tuple[Floats, Floats]] = []
     for step in _while_accurate(ladder.climb()):
         steps.append(step)

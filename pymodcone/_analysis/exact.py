@@ -1,6 +1,7 @@
 """Exactly known modular Hamiltonians and reference curves, smeared like numerical results."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, SupportsFloat
 
 import numpy as np
@@ -146,7 +147,7 @@ def _integral(geometry: Geometry, smearing: Smearing, density: Callable[[float],
     if high <= low:
         raise ValueError(f"The test functions lie outside the {geometry.name}. Use a positive mu.")
     ends = sorted({end for part in geometry.region for end in part if np.isfinite(end)})
-    kinks = np.convolve(ends, [0.5, 0.5], mode="valid") if len(ends) > 1 else []
+    kinks = [(a + b) / 2 for a, b in pairwise(ends)]
     cuts = np.unique(np.clip(np.append(marks, kinks), low, high))
 
     def tail(x: float) -> float:

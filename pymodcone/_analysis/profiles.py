@@ -120,14 +120,16 @@ class Profile(ABC):
         """⟨h, eₖ⟩ over (μ, k), and ‖h‖² over the range of the boxes."""
 
     def landmarks(self, mu: Floats) -> Floats:
-        return np.add.outer(mu, self.sigma * LANDMARKS)
+        return np.asarray(np.add.outer(mu, self.sigma * LANDMARKS))
 
 
 class Gaussian(Profile):
     """h = (πσ²)^(−1/4) exp(−(x − μ)²/(2σ²))."""
 
     def values(self, x: float, mu: Floats) -> Floats:
-        return np.exp(-(((x - mu) / self.sigma) ** 2) / 2) / math.sqrt(self.sigma * math.pi**0.5)
+        return np.asarray(
+            np.exp(-(((x - mu) / self.sigma) ** 2) / 2) / math.sqrt(self.sigma * math.pi**0.5)
+        )
 
     def slopes(self, x: float, mu: Floats) -> Floats:
         return (mu - x) / self.sigma**2 * self.values(x, mu)
@@ -149,13 +151,14 @@ class LogGaussian(Profile):
         centre, s = self._shape(mu)
         if x == 0:
             return np.zeros_like(mu)
-        return np.exp(-((math.log(x) - centre) ** 2) / (4 * s)) / np.sqrt(
-            x * np.sqrt(2 * np.pi * s)
-        )
+        density = np.exp(-((math.log(x) - centre) ** 2) / (2 * s)) / (x * np.sqrt(2 * np.pi * s))
+        return np.asarray(np.sqrt(density))
 
     def slopes(self, x: float, mu: Floats) -> Floats:
         centre, s = self._shape(mu)
-        return -((self.dimension - 1) + (math.log(x) - centre) / s) / (2 * x) * self.values(x, mu)
+        return np.asarray(
+            -((self.dimension - 1) + (math.log(x) - centre) / s) / (2 * x) * self.values(x, mu)
+        )
 
     def overlaps(self, boxes: Boxes, mu: Floats) -> tuple[Floats, Floats]:
         centre, s = self._shape(mu[:, None])
@@ -169,7 +172,7 @@ class LogGaussian(Profile):
 
     def landmarks(self, mu: Floats) -> Floats:
         centre, s = self._shape(mu[:, None])
-        return np.exp(centre + np.sqrt(2 * s) * np.clip(LANDMARKS, -12, 12))
+        return np.asarray(np.exp(centre + np.sqrt(2 * s) * np.clip(LANDMARKS, -12, 12)))
 
     def _shape(self, mu: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance of log r."""
@@ -189,7 +192,7 @@ class Custom(Profile):
     def slopes(self, x: float, mu: Floats) -> Floats:
         step = DERIVATIVE_STEP * (min(self.sigma, x) if self.dimension > 2 else self.sigma)
         samples = self._stencil(x, mu, step * np.array([-2.0, -1, 1, 2]))
-        return samples @ np.array([1.0, -8, 8, -1]) / (12 * step)
+        return np.asarray(samples @ np.array([1.0, -8, 8, -1]) / (12 * step))
 
     def overlaps(self, boxes: Boxes, mu: Floats) -> tuple[Floats, Floats]:
         def project(centre: float) -> tuple[Floats, float]:
@@ -224,11 +227,20 @@ class Smearing:
 
     @classmethod
     def read(
-        cls, geometry: Geometry, mu: Any, sigma: Any, nu: Any, function: TestFunction | None = None
+        cls,
+        geometry: Geometry | None,
+        mu: Any,
+        sigma: Any,
+        nu: Any,
+        function: TestFunction | None = None,
     ) -> "Smearing":
-        if sigma is None:
-            sigma = geometry.relative_sigma * geometry.scale
-        sigma, dimension = _inputs.positive("sigma", sigma), geometry.spacetime_dimension
+        if geometry is not None:
+            mu = geometry.default_mu if mu is None else mu
+            sigma = geometry.relative_sigma * geometry.scale if sigma is None else sigma
+        elif mu is None or sigma is None:
+            raise ValueError("Your own operator has no default mu and sigma. Give both, in sites.")
+        sigma = _inputs.positive("sigma", sigma)
+        dimension = geometry.spacetime_dimension if geometry else 2
         profile: Profile = (LogGaussian if dimension > 2 else Gaussian)(sigma, dimension)
         if function is not None:
             if not callable(function):

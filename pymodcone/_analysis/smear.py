@@ -8,7 +8,7 @@ import xarray as xr
 from pymodcone._analysis.profiles import Boxes, Profile, Smearing, TestFunction
 from pymodcone._geometry import from_attributes
 from pymodcone._report import warn
-from pymodcone._result import LONG_NAMES
+from pymodcone._result import LONG_NAMES, attributes_of
 from pymodcone._types import Floats, OneOrMany
 
 Result = TypeVar("Result", xr.DataArray, xr.Dataset)
@@ -23,7 +23,7 @@ REACHES_END, UNDER_RESOLVED = "reaches the end", "under-resolved"
 
 def smear(
     M: Result,
-    mu: OneOrMany,
+    mu: OneOrMany | None = None,
     sigma: SupportsFloat | None = None,
     *,
     nu: OneOrMany | None = None,
@@ -33,7 +33,8 @@ def smear(
 
     Args:
         M: A result of ``compute``; or one of ``solve``, to smear both matrices.
-        mu, nu: Centres of the test functions. A sequence adds that dim.
+        mu, nu: Centres of the test functions. A sequence adds that dim. By default ``mu`` runs
+            across the region.
         sigma: Their width. By default the paper's: 6/32 for the wedge, and times the radius 6/64
             for the interval and 6/128 for the ball.
         function: ``function(x, mu, sigma)``, taken as it is, in place of the normalised Gaussian
@@ -41,17 +42,12 @@ def smear(
     """
     if not isinstance(M, xr.DataArray | xr.Dataset):
         raise TypeError(f"M must be a result of compute() or solve(), not {type(M).__name__}.")
-    smearing = Smearing.read(from_attributes(M.attrs), mu, sigma, nu, function)
-    result, doubts = apply(M, smearing)
-    for doubt in doubts:
-        warn(doubt)
-    return result
-
-
-def apply(M: Result, smearing: Smearing) -> tuple[Result, list[str]]:
-    """Smear, and return the reasons to doubt the values in place of warning of them."""
+    attributes = attributes_of(M)
+    smearing = Smearing.read(from_attributes(attributes), mu, sigma, nu, function)
     boxes = (boxes_of(M, dim, smearing.profile.dimension) for dim in "xy")
     overlaps, doubts = overlaps_and_doubts(smearing, *boxes)
+    for doubt in doubts.values():
+        warn(doubt)
 
     def smeared(matrix: xr.DataArray) -> xr.DataArray:
         matrix = matrix.transpose(..., "x", "y")
@@ -67,9 +63,9 @@ def apply(M: Result, smearing: Smearing) -> tuple[Result, list[str]]:
         )
 
     if isinstance(M, xr.DataArray):
-        return smeared(M), list(doubts.values())
+        return smeared(M)
     matrices = {name: smeared(M[name]) for name in M if {"x", "y"} <= set(M[name].dims)}
-    return xr.Dataset(matrices, attrs={**M.attrs, **smearing.attributes}), list(doubts.values())
+    return xr.Dataset(matrices, attrs={**attributes, **smearing.attributes})
 
 
 def boxes_of(M: xr.DataArray | xr.Dataset, dim: str, dimension: int) -> Boxes:

@@ -13,6 +13,9 @@ from pymodcone._geometry.single import Ball, HalfLine, Interval, Wedge
 
 __all__ = ["Ball", "Geometry", "HalfLine", "Interval", "Intervals", "Wedge"]
 
+#: Stands for the geometry in the result of a user's own operator.
+OPERATOR = "operator"
+
 _KINDS: dict[str, Any] = {kind.name: kind for kind in (Wedge, Interval, Ball, HalfLine, Intervals)}
 PARAMETERS = sorted({field.name for kind in _KINDS.values() for field in dataclasses.fields(kind)})
 
@@ -44,9 +47,11 @@ def to_attributes(geometry: Geometry) -> dict[str, Any]:
     return attributes
 
 
-def from_attributes(attributes: Mapping[Any, Any]) -> Geometry:
-    """Undo ``to_attributes``."""
+def from_attributes(attributes: Mapping[Any, Any]) -> Geometry | None:
+    """Undo ``to_attributes``. A user's own operator has no geometry."""
     name = attributes.get("geometry")
+    if name == OPERATOR:
+        return None
     if name not in _KINDS:
         raise ValueError(
             "These data name no geometry in their attributes. Pass a result of compute() or "

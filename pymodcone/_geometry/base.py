@@ -101,6 +101,12 @@ class Geometry(ABC):
         return 4 * self.scale
 
     @property
+    def default_mu(self) -> Floats:
+        """Where test functions sit unless the user says."""
+        low, high, step = self.region[0][0], self.region[-1][1], np.arange(41)
+        return (low * (40 - step) + high * step) / 40
+
+    @property
     def spacetime_dimension(self) -> int:
         return 2
 

@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import ClassVar
 
+import numpy as np
+
 from pymodcone import _inputs
 from pymodcone._geometry.base import DIRICHLET, NEUMANN, Geometry, Helmholtz, LocalForm, Run
+from pymodcone._types import Floats
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,10 @@ class Wedge(Geometry):
     @property
     def boundary_points(self) -> tuple[float, ...]:
         return (0.0,)
+
+    @property
+    def default_mu(self) -> Floats:
+        return np.arange(-20, 21) / 10
 
     def runs(self, n: int, cutoff: Fraction, grid: str) -> list[Run]:
         self._check_cells(n, 2)
@@ -108,6 +115,10 @@ class HalfLine(Geometry):
         return ((0.0, self.length),)
 
     @property
+    def default_mu(self) -> Floats:
+        return self.length * np.arange(8, 25) / 20
+
+    @property
     def discretizations(self) -> tuple[str, ...]:
         # The kernel of A^(-1/4) is a sum of two images only for Dirichlet and Neumann.
         return ("green",) if self.boundary == "robin" else super().discretizations
@@ -167,6 +178,10 @@ class Ball(Geometry):
     @property
     def spacetime_dimension(self) -> int:
         return self.dimension
+
+    @property
+    def default_mu(self) -> Floats:
+        return self.radius * np.arange(2, 25) / 20
 
     def runs(self, n: int, cutoff: Fraction, grid: str) -> list[Run]:
         self._check_cells(n, 2)

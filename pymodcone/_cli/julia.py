@@ -1,0 +1,22 @@
+"""``pymodcone julia setup`` and ``pymodcone julia status``."""
+
+import os
+
+from pymodcone._julia import mark
+
+OVERRIDE = "To choose yourself, pass backend= (--backend) or set PYMODCONE_BACKEND."
+
+
+def run(action: str) -> None:
+    if action == "setup":
+        from pymodcone._julia_setup import set_up
+
+        set_up(lambda line: print(line, flush=True))
+    installation, text = mark.status()
+    if installation is None:
+        print(f"{text}, so the embedded engine serves. 'pymodcone julia setup' sets it up.")
+    else:
+        print(f"{text}: {installation.executable}, with the project {installation.project}.")
+        print(f"backend='auto' hands the work to Julia wherever 2200 bits suffice. {OVERRIDE}")
+    if os.environ.get("PYMODCONE_BACKEND"):
+        print(f"PYMODCONE_BACKEND={os.environ['PYMODCONE_BACKEND']} takes the place of 'auto'.")

@@ -1,0 +1,1 @@
+"""Parameter scans. This file stays empty, so that a worker imports only ``task``."""

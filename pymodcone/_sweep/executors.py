@@ -1,0 +1,121 @@
+"""Run tasks on local processes or on a Dask cluster, with only a few under way at a time."""
+
+import os
+from collections.abc import Callable, Generator, Iterator
+from concurrent import futures
+from contextlib import ExitStack
+from itertools import islice
+from queue import SimpleQueue
+from typing import Any, TypeAlias
+
+from pymodcone._errors import EngineError
+from pymodcone._sweep.task import Point, Record, Task, evaluate
+from pymodcone._worker import Worker
+
+#: Each point with its record, or with the reason why it failed.
+Outcomes: TypeAlias = Generator[tuple[Point, Record | str], None, None]
+
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+# A worker's peak memory for each matrix entry, on the float64 route.
+BYTES_PER_ENTRY = 100
+# The longest wait for the next result. A cluster's workers may sit in a queue for long.
+PATIENCE_SECONDS = 48 * 3600
+CONNECT_SECONDS = 15
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def default_workers(n: int) -> int:
+    """One for each core, as far as the machine's memory goes."""
+    if not hasattr(os, "sysconf"):
+        return cores()
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return max(1, min(cores(), memory // (BYTES_PER_ENTRY * n * n)))
+
+
+def run_locally(tasks: Iterator[Task], count: int) -> Outcomes:
+    """Each worker is a process of its own, so one that dies takes only its point with it."""
+    threads = dict.fromkeys(THREAD_VARIABLES, str(max(1, cores() // count)))
+    workers = [Worker("The worker", threads) for _ in range(count)]
+    idle: SimpleQueue[Worker] = SimpleQueue()
+    for worker in workers:
+        idle.put(worker)
+
+    def call(task: Task) -> Record | str:
+        worker = idle.get()
+        try:
+            return worker.call(evaluate, task, timeout=PATIENCE_SECONDS)
+        finally:
+            idle.put(worker)
+
+    def wait(pending: list[Any]) -> Any:
+        return futures.wait(pending, return_when="FIRST_COMPLETED").done
+
+    with futures.ThreadPoolExecutor(count) as pool:
+        try:
+            yield from _drain(tasks, lambda task: pool.submit(call, task), wait, lambda: count + 1)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+            for worker in workers:
+                worker.close()
+
+
+def run_on_dask(tasks: Iterator[Task], client: Any) -> Outcomes:
+    """Records come back over the network, so the workers need no shared file system."""
+    try:
+        import distributed
+    except ImportError:
+        raise EngineError(
+            "Dask is not installed. Install pymodcone with its extra [dask]."
+        ) from None
+    dask: Any = distributed
+
+    def submit(task: Task) -> Any:
+        return client.submit(evaluate, task, pure=False)
+
+    def wait(pending: list[Any]) -> Any:
+        try:
+            return dask.wait(pending, PATIENCE_SECONDS, "FIRST_COMPLETED").done
+        except futures.CancelledError:
+            raise EngineError("The Dask scheduler has gone, or it cancelled the sweep.") from None
+
+    def window() -> int:
+        return 2 * max(8, int(sum(client.nthreads().values())))
+
+    with ExitStack() as stack:
+        if isinstance(client, str):
+            try:
+                connection = dask.Client(client, timeout=CONNECT_SECONDS, set_as_default=False)
+            except OSError:
+                raise EngineError(
+                    f"No Dask scheduler answers at {client}. Check the address, and that it runs."
+                ) from None
+            client = stack.enter_context(connection)
+        yield from _drain(tasks, submit, wait, window)
+
+
+def _drain(
+    tasks: Iterator[Task],
+    submit: Callable[[Task], Any],
+    wait: Callable[[list[Any]], Any],
+    window: Callable[[], int],
+) -> Outcomes:
+    pending: dict[Any, Point] = {}
+    while True:  # Each round ends at least one task.
+        for task in islice(tasks, max(0, window() - len(pending))):
+            pending[submit(task)] = task.point
+        if not pending:
+            return
+        for future in wait(list(pending)):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = str(error) or type(error).__name__
+            yield pending.pop(future), outcome

@@ -1,0 +1,69 @@
+"""The defining formula at 2200 bits, as a one-off script would do it, for the benchmark.
+
+The peers are given this package's fast kernel integrals, and form M₋ alone. Both favour them.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymodcone._setup import Setup
+
+BITS = 2200
+
+
+class Library(NamedTuple):
+    number: Callable[[Any], Any]
+    eigh: Callable[[Any], Any]
+    inverse: Callable[[Any], Any]
+    product: Callable[[Any, Any], Any]
+    arcoth: Callable[[Any], Any]
+
+
+def on_flamp() -> Library:
+    import flamp
+    import gmpy2
+
+    flamp.set_precision(BITS)
+    return Library(gmpy2.mpfr, flamp.eigh, flamp.inverse, np.matmul, lambda x: gmpy2.atanh(1 / x))
+
+
+def on_mpmath() -> Library:
+    from mpmath import mp
+
+    mp.prec = BITS
+
+    def array(matrix: Any) -> Any:
+        return np.array(matrix.tolist(), dtype=object)
+
+    def eigh(matrix: Any) -> Any:
+        values, vectors = mp.eigsy(mp.matrix(matrix.tolist()))
+        return array(values).ravel(), array(vectors)
+
+    return Library(
+        mp.mpf,
+        eigh,
+        lambda a: array(mp.matrix(a.tolist()) ** -1),
+        lambda a, b: array(mp.matrix(a.tolist()) * mp.matrix(b.tolist())),
+        mp.acoth,
+    )
+
+
+LIBRARIES = {"flamp": on_flamp, "mpmath": on_mpmath}
+
+
+def defining_formula(library: Library, geometry: str, n: int, mass: float, ell: int) -> Any:
+    """M₋ = 2 S arcoth(S⁻¹χS + SχS⁻¹ − 1) S, in float64 at the end."""
+    problem = Setup.read(geometry, n, backend="embedded").problem(mass, ell)
+    fixed = problem.matrix(BITS)
+    unit = library.number(2) ** fixed.exponent
+    S = np.array([[library.number(int(k)) * unit for k in row] for row in fixed.integers])
+    if problem.power == -1:
+        values, vectors = library.eigh(S)
+        S = library.product(vectors * values ** library.number(0.25), vectors.T)
+    half = library.product(library.inverse(S)[:, problem.inside], S[problem.inside])
+    values, vectors = library.eigh(half + half.T - np.eye(n, dtype=int).astype(object))
+    modes = library.product(S, vectors)
+    energies = np.array([2 * library.arcoth(value) for value in values])
+    return library.product(modes * energies, modes.T).astype(float)
