@@ -43,13 +43,14 @@ def kernel(
     M = _matrix(M)
     x, y, values = _kernel_values(M, window)
     top = float(np.abs(values).max()) or 1.0
-    norm = colors.Normalize(-top, top)
+    norm, ticks = colors.Normalize(-top, top), None
     if _inputs.choice("scale", scale, ("symlog", "linear")) == "symlog":
-        threshold = 10.0 ** (np.ceil(np.log10(top)) - _DECADES)
-        norm = colors.SymLogNorm(threshold, vmin=-top, vmax=top)
+        decades = 10.0 ** (np.ceil(np.log10(top)) - np.arange(_DECADES, 0, -1))
+        norm = colors.SymLogNorm(decades[0], vmin=-top, vmax=top)
+        ticks = np.concatenate([-decades[::-1], [0], decades])
     ax = ax or _new_axes()
     mesh = ax.pcolormesh(x, y, values.T, norm=norm, cmap=_COLOURS, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label=_kernel_label(M))
+    ax.figure.colorbar(mesh, ax=ax, ticks=ticks, label=_kernel_label(M))
     ax.set_aspect("equal")
     _label_kernel(ax, M)
     return ax
@@ -73,7 +74,7 @@ def surface(
     facets = {"rcount": _MAX_FACETS, "ccount": _MAX_FACETS, "linewidth": 0, "antialiased": False}
     ax.plot_surface(*centres, values, norm=norm, cmap=_COLOURS, rasterized=True, **facets)
     ax.set_zlabel(_kernel_label(M))
-    ax.locator_params(nbins=4)
+    ax.view_init(elev=16, azim=-62)
     ax.set_box_aspect(None, zoom=0.88)
     _label_kernel(ax, M)
     return ax
@@ -170,6 +171,7 @@ def _kernel_label(M: xr.DataArray) -> str:
 def _label_kernel(ax: Any, M: xr.DataArray) -> None:
     x, y = "rs" if "dimension" in M.attrs else "xy"
     ax.set(xlabel=x, ylabel=y)
+    ax.locator_params(nbins=5)
     ax.set_title(_title(M), fontsize="medium")
 
 
