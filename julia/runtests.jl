@@ -1,4 +1,6 @@
-# From the top of the repository: julia --project=. julia/runtests.jl
+# From the top of the repository:
+#   julia --project=. -e 'import Pkg; Pkg.instantiate()'
+#   julia --project=. julia/runtests.jl
 
 using LinearAlgebra: Diagonal, I, Symmetric, eigen
 using Test: @test, @test_throws, @testset

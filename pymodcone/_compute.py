@@ -67,7 +67,7 @@ def solve(
     setup.warn_if_unresolved(max(masses.values))
 
     def solutions() -> Iterator[tuple[str, Solution]]:
-        with progress("masses and ℓ", count, shown=None if count > 1 else False) as bar:
+        with progress("masses and ℓ", count, shown=count > 1) as bar:
             for point in product(masses.values, ells.values):
                 yield setup.solve(*point)
                 bar.update()

@@ -27,10 +27,13 @@ INSTALL_TIMEOUT = 3600
 def set_up(say: Callable[[str], None]) -> mark.Installation:
     mark.remove()
     julia.stop()
-    worker = julia.new_worker({})
+    worker = julia.new_worker(None)
     try:
         say("Installing Julia's environment. The first time, this downloads for some minutes.")
         installation = _install(worker)
+        # The checks run in a worker that is started just as every later one will be.
+        worker.stop()
+        worker = julia.new_worker(installation)
         for geometry, ell in CHECKS:
             for discretization in geometry.discretizations:
                 difference = _difference(worker, geometry, ell, discretization)
@@ -53,7 +56,7 @@ def _install(worker: Worker) -> mark.Installation:
     except EngineError as error:
         raise EngineError(
             f"Julia could not be installed and loaded ({error}). "
-            "The setup needs the network: check it, and run the command again."
+            "The setup needs the network; if that was down, run the command again."
         ) from None
 
 

@@ -28,12 +28,11 @@ _BAR_LOCK: Any = threading.RLock()
 _Bar.set_lock(_BAR_LOCK)
 
 
-def progress(label: str, total: int, *, shown: bool | None = None) -> _Bar:
-    """Return a bar, by default one that shows only on a terminal or in a notebook."""
-    if shown is None:
-        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        shown = watched and not _QUIET.get()
-    delay = DELAY_SECONDS
+def progress(label: str, total: int, *, shown: bool = True, at_once: bool = False) -> _Bar:
+    """Return a bar that shows only on a terminal or in a notebook."""
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    shown = shown and watched and not _QUIET.get()
+    delay = 0 if at_once else DELAY_SECONDS
     return _Bar(desc=label, total=total, disable=not shown, delay=delay, leave=False, miniters=1)
 
 

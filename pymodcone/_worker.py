@@ -28,7 +28,8 @@ _SERVE = (
 # A worker inside Julia or FLINT holds the GIL and cannot watch its parent. A second process does:
 # it waits on a pipe that closes when the parent dies, however it dies.
 _WATCH = "import os, sys; sys.stdin.read(); getattr(os, 'killpg', os.kill)(int(sys.argv[1]), 9)"
-LAST_WORDS_BYTES = 2000
+LAST_WORDS_BYTES = 20_000
+MAX_MESSAGE = 300
 
 
 class Worker:
@@ -53,7 +54,7 @@ class Worker:
                     raise EngineError(f"{self.name} has been closed.")
                 succeeded, answer = self._exchange((function, arguments))
                 if not succeeded:
-                    raise EngineError(f"{self.name} failed: {answer}")
+                    raise EngineError(f"{self.name} failed: {answer}{self._last_words()}")
             except BaseException:
                 self.stop()
                 raise
@@ -118,13 +119,17 @@ class Worker:
         except (OSError, EOFError, pickle.UnpicklingError):
             with suppress(subprocess.TimeoutExpired):
                 process.wait(timeout=5)
-            self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - LAST_WORDS_BYTES))
-            lines = self._log.read().decode(errors="replace").strip().splitlines()
-            said = f" Its last words: {lines[-1]}" if lines else ""
             raise EngineError(
                 f"{self.name} crashed, was killed or ran out of time "
-                f"(exit status {process.returncode}).{said}"
+                f"(exit status {process.returncode}).{self._last_words()}"
             ) from None
+
+    def _last_words(self) -> str:
+        """The first error that the subprocess printed near its end, or else its last line."""
+        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - LAST_WORDS_BYTES))
+        lines = self._log.read().decode(errors="replace").strip().splitlines()
+        errors = [line for line in lines if line.startswith("ERROR")] or lines[-1:]
+        return f" [it printed: {errors[0][:MAX_MESSAGE]}]" if errors else ""
 
 
 def serve() -> None:
@@ -138,7 +143,7 @@ def serve() -> None:
         try:
             reply = (True, function(*arguments))
         except Exception as error:
-            first_line = str(error).strip().partition("\n")[0][:300]
+            first_line = str(error).strip().partition("\n")[0][:MAX_MESSAGE]
             reply = (False, f"{type(error).__name__}: {first_line}")
         pickle.dump(reply, replies)
         replies.flush()

@@ -17,7 +17,7 @@ import pymodcone
 MASSES = [0.1, 0.3, 1, 2, 4, 8]
 SIGMAS = [0.04, 0.06, 0.09, 0.13, 0.18]
 ELLS = [0, 1, 2, 4, 8]
-# The two functions of each pair overlap by less than 1e-9, so a local M₋ gives zero.
+# The two functions of each pair overlap by less than 1e-9, so a local M₋ gives no more.
 PAIRS: dict[str, dict[str, Any]] = {
     "interval": {"mu": 0.5, "nu": -0.5, "sigma": 6 / 64},
     "ball": {"mu": 0.25, "nu": 0.75, "sigma": 0.04},
@@ -28,9 +28,14 @@ Series = dict[str, xr.Dataset]
 
 
 def off_diagonal() -> Series:
-    series = {name: pymodcone.continuum(name, MASSES, **pair) for name, pair in PAIRS.items()}
-    series["wedge (control)"] = series.pop("wedge")
-    series["massless ball (control)"] = pymodcone.continuum("ball", [0], **PAIRS["ball"])
+    series = {
+        name: pymodcone.continuum(name, MASSES, **PAIRS[name]) for name in ("interval", "ball")
+    }
+    for name, geometry, masses in [("wedge", "wedge", MASSES), ("massless ball", "ball", [0.0])]:
+        result = pymodcone.continuum(geometry, masses, **PAIRS[geometry])
+        # The error bars of the controls are fine enough to see even that overlap.
+        overlap = float(pymodcone.exact(geometry, **PAIRS[geometry]))
+        series[f"{name} (control)"] = result.assign(value=result["value"] - overlap)
     return series
 
 
@@ -87,12 +92,16 @@ def draw(series: Series, along: str, xlabel: str, ylabel: str) -> Figure:
     return figure
 
 
+def with_error(value: float, error: float) -> str:
+    return f"{value:.7f} ± {error:.0e}" if abs(value) > 1e-5 else f"{value:.0e} ± {error:.0e}"
+
+
 def print_table(series: Series, along: str) -> None:
     keys = sorted({key for result in series.values() for key in result[along].values.tolist()})
     print(f"\n| {along} | " + " | ".join(series) + " |\n" + "| --- " * (len(series) + 1) + "|")
     for key in keys:
         found = [r.sel({along: key}) if key in r[along] else None for r in series.values()]
-        cells = [f"{r.value:.7f} ± {r.error:.0e}" if r is not None else "" for r in found]
+        cells = ["" if r is None else with_error(float(r.value), float(r.error)) for r in found]
         print(f"| {key:g} | " + " | ".join(cells) + " |", flush=True)
 
 

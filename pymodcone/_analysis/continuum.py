@@ -33,6 +33,8 @@ REACH = 6.0
 DECAY_LENGTHS = 20.0
 # Without mass the error of M₋ is about (R/cutoff)², so this cut-off leaves 7e-8.
 FAR = 4096.0
+# In units of the region. Finer grids that reach further run out of float64.
+MAX_CUTOFF = 1e8
 
 
 class Estimate(NamedTuple):
@@ -135,6 +137,8 @@ class _Ladder:
         massive = (extent * frequency + DECAY_LENGTHS) / mass if mass else math.inf
         massless = FAR * max(geometry.scale, extent / 2, operator.infrared_length)
         cutoff = max(min(2 * massive, massless), 4 * extent)
+        if cutoff > MAX_CUTOFF * geometry.scale * unit:
+            raise _too_far(mass)
 
         sizes = tuple(size * (2 if geometry.mirrored else 1) for size in LADDER)
         ladder = cls(geometry, mass * unit, ell, smearing, component, unit, cutoff / unit, sizes)
@@ -203,11 +207,15 @@ def _estimate(ladder: _Ladder, tolerance: float) -> Estimate:
         if error.max() <= tolerance:
             break
     if best is None:
-        raise AccuracyError(
-            f"mass={ladder.mass / ladder.unit:g} needs so far a cut-off that rounding errors spoil "
-            "the extrapolation. Use a larger mass."
-        )
+        raise _too_far(ladder.mass / ladder.unit)
     return best
+
+
+def _too_far(mass: float) -> AccuracyError:
+    return AccuracyError(
+        f"At mass={mass:g} these test functions need so far a cut-off that rounding errors spoil "
+        "the extrapolation. Use a larger mass or sigma."
+    )
 
 
 def _while_accurate(steps: Iterator[tuple[Floats, Floats]]) -> Iterator[tuple[Floats, Floats]]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import integrate, special
+from scipy import special
 
 from pymodcone import _inputs
 from pymodcone._errors import AccuracyError
@@ -59,6 +59,8 @@ class Boxes(NamedTuple):
 
 def quadrature(integrand: Callable[[float], Floats], cuts: Floats) -> Floats:
     """Integrate an array-valued function from the first cut to the last."""
+    from scipy import integrate  # Slow to import, and the workers of a sweep never need it.
+
     value, error, *_ = integrate.quad_vec(
         integrand,
         cuts[0],
@@ -144,7 +146,7 @@ class Gaussian(Profile):
 class LogGaussian(Profile):
     """h = (2π log α)^(−1/4) r^(−(d−1)/2) exp(−log²(αr/μ)/(4 log α)), α = √(1 + σ²/μ²).
 
-    h² r^(d−2) is the log-normal density with mean μ and standard deviation σ.
+    h² r^(d−2) is the log-normal density with mean μ and variance μ²(α − 1), about σ²/2.
     """
 
     def values(self, x: float, mu: Floats) -> Floats:

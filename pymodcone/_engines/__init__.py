@@ -26,6 +26,9 @@ BACKEND_VARIABLE = "PYMODCONE_BACKEND"
 MAX_SIZE = 8192
 MAX_BITS = 100_000
 MAX_SECONDS = {"embedded": 1800, "julia": 7200, "mpmath": 7200}
+MAX_BYTES = 8e9
+# A fit to the peak memory of the many-digit route: so many matrices, with this overhead an entry.
+COPIES, BYTES_PER_NUMBER = 7, 100
 MAX_ATTEMPTS = 8
 # A search ends this far above four times its first guess: an uncoupled mode has no c at all.
 SEARCH_BITS = 4000
@@ -55,9 +58,9 @@ def check(problem: Problem, backend: str, precision: int | None) -> None:
     if backend in ("auto", "embedded"):
         _check_cost("embedded", problem, precision or _first_bits(problem))
         return
-    _check_cost(backend, problem, precision or _squared_bits(problem.depth))
     if backend == "julia":
         julia.require()
+    _check_cost(backend, problem, precision or _squared_bits(problem.depth))
 
 
 def run(problem: Problem, backend: str, precision: int | None) -> tuple[str, Solution]:
@@ -131,12 +134,15 @@ def _squared_bits(depth: int) -> int:
 
 def _check_cost(name: str, problem: Problem, bits: int) -> None:
     seconds = ENGINES[name].seconds(problem, bits)
-    if bits > MAX_BITS or seconds > MAX_SECONDS[name]:
+    entries = 0 if bits == FLOAT64_BITS else problem.parts[0].size ** 2
+    memory = COPIES * entries * (bits / 8 + BYTES_PER_NUMBER)
+    if bits > MAX_BITS or seconds > MAX_SECONDS[name] or memory > MAX_BYTES:
         raise ValueError(
             f"n={problem.size} at {bits} bits would take the {name} engine about "
-            f"{seconds / 60:.0f} minutes; the limits are {MAX_SECONDS[name] // 60} minutes and "
-            f"{MAX_BITS} bits. Use a smaller n, mass or cutoff, or discretization='green' on the "
-            "embedded engine with precision left out."
+            f"{seconds / 60:.0f} minutes and {memory / 1e9:.1f} GB; the limits are "
+            f"{MAX_SECONDS[name] // 60} minutes, {MAX_BYTES / 1e9:.0f} GB and {MAX_BITS} bits. "
+            "Use a smaller n, mass or cutoff, or discretization='green' on the embedded engine "
+            "with precision left out."
         )
 
 

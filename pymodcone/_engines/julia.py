@@ -3,7 +3,6 @@
 import atexit
 import os
 import threading
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -35,9 +34,7 @@ def require() -> mark.Installation:
 
 
 def solve(problem: Problem, bits: int) -> Solution:
-    # Naming both keeps juliacall from resolving again, and so off the network.
-    executable, project, _ = require()
-    pinned = new_worker({"PYTHON_JULIACALL_EXE": executable, "PYTHON_JULIACALL_PROJECT": project})
+    pinned = new_worker(require())
     with _LOCK:
         worker = _WORKERS.setdefault(os.getpid(), pinned)
         if worker.environment != pinned.environment:
@@ -58,9 +55,14 @@ def seconds(problem: Problem, bits: int) -> float:
     return float(kernels + operations * 1e-6 * (bits / BITS) ** 1.6)
 
 
-def new_worker(environment: Mapping[str, str]) -> Worker:
-    """More than one Julia thread is not safe under juliacall's default handling of signals."""
-    return Worker("Julia", {"PYTHON_JULIACALL_THREADS": "1", **environment})
+def new_worker(installation: mark.Installation | None) -> Worker:
+    """Naming the installation keeps juliacall from resolving again, and so off the network."""
+    # More than one Julia thread is not safe under juliacall's default handling of signals.
+    environment = {"PYTHON_JULIACALL_THREADS": "1"}
+    if installation is not None:
+        environment["PYTHON_JULIACALL_EXE"] = installation.executable
+        environment["PYTHON_JULIACALL_PROJECT"] = installation.project
+    return Worker("Julia", environment)
 
 
 def solve_on(worker: Worker, problem: Problem, bits: int) -> Solution:

@@ -12,6 +12,8 @@ import numpy as np
 from pymodcone._types import Floats
 
 NEUMANN, DIRICHLET = 0.0, math.inf
+# A cut-off such as 2*radius may fall this far short of the least one, by rounding alone.
+ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,7 @@ class Geometry(ABC):
             )
 
     def _check_cutoff(self, cutoff: Fraction, least: Fraction) -> None:
-        if cutoff < least:
+        if cutoff < least * (1 - ROUNDING):
             raise ValueError(
                 f"cutoff={float(cutoff):g} is too small for the grid of the {self.name}: the outer "
                 f"cells would have to shrink. Use a cutoff of {float(least):.15g} or more."

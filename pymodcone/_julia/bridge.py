@@ -2,6 +2,7 @@
 
 import functools
 import os
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,9 @@ def install() -> dict[str, str]:
     import juliacall
 
     _entry_point()
+    executable = str(juliacall.CONFIG["exepath"])
     return {
-        "executable": str(juliacall.CONFIG["exepath"]),
+        "executable": str(Path(shutil.which(executable) or executable).absolute()),
         "project": str(juliacall.CONFIG["project"]),
         "version": str(juliacall.Main.seval("string(VERSION)")),
     }

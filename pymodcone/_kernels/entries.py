@@ -116,7 +116,8 @@ def _entry(entry: Any) -> tuple[Fraction, float]:
         )
     if entry == 0:
         return Fraction(0), math.inf
-    if entry != entry or not abs(entry) < 2**MAX_LOG2:
+    magnitude = abs(entry.item() if isinstance(entry, np.generic) else entry)
+    if entry != entry or not magnitude < 2**MAX_LOG2:
         raise ValueError(f"The matrix holds an entry that is NaN or beyond ±2^{MAX_LOG2}.")
     if isinstance(entry, numbers.Rational):
         return Fraction(int(entry.numerator), int(entry.denominator)), math.inf

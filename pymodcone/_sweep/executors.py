@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
 from contextlib import ExitStack
 from itertools import islice
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, TypeAlias
 
 from pymodcone._errors import EngineError
@@ -55,12 +55,9 @@ def run_locally(tasks: Iterator[Task], count: int) -> Outcomes:
         finally:
             idle.put(worker)
 
-    def wait(pending: list[Any]) -> Any:
-        return futures.wait(pending, return_when="FIRST_COMPLETED").done
-
     with futures.ThreadPoolExecutor(count) as pool:
         try:
-            yield from _drain(tasks, lambda task: pool.submit(call, task), wait, lambda: count + 1)
+            yield from _drain(tasks, lambda task: pool.submit(call, task), lambda: count + 1)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
             for worker in workers:
@@ -80,14 +77,15 @@ def run_on_dask(tasks: Iterator[Task], client: Any) -> Outcomes:
     def submit(task: Task) -> Any:
         return client.submit(evaluate, task, pure=False)
 
-    def wait(pending: list[Any]) -> Any:
-        try:
-            return dask.wait(pending, PATIENCE_SECONDS, "FIRST_COMPLETED").done
-        except futures.CancelledError:
-            raise EngineError("The Dask scheduler has gone, or it cancelled the sweep.") from None
-
     def window() -> int:
-        return 2 * max(8, int(sum(client.nthreads().values())))
+        try:
+            if client.status == "running":
+                return 2 * max(8, int(sum(client.nthreads().values())))
+        except (OSError, RuntimeError):
+            pass
+        raise EngineError(
+            "The Dask scheduler has gone. Finished points are kept; start it and run this again."
+        )
 
     with ExitStack() as stack:
         if isinstance(client, str):
@@ -98,24 +96,28 @@ def run_on_dask(tasks: Iterator[Task], client: Any) -> Outcomes:
                     f"No Dask scheduler answers at {client}. Check the address, and that it runs."
                 ) from None
             client = stack.enter_context(connection)
-        yield from _drain(tasks, submit, wait, window)
+        yield from _drain(tasks, submit, window)
 
 
 def _drain(
-    tasks: Iterator[Task],
-    submit: Callable[[Task], Any],
-    wait: Callable[[list[Any]], Any],
-    window: Callable[[], int],
+    tasks: Iterator[Task], submit: Callable[[Task], Any], window: Callable[[], int]
 ) -> Outcomes:
-    pending: dict[Any, Point] = {}
-    while True:  # Each round ends at least one task.
-        for task in islice(tasks, max(0, window() - len(pending))):
-            pending[submit(task)] = task.point
+    """``submit`` returns a future of either kind; ``window`` says how many may be under way."""
+    finished: SimpleQueue[tuple[Point, Any]] = SimpleQueue()
+    pending = 0
+    while True:  # Each round ends one task.
+        for task in islice(tasks, max(0, window() - pending)):
+            submit(task).add_done_callback(lambda done, p=task.point: finished.put((p, done)))
+            pending += 1
         if not pending:
             return
-        for future in wait(list(pending)):
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = str(error) or type(error).__name__
-            yield pending.pop(future), outcome
+        try:
+            point, future = finished.get(timeout=PATIENCE_SECONDS)
+        except Empty:
+            raise EngineError("No point has finished for two days. Check the workers.") from None
+        pending -= 1
+        try:
+            outcome = future.result()
+        except Exception as error:
+            outcome = str(error) or type(error).__name__
+        yield point, outcome

@@ -16,6 +16,8 @@ from pymodcone._types import Floats, Indices, Mask, Objects
 
 # Pivots are chosen on a float64 copy, for as long as they stand well above its rounding noise.
 TRUSTED_DROP = 2.0**-44
+# From this size on, the product takes seconds in one call that cannot report its progress.
+SLOW_PRODUCT = 512
 
 
 def solve(problem: Problem, bits: int) -> Solution:
@@ -46,7 +48,8 @@ def _blocks(problem: Problem, bits: int) -> tuple[Floats, Fixed, int]:
         return X.floats(), Fixed(X.integers[np.ix_(inside, ~inside)], X.exponent), noise_bits
     S = problem.matrix(bits)
     shift = bit_length(S.integers.diagonal())
-    X_io = _coupling(S.integers, inside) >> shift
+    with progress("matrix product", 1, at_once=problem.size >= SLOW_PRODUCT):
+        X_io = _coupling(S.integers, inside) >> shift
     rough = S.floats()
     return rough @ rough, Fixed(X_io, 2 * S.exponent + shift), noise_bits
 

@@ -1,0 +1,49 @@
+name: tests
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  python:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: sudo apt-get update && sudo apt-get install -y netcdf-bin
+      - run: bash .ci/run
+
+  julia:
+    runs-on: ubuntu-latest
+    timeout-minutes: 330
+    strategy:
+      fail-fast: false
+      matrix:
+        julia: ["1.10", "1"]
+    steps:
+      - uses: actions/checkout@v4
+      # Julia 1.12 and later need a Python with OpenSSL 3.5, which conda-forge's has.
+      - uses: conda-incubator/setup-miniconda@v3
+        with:
+          miniforge-version: latest
+          python-version: "3.12"
+      - uses: julia-actions/setup-julia@v2
+        with:
+          version: ${{ matrix.julia }}
+      - name: The Julia module's own tests
+        run: |
+          julia --project=. -e 'import Pkg; Pkg.instantiate()'
+          julia --project=. julia/runtests.jl
+      - name: Every engine-independent test, on real Julia
+        shell: bash -el {0}
+        run: |
+          pip install ".[test]"
+          PYTHON_JULIAPKG_EXE="$(command -v julia)" pymodcone julia setup
+          pytest -n 4 --require-julia -k "julia and not python_side"

@@ -1,0 +1,26 @@
+import matplotlib
+import pytest
+
+from pymodcone._engines import julia
+
+matplotlib.use("Agg")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require-julia", action="store_true", help="fail, rather than skip, without Julia"
+    )
+
+
+@pytest.fixture(autouse=True)
+def _embedded_unless_named(monkeypatch):
+    """Tests that name no engine get the same one, whether or not Julia is set up."""
+    monkeypatch.setenv("PYMODCONE_BACKEND", "embedded")
+
+
+@pytest.fixture(params=["embedded", "julia"])
+def backend(request):
+    if request.param == "julia" and not julia.is_ready():
+        refuse = pytest.fail if request.config.getoption("--require-julia") else pytest.skip
+        refuse("Julia is not set up; 'pymodcone julia setup' does that")
+    return request.param

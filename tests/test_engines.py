@@ -1,0 +1,181 @@
+"""The fast engines against the defining formula, and against independent values."""
+
+import numpy as np
+import pytest
+from helpers import REFERENCE, assert_close, assert_same_solution, coarse, solved
+
+import pymodcone
+from pymodcone import Ball, HalfLine, Interval, Intervals, Wedge
+from pymodcone._engines.embedded import cauchy, modes
+from pymodcone._engines.embedded.graded import Factors, graded_svd
+
+LINES = [
+    (geometry, discretization)
+    for geometry in (
+        Wedge(),
+        Interval(),
+        HalfLine(),
+        HalfLine(boundary="neumann"),
+        HalfLine(2, "robin", 0.7),
+        Intervals([(-2, -1), (-0.5, 1.25)]),
+    )
+    for discretization in geometry.discretizations
+]
+
+
+def agree(backend, geometry, mass, n=16, **options):
+    found = solved(geometry, mass, n=n, backend=backend, **options)
+    assert found.backend == backend
+    assert_same_solution(found, solved(geometry, mass, n=n, backend="mpmath", **options))
+
+
+@pytest.mark.parametrize("mass", [1e-3, 1, 20])
+@pytest.mark.parametrize(("geometry", "discretization"), LINES, ids=str)
+def test_one_plus_one_equals_the_defining_formula(backend, geometry, discretization, mass):
+    agree(backend, geometry, mass, discretization=discretization)
+
+
+@pytest.mark.parametrize("mass", [0, 1e-3, 1, 20])
+@pytest.mark.parametrize("ell", [0, 1, 5, 30])
+def test_ball_equals_the_defining_formula(backend, ell, mass):
+    agree(backend, Ball(), mass, ell=ell)
+
+
+@pytest.mark.parametrize(
+    ("geometry", "mass", "options"),
+    [
+        (Ball(dimension=3), 1, {}),
+        (Ball(dimension=3), 0, {"ell": 1}),
+        (Ball(dimension=5), 0, {}),
+        (Ball(0.3, dimension=7), 2, {"ell": 2}),
+        (Ball(dimension=40), 1, {}),
+        (HalfLine(), 0, {}),
+        (HalfLine(), 0, {"discretization": "green"}),
+        (HalfLine(1, "robin", 2), 0, {}),
+        (HalfLine(1, "robin", -0.9), 1, {}),
+        (Wedge(), 1, {"grid": "geometric", "cutoff": 9}),
+        (Interval(), 0.1, {"grid": "geometric", "cutoff": 50}),
+        (Interval(np.pi), 1, {"cutoff": np.exp(3)}),
+        (Interval(np.pi), 1, {"cutoff": np.nextafter(2 * np.pi, 0), "grid": "geometric"}),
+        (Ball(np.e), 1, {"cutoff": np.nextafter(2 * np.e, 0)}),
+        (Ball(), 0, {"grid": "geometric", "cutoff": 4096}),
+        (Interval(1e-20), 1e20, {}),
+        (Ball(1e20), 1e-20, {"ell": 1}),
+    ],
+    ids=str,
+)
+def test_other_spaces_and_grids(backend, geometry, mass, options):
+    agree(backend, geometry, mass, **options)
+
+
+@pytest.mark.parametrize(
+    ("geometry", "mass", "options"),
+    [
+        ("wedge", 300, {}),
+        ("wedge", 300, {"discretization": "green"}),
+        ("interval", 300, {}),
+        ("interval", 1e-9, {}),
+        ("interval", 1e-9, {"discretization": "green"}),
+        ("ball", 1e-9, {}),
+        ("ball", 300, {"ell": 1}),
+        ("ball", 1, {"ell": 150}),
+    ],
+    ids=str,
+)
+def test_extreme_input_is_right(backend, geometry, mass, options):
+    agree(backend, geometry, mass, n=8, **options)
+
+
+@pytest.mark.parametrize("case", REFERENCE["matrices"], ids=lambda case: case["geometry"])
+def test_independent_matrices(backend, case):
+    options = {key: case[key] for key in ("n", "cutoff", "ell", "discretization")}
+    result = solved(case["geometry"], case["mass"], backend=backend, **options)
+    for component in ("minus", "plus"):
+        found = [result[f"M_{component}"].values[e["row"], e["column"]] for e in case["entries"]]
+        assert_close(found, [entry[component] for entry in case["entries"]])
+    assert_close(result.energy[[0, -1]], [case["lowest_energy"], case["highest_energy"]])
+
+
+@pytest.mark.parametrize(("ell", "mass"), [(1, 1), (5, 0), (30, 1), (150, 20)])
+def test_float64_route_equals_the_many_digit_route_with_trapped_modes(ell, mass):
+    options = {"n": 64, "ell": ell, "backend": "embedded"}
+    fast, slow = solved("ball", mass, **options), solved("ball", mass, precision=1100, **options)
+    assert (fast.precision, slow.precision) == (53, 1100)
+    assert_same_solution(fast, slow)
+
+
+def test_those_cases_do_have_trapped_modes(monkeypatch):
+    expected = solved("ball", 1, n=64, ell=30, backend="embedded").M_minus
+    monkeypatch.setattr(cauchy, "TRAPPED", 0)
+    assert abs(pymodcone.compute("ball", 1, n=64, ell=30) - expected).max() > 1e-4
+
+
+@pytest.mark.parametrize(
+    ("geometry", "mass"), [(Wedge(), 1e-20), (HalfLine(1, "robin", -1 + 1e-8), 1)], ids=str
+)
+def test_what_float64_cannot_deliver_is_refused(geometry, mass):
+    with pytest.raises(pymodcone.AccuracyError, match="ill-conditioned"):
+        pymodcone.solve(geometry, mass, n=64, discretization="green")
+
+
+def test_a_faulty_decomposition_is_caught(monkeypatch):
+    def faulty(factors):
+        U, log_c, V = graded_svd(factors)
+        return Factors(U, log_c - 1e-6, V)
+
+    monkeypatch.setattr(modes, "graded_svd", faulty)
+    with pytest.raises(pymodcone.AccuracyError, match="rounding errors reach"):
+        pymodcone.solve("interval", 1, n=16)
+
+
+def test_rook_pivoting_ends_on_a_nearly_flat_matrix():
+    result = solved(
+        "wedge", 0.0095, n=384, cutoff=20210.5, grid="geometric", discretization="green"
+    )
+    assert_close(result.M_minus, -result.M_minus.values[::-1, ::-1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_graded_svd_keeps_degenerate_groups_far_outside_float64(seed):
+    rng = np.random.default_rng(seed)
+    log_c = -np.repeat(np.cumsum(rng.uniform(1, 120, 40)), 3)
+    U, V = (np.linalg.qr(rng.standard_normal((120, 120)))[0] for _ in range(2))
+    order = rng.permutation(120)
+    found = graded_svd(Factors(U[:, order], log_c[order], V[:, order]))
+    assert log_c.min() < -2000
+    assert np.abs(found.log_scale - log_c).max() < 1e-11
+    assert_close(found.left @ found.right.T, U @ V.T)
+
+
+@pytest.mark.parametrize("geometry", ["wedge", "interval", "ball"])
+@pytest.mark.parametrize("precision", [20, 70])
+def test_too_low_a_precision_says_how_much_is_enough(backend, geometry, precision):
+    options = {"n": 16, "backend": backend}
+    with pytest.raises(pymodcone.PrecisionError, match=r"needs about \d+ bits") as caught:
+        pymodcone.solve(geometry, 1, precision=precision, **options)
+    result = pymodcone.solve(geometry, 1, precision=caught.value.needed_bits, **options)
+    assert result.precision == caught.value.needed_bits < 400
+    assert_same_solution(result, solved(geometry, 1, n=16, backend="mpmath"))
+
+
+def test_too_low_a_precision_on_mpmath():
+    with pytest.raises(pymodcone.PrecisionError, match=r"needs about \d+ bits"):
+        pymodcone.solve("wedge", 1, n=16, backend="mpmath", precision=100)
+
+
+def test_any_precision_that_is_accepted_gives_the_right_result():
+    expected, outcomes = solved("wedge", 1, n=32), set()
+    for precision in range(120, 170, 3):
+        try:
+            assert_same_solution(pymodcone.solve("wedge", 1, n=32, precision=precision), expected)
+            outcomes.add("right")
+        except pymodcone.PrecisionError:
+            outcomes.add("refused")
+    assert outcomes == {"right", "refused"}
+
+
+def test_a_poor_first_guess_of_the_bits_is_corrected(monkeypatch):
+    expected = solved("wedge", 20, n=32)
+    monkeypatch.setattr("pymodcone._kernels._depth", lambda basis, operator: 0)
+    with coarse():
+        assert_same_solution(pymodcone.solve("wedge", 20, n=32), expected)

@@ -1,0 +1,157 @@
+"""Kernel integrals against direct quadrature of the kernels."""
+
+from fractions import Fraction
+from itertools import pairwise
+
+import mpmath
+import numpy as np
+import pytest
+from helpers import assert_close
+
+from pymodcone import Ball, HalfLine, Interval, Intervals, Wedge
+from pymodcone._basis import box_basis
+from pymodcone._engines.embedded.resolvent import square_root
+from pymodcone._kernels.antiderivative import antiderivative
+from pymodcone._setup import Setup
+
+mp = mpmath.MPContext()
+mp.dps = 20
+
+
+def problem_and_cells(geometry, mass, ell=0, n=8, **options):
+    setup = Setup.read(geometry, n, **options)
+    edges = [mp.mpf(edge.numerator) / edge.denominator for edge in setup.basis.edges]
+    return setup.problem(mass, ell), list(pairwise(edges))
+
+
+def entry(problem, row, column):
+    fixed = problem.matrix(100)
+    return mp.ldexp(int(fixed.integers[row, column]), fixed.exponent)
+
+
+def convolution(f, first, second):
+    """∬ f(|x − y|) as one integral over the distance, with d = t² to remove the singularity."""
+    (a, b), (c, d) = first, second
+
+    def length(shift):
+        return max(0, min(b, d + shift) - max(a, c + shift))
+
+    cuts = sorted({mp.sqrt(abs(x - y)) for x in first for y in second})
+    return mp.quad(lambda t: 2 * t * f(t * t) * (length(t * t) + length(-t * t)), cuts)
+
+
+@pytest.mark.parametrize(
+    ("geometry", "mass", "sign", "row", "column"),
+    [
+        (Wedge(), 1.0, 0, 3, 3),
+        (Interval(), 2.5, 0, 1, 2),
+        (Interval(), 0.01, 0, 0, 7),
+        (HalfLine(), 1.0, -1, 0, 5),
+        (HalfLine(boundary="neumann"), 1.0, 1, 0, 0),
+    ],
+    ids=str,
+)
+def test_quarter(geometry, mass, sign, row, column):
+    def f(x):
+        return (2 * mass / x) ** 0.25 * mp.besselk(0.25, mass * x) / mp.sqrt(mp.pi) / mp.gamma(0.25)
+
+    problem, cells = problem_and_cells(geometry, mass)
+    (a, b), (c, d) = cells[row], cells[column]
+    expected = convolution(f, (a, b), (c, d))
+    if sign:
+        expected += sign * convolution(f, (a, b), (-d, -c))
+    assert abs(entry(problem, row, column) * mp.sqrt((b - a) * (d - c)) / expected - 1) < 1e-15
+
+
+@pytest.mark.parametrize("mass", [1e-3, 1.0, 40.0])
+def test_every_digit_of_the_antiderivative_against_hypergeometric_functions(mass):
+    values = antiderivative(list(range(3001)), 500, mass, -600)
+    with mp.workprec(1200):
+        for tick in (1, 2, 17, 499, 1234, 2999, 3000):
+            x, m = mp.mpf(tick) / 500, mp.mpf(mass)
+            z = (m * x / 2) ** 2
+            first = 4 * x**1.5 / (3 * mp.gamma(0.75)) * mp.hyper([0.25], [1.25, 1.75], z)
+            second = mp.hyper([0.5, 1], [1.25, 1.5, 2], z) * x**2 / (2 * mp.gamma(1.25))
+            F = mp.sqrt(mp.pi) / mp.gamma(0.25) * (first - mp.sqrt(m / 2) * second)
+            assert abs(mp.ldexp(F, 600) - int(values[tick])) < 4
+
+
+def solutions(geometry, m, ell):
+    """φ and ψ of the Green's function φ(min) ψ(max), each times the measure."""
+    if isinstance(geometry, Ball):
+        nu, lift = ell + (geometry.dimension - 3) / 2, (geometry.dimension - 1) / 2
+        if m == 0:
+            return (lambda r: r ** (lift + nu)), (lambda r: r ** (lift - nu) / (2 * nu))
+        return (
+            lambda r: r**lift * mp.besseli(nu, m * r),
+            lambda r: r**lift * mp.besselk(nu, m * r),
+        )
+    if m == 0:
+        return (lambda x: x + 1 / mp.mpf(geometry.eta)), (lambda x: 1)
+    eta = getattr(geometry, "eta", m)
+    image = (m - mp.mpf(eta)) / (m + eta)
+    return (lambda x: mp.exp(m * x) + image * mp.exp(-m * x)), (lambda x: mp.exp(-m * x) / (2 * m))
+
+
+@pytest.mark.parametrize(
+    ("geometry", "mass", "ell"),
+    [
+        (Wedge(), 1.5, 0),
+        (HalfLine(1, "robin", -0.5), 1.0, 0),
+        (HalfLine(1, "robin", 2), 0.0, 0),
+        (Ball(), 1.0, 0),
+        (Ball(), 2.0, 2),
+        (Ball(), 0.0, 2),
+        (Ball(dimension=3), 1.0, 0),
+    ],
+    ids=str,
+)
+def test_green(geometry, mass, ell):
+    problem, cells = problem_and_cells(geometry, mass, ell, discretization="green")
+    phi, psi = solutions(geometry, mass, ell)
+    power = geometry.spacetime_dimension - 1
+    volume = [(b**power - a**power) / power for a, b in cells]
+
+    def quad(f, cell):
+        return mp.quad(f, cell, method="gauss-legendre", maxdegree=3)
+
+    apart = quad(phi, cells[0]) * quad(psi, cells[5]) / mp.sqrt(volume[0] * volume[5])
+    own = 2 * quad(lambda y: psi(y) * quad(phi, (cells[2][0], y)), cells[2]) / volume[2]
+    assert abs(entry(problem, 0, 5) / apart - 1) < 1e-15
+    assert abs(entry(problem, 2, 2) / own - 1) < 1e-15
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_square_of_the_float64_root_is_the_many_digit_matrix(seed):
+    rng = np.random.default_rng(seed)
+    geometry = Ball(rng.uniform(0.5, 2), rng.integers(3, 9))
+    problem, _ = problem_and_cells(geometry, 10 ** rng.uniform(-3, 1.3), rng.integers(0, 30), n=12)
+    X = square_root(problem.chain())
+    assert_close(X @ X, problem.matrix(100).floats(), 1e-13)
+
+
+def test_the_grids_of_the_paper():
+    widths = np.diff(box_basis(Interval(), 16, 4.0, "linear").edges)
+    outer = [Fraction(1, 4) + k * Fraction(1, 3) for k in range(4)]
+    assert list(widths) == outer[::-1] + [Fraction(1, 4)] * 8 + outer
+    assert set(np.diff(box_basis(Ball(), 16, 2.0, "linear").edges)) == {Fraction(1, 8)}
+    wedge = box_basis(Wedge(), 4, 3.0, "linear")
+    assert (wedge.points.tolist(), wedge.inside.tolist()) == ([-3, -1.5, 0, 1.5, 3], [0, 0, 1, 1])
+
+
+def test_geometric_cells_grow_by_one_ratio_from_the_inner_width():
+    basis = box_basis(Ball(), 64, 1000.0, "geometric")
+    outer = basis.widths[32:]
+    assert (outer[0], basis.points[-1]) == (1 / 32, 1000)
+    assert np.ptp(outer[1:] / outer[:-1]) < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_intervals_get_half_the_cells_and_their_own_ends(seed):
+    rng = np.random.default_rng(seed)
+    ends = np.cumsum(10 ** rng.uniform(-1, 0.5, (rng.integers(1, 5), 2))).reshape(-1, 2)
+    geometry = Intervals(ends)
+    basis = box_basis(geometry, 512, geometry.default_cutoff, "linear")
+    assert (basis.size, basis.inside.sum()) == (512, 256)
+    assert basis.widths.min() > 0
+    assert basis.points[1:-1][np.diff(basis.inside)].tolist() == ends.ravel().tolist()

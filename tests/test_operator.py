@@ -1,0 +1,135 @@
+"""Users' own matrices."""
+
+from decimal import Decimal
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import assert_close, assert_same_solution, solved
+from scipy import sparse
+
+import pymodcone
+from pymodcone import solve_operator
+from pymodcone._setup import Setup
+
+N = 12
+MIDDLE = [3 <= site < 9 for site in range(N)]
+WEDGE = Setup.read("wedge", 48).problem(1.0, 0)
+
+
+def chain(mass_squared=Fraction(1, 10), n=N):
+    neighbours = np.eye(n, k=1, dtype=int) + np.eye(n, k=-1, dtype=int)
+    return (2 + mass_squared) * np.eye(n, dtype=int).astype(object) - neighbours
+
+
+def wedge_matrix(bits):
+    fixed = WEDGE.matrix(bits + 64)
+    with mpmath.workprec(bits):
+        return [
+            [mpmath.ldexp(mpmath.mpf(int(k)), fixed.exponent) for k in r] for r in fixed.integers
+        ]
+
+
+@pytest.mark.parametrize("power", [0.25, -0.25, 0.5, -0.5, 1, -1, 2, Fraction(-2)])
+def test_every_power_equals_the_defining_formula(backend, power):
+    # A banded X = A^(-1/2) would leave the inner sites uncoupled.
+    K = chain() + np.array([[Fraction(1, j + k + 1) for k in range(N)] for j in range(N)])
+    found = solve_operator(K, MIDDLE, power=power, backend=backend)
+    assert_same_solution(found, solve_operator(K, MIDDLE, power=power, backend="mpmath"))
+
+
+def test_the_stated_power_is_honoured(backend):
+    A = chain()
+    squared = solve_operator(A @ A, MIDDLE, power=2, backend=backend)
+    assert_same_solution(squared, solve_operator(A, MIDDLE, backend=backend))
+
+
+def test_energies_against_the_correlation_matrix_method(backend):
+    values, vectors = np.linalg.eigh(chain().astype(float))
+    X, P = ((vectors * values**p @ vectors.T)[3:9, 3:9] / 2 for p in (-0.5, 0.5))
+    nu = np.sqrt(np.sort(np.linalg.eigvals(X @ P).real)[::-1][:3])
+    energy = solve_operator(chain(), MIDDLE, backend=backend).energy
+    assert_close(energy[:3], np.log((nu + 0.5) / (nu - 0.5)), 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_dense_matrices_with_scattered_masks(backend, seed):
+    rng = np.random.default_rng(seed)
+    root, mask = rng.integers(-5, 6, (8, 20)), rng.permutation(8) < 4
+    found = solve_operator(root @ root.T, mask, backend=backend)
+    assert_same_solution(found, solve_operator(root @ root.T, mask, backend="mpmath"))
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        chain().tolist(),
+        chain().astype(float),
+        sparse.csr_array(chain().astype(float)),
+        chain(Decimal("0.1000000000000000000")),
+        mpmath.matrix(chain().astype(float).tolist()),
+        lambda bits: mpmath.matrix(chain(mpmath.mpf(1) / 10).tolist()),
+    ],
+    ids=["fractions", "floats", "sparse", "decimals", "mpmath", "function"],
+)
+def test_kinds_of_entries_that_determine_the_answer(matrix):
+    assert_same_solution(solve_operator(matrix, MIDDLE), solve_operator(chain(), MIDDLE))
+
+
+def test_a_function_of_the_precision_reproduces_the_wedge(backend):
+    found = solve_operator(wedge_matrix, WEDGE.inside, power=-0.25, backend=backend)
+    assert_same_solution(found, solved("wedge", 1, n=48))
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        lambda: WEDGE.matrix(100).floats(),
+        lambda: WEDGE.matrix(100).floats().astype(np.float32),
+        lambda: wedge_matrix(80),
+        lambda: wedge_matrix(115),
+        lambda: lambda bits: wedge_matrix(60),
+    ],
+    ids=["float64", "float32", "80 bits", "115 bits", "a function that ignores its bits"],
+)
+def test_too_few_digits_are_refused_with_a_number_that_suffices(matrix):
+    with pytest.raises(pymodcone.PrecisionError, match=r"About \d+ digits are needed") as caught:
+        solve_operator(matrix(), WEDGE.inside, power=-0.25)
+    enough = wedge_matrix(caught.value.needed_bits)
+    assert_same_solution(
+        solve_operator(enough, WEDGE.inside, power=-0.25), solved("wedge", 1, n=48)
+    )
+
+
+def test_the_result_is_labelled_like_any_other(tmp_path):
+    result = solve_operator(chain(n=40), np.arange(40) >= 20)
+    assert set(result.variables) == set(solved("wedge", 1, n=8).variables) - {"mass", "ell"}
+    result.to_netcdf(tmp_path / "chain.nc")
+    xr.testing.assert_identical(pymodcone.load(tmp_path / "chain.nc"), result)
+    # Near the boundary, a chain is a wedge.
+    assert_close(pymodcone.smear(result.M_minus, 23, 2.5), 2 * np.pi * 3.5, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "inside", "options", "error", "message"),
+    [
+        ([[2, 1], [0, 2]], [1, 0], {}, ValueError, "not symmetric"),
+        ([[2.0, 1.0], [1.00001, 2.0]], [1, 0], {}, ValueError, "not symmetric"),
+        ([[1, 2], [2, 1]], [1, 0], {}, ValueError, "not positive definite"),
+        ([[1, 1], [1, 1]], [1, 0], {}, ValueError, "not positive definite"),
+        ([[2, np.nan], [np.nan, 2]], [1, 0], {}, ValueError, "NaN"),
+        ([[2, 1j], [-1j, 2]], [1, 0], {}, TypeError, "real"),
+        ([[2, "1"], ["1", 2]], [1, 0], {}, TypeError, "Use ints"),
+        ([[2, 1], [1]], [1, 0], {}, ValueError, "must be 2×2"),
+        ([[2, 1], [1, 2]], [1, 1], {}, ValueError, "does not halve"),
+        ([[2, 1], [1, 2]], [0, 2], {}, ValueError, "flat mask"),
+        ([[2, 1], [1, 2]], [1, 0], {"power": 0}, ValueError, "not supported"),
+        ([[2, 0], [0, 2]], [1, 0], {}, pymodcone.AccuracyError, "coupled"),
+        (None, np.arange(5000) % 2, {}, ValueError, "minutes"),
+    ],
+)
+def test_refusals(matrix, inside, options, error, message):
+    with pytest.raises(error, match=message):
+        solve_operator(matrix, inside, **options)
