@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from pymodcone._engines import julia
-from pymodcone._engines.solution import TooFewBits
+from pymodcone._engines.solution import ACCURACY, TooFewBits
 from pymodcone._errors import AccuracyError, EngineError
 from pymodcone._geometry import Ball, Geometry, HalfLine, Interval, Intervals, Wedge
 from pymodcone._julia import bridge, mark
@@ -12,7 +12,6 @@ from pymodcone._setup import Setup
 from pymodcone._worker import Worker
 
 CHECK_N = 16
-CHECK_TOLERANCE = 1e-10
 #: Geometry and ℓ. Each is checked in every discretisation that it has.
 CHECKS: tuple[tuple[Geometry, int], ...] = (
     (Wedge(), 0),
@@ -38,7 +37,7 @@ def set_up(say: Callable[[str], None]) -> mark.Installation:
             for discretization in geometry.discretizations:
                 difference = _difference(worker, geometry, ell, discretization)
                 say(f"  {geometry.name}, {discretization}: the engines differ by {difference:.0e}")
-                if not difference <= CHECK_TOLERANCE:
+                if not difference <= ACCURACY:
                     raise EngineError("Julia does not agree with the embedded engine.")
     except (EngineError, AccuracyError) as error:
         raise EngineError(

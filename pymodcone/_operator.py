@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymodcone import _engines, _inputs
-from pymodcone._engines.solution import MARGIN_BITS, Solution
+from pymodcone._engines.solution import ACCURACY, MARGIN_BITS, Solution
 from pymodcone._errors import PrecisionError
 from pymodcone._geometry import OPERATOR
 from pymodcone._kernels.entries import Entries
@@ -22,8 +22,6 @@ from pymodcone._result import label
 from pymodcone._types import Mask
 
 POWERS = (0.25, 0.5, 1.0, 2.0)
-# Inexact entries must fix the answer this well, relative to its largest entry.
-DETERMINED = 1e-10
 # Below this change, the answer responds to the entries' rounding in proportion.
 LINEAR = 1e-4
 # A function of the precision is asked for this many bits more than the engine works with.
@@ -107,11 +105,11 @@ def _source(matrix: Any, size: int) -> Callable[[int], Entries]:
 
 def _check_determined(solution: Solution, shaken: Solution, known_bits: float) -> None:
     change = solution.difference(shaken)
-    if change <= DETERMINED + 10 * solution.rounding:
+    if change <= ACCURACY + 10 * solution.rounding:
         return
     known = min(known_bits, solution.bits)
     if change < LINEAR:
-        needed = known + math.log2(change / DETERMINED) + 10
+        needed = known + math.log2(change / ACCURACY) + 10
     else:
         # Only the modes above the entries' noise are real. The rest lie deeper, ever faster.
         real = int(np.count_nonzero(solution.energy < 2 * math.log(2) * (known - 12)))

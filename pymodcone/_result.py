@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from pymodcone import _inputs
-from pymodcone._engines.solution import Solution
+from pymodcone._engines.solution import ACCURACY, Solution
 from pymodcone._inputs import Axis
+from pymodcone._report import warn
 from pymodcone._types import Floats, Mask
 from pymodcone._version import FORMAT_VERSION, __version__
 
@@ -64,6 +65,12 @@ def label(
         minus[index], plus[index], energy[index] = solution.minus, solution.plus, solution.energy
         engines.add(engine)
         bits, rounding = max(bits, solution.bits), max(rounding, solution.rounding)
+
+    if rounding > ACCURACY:
+        warn(
+            f"Rounding errors reach about {rounding:.0e} of the largest entry. For more digits, "
+            "use a larger mass, a smaller cutoff, or discretization='quarter'."
+        )
 
     attrs = {
         **attributes,

@@ -24,6 +24,8 @@ PAIRS: dict[str, dict[str, Any]] = {
     "wedge": {"mu": 0.25, "nu": 1.25, "sigma": 6 / 64},
 }
 
+MAGNIFIED = {"ball": 20}
+
 Series = dict[str, xr.Dataset]
 
 
@@ -78,8 +80,10 @@ def draw(series: Series, along: str, xlabel: str, ylabel: str) -> Figure:
     axes: list[Axes] = [figure.add_subplot(1, 2, place) for place in (1, 2)]
     for name, result in series.items():
         control = "control" in name
-        bars = result[along], result["value"], result["error"]
-        axes[control].errorbar(*bars, fmt="o" if control else "o-", ms=4, capsize=3, label=name)
+        factor = MAGNIFIED.get(name, 1)
+        bars = result[along], factor * result["value"], factor * result["error"]
+        label = name if factor == 1 else f"{name}, × {factor}"
+        axes[control].errorbar(*bars, fmt="o" if control else "o-", ms=4, capsize=3, label=label)
     titles = (
         "continuum values (error bars within the markers)",
         "controls, which are exactly zero",

@@ -104,6 +104,14 @@ def test_float64_route_equals_the_many_digit_route_with_trapped_modes(ell, mass)
     assert_same_solution(fast, slow)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_modes_trapped_one_cell_from_the_boundary(backend, seed):
+    rng = np.random.default_rng(seed)
+    ball, ell = Ball(1, rng.choice([12, 50, 100])), int(rng.choice([0, 10, 400]))
+    options = {"cutoff": 10 ** rng.uniform(1, 3), "grid": ["linear", "geometric"][seed % 2]}
+    agree(backend, ball, 0, n=int(rng.choice([4, 8, 12])), ell=ell, **options)
+
+
 def test_those_cases_do_have_trapped_modes(monkeypatch):
     expected = solved("ball", 1, n=64, ell=30, backend="embedded").M_minus
     monkeypatch.setattr(cauchy, "TRAPPED", 0)
@@ -116,6 +124,19 @@ def test_those_cases_do_have_trapped_modes(monkeypatch):
 def test_what_float64_cannot_deliver_is_refused(geometry, mass):
     with pytest.raises(pymodcone.AccuracyError, match="ill-conditioned"):
         pymodcone.solve(geometry, mass, n=64, discretization="green")
+
+
+def test_a_coupling_that_underflows_is_refused():
+    with pytest.raises(pymodcone.AccuracyError, match="underflows"):
+        pymodcone.solve(Ball(1, 600), 0, n=12, ell=60, cutoff=1280)
+
+
+def test_rounding_above_the_usual_accuracy_is_told_and_recorded():
+    options = {"n": 24, "discretization": "green"}
+    with pytest.warns(pymodcone.AccuracyWarning, match="Rounding errors reach"):
+        result = pymodcone.solve("wedge", 1e-11, **options)
+    expected = solved("wedge", 1e-11, backend="mpmath", **options)
+    assert_close(result.M_plus, expected.M_plus, 10 * result.rounding)
 
 
 def test_a_faulty_decomposition_is_caught(monkeypatch):

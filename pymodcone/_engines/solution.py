@@ -9,6 +9,8 @@ from pymodcone._errors import AccuracyError
 from pymodcone._types import Floats, Mask
 
 FLOAT64_BITS = 53
+# Results are right to this, relative to their largest entry, or the user is told.
+ACCURACY = 1e-10
 # The smallest quantity that matters must stand this far above the rounding noise. That leaves
 # it right to float64 accuracy, with ten bits to spare.
 MARGIN_BITS = 64

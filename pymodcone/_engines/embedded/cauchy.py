@@ -17,8 +17,11 @@ from pymodcone._kernels.chain import Chain
 from pymodcone._report import progress
 from pymodcone._types import Floats, Indices, Mask
 
-# A mode counts as trapped if it is smaller than this at the boundary, relative to its peak.
+# A mode counts as trapped if it is smaller than this in the cell at the boundary, relative to its
+# peak. That one cell decides: in high dimensions the next may already be cut off from the boundary.
 TRAPPED = 1e-2
+# Below this, float64 is about to lose digits to underflow.
+UNDERFLOW = 1e-280
 # Rook pivoting moves on only for a gain of this factor. The first candidate is within the
 # condition number of X of the largest entry, and 1.25^200 exceeds any that float64 can hold.
 ROOK_GAIN = 1.25
@@ -89,7 +92,7 @@ def _overlaps(
     overlaps = Wide.of(u @ near.vectors)
     size = np.abs(near.vectors)
     peaks = size.max(axis=0)
-    trapped = np.flatnonzero(size[-2:].max(axis=0) < TRAPPED * peaks)
+    trapped = np.flatnonzero(size[-1] < TRAPPED * peaks)
     if not len(trapped):
         return overlaps
     alpha, y = near.values[trapped], near.vectors[:, trapped]
@@ -105,6 +108,8 @@ def _overlaps(
         source = (b0 + b1) * phi - np.ldexp(z[k], -scale)
         pull, gap = flux - l1 * phi, alpha * alpha - own
         determinant = kappa * gap + b0 * b1
+        if not determinant.min() > UNDERFLOW:
+            raise beyond_float64("the coupling between two cells underflows")
         x = (kappa * source - b0 * pull) / determinant
         step = (gap * pull + b1 * source) / determinant
         phi = phi - step

@@ -8,7 +8,7 @@ from pymodcone._engines.embedded.graded import Factors, graded_svd
 from pymodcone._engines.solution import Solution, beyond_float64, from_blocks
 from pymodcone._types import Floats, Mask
 
-# The residual has tracked the true relative error to a factor of three, or overstated it.
+# The residual is an estimate of the relative error; that may be some ten times as large.
 MAX_RESIDUAL = 1e-8
 PROBES = 4
 
