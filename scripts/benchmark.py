@@ -42,7 +42,8 @@ class Measurement(NamedTuple):
 def job(kind: str, geometry: str, n: int, ell: int, options: dict[str, Any]) -> Callable[[], Any]:
     """Do the imports and the preparation, and return what is to be timed."""
     compute, sweep = pymodcone.compute, pymodcone.sweep
-    compute("wedge", 0.1, n=4, backend="embedded")  # xarray finishes its imports on first use.
+    with tempfile.TemporaryDirectory() as folder:  # xarray finishes its imports on first use.
+        compute("wedge", 0.1, n=4, backend="embedded").to_netcdf(Path(folder) / "first.nc")
     if kind == "eigh":
         matrix = np.random.default_rng(0).standard_normal((n, n))
         matrix = matrix + matrix.T

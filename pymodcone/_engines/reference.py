@@ -5,7 +5,6 @@ B = S⁻¹χS + SχS⁻¹ − 1,   M₋ = 2 S arcoth(B) S,   M₊ = 2 S⁻¹ arc
 
 from typing import Any
 
-import mpmath
 import numpy as np
 
 from pymodcone._engines.solution import MARGIN_BITS, Solution, TooFewBits
@@ -14,6 +13,8 @@ from pymodcone._types import Floats
 
 
 def solve(problem: Problem, bits: int) -> Solution:
+    import mpmath  # The other engines start faster without it.
+
     mp = mpmath.MPContext()
     mp.prec = bits
     fixed = problem.matrix(bits)
