@@ -15,6 +15,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from statistics import median_high
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,8 @@ from pymodcone._engines import julia
 
 PAPER = (("interval", 0, 500), ("wedge", 0, 300), ("ball", 1, 4000))
 ACCURACY = 1e-10
-# A measurement shorter than this is made three times, and the median counts.
+# A measurement shorter than this is made three times, or seven if below a second.
+# The median counts.
 SHORT_SECONDS = 20
 
 
@@ -78,17 +80,21 @@ def child(kind: str, geometry: str, n: int, ell: int, options: dict[str, Any]) -
     print(json.dumps([seconds, peak / (1e6 if sys.platform == "darwin" else 1e3), difference]))
 
 
-def measure(kind: str, geometry: str, n: int, ell: int = 0, **options: Any) -> Measurement:
+def samples(kind: str, geometry: str, n: int, ell: int = 0, **options: Any) -> list[Measurement]:
     command = [sys.executable, __file__, "--child", json.dumps([kind, geometry, n, ell, options])]
 
     def once() -> Measurement:
         return Measurement(*json.loads(subprocess.check_output(command)))
 
     first = once()
-    result = sorted([first, once(), once()])[1] if first.seconds < SHORT_SECONDS else first
-    if not result.difference <= ACCURACY:
-        raise SystemExit(f"{kind} differs by {result.difference:.1e} for the {geometry}, n={n}.")
-    return result
+    if not first.difference <= ACCURACY:
+        raise SystemExit(f"{kind} differs by {first.difference:.1e} for the {geometry}, n={n}.")
+    repeats = 6 if first.seconds < 1 else 2 if first.seconds < SHORT_SECONDS else 0
+    return [first, *(once() for _ in range(repeats))]
+
+
+def measure(kind: str, geometry: str, n: int, ell: int = 0, **options: Any) -> Measurement:
+    return median_high(samples(kind, geometry, n, ell, **options))
 
 
 def row(*cells: object) -> None:
@@ -112,8 +118,10 @@ def paper_size(quick: bool) -> None:
         return seconds, text, found.difference
 
     for geometry, ell, target in PAPER:
-        ours = measure("embedded", geometry, 256, ell)
+        # Sampling before and after the peer evens out a machine whose speed drifts.
+        before = samples("embedded", geometry, 256, ell)
         seconds, flamp, difference = peer("flamp", geometry, 64 if quick else 256, ell)
+        ours = median_high(before + samples("embedded", geometry, 256, ell))
         mpmath = peer("mpmath", geometry, 32 if quick else 64, ell)[1]
         on_julia = measure("julia", geometry, 256, ell) if julia.is_ready() else "not run"
         ratio = f"{seconds / ours.seconds:.0f}×"

@@ -7,7 +7,7 @@ series, each of which serves a cluster of neighbouring points.
 """
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 
 from flint import arb, arb_poly, fmpz, fmpz_poly
@@ -18,6 +18,8 @@ from pymodcone._types import Objects
 
 # Covers the rounding of some thousand operations in a row.
 GUARD_BITS = 16
+# Smaller clusters need more series, larger ones longer series. The optimum is flat.
+CLUSTER_SIZE = 256
 
 
 def antiderivative(ticks: list[int], denominator: int, mass: float, exponent: int) -> Objects:
@@ -46,15 +48,11 @@ def antiderivative(ticks: list[int], denominator: int, mass: float, exponent: in
     return objects(values)
 
 
-def cluster_bits(count: float) -> int:
-    """Clusters have a relative radius of 2^−this, which balances seeding against evaluation."""
-    return max(3, int(count).bit_length() - 8)
-
-
 def _clusters(ticks: list[int]) -> Iterator[list[int]]:
-    start, shift = 1, cluster_bits(len(ticks)) - 1
+    """None spans more than an octave, so each term of its series gains a factor of two or more."""
+    start = 1
     while start < len(ticks):
-        end = bisect_right(ticks, ticks[start] + (ticks[start] >> shift))
+        end = min(start + CLUSTER_SIZE, bisect_left(ticks, 2 * ticks[start]))
         yield ticks[start:end]
         start = end
 

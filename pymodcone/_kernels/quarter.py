@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb
 
 from pymodcone._basis import Basis
-from pymodcone._kernels.antiderivative import GUARD_BITS, antiderivative, cluster_bits
+from pymodcone._kernels.antiderivative import CLUSTER_SIZE, GUARD_BITS, antiderivative
 from pymodcone._kernels.fixed import (
     Fixed,
     in_units,
@@ -27,54 +27,62 @@ class QuarterKernel:
 
     def __init__(self, basis: Basis, mass: float, *, images: bool) -> None:
         self._basis, self._mass, self._images = basis, mass, images
-        self._tables: dict[int, list[Objects]] = {}
+        self._last: tuple[int, list[Fixed]] = (0, [])
 
     def matrix(self, bits: int, image_sign: int = 0) -> Fixed:
         """Sᵢⱼ = −Δᵢ Δⱼ [F(x − y) − image_sign·F(x + y)] / √(wᵢ wⱼ)."""
-        h = self._basis.widths.min()
-        smallest_diagonal = math.sqrt(h / (1 + self._mass * h)) / 2
-        exponent = math.floor(math.log2(smallest_diagonal)) - bits
-        table_exponent = exponent + math.floor(math.log2(h)) - 4
-        if bits not in self._tables:
-            distances, where = self._distances
-            values = antiderivative(distances, self._denominator, self._mass, table_exponent)
-            self._tables = {bits: [values[index] for index in where]}
-        corners, *images = self._tables[bits]
-        if image_sign:
-            corners = corners - images[0] if image_sign > 0 else corners + images[0]
-
-        rows, columns = np.triu_indices(self._basis.size)
-        across = corners[:-1] - corners[1:]
-        integrals = across[rows, columns + 1] - across[rows, columns]
-
-        norm_bits = bits + 2 * math.ceil(math.log2(self._basis.widths.max() / h)) + GUARD_BITS
-        norm_exponent = -math.ceil(math.log2(h)) - norm_bits
-        upper = integrals * self._norms(rows, columns, norm_exponent, norm_bits)
-        integers = np.empty((self._basis.size,) * 2, dtype=object)
-        integers[rows, columns] = upper >> (exponent - table_exponent - norm_exponent)
-        integers[columns, rows] = integers[rows, columns]
-        return Fixed(integers, exponent)
+        if self._last[0] != bits:
+            self._last = bits, self._second_differences(bits)
+        direct, *images = self._last[1]
+        if not image_sign:
+            return direct
+        combine = np.subtract if image_sign > 0 else np.add
+        return Fixed(combine(direct.integers, images[0].integers), direct.exponent)
 
     def seconds(self, bits: int) -> float:
         """Roughly the time of ``matrix``."""
         argument = self._mass * 2 * float(np.abs(self._basis.points).max())
         precision, pairs = bits + 2 * argument, self._basis.size**2
         distances = pairs / 2 if np.ptp(self._basis.widths) > 0 else 2 * self._basis.size
-        shift = cluster_bits(distances)
-        seeds = min(distances, 4 * 2**shift) * 8 * series_terms(argument, bits) * precision / 2e10
-        taylor = distances * (bits / shift) * (5e-8 + bits / 5e9)
+        clusters = 16 + distances / CLUSTER_SIZE
+        seeds = clusters * 8 * series_terms(argument, bits) * precision / 2e10
+        taylor = distances * (bits / math.log2(clusters)) * (5e-8 + bits / 5e9)
         return seeds + taylor + pairs * bits / 1e9
 
-    def _norms(self, rows: Indices, columns: Indices, exponent: int, bits: int) -> Objects:
-        """1/√(wᵢ wⱼ) in units of 2^exponent, formed once for each pair of distinct widths."""
+    def _second_differences(self, bits: int) -> list[Fixed]:
+        """−Δᵢ Δⱼ F/√(wᵢ wⱼ) at x − y, and at x + y if there are images."""
+        h, size = self._basis.widths.min(), self._basis.size
+        smallest_diagonal = math.sqrt(h / (1 + self._mass * h)) / 2
+        exponent = math.floor(math.log2(smallest_diagonal)) - bits
+        F_exponent = exponent + math.floor(math.log2(h)) - 4
+        distances, corners = self._distances()
+        F = antiderivative(distances, self._denominator, self._mass, F_exponent)
+
         widths, kind = np.unique(np.diff(self._ticks), return_inverse=True)
-        half = exponent // 2 - GUARD_BITS
-        with working_precision(bits + 2 * GUARD_BITS):
-            single = objects(
-                in_units((arb(self._denominator) / int(w)).sqrt(), half) for w in widths
-            )
-        pairs = np.outer(single, single) >> (exponent - 2 * half)
-        return np.asarray(pairs[kind[rows], kind[columns]])
+        norms, norm_exponent = self._norms(widths, bits)
+        rows, columns = np.triu_indices(size)
+        matrices = []
+        for where in corners:
+            # One corner and the two widths fix an entry, so equal cells need few of them.
+            keys = (where[rows, columns] * size + kind[rows]) * size + kind[columns]
+            _, first, copies = np.unique(keys, return_index=True, return_inverse=True)
+            i, j = rows[first], columns[first]
+            integrals = F[where[i, j + 1]] + F[where[i + 1, j]]
+            integrals -= F[where[i, j]] + F[where[i + 1, j + 1]]
+            entries = integrals * norms[kind[i], kind[j]] >> exponent - F_exponent - norm_exponent
+            integers = np.empty((size, size), dtype=object)
+            integers[rows, columns] = integers[columns, rows] = entries[copies]
+            matrices.append(Fixed(integers, exponent))
+        return matrices
+
+    def _norms(self, widths: Objects, bits: int) -> tuple[Objects, int]:
+        """1/√(w w′) for widths in ticks, as integers and their exponent."""
+        bits += 2 * int(widths[-1] // widths[0]).bit_length() + GUARD_BITS
+        exponent = -math.ceil(math.log2(self._basis.widths.min()) / 2) - bits
+        with working_precision(bits + GUARD_BITS):
+            roots = ((arb(self._denominator) / int(w)).sqrt() for w in widths)
+            single = objects(in_units(root, exponent) for root in roots)
+        return np.outer(single, single) >> bits, 2 * exponent + bits
 
     @cached_property
     def _denominator(self) -> int:
@@ -86,7 +94,6 @@ class QuarterKernel:
         ticks = [int(edge * self._denominator) for edge in self._basis.edges]
         return np.array(ticks, dtype=np.int64 if max(map(abs, ticks)) < 2**62 else object)
 
-    @cached_property
     def _distances(self) -> tuple[list[int], Indices]:
         """The distinct distances in ticks, ascending, and which one each pair of edges has."""
         pairs = [np.abs(np.subtract.outer(self._ticks, self._ticks))]
