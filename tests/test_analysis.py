@@ -151,7 +151,10 @@ def test_exact_values_against_the_papers_closed_forms():
     assert_close(curves.parabola, np.pi * (1 - sigma**2 / 2 - mu**2))
     corner = 2 * sigma * np.sqrt(np.pi) * np.exp(-(mu**2) / sigma**2)
     assert_close(curves.piecewise_linear, 2 * np.pi * (1 - mu * special.erf(mu / sigma)) - corner)
-    assert_close(exact(Ball(2), mu=0.7, sigma=sigma), np.pi * (4 - 0.7 * np.hypot(0.7, sigma)) / 2)
+    # Under the log-Gaussian, ⟨r²⟩ = μ² and ⟨r⟩ = μ/√α.
+    assert_close(exact(Ball(2), mu=0.7, sigma=sigma), np.pi * (4 - 0.7**2) / 2)
+    linear = pymodcone.reference_curves(Ball(2), mu=0.7, sigma=sigma).piecewise_linear
+    assert_close(linear, 2 * np.pi * (2 - 0.7 / (1 + (sigma / 0.7) ** 2) ** 0.25))
 
 
 def test_the_wedge_is_mass_independent_and_its_error_falls_with_n(backend):

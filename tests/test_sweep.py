@@ -31,7 +31,7 @@ from pymodcone._sweep.task import evaluate
 SMALL = {"n": 32, "mu": [0.0, 0.25], "sigma": 0.3}
 LONG = """geometry = "interval"
 mass = {start = 0.1, stop = 4, num = 14}
-n = 192
+n = 320
 [smear]
 mu = 0
 """
@@ -85,7 +85,7 @@ def assert_whole(output):
     result = pymodcone.load(output)
     assert result.done.all()
     assert (result.M_minus.diff("mass") > 0).all()
-    assert_close(result.M_minus.sel(mass=1, mu=0), smear(solved("interval", 1, n=192).M_minus, 0))
+    assert_close(result.M_minus.sel(mass=1, mu=0), smear(solved("interval", 1, n=320).M_minus, 0))
     assert not list(output.parent.glob("*.parts"))
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from pymodcone import _inputs
-from pymodcone._analysis.profiles import Boxes, Smearing
-from pymodcone._analysis.smear import REACHES_END, UNDER_RESOLVED, overlaps_and_doubts
+from pymodcone._analysis.boxes import Boxes
+from pymodcone._analysis.smearing import REACHES_END, UNDER_RESOLVED, Smearing
 from pymodcone._errors import AccuracyError
 from pymodcone._geometry import Geometry, as_geometry, to_attributes
 from pymodcone._report import progress, warn
@@ -158,7 +158,7 @@ class _Ladder:
             (left, right), doubts = self._overlaps(setup)
             if REACHES_END in doubts:
                 raise ValueError(
-                    "A test function reaches the wall, where it has no smooth limit. "
+                    "A test function reaches the wall or the cut-off, and so has no smooth limit. "
                     "Use a mu of 5 sigma or more."
                 )
             _, solution = setup.solve(self.mass, self.ell)
@@ -172,9 +172,8 @@ class _Ladder:
         return Setup(self.geometry, n, self.cutoff, "green", "geometric", "embedded", None)
 
     def _overlaps(self, setup: Setup) -> tuple[list[Floats], dict[str, str]]:
-        edges = setup.basis.points * self.unit
-        boxes = Boxes(edges[:-1], edges[1:], self.geometry.spacetime_dimension)
-        return overlaps_and_doubts(self.smearing, boxes, boxes)
+        boxes = Boxes.between(setup.basis.points * self.unit, self.geometry)
+        return self.smearing.overlaps(boxes, boxes)
 
     def _resolves(self, n: int) -> bool:
         setup = self._setup(n)

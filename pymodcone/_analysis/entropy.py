@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pymodcone._analysis.profiles import Boxes, evaluate, real_values
-from pymodcone._analysis.smear import UNRESOLVED, boxes_of
+from pymodcone._analysis.boxes import Boxes, evaluate, real_values
+from pymodcone._analysis.smear import boxes_of
+from pymodcone._analysis.smearing import UNRESOLVED
 from pymodcone._report import warn
-from pymodcone._types import Floats
+from pymodcone._types import Floats, Mask
 
 CauchyData: TypeAlias = Callable[[Any], Any] | ArrayLike
 
@@ -60,7 +61,7 @@ def entanglement_entropy(result: xr.Dataset | xr.DataArray) -> xr.DataArray:
     return total.rename("entanglement_entropy")
 
 
-def _coefficients(name: str, data: CauchyData, boxes: Boxes, inside: Any) -> Floats:
+def _coefficients(name: str, data: CauchyData, boxes: Boxes, inside: Mask) -> Floats:
     """The overlaps of χ·data with the boxes."""
     if not callable(data):
         means = real_values(name, data, boxes.left.shape)

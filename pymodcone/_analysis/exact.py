@@ -8,7 +8,9 @@ import numpy as np
 import xarray as xr
 
 from pymodcone import _inputs
-from pymodcone._analysis.profiles import Smearing, TestFunction, quadrature
+from pymodcone._analysis.boxes import quadrature
+from pymodcone._analysis.profiles import TestFunction
+from pymodcone._analysis.smearing import Smearing
 from pymodcone._geometry import Geometry, as_geometry, to_attributes
 from pymodcone._geometry.base import LocalForm
 from pymodcone._result import LONG_NAMES, provenance, read_component

@@ -2,23 +2,17 @@
 
 from typing import SupportsFloat, TypeVar
 
-import numpy as np
 import xarray as xr
 
-from pymodcone._analysis.profiles import Boxes, Profile, Smearing, TestFunction
+from pymodcone._analysis.boxes import Boxes
+from pymodcone._analysis.profiles import TestFunction
+from pymodcone._analysis.smearing import Smearing
 from pymodcone._geometry import from_attributes
 from pymodcone._report import warn
 from pymodcone._result import LONG_NAMES, attributes_of
-from pymodcone._types import Floats, OneOrMany
+from pymodcone._types import OneOrMany
 
 Result = TypeVar("Result", xr.DataArray, xr.Dataset)
-
-# The part of ‖h‖² that the boxes may miss. A Gaussian reaches this at σ of about two cells.
-UNRESOLVED = 1e-2
-# The weight h²σ/‖h‖² allowed at an end of the grid. A Gaussian has it at about 3.6σ.
-AT_THE_END = 1e-6
-
-REACHES_END, UNDER_RESOLVED = "reaches the end", "under-resolved"
 
 
 def smear(
@@ -45,7 +39,7 @@ def smear(
     attributes = attributes_of(M)
     smearing = Smearing.read(from_attributes(attributes), mu, sigma, nu, function)
     boxes = (boxes_of(M, dim, smearing.profile.dimension) for dim in "xy")
-    overlaps, doubts = overlaps_and_doubts(smearing, *boxes)
+    overlaps, doubts = smearing.overlaps(*boxes)
     for doubt in doubts.values():
         warn(doubt)
 
@@ -75,40 +69,3 @@ def boxes_of(M: xr.DataArray | xr.Dataset, dim: str, dimension: int) -> Boxes:
             "Pass the matrices from compute() or solve()."
         )
     return Boxes(M[f"{dim}_left"].values, M[f"{dim}_right"].values, dimension)
-
-
-def overlaps_and_doubts(
-    smearing: Smearing, rows: Boxes, columns: Boxes
-) -> tuple[list[Floats], dict[str, str]]:
-    """The overlaps on the left and on the right of M, and messages by their kind."""
-    overlaps, doubts = [], {}
-    for boxes, centres in zip((rows, columns), smearing.centres, strict=True):
-        values, squares = smearing.profile.overlaps(boxes, centres)
-        overlaps.append(values)
-        doubts.update(_doubts(smearing.profile, boxes, centres, values, squares))
-    return overlaps, doubts
-
-
-def _doubts(
-    profile: Profile, boxes: Boxes, mu: Floats, overlaps: Floats, squares: Floats
-) -> dict[str, str]:
-    ends = (float(boxes.left.min()), float(boxes.right.max()))
-    weight = sum(profile.values(end, mu) ** 2 for end in ends) * profile.sigma
-    reaching = weight >= AT_THE_END * squares
-    missed = (overlaps**2).sum(axis=1) < (1 - UNRESOLVED) * squares
-    doubts = {}
-    if reaching.any():
-        doubts[REACHES_END] = (
-            f"The test function at {_listed(mu[reaching])} reaches the cut-off or a wall: the grid "
-            f"is [{ends[0]:g}, {ends[1]:g}]. Move it inwards, or use a larger cutoff."
-        )
-    if missed.any():
-        doubts[UNDER_RESOLVED] = (
-            f"The test function at {_listed(mu[missed])} is under-resolved: the boxes "
-            f"miss over {UNRESOLVED:.0%} of its squared norm. Use a larger sigma or n."
-        )
-    return doubts
-
-
-def _listed(mu: Floats) -> str:
-    return ", ".join(f"{value:g}" for value in mu[:3]) + (", …" if np.size(mu) > 3 else "")

@@ -69,27 +69,30 @@ def run(problem: Problem, backend: str, precision: int | None) -> tuple[str, Sol
         return "embedded", _run_embedded(problem, precision)
 
     # The other engines resolve c², and slowly. A run of the fast one tells how many bits that is.
-    needed = None
+    survey = None
     with suppress(AccuracyError):
         survey = _run_embedded(problem, None)
-        needed = _squared_bits(survey.depth)
-    if backend == "auto":
-        bits = precision or julia.BITS
-        affordable = julia.seconds(problem, bits) <= MAX_SECONDS["julia"]
-        if needed is None or needed > bits or not affordable:
-            reusable = needed is not None and precision is None
-            return "embedded", survey if reusable else _run_embedded(problem, precision)
-        backend = "julia"
+    if backend != "auto":
+        return backend, _run_squared(backend, problem, precision, survey)
+    bits = precision or julia.BITS
+    suffices = survey is not None and _squared_bits(survey.depth) <= bits
+    if suffices and julia.seconds(problem, bits) <= MAX_SECONDS["julia"]:
+        return "julia", _run_squared("julia", problem, precision, survey)
+    return "embedded", survey if survey and not precision else _run_embedded(problem, precision)
 
-    guess = needed or _squared_bits(problem.depth)
+
+def _run_squared(
+    name: str, problem: Problem, precision: int | None, survey: Solution | None
+) -> Solution:
+    """Run an engine that resolves c². Without a survey, the bits that it needs are a guess."""
+    needed = _squared_bits(survey.depth if survey else problem.depth)
     if precision is None:
-        first = max(guess, julia.BITS) if backend == "julia" else guess
-        return backend, _search(backend, problem, first)
-    if precision >= (needed or MARGIN_BITS):
+        return _search(name, problem, max(needed, julia.BITS) if name == "julia" else needed)
+    if precision >= (needed if survey else MARGIN_BITS):
         with suppress(TooFewBits):
-            return backend, ENGINES[backend].solve(problem, precision)
-        guess = max(guess, 2 * precision)
-    raise _too_low(precision, guess)
+            return ENGINES[name].solve(problem, precision)
+        needed = max(needed, 2 * precision)
+    raise _too_low(precision, needed)
 
 
 def _run_embedded(problem: Problem, precision: int | None) -> Solution:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from pymodcone import _inputs
-from pymodcone._analysis.profiles import Smearing
-from pymodcone._analysis.smear import overlaps_and_doubts
+from pymodcone._analysis.boxes import Boxes
+from pymodcone._analysis.smearing import Smearing
 from pymodcone._geometry import as_geometry
 from pymodcone._report import warn
 from pymodcone._setup import DEFAULT_N, Setup
-from pymodcone._sweep.task import Point, Task, boxes
+from pymodcone._sweep.task import Point, Task
 
 MAX_POINTS = 100_000
 MAX_GRIDS = 1000
@@ -124,7 +124,8 @@ class Plan:
         coarsest.warn_if_unresolved(max(self.axes["mass"]))
         doubts: dict[str, str] = {}
         for setup, smearing in product(self.setups.values(), self.smearings):
-            for kind, text in overlaps_and_doubts(smearing, boxes(setup), boxes(setup))[1].items():
+            boxes = Boxes.between(setup.basis.points, setup.geometry)
+            for kind, text in smearing.overlaps(boxes, boxes)[1].items():
                 doubts.setdefault(kind, f"At n={setup.n}, cutoff={setup.cutoff:g}: {text}")
         for text in doubts.values():
             warn(text)

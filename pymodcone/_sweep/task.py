@@ -5,7 +5,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pymodcone._analysis.profiles import Boxes, Smearing
+from pymodcone._analysis.boxes import Boxes
+from pymodcone._analysis.smearing import Smearing
 from pymodcone._report import quiet
 from pymodcone._setup import Setup
 
@@ -45,17 +46,12 @@ def evaluate(task: Task) -> Record | str:
         return f"{type(error).__name__}: {error}"
 
 
-def boxes(setup: Setup) -> Boxes:
-    edges = setup.basis.points
-    return Boxes(edges[:-1], edges[1:], setup.geometry.spacetime_dimension)
-
-
 def _record(task: Task) -> Record:
     engine, solution = task.setup.solve(task.point.mass, task.point.ell)
     record: Record = dict(zip(DETAILS, (engine, solution.bits, solution.rounding), strict=True))
-    tables = []
+    boxes, tables = Boxes.between(task.setup.basis.points, task.setup.geometry), []
     for smearing in task.smearings:
-        left, right = (smearing.profile.overlaps(boxes(task.setup), c)[0] for c in smearing.centres)
+        (left, right), _ = smearing.overlaps(boxes, boxes)
         tables.append([smearing.pair(left @ M, right) for M in (solution.minus, solution.plus)])
     record.update(zip(SMEARED, np.swapaxes(tables, 0, 1), strict=True))
     if task.matrices:

@@ -1,0 +1,93 @@
+"""The boxes of a grid, and quadrature of users' functions over them."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymodcone._errors import AccuracyError
+from pymodcone._geometry import Geometry
+from pymodcone._types import Floats
+
+QUADRATURE_TOLERANCE = 1e-11
+# Above this estimate of the relative error, an integral is refused.
+QUADRATURE_LIMIT = 1e-7
+MAX_SUBDIVISIONS = 2000
+
+
+class Boxes(NamedTuple):
+    left: Floats
+    right: Floats
+    dimension: int
+
+    @classmethod
+    def between(cls, edges: Floats, geometry: Geometry) -> "Boxes":
+        return cls(edges[:-1], edges[1:], geometry.spacetime_dimension)
+
+    @property
+    def heights(self) -> Floats:
+        """The value of each normalised box at its right edge, times r^(d/2−1)."""
+        if self.dimension == 2:
+            return (self.right - self.left) ** -0.5
+        power = self.dimension - 1
+        return np.sqrt(power / (self.right * (1 - (self.left / self.right) ** power)))
+
+    def project(self, function: Callable[[Floats], Floats]) -> tuple[Floats, float]:
+        """The overlaps of a function with the boxes, and its squared norm over them."""
+        widths, lift, heights = self.right - self.left, self.dimension / 2 - 1, self.heights
+
+        def integrand(t: float) -> Floats:
+            x = self.left + t * widths
+            values = function(x) * x**lift
+            shape = (x / self.right) ** lift if lift else 1.0
+            return np.array([values * shape * heights * widths, values**2 * widths])
+
+        overlaps, squares = quadrature(integrand, np.array([0.0, 1.0]))
+        return overlaps, float(squares.sum())
+
+
+def quadrature(integrand: Callable[[float], Floats], cuts: Floats) -> Floats:
+    """Integrate an array-valued function from the first cut to the last."""
+    from scipy import integrate  # Slow to import, and the workers of a sweep never need it.
+
+    value, error, *_ = integrate.quad_vec(
+        integrand,
+        cuts[0],
+        cuts[-1],
+        points=cuts[1:-1],
+        epsrel=QUADRATURE_TOLERANCE,
+        epsabs=1e-200,
+        norm="max",
+        limit=len(cuts) + MAX_SUBDIVISIONS,
+        full_output=True,
+    )
+    size = max(np.abs(integrand(x)).max() * w for x, w in _midpoints(cuts))
+    if not error <= QUADRATURE_LIMIT * max(size, np.abs(value).max()) + 1e-200:
+        raise AccuracyError("The integral of the function did not converge. Use a smoother one.")
+    return np.asarray(value)
+
+
+def _midpoints(cuts: Floats) -> list[tuple[float, float]]:
+    return list(zip((cuts[1:] + cuts[:-1]) / 2, np.diff(cuts), strict=True))
+
+
+def evaluate(function: Callable[..., Any], x: Floats, *parameters: float) -> Floats:
+    """Call a user's function on an array, or point by point if it takes only numbers."""
+    try:
+        values = np.asarray(function(x, *parameters))
+    except (TypeError, ValueError):
+        values = np.array([function(point, *parameters) for point in x.tolist()])
+    return real_values("The function", values, x.shape)
+
+
+def real_values(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
+    array = np.asarray(values)
+    if array.dtype.kind not in "biufO" or array.shape not in ((), shape):
+        raise ValueError(
+            f"{name} must give {shape[0]} real numbers, one for each position, "
+            f"but gives {array.dtype} of shape {array.shape}."
+        )
+    array = np.broadcast_to(array.astype(float), shape)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} has values that are not finite. Define it on the whole grid.")
+    return array

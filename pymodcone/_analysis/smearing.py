@@ -1,0 +1,124 @@
+"""Which test functions are wanted, and whether a grid can represent them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pymodcone import _inputs
+from pymodcone._analysis.boxes import Boxes
+from pymodcone._analysis.profiles import Custom, Gaussian, LogGaussian, Profile, TestFunction
+from pymodcone._geometry import Geometry
+from pymodcone._types import Floats
+
+# The part of ‖h‖² that the boxes may miss. A Gaussian reaches this at σ of about two cells.
+UNRESOLVED = 1e-2
+# The weight h²σ/‖h‖² allowed at an end of the grid. A Gaussian has it at about 3.6σ.
+AT_THE_END = 1e-6
+
+REACHES_END, UNDER_RESOLVED = "reaches the end", "under-resolved"
+
+
+@dataclass(frozen=True)
+class Smearing:
+    """Which products ⟨h_μ, · h_ν⟩ are wanted. Without ``nu``, those with ν = μ."""
+
+    profile: Profile
+    mu: _inputs.Axis[float]
+    nu: _inputs.Axis[float] | None
+
+    @classmethod
+    def read(
+        cls,
+        geometry: Geometry | None,
+        mu: Any,
+        sigma: Any,
+        nu: Any,
+        function: TestFunction | None = None,
+    ) -> "Smearing":
+        if geometry is not None:
+            mu = geometry.default_mu if mu is None else mu
+            sigma = geometry.relative_sigma * geometry.scale if sigma is None else sigma
+        elif mu is None or sigma is None:
+            raise ValueError("Your own operator has no default mu and sigma. Give both, in sites.")
+        sigma = _inputs.positive("sigma", sigma)
+        dimension = geometry.spacetime_dimension if geometry else 2
+        profile: Profile = (LogGaussian if dimension > 2 else Gaussian)(sigma, dimension)
+        if function is not None:
+            if not callable(function):
+                raise TypeError("function must be callable as function(x, mu, sigma).")
+            profile = Custom(sigma, dimension, function)
+        centre = _inputs.positive if isinstance(profile, LogGaussian) else _inputs.real
+        smearing = cls(
+            profile,
+            _inputs.axis("mu", mu, centre),
+            None if nu is None else _inputs.axis("nu", nu, centre),
+        )
+        if math.prod(smearing.shape) > 100 * _inputs.MAX_VALUES:
+            raise ValueError("The table over mu and nu is too large. Ask for fewer values.")
+        return smearing
+
+    @property
+    def axes(self) -> tuple[_inputs.Axis[float], ...]:
+        return (self.mu,) if self.nu is None else (self.mu, self.nu)
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(dim for axis in self.axes for dim in axis.dims)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(size for axis in self.axes for size in axis.shape)
+
+    @property
+    def centres(self) -> tuple[Floats, Floats]:
+        """Those on the left and on the right of the product."""
+        return np.array(self.mu.values), np.array(self.axes[-1].values)
+
+    @property
+    def coordinates(self) -> dict[str, Any]:
+        return {**{axis.name: axis.coordinate for axis in self.axes}, "sigma": self.profile.sigma}
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        return {"test_function": type(self.profile).__name__.lower()}
+
+    def pair(self, left: Floats, right: Floats) -> Floats:
+        """Σₖ left[…, μ, k]·right[ν, k], with the table's shape at the end."""
+        table = (left * right).sum(axis=-1) if self.nu is None else left @ right.T
+        return np.reshape(table, left.shape[:-2] + self.shape)
+
+    def overlaps(self, rows: Boxes, columns: Boxes) -> tuple[list[Floats], dict[str, str]]:
+        """The overlaps on the left and on the right of M, and reasons for doubt by their kind."""
+        overlaps, doubts = [], {}
+        for boxes, centres in zip((rows, columns), self.centres, strict=True):
+            values, squares = self.profile.overlaps(boxes, centres)
+            overlaps.append(values)
+            doubts.update(_doubts(self.profile, boxes, centres, values, squares))
+        return overlaps, doubts
+
+
+def _doubts(
+    profile: Profile, boxes: Boxes, mu: Floats, overlaps: Floats, squares: Floats
+) -> dict[str, str]:
+    ends = (float(boxes.left.min()), float(boxes.right.max()))
+    weight = sum(profile.values(end, mu) ** 2 for end in ends) * profile.sigma
+    reaching = weight >= AT_THE_END * squares
+    missed = (overlaps**2).sum(axis=1) < (1 - UNRESOLVED) * squares
+    doubts = {}
+    if reaching.any():
+        doubts[REACHES_END] = (
+            f"The test function at {_listed(mu[reaching])} reaches the cut-off or a wall: the grid "
+            f"is [{ends[0]:g}, {ends[1]:g}]. Move it inwards, or use a larger cutoff."
+        )
+    if missed.any():
+        doubts[UNDER_RESOLVED] = (
+            f"The test function at {_listed(mu[missed])} is under-resolved: the boxes "
+            f"miss over {UNRESOLVED:.0%} of its squared norm. Use a larger sigma or n."
+        )
+    return doubts
+
+
+def _listed(mu: Floats) -> str:
+    return ", ".join(f"{value:g}" for value in mu[:3]) + (", …" if np.size(mu) > 3 else "")
