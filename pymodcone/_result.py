@@ -44,6 +44,14 @@ def cell_coordinates(edges: Floats, inside: Mask) -> dict[str, Any]:
     return coordinates
 
 
+def warn_of_rounding(rounding: float) -> None:
+    if rounding > ACCURACY:
+        warn(
+            f"Rounding errors reach about {rounding:.0e} of the largest entry. For more digits, "
+            "use a larger mass, a smaller cutoff, or discretization='quarter'."
+        )
+
+
 def label(
     solutions: Iterable[tuple[str, Solution]],
     axes: Sequence[Axis[Any]],
@@ -66,12 +74,7 @@ def label(
         engines.add(engine)
         bits, rounding = max(bits, solution.bits), max(rounding, solution.rounding)
 
-    if rounding > ACCURACY:
-        warn(
-            f"Rounding errors reach about {rounding:.0e} of the largest entry. For more digits, "
-            "use a larger mass, a smaller cutoff, or discretization='quarter'."
-        )
-
+    warn_of_rounding(rounding)
     attrs = {
         **attributes,
         "backend": ", ".join(sorted(engines)),

@@ -311,3 +311,11 @@ def test_on_a_dask_cluster_that_loses_a_worker(long_sweep, output):
         assert client.status == "running"
         with pymodcone.load(other, "n32_cutoff4") as group:
             assert_same_solution(group, solved("interval", (1, 2), n=32))
+
+
+def test_rounding_above_the_usual_accuracy_is_told_on_every_run(output):
+    options = {"n": 24, "discretization": "green", "mu": 0, "sigma": 0.8, "workers": 1}
+    for _ in ("computed", "found in the file"):
+        with pytest.warns(pymodcone.AccuracyWarning, match="Rounding errors reach"):
+            result = sweep("wedge", [1e-11, 0.1], output=output, **options)
+        assert result.rounding.max() > 1e-10 > result.rounding.min()

@@ -134,6 +134,9 @@ class Stored:
         if self._root.isopen():
             self._root.close()
 
+    def largest_rounding(self) -> float:
+        return float(self._root["rounding"][...][self._done != 0].max(initial=0))
+
     def points(self) -> Iterator[Point]:
         every = product(*(self._layout.values[name] for name in Point._fields))
         return filter(self.has, map(Point._make, every))

@@ -12,6 +12,7 @@ from pymodcone._errors import SweepError
 from pymodcone._files import PathLike, load, replacing, stored_attributes, writable
 from pymodcone._geometry import Geometry
 from pymodcone._report import progress
+from pymodcone._result import warn_of_rounding
 from pymodcone._setup import DEFAULT_N
 from pymodcone._sweep import executors, netcdf
 from pymodcone._sweep.parts import Parts
@@ -103,6 +104,9 @@ def run(plan: Plan, output: PathLike, workers: Any, client: Any, overwrite: bool
                     stored.close()
         for point in plan.points():
             parts.discard(point)
+        with closing(netcdf.Stored(file)) as written:
+            rounding = written.largest_rounding()
+    warn_of_rounding(rounding)
     if failures:
         named = "".join(f"\n  {p}: {why}" for p, why in list(failures.items())[:NAMED_FAILURES])
         raise SweepError(
