@@ -80,17 +80,18 @@ def child(kind: str, geometry: str, n: int, ell: int, options: dict[str, Any]) -
     print(json.dumps([seconds, peak / (1e6 if sys.platform == "darwin" else 1e3), difference]))
 
 
-def samples(kind: str, geometry: str, n: int, ell: int = 0, **options: Any) -> list[Measurement]:
+def once(kind: str, geometry: str, n: int, ell: int = 0, **options: Any) -> Measurement:
     command = [sys.executable, __file__, "--child", json.dumps([kind, geometry, n, ell, options])]
+    found = Measurement(*json.loads(subprocess.check_output(command)))
+    if not found.difference <= ACCURACY:
+        raise SystemExit(f"{kind} differs by {found.difference:.1e} for the {geometry}, n={n}.")
+    return found
 
-    def once() -> Measurement:
-        return Measurement(*json.loads(subprocess.check_output(command)))
 
-    first = once()
-    if not first.difference <= ACCURACY:
-        raise SystemExit(f"{kind} differs by {first.difference:.1e} for the {geometry}, n={n}.")
+def samples(kind: str, geometry: str, n: int, ell: int = 0, **options: Any) -> list[Measurement]:
+    first = once(kind, geometry, n, ell, **options)
     repeats = 6 if first.seconds < 1 else 2 if first.seconds < SHORT_SECONDS else 0
-    return [first, *(once() for _ in range(repeats))]
+    return [first, *(once(kind, geometry, n, ell, **options) for _ in range(repeats))]
 
 
 def measure(kind: str, geometry: str, n: int, ell: int = 0, **options: Any) -> Measurement:
@@ -149,10 +150,15 @@ def many_digit_route(quick: bool) -> None:
 def sweeps(quick: bool) -> None:
     table("Sweeps of the interval", "case", "time, memory of the main process")
     points = 10 if quick else 40
-    one = measure("sweep", "interval", 256, points=points, workers=1, one_core=True)
-    two = measure("sweep", "interval", 256, points=points, workers=2)
-    row(f"{points} masses, n=256, one core", one)
-    row(f"{points} masses, n=256, two cores", f"{two} ({one.seconds / two.seconds:.2f}× as fast)")
+    # Taking turns keeps a drift in the machine's speed from favouring either side.
+    one, two = [], []
+    for _ in range(3 if quick else 9):
+        one.append(once("sweep", "interval", 256, points=points, workers=1, one_core=True))
+        two.append(once("sweep", "interval", 256, points=points, workers=2))
+    gains = [a.seconds / b.seconds for a, b in zip(one, two, strict=True)]
+    gain = f"{median_high(gains):.2f}× as fast, from {min(gains):.2f}× to {max(gains):.2f}×"
+    row(f"{points} masses, n=256, one core", median_high(one))
+    row(f"{points} masses, n=256, two cores", f"{median_high(two)} ({gain})")
     for points in (100,) if quick else (100, 1000):
         options: dict[str, Any] = {"points": points, "discretization": "green", "matrices": True}
         found = measure("sweep", "interval", 128, **options)
