@@ -72,12 +72,13 @@ def child(kind: str, geometry: str, n: int, ell: int, options: dict[str, Any]) -
     start = time.perf_counter()
     result = work()
     seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
     difference = 0.0
     if kind in (*peers.LIBRARIES, "julia"):
         ours = pymodcone.compute(geometry, 1, n=n, ell=ell, backend="embedded").values
         difference = float(np.abs(ours - result).max() / np.abs(ours).max())
-    print(json.dumps([seconds, peak / (1e6 if sys.platform == "darwin" else 1e3), difference]))
+    print(json.dumps([seconds, peak / 1e6, difference]))
 
 
 def once(kind: str, geometry: str, n: int, ell: int = 0, **options: Any) -> Measurement:

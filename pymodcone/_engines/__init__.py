@@ -28,7 +28,7 @@ MAX_BITS = 100_000
 MAX_SECONDS = {"embedded": 1800, "julia": 7200, "mpmath": 7200}
 MAX_BYTES = 8e9
 # A fit to the peak memory of the many-digit route: so many matrices, with this overhead an entry.
-COPIES, BYTES_PER_NUMBER = 7, 100
+COPIES, BYTES_PER_NUMBER = 7.8, 100
 MAX_ATTEMPTS = 8
 # A search ends this far above four times its first guess: an uncoupled mode has no c at all.
 SEARCH_BITS = 4000

@@ -31,9 +31,9 @@ def solve(problem: Problem, bits: int) -> Solution:
 
 def seconds(problem: Problem, bits: int) -> float:
     """Roughly the time of ``solve``."""
-    # One multiplication within a matrix product; the elimination takes about 0.8 n³ of them, and
-    # each square root some 40 n³.
-    multiplication = 5e-8 * (1 + (bits / 1200) ** 1.3)
+    # One multiplication within a matrix product; the route takes about n³/2 of them, and each
+    # square root some 40 n³.
+    multiplication = 5e-8 * (1 + (bits / 1200) ** 1.8)
     power = float(problem.power)
     count = 0.5 if power == -0.25 else 5 + 40 * math.log2(max(1, 2 * abs(power)))
     return float(problem.seconds(bits) + count * problem.size**3 * multiplication)
