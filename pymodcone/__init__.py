@@ -6,37 +6,45 @@ Names load on first use, so that the command line answers without importing nume
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from pymodcone._version import __version__
+from pymodcone._support.version import __version__
 
 if TYPE_CHECKING:
     from pymodcone import plot
-    from pymodcone._analysis.continuum import continuum
     from pymodcone._analysis.entropy import entanglement_entropy, relative_entropy
     from pymodcone._analysis.exact import exact, reference_curves, relative_error
     from pymodcone._analysis.smear import smear
-    from pymodcone._compute import compute, solve
-    from pymodcone._errors import (
+    from pymodcone._continuum.smeared import continuum
+    from pymodcone._model.intervals import Intervals
+    from pymodcone._model.single import Ball, HalfLine, Interval, Wedge
+    from pymodcone._results.compute import compute, solve
+    from pymodcone._results.files import load
+    from pymodcone._results.operator import solve_operator
+    from pymodcone._support.errors import (
         AccuracyError,
         AccuracyWarning,
         EngineError,
         PrecisionError,
         SweepError,
     )
-    from pymodcone._files import load
-    from pymodcone._geometry import Ball, HalfLine, Interval, Intervals, Wedge
-    from pymodcone._operator import solve_operator
     from pymodcone._sweep.run import sweep
 
 _HOMES = {
-    "_analysis.continuum": ["continuum"],
+    "_continuum.smeared": ["continuum"],
     "_analysis.entropy": ["entanglement_entropy", "relative_entropy"],
     "_analysis.exact": ["exact", "reference_curves", "relative_error"],
     "_analysis.smear": ["smear"],
-    "_compute": ["compute", "solve"],
-    "_errors": ["AccuracyError", "AccuracyWarning", "EngineError", "PrecisionError", "SweepError"],
-    "_geometry": ["Ball", "HalfLine", "Interval", "Intervals", "Wedge"],
-    "_operator": ["solve_operator"],
-    "_files": ["load"],
+    "_results.compute": ["compute", "solve"],
+    "_support.errors": [
+        "AccuracyError",
+        "AccuracyWarning",
+        "EngineError",
+        "PrecisionError",
+        "SweepError",
+    ],
+    "_model.intervals": ["Intervals"],
+    "_model.single": ["Ball", "HalfLine", "Interval", "Wedge"],
+    "_results.operator": ["solve_operator"],
+    "_results.files": ["load"],
     "_sweep.run": ["sweep"],
 }
 

@@ -22,7 +22,7 @@ import numpy as np
 import peers
 
 import pymodcone
-from pymodcone._engines import julia
+from pymodcone._engines.julia import engine as julia
 
 PAPER = (("interval", 0, 500), ("wedge", 0, 300), ("ball", 1, 4000))
 ACCURACY = 1e-10

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymodcone._setup import Setup
+from pymodcone._results.setup import Setup
 
 BITS = 2200
 

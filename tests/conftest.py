@@ -1,7 +1,7 @@
 import matplotlib
 import pytest
 
-from pymodcone._engines import julia
+from pymodcone._engines.julia import engine as julia
 
 matplotlib.use("Agg")
 

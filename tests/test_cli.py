@@ -122,7 +122,7 @@ def test_help_imports_nothing_numerical_and_survives_a_legacy_code_page():
 
 def test_progress_shows_on_a_terminal_only():
     code = (
-        "from pymodcone import _report; _report.DELAY_SECONDS = 0;"
+        "from pymodcone._support import report; report.DELAY_SECONDS = 0;"
         "import pymodcone; pymodcone.compute('wedge', 1, n=8)"
     )
     assert python(code).stderr == ""

@@ -3,7 +3,7 @@ import xarray as xr
 
 import pymodcone
 from pymodcone import Ball, HalfLine, Intervals, continuum
-from pymodcone._analysis import continuum as module
+from pymodcone._continuum import smeared as module
 
 
 @pytest.mark.parametrize(("component", "tolerance"), [("minus", 1e-6), ("plus", 1e-3)])

@@ -19,12 +19,12 @@ import pytest
 from helpers import ROOT, alive, assert_same_solution, python, solved, wait_until
 
 import pymodcone
-from pymodcone import _julia_setup
 from pymodcone._cli import main
-from pymodcone._engines import julia
-from pymodcone._julia import bridge, mark
-from pymodcone._kernels.fixed import bit_length
-from pymodcone._setup import Setup
+from pymodcone._digits.fixed import bit_length
+from pymodcone._engines.julia import bridge, mark
+from pymodcone._engines.julia import engine as julia
+from pymodcone._results import samples
+from pymodcone._results.setup import Setup
 
 STAND_IN = Path(__file__).with_name("julia_stand_in")
 
@@ -97,10 +97,10 @@ def test_without_julia_auto_is_embedded_and_julia_is_an_error(stand_in, capsys):
 
 
 def test_setup_checks_every_geometry_and_marks(stand_in, monkeypatch, capsys):
-    monkeypatch.setattr(_julia_setup, "CHECK_N", 8)
+    monkeypatch.setattr(samples, "N", 8)
     assert main(["julia", "setup"]) == 0
     said = capsys.readouterr().out
-    assert all(f"  {name}, " in said for name in pymodcone._geometry._KINDS)
+    assert all(f"  {name}, " in said for name in pymodcone._model.catalogue._KINDS)
     assert "PYMODCONE_BACKEND" in said
     assert julia.is_ready()
     assert {named for *_, named in stand_in.calls} == {"True"}

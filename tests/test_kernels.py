@@ -9,10 +9,10 @@ import pytest
 from helpers import assert_close
 
 from pymodcone import Ball, HalfLine, Interval, Intervals, Wedge
-from pymodcone._basis import box_basis
+from pymodcone._bases.grid import box_basis
 from pymodcone._engines.embedded.resolvent import square_root
 from pymodcone._kernels.antiderivative import antiderivative
-from pymodcone._setup import Setup
+from pymodcone._results.setup import Setup
 
 mp = mpmath.MPContext()
 mp.dps = 20

@@ -12,7 +12,7 @@ from scipy import sparse
 
 import pymodcone
 from pymodcone import solve_operator
-from pymodcone._setup import Setup
+from pymodcone._results.setup import Setup
 
 N = 12
 MIDDLE = [3 <= site < 9 for site in range(N)]

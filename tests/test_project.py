@@ -14,13 +14,15 @@ import pymodcone
 
 # A module may import only from its own stage and those before it.
 STAGES = [
-    "_version _types _errors _inputs _text _report _worker _julia",
-    "_geometry",
-    "_basis",
+    "_support",
+    "_digits",
+    "_model",
+    "_bases",
     "_kernels",
     "_engines",
-    "_setup _result _compute _operator _files _julia_setup",
+    "_results",
     "_analysis",
+    "_continuum",
     "plot _sweep",
     "_cli __main__ __init__",
 ]
@@ -39,7 +41,7 @@ def test_data_flows_one_way_and_engines_see_no_geometry():
         stage = file.relative_to(ROOT / "pymodcone").parts[0].removesuffix(".py")
         for name in imported_names(file):
             assert RANK[name] <= RANK[stage], f"{file} imports {name}"
-            assert stage != "_engines" or name not in ("_geometry", "_basis"), file
+            assert stage != "_engines" or name not in ("_model", "_bases"), file
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/operators.md"])

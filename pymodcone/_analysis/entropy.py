@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pymodcone._analysis.boxes import Boxes, evaluate, real_values
 from pymodcone._analysis.smear import boxes_of
 from pymodcone._analysis.smearing import UNRESOLVED
-from pymodcone._report import warn
-from pymodcone._types import Floats, Mask
+from pymodcone._bases.boxes import Boxes
+from pymodcone._support.functions import evaluate, real_values
+from pymodcone._support.report import warn
+from pymodcone._support.types import Floats, Mask
 
 CauchyData: TypeAlias = Callable[[Any], Any] | ArrayLike
 

@@ -7,14 +7,14 @@ from typing import Any, SupportsFloat
 import numpy as np
 import xarray as xr
 
-from pymodcone import _inputs
-from pymodcone._analysis.boxes import quadrature
 from pymodcone._analysis.profiles import TestFunction
 from pymodcone._analysis.smearing import Smearing
-from pymodcone._geometry import Geometry, as_geometry, to_attributes
-from pymodcone._geometry.base import LocalForm
-from pymodcone._result import LONG_NAMES, provenance, read_component
-from pymodcone._types import Floats, OneOrMany
+from pymodcone._model.catalogue import as_geometry, to_attributes
+from pymodcone._model.geometry import Geometry, LocalForm
+from pymodcone._results.layout import LONG_NAMES, provenance, read_component
+from pymodcone._support import inputs
+from pymodcone._support.functions import quadrature
+from pymodcone._support.types import Floats, OneOrMany
 
 # An exact value this far below the largest is a zero, blurred by the quadrature.
 ZERO = 1e-10
@@ -38,8 +38,8 @@ def exact(
     """
     geometry, component = as_geometry(geometry), read_component(component)
     smearing = Smearing.read(geometry, mu, sigma, nu, function)
-    masses = _inputs.axis("mass", mass, _inputs.non_negative)
-    ells = _inputs.axis("ell", ell, _inputs.whole)
+    masses = inputs.axis("mass", mass, inputs.non_negative)
+    ells = inputs.axis("ell", ell, inputs.whole)
     geometry.check_ell(max(ells.values))
     if geometry.origin == 0 and geometry.spacetime_dimension == 2 and component == "plus":
         _refuse_the_wall(smearing)

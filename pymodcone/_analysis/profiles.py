@@ -13,8 +13,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import special
 
-from pymodcone._analysis.boxes import Boxes, evaluate
-from pymodcone._types import Floats
+from pymodcone._bases.boxes import Boxes
+from pymodcone._support.functions import evaluate
+from pymodcone._support.types import Floats
 
 TestFunction: TypeAlias = Callable[[Any, float, float], Any]
 

@@ -4,13 +4,13 @@ from typing import SupportsFloat, TypeVar
 
 import xarray as xr
 
-from pymodcone._analysis.boxes import Boxes
 from pymodcone._analysis.profiles import TestFunction
 from pymodcone._analysis.smearing import Smearing
-from pymodcone._geometry import from_attributes
-from pymodcone._report import warn
-from pymodcone._result import LONG_NAMES, attributes_of
-from pymodcone._types import OneOrMany
+from pymodcone._bases.boxes import Boxes
+from pymodcone._model.catalogue import from_attributes
+from pymodcone._results.layout import LONG_NAMES, attributes_of
+from pymodcone._support.report import warn
+from pymodcone._support.types import OneOrMany
 
 Result = TypeVar("Result", xr.DataArray, xr.Dataset)
 

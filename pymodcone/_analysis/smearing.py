@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pymodcone import _inputs
-from pymodcone._analysis.boxes import Boxes
 from pymodcone._analysis.profiles import Custom, Gaussian, LogGaussian, Profile, TestFunction
-from pymodcone._geometry import Geometry
-from pymodcone._types import Floats
+from pymodcone._bases.boxes import Boxes
+from pymodcone._model.geometry import Geometry
+from pymodcone._support import inputs
+from pymodcone._support.types import Floats
 
 # The part of ‖h‖² that the boxes may miss. A Gaussian reaches this at σ of about two cells.
 UNRESOLVED = 1e-2
@@ -25,8 +25,8 @@ class Smearing:
     """Which products ⟨h_μ, · h_ν⟩ are wanted. Without ``nu``, those with ν = μ."""
 
     profile: Profile
-    mu: _inputs.Axis[float]
-    nu: _inputs.Axis[float] | None
+    mu: inputs.Axis[float]
+    nu: inputs.Axis[float] | None
 
     @classmethod
     def read(
@@ -42,25 +42,25 @@ class Smearing:
             sigma = geometry.relative_sigma * geometry.scale if sigma is None else sigma
         elif mu is None or sigma is None:
             raise ValueError("Your own operator has no default mu and sigma. Give both, in sites.")
-        sigma = _inputs.positive("sigma", sigma)
+        sigma = inputs.positive("sigma", sigma)
         dimension = geometry.spacetime_dimension if geometry else 2
         profile: Profile = (LogGaussian if dimension > 2 else Gaussian)(sigma, dimension)
         if function is not None:
             if not callable(function):
                 raise TypeError("function must be callable as function(x, mu, sigma).")
             profile = Custom(sigma, dimension, function)
-        centre = _inputs.positive if isinstance(profile, LogGaussian) else _inputs.real
+        centre = inputs.positive if isinstance(profile, LogGaussian) else inputs.real
         smearing = cls(
             profile,
-            _inputs.axis("mu", mu, centre),
-            None if nu is None else _inputs.axis("nu", nu, centre),
+            inputs.axis("mu", mu, centre),
+            None if nu is None else inputs.axis("nu", nu, centre),
         )
-        if math.prod(smearing.shape) > 100 * _inputs.MAX_VALUES:
+        if math.prod(smearing.shape) > 100 * inputs.MAX_VALUES:
             raise ValueError("The table over mu and nu is too large. Ask for fewer values.")
         return smearing
 
     @property
-    def axes(self) -> tuple[_inputs.Axis[float], ...]:
+    def axes(self) -> tuple[inputs.Axis[float], ...]:
         return (self.mu,) if self.nu is None else (self.mu, self.nu)
 
     @property

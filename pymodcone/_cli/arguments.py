@@ -4,7 +4,7 @@ import argparse
 import re
 from typing import Any, NoReturn
 
-from pymodcone._version import __version__
+from pymodcone._support.version import __version__
 
 
 class _Parser(argparse.ArgumentParser):

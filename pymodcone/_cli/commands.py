@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymodcone import _text
-from pymodcone._analysis.continuum import continuum
 from pymodcone._analysis.entropy import entanglement_entropy
-from pymodcone._compute import solve
-from pymodcone._files import as_path, load, replacing, stored_attributes, writable
-from pymodcone._geometry import PARAMETERS, Geometry, as_geometry
-from pymodcone._result import LONG_NAMES, read_component
+from pymodcone._continuum.smeared import continuum
+from pymodcone._model.catalogue import PARAMETERS, as_geometry
+from pymodcone._model.geometry import Geometry
+from pymodcone._results.compute import solve
+from pymodcone._results.files import load, stored_attributes
+from pymodcone._results.layout import LONG_NAMES, read_component
+from pymodcone._support.paths import as_path, replacing, writable
+from pymodcone._support.text import number
 from pymodcone._sweep.config import WORDS, read_plan
 from pymodcone._sweep.run import run
 
@@ -87,10 +89,10 @@ def _given(options: Namespace, keys: tuple[str, ...] | list[str]) -> dict[str, A
     for key in keys:
         text = getattr(options, key)
         if isinstance(text, list):
-            numbers = [_text.number(f"--{key}", item) for item in text]
+            numbers = [number(f"--{key}", item) for item in text]
             values[key] = numbers if len(numbers) > 1 else numbers[0]
         elif text is not None:
-            values[key] = text if key in (*WORDS, "component") else _text.number(f"--{key}", text)
+            values[key] = text if key in (*WORDS, "component") else number(f"--{key}", text)
     return values
 
 

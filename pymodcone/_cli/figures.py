@@ -9,18 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from pymodcone import _inputs, plot
+from pymodcone import plot
 from pymodcone._analysis.smear import smear
-from pymodcone._files import PathLike, replacing, writable
-from pymodcone._geometry import from_attributes
-from pymodcone._result import read_component
+from pymodcone._model.catalogue import from_attributes
+from pymodcone._results.layout import read_component
+from pymodcone._support import inputs
+from pymodcone._support.paths import PathLike, replacing, writable
 
 MAX_CURVES = 12
 
 
 def check(image: PathLike) -> Path:
     formats = FigureCanvasBase.get_supported_filetypes()
-    _inputs.choice("image format", Path(image).suffix.removeprefix("."), formats)
+    inputs.choice("image format", Path(image).suffix.removeprefix("."), formats)
     return writable(image)
 
 

@@ -2,16 +2,17 @@
 
 import os
 
-from pymodcone._julia import mark
+from pymodcone._engines.julia import mark
 
 OVERRIDE = "To choose yourself, pass backend= (--backend) or set PYMODCONE_BACKEND."
 
 
 def run(action: str) -> None:
     if action == "setup":
-        from pymodcone._julia_setup import set_up
+        from pymodcone._engines.julia.setup import set_up
+        from pymodcone._results.samples import samples
 
-        set_up(lambda line: print(line, flush=True))
+        set_up(samples(), lambda line: print(line, flush=True))
     installation, text = mark.status()
     if installation is None:
         print(f"{text}, so the embedded engine serves. 'pymodcone julia setup' sets it up.")

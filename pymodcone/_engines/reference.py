@@ -9,7 +9,7 @@ import numpy as np
 
 from pymodcone._engines.solution import MARGIN_BITS, Solution, TooFewBits
 from pymodcone._kernels.problem import Problem
-from pymodcone._types import Floats
+from pymodcone._support.types import Floats
 
 
 def solve(problem: Problem, bits: int) -> Solution:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymodcone._errors import AccuracyError
-from pymodcone._types import Floats, Mask
+from pymodcone._support.errors import AccuracyError
+from pymodcone._support.types import Floats, Mask
 
 FLOAT64_BITS = 53
 # Results are right to this, relative to their largest entry, or the user is told.

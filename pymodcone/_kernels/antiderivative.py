@@ -12,9 +12,9 @@ from collections.abc import Callable, Iterator
 
 from flint import arb, arb_poly, fmpz, fmpz_poly
 
-from pymodcone._kernels.fixed import ball, in_units, objects, series_terms, working_precision
-from pymodcone._report import progress
-from pymodcone._types import Objects
+from pymodcone._digits.fixed import ball, in_units, objects, series_terms, working_precision
+from pymodcone._support.report import progress
+from pymodcone._support.types import Objects
 
 # Covers the rounding of some thousand operations in a row.
 GUARD_BITS = 16

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from flint import fmpz
 
-from pymodcone._kernels.fixed import Fixed, objects
-from pymodcone._types import Floats, Objects
+from pymodcone._digits.fixed import Fixed, objects
+from pymodcone._support.types import Floats, Objects
 
 # Entries lie within 2^±this, which keeps their rationals short and their squares inside float64.
 MAX_LOG2 = 300

@@ -12,10 +12,8 @@ from typing import TypeAlias
 import numpy as np
 from flint import arb, arb_poly
 
-from pymodcone._basis import Basis
-from pymodcone._errors import AccuracyError
-from pymodcone._geometry.base import DIRICHLET, Helmholtz
-from pymodcone._kernels.fixed import (
+from pymodcone._bases.grid import Basis
+from pymodcone._digits.fixed import (
     Fixed,
     ball,
     in_units,
@@ -23,6 +21,8 @@ from pymodcone._kernels.fixed import (
     series_terms,
     working_precision,
 )
+from pymodcone._model.operator import DIRICHLET, Helmholtz
+from pymodcone._support.errors import AccuracyError
 
 Antiderivatives: TypeAlias = Callable[[arb], tuple[arb, arb, arb]]
 #: A sum of terms r^exponent·polynomial(r²).

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
+from pymodcone._digits.fixed import Fixed
 from pymodcone._kernels.chain import Chain
-from pymodcone._kernels.fixed import Fixed
-from pymodcone._types import Mask
+from pymodcone._support.types import Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,16 +10,16 @@ from functools import cached_property
 import numpy as np
 from flint import arb
 
-from pymodcone._basis import Basis
-from pymodcone._kernels.antiderivative import CLUSTER_SIZE, GUARD_BITS, antiderivative
-from pymodcone._kernels.fixed import (
+from pymodcone._bases.grid import Basis
+from pymodcone._digits.fixed import (
     Fixed,
     in_units,
     objects,
     series_terms,
     working_precision,
 )
-from pymodcone._types import Indices, Objects
+from pymodcone._kernels.antiderivative import CLUSTER_SIZE, GUARD_BITS, antiderivative
+from pymodcone._support.types import Indices, Objects
 
 
 class QuarterKernel:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pymodcone import _inputs, _text
-from pymodcone._geometry import PARAMETERS, as_geometry
+from pymodcone._model.catalogue import PARAMETERS, as_geometry
+from pymodcone._support import inputs
+from pymodcone._support.text import PLAIN, number
 from pymodcone._sweep.plan import Plan
 
 MAX_BYTES = 4 * 2**20
@@ -49,14 +50,14 @@ def _decode(file: Path) -> str:
 
 def _parse(text: str) -> dict[str, Any]:
     """No key or value depends on letter case, so all is read in lower case."""
-    lines = re.split(r"\r*\n|\r", text.translate(_text.PLAIN).lower())
-    for number, line in enumerate(lines, 1):
+    lines = re.split(r"\r*\n|\r", text.translate(PLAIN).lower())
+    for count, line in enumerate(lines, 1):
         code = re.sub(r"\{.*\}", "", line.partition("#")[0])
         tight = re.search(r"(?<![\d.])\d+,\d+(?![\d.])", code)
         nested = code.count("[") > 1 or "=" not in code
         if tight and ("[" not in code or re.search(r"\d[,;]\s+-?\d", code)) and not nested:
             raise ValueError(
-                f"Line {number}, {line.strip()!r}: {tight[0]} looks like a decimal comma. "
+                f"Line {count}, {line.strip()!r}: {tight[0]} looks like a decimal comma. "
                 "Write decimals with a point, and put a space after each comma in a list."
             )
     try:
@@ -80,8 +81,8 @@ def _plan(table: dict[str, Any]) -> Plan:
         raise ValueError(f"{key} belongs in the table [smear]. Move it below that line.")
     for key in smear.keys() & KEYS:
         raise ValueError(f"{key} stands in the table [smear]. Move it above that line.")
-    values = {_inputs.choice("key", key, KEYS): _value(key, v) for key, v in table.items()}
-    values |= {_inputs.choice("key in [smear]", k, SMEAR): _value(k, v) for k, v in smear.items()}
+    values = {inputs.choice("key", key, KEYS): _value(key, v) for key, v in table.items()}
+    values |= {inputs.choice("key in [smear]", k, SMEAR): _value(k, v) for k, v in smear.items()}
     for key in ("geometry", "mass"):
         if key not in values:
             raise ValueError(f"The key {key} is missing. A sweep needs a geometry and a mass.")
@@ -93,32 +94,32 @@ def _value(key: str, value: Any) -> Any:
     if key in (*SWEPT, *SMEAR):
         items = value if isinstance(value, list) else [value]
         runs = (_range(key, i) if isinstance(i, dict) else [_numbers(key, i)] for i in items)
-        return (number for run in runs for number in run)
+        return (item for run in runs for item in run)
     if isinstance(value, list) and len(value) == 1 and key != "intervals":
         value = value[0]
     if key == "matrices":
-        return FLAGS[_inputs.choice(key, str(value), FLAGS)]
+        return FLAGS[inputs.choice(key, str(value), FLAGS)]
     return _numbers(key, value) if key in (*PARAMETERS, "precision") and key not in WORDS else value
 
 
 def _numbers(key: str, value: Any) -> Any:
     if isinstance(value, list):
         return [_numbers(key, item) for item in value]
-    return _text.number(key, value) if isinstance(value, str) else value
+    return number(key, value) if isinstance(value, str) else value
 
 
 def _range(key: str, table: dict[str, Any]) -> list[float]:
     """{start, stop, num, spacing}, with both ends included."""
-    given = {_inputs.choice(f"key in the range of {key}", k, RANGE): v for k, v in table.items()}
+    given = {inputs.choice(f"key in the range of {key}", k, RANGE): v for k, v in table.items()}
     if not given.keys() >= set(RANGE[:3]):
         raise ValueError(f"The range of {key} needs start, stop and num.")
     spacings = ("linear", "log", "logarithmic")
-    linear = _inputs.choice(f"{key}.spacing", given.get("spacing", "linear"), spacings) == "linear"
-    read = _inputs.real if linear else _inputs.positive
+    linear = inputs.choice(f"{key}.spacing", given.get("spacing", "linear"), spacings) == "linear"
+    read = inputs.real if linear else inputs.positive
     start, stop = (read(f"{key}.{end}", _numbers(key, given[end])) for end in RANGE[:2])
-    count = _inputs.whole(f"{key}.num", _numbers(key, given["num"]), least=2)
-    if count > _inputs.MAX_VALUES:
-        raise ValueError(f"{key}.num={count} is too large. Use {_inputs.MAX_VALUES} or fewer.")
+    count = inputs.whole(f"{key}.num", _numbers(key, given["num"]), least=2)
+    if count > inputs.MAX_VALUES:
+        raise ValueError(f"{key}.num={count} is too large. Use {inputs.MAX_VALUES} or fewer.")
     values = (np.linspace if linear else np.geomspace)(start, stop, count)
     if linear:
         values[np.abs(values) < 1e-14 * np.abs(values).max()] = 0

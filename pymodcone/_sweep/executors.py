@@ -8,9 +8,9 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any, TypeAlias
 
-from pymodcone._errors import EngineError
+from pymodcone._support.errors import EngineError
+from pymodcone._support.worker import Worker
 from pymodcone._sweep.task import Point, Record, Task, evaluate
-from pymodcone._worker import Worker
 
 #: Each point with its record, or with the reason why it failed.
 Outcomes: TypeAlias = Generator[tuple[Point, Record | str], None, None]

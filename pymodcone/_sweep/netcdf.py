@@ -10,7 +10,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from pymodcone._result import LONG_NAMES, cell_coordinates, provenance
+from pymodcone._results.layout import LONG_NAMES, cell_coordinates, provenance
 from pymodcone._sweep.plan import Plan
 from pymodcone._sweep.task import DETAILS, KEPT, SMEARED, Point, Record
 

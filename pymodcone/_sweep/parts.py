@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pymodcone._files import replacing
+from pymodcone._support.paths import replacing
 from pymodcone._sweep.task import Point, Record
 
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from pymodcone import _inputs
-from pymodcone._analysis.boxes import Boxes
 from pymodcone._analysis.smearing import Smearing
-from pymodcone._geometry import as_geometry
-from pymodcone._report import warn
-from pymodcone._setup import DEFAULT_N, Setup
+from pymodcone._bases.boxes import Boxes
+from pymodcone._model.catalogue import as_geometry
+from pymodcone._results.setup import DEFAULT_N, Setup
+from pymodcone._support import inputs
+from pymodcone._support.report import warn
 from pymodcone._sweep.task import Point, Task
 
 MAX_POINTS = 100_000
@@ -51,10 +51,10 @@ class Plan:
             raise TypeError(f"matrices must be true or false, not {matrices!r}.")
         cutoff = geometry.default_cutoff if cutoff is None else cutoff
         axes = {
-            "n": _distinct("n", n, _inputs.whole),
-            "cutoff": _distinct("cutoff", cutoff, _inputs.positive),
-            "mass": _distinct("mass", mass, _inputs.non_negative),
-            "ell": _distinct("ell", ell, _inputs.whole),
+            "n": _distinct("n", n, inputs.whole),
+            "cutoff": _distinct("cutoff", cutoff, inputs.positive),
+            "mass": _distinct("mass", mass, inputs.non_negative),
+            "ell": _distinct("ell", ell, inputs.whole),
         }
         grids = len(axes["n"]) * len(axes["cutoff"])
         if grids > MAX_GRIDS or math.prod(map(len, axes.values())) > MAX_POINTS:
@@ -62,9 +62,9 @@ class Plan:
                 f"A sweep may have {MAX_POINTS} points on {MAX_GRIDS} grids. Split this one."
             )
         centres = [
-            c if c is None else _distinct(k, c, _inputs.real) for k, c in [("mu", mu), ("nu", nu)]
+            c if c is None else _distinct(k, c, inputs.real) for k, c in [("mu", mu), ("nu", nu)]
         ]
-        widths = (None,) if sigma is None else _distinct("sigma", sigma, _inputs.positive)
+        widths = (None,) if sigma is None else _distinct("sigma", sigma, inputs.positive)
         plan = cls(
             axes,
             {g: Setup.read(geometry, *g, **settings) for g in product(axes["n"], axes["cutoff"])},
@@ -133,4 +133,4 @@ class Plan:
 
 def _distinct(name: str, value: Any, convert: Any) -> tuple[Any, ...]:
     """The values in ascending order, each once, as a coordinate should be."""
-    return tuple(sorted(set(_inputs.axis(name, value, convert).values)))
+    return tuple(sorted(set(inputs.axis(name, value, convert).values)))

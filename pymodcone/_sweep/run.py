@@ -7,18 +7,19 @@ from typing import Any, SupportsInt
 import filelock
 import xarray as xr
 
-from pymodcone import _inputs
-from pymodcone._errors import SweepError
-from pymodcone._files import PathLike, load, replacing, stored_attributes, writable
-from pymodcone._geometry import Geometry
-from pymodcone._report import progress
-from pymodcone._result import warn_of_rounding
-from pymodcone._setup import DEFAULT_N
+from pymodcone._model.geometry import Geometry
+from pymodcone._results.files import load, stored_attributes
+from pymodcone._results.layout import warn_of_rounding
+from pymodcone._results.setup import DEFAULT_N
+from pymodcone._support import inputs
+from pymodcone._support.errors import SweepError
+from pymodcone._support.paths import PathLike, replacing, writable
+from pymodcone._support.report import progress
+from pymodcone._support.types import OneOrMany
 from pymodcone._sweep import executors, netcdf
 from pymodcone._sweep.parts import Parts
 from pymodcone._sweep.plan import Plan
 from pymodcone._sweep.task import Point, Record
-from pymodcone._types import OneOrMany
 
 MAX_WORKERS = 1024
 NAMED_FAILURES = 20
@@ -123,7 +124,7 @@ def _read_workers(plan: Plan, workers: Any, client: Any) -> int:
         return executors.default_workers(max(plan.axes["n"]))
     if client is not None:
         raise ValueError("workers counts local processes. Leave it out when running on Dask.")
-    count = _inputs.whole("workers", workers, least=1)
+    count = inputs.whole("workers", workers, least=1)
     if count > MAX_WORKERS:
         raise ValueError(f"workers={count} is above {MAX_WORKERS}. Use a Dask cluster.")
     return count

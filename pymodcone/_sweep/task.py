@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pymodcone._analysis.boxes import Boxes
 from pymodcone._analysis.smearing import Smearing
-from pymodcone._report import quiet
-from pymodcone._setup import Setup
+from pymodcone._bases.boxes import Boxes
+from pymodcone._results.setup import Setup
+from pymodcone._support.report import quiet
 
 #: Arrays by name: what is kept of one point.
 Record: TypeAlias = dict[str, Any]

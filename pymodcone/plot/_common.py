@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymodcone._result import attributes_of
+from pymodcone._results.layout import attributes_of
 
 SYMBOLS = {"mass": "m", "ell": "ℓ", "mu": "μ", "nu": "ν", "sigma": "σ", "cutoff": "b", "n": "n"}
 

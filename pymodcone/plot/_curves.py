@@ -9,9 +9,9 @@ import xarray as xr
 from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
 
-from pymodcone import _inputs
 from pymodcone._analysis.exact import exact, reference_curves
-from pymodcone._geometry import from_attributes
+from pymodcone._model.catalogue import from_attributes
+from pymodcone._support import inputs
 from pymodcone.plot._common import SYMBOLS, describe, main_variable, new_axes, plain, title_of
 
 _MAX_CURVES = 40
@@ -43,7 +43,7 @@ def mass_dependence(smeared: xr.DataArray | xr.Dataset, ax: Axes | None = None) 
 
 def convergence(error: xr.DataArray, ax: Axes | None = None, *, against: str = "n") -> Axes:
     """Draw an error on a logarithmic scale against the dim "n", "cutoff" or "mu"."""
-    against = _inputs.choice("against", against, ("n", "cutoff", "mu"))
+    against = inputs.choice("against", against, ("n", "cutoff", "mu"))
     if not isinstance(error, xr.DataArray):
         raise TypeError("convergence takes a DataArray, such as that of relative_error().")
     ax, values = _curves(error.copy(data=np.abs(error.values)), against, ax)

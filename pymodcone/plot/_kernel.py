@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib import colors
 from matplotlib.axes import Axes
 
-from pymodcone import _inputs
-from pymodcone._geometry import from_attributes
-from pymodcone._types import Floats
+from pymodcone._model.catalogue import from_attributes
+from pymodcone._support import inputs
+from pymodcone._support.types import Floats
 from pymodcone.plot._common import main_variable, new_axes, plain, title_of
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def kernel(
     x, y, values = _kernel_values(M, window)
     top = float(np.abs(values).max()) or 1.0
     norm, ticks = colors.Normalize(-top, top), None
-    if _inputs.choice("scale", scale, ("symlog", "linear")) == "symlog":
+    if inputs.choice("scale", scale, ("symlog", "linear")) == "symlog":
         decades = 10.0 ** (np.ceil(np.log10(top)) - np.arange(_DECADES, 0, -1))
         norm = colors.SymLogNorm(decades[0], vmin=-top, vmax=top)
         ticks = np.concatenate([-decades[::-1], [0], decades])

@@ -13,9 +13,9 @@ from types import SimpleNamespace
 import numpy as np
 from flint import fmpz
 
+from pymodcone._digits.fixed import Fixed, objects
 from pymodcone._engines import reference
 from pymodcone._engines.solution import TooFewBits
-from pymodcone._kernels.fixed import Fixed, objects
 from pymodcone._kernels.problem import Problem
 
 MODE = Path(os.environ["STAND_IN_MODE"])

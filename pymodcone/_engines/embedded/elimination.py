@@ -5,14 +5,14 @@ import math
 import numpy as np
 from flint import fmpz
 
+from pymodcone._digits.fixed import ROUGH_BITS, Fixed, bit_length, log_abs, product
 from pymodcone._engines.embedded.graded import Factors
 from pymodcone._engines.embedded.modes import Root, modular_blocks
 from pymodcone._engines.embedded.powers import inverse_square_root
 from pymodcone._engines.solution import MARGIN_BITS, Solution, TooFewBits
-from pymodcone._kernels.fixed import ROUGH_BITS, Fixed, bit_length, log_abs, product
 from pymodcone._kernels.problem import Problem
-from pymodcone._report import progress
-from pymodcone._types import Floats, Indices, Mask, Objects
+from pymodcone._support.report import progress
+from pymodcone._support.types import Floats, Indices, Mask, Objects
 
 # Pivots are chosen on a float64 copy, for as long as they stand well above its rounding noise.
 TRUSTED_DROP = 2.0**-44

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from pymodcone._engines.solution import beyond_float64
-from pymodcone._types import Floats
+from pymodcone._support.types import Floats
 
 # Columns whose scales differ by more than e^PADDING do not feel each other in float64.
 PADDING = 45.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymodcone._engines.embedded.graded import Factors, graded_svd
 from pymodcone._engines.solution import Solution, beyond_float64, from_blocks
-from pymodcone._types import Floats, Mask
+from pymodcone._support.types import Floats, Mask
 
 # The residual is an estimate of the relative error; that may be some ten times as large.
 MAX_RESIDUAL = 1e-8

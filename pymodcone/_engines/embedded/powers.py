@@ -5,11 +5,11 @@ import math
 import numpy as np
 from flint import arb, arb_mat
 
-from pymodcone._errors import AccuracyError
-from pymodcone._kernels.fixed import Fixed, ball, in_units, objects, working_precision
+from pymodcone._digits.fixed import Fixed, ball, in_units, objects, working_precision
 from pymodcone._kernels.problem import Problem
-from pymodcone._report import progress
-from pymodcone._types import Floats
+from pymodcone._support.errors import AccuracyError
+from pymodcone._support.report import progress
+from pymodcone._support.types import Floats
 
 GUARD_BITS = 32
 # The iteration converges quadratically, and scaling makes its start a matter of a few steps.

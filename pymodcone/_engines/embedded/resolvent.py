@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymodcone._kernels.chain import Cells, Chain
-from pymodcone._types import Floats
+from pymodcone._support.types import Floats
 
 # The quadrature's relative error is exp(−π²/STEP), which is 2^−57.
 STEP = 0.25

@@ -8,7 +8,7 @@ from typing import Any
 
 _PACKAGED = Path(__file__).with_name("ModCone.jl")
 #: A wheel carries the module next to this file; a checkout has it in its top-level folder.
-MODULE = _PACKAGED if _PACKAGED.exists() else Path(__file__).parents[2] / "julia" / "ModCone.jl"
+MODULE = _PACKAGED if _PACKAGED.exists() else Path(__file__).parents[3] / "julia" / "ModCone.jl"
 
 
 def install() -> dict[str, str]:

@@ -12,14 +12,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pymodcone import _engines, _inputs
+from pymodcone._engines import choice
 from pymodcone._engines.solution import ACCURACY, MARGIN_BITS, Solution
-from pymodcone._errors import PrecisionError
-from pymodcone._geometry import OPERATOR
 from pymodcone._kernels.entries import Entries
 from pymodcone._kernels.problem import Problem
-from pymodcone._result import label
-from pymodcone._types import Mask
+from pymodcone._model.catalogue import OPERATOR
+from pymodcone._results.layout import label
+from pymodcone._support import inputs
+from pymodcone._support.errors import PrecisionError
+from pymodcone._support.types import Mask
 
 POWERS = (0.25, 0.5, 1.0, 2.0)
 # Below this change, the answer responds to the entries' rounding in proportion.
@@ -51,10 +52,10 @@ def solve_operator(
     Raises:
         PrecisionError: The entries have too few digits. The message says how many are needed.
     """
-    mask, exponent = _read_mask(inside), _inputs.real("power", power)
+    mask, exponent = _read_mask(inside), inputs.real("power", power)
     if abs(exponent) not in POWERS:
         raise ValueError(f"power={exponent:g} is not supported. Use ±1/4, ±1/2, ±1 or ±2.")
-    backend, bits = _engines.read_backend(backend), _engines.read_precision(precision)
+    backend, bits = choice.read_backend(backend), choice.read_precision(precision)
 
     entries = _source(matrix, len(mask))
     problem = Problem(
@@ -64,13 +65,13 @@ def solve_operator(
         seconds=lambda bits: 1e-5 * len(mask) ** 2,
         depth=BITS_PER_MODE * len(mask) // 2,
     )
-    _engines.check(problem, backend, bits)
+    choice.check(problem, backend, bits)
     first = entries(problem.depth)
-    engine, solution = _engines.run(problem, backend, bits)
+    engine, solution = choice.run(problem, backend, bits)
     if callable(matrix) or math.isfinite(first.known_bits):
         # Asking for more bits also exposes a function that delivers fewer than it is asked for.
         shaken = replace(problem, matrix=lambda b: entries(b + GUARD_BITS).shaken().fixed(b))
-        other = _engines.run(shaken, backend, bits)[1]
+        other = choice.run(shaken, backend, bits)[1]
         _check_determined(solution, other, entries(solution.bits).known_bits)
 
     attributes = {"geometry": OPERATOR, "n": len(mask), "power": exponent}

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from pymodcone import _engines, _inputs
-from pymodcone._basis import GRIDS, Basis, box_basis
+from pymodcone._bases.grid import GRIDS, Basis, box_basis
+from pymodcone._engines import choice
 from pymodcone._engines.solution import Solution
-from pymodcone._geometry import Geometry, as_geometry, to_attributes
-from pymodcone._kernels import DISCRETIZATIONS, discretize
+from pymodcone._kernels.discretize import DISCRETIZATIONS, discretize
 from pymodcone._kernels.problem import Problem
-from pymodcone._report import warn
+from pymodcone._model.catalogue import as_geometry, to_attributes
+from pymodcone._model.geometry import Geometry
+from pymodcone._support import inputs
+from pymodcone._support.report import warn
 
 DEFAULT_N = 256
 
@@ -40,15 +42,15 @@ class Setup:
     ) -> "Setup":
         """Check what a user passed, and fill in the geometry's defaults."""
         geometry = as_geometry(geometry)
-        n = _inputs.whole("n", n, least=4)
-        if n > _engines.MAX_SIZE:
+        n = inputs.whole("n", n, least=4)
+        if n > choice.MAX_SIZE:
             raise ValueError(
-                f"n={n} would take too much memory and time. Use n={_engines.MAX_SIZE} or less; "
+                f"n={n} would take too much memory and time. Use n={choice.MAX_SIZE} or less; "
                 "continuum() extrapolates to infinite n."
             )
         offered = geometry.discretizations
         discretization = offered[0] if discretization is None else discretization
-        discretization = _inputs.choice("discretization", discretization, DISCRETIZATIONS)
+        discretization = inputs.choice("discretization", discretization, DISCRETIZATIONS)
         if discretization not in offered:
             raise ValueError(
                 f"discretization={discretization!r} is not available for {geometry}. "
@@ -57,11 +59,11 @@ class Setup:
         return cls(
             geometry,
             n,
-            _inputs.positive("cutoff", geometry.default_cutoff if cutoff is None else cutoff),
+            inputs.positive("cutoff", geometry.default_cutoff if cutoff is None else cutoff),
             discretization,
-            _inputs.choice("grid", grid, GRIDS),
-            _engines.read_backend(backend),
-            _engines.read_precision(precision),
+            inputs.choice("grid", grid, GRIDS),
+            choice.read_backend(backend),
+            choice.read_precision(precision),
         )
 
     @cached_property
@@ -82,11 +84,11 @@ class Setup:
         """Describe the problem for an engine; raise if it is impossible or beyond the limits."""
         operator = self.geometry.operator(mass, ell)
         problem = discretize(self.basis, operator, self.discretization, self.geometry.mirrored)
-        _engines.check(problem, self.backend, self.precision)
+        choice.check(problem, self.backend, self.precision)
         return problem
 
     def solve(self, mass: float, ell: int) -> tuple[str, Solution]:
-        return _engines.run(self.problem(mass, ell), self.backend, self.precision)
+        return choice.run(self.problem(mass, ell), self.backend, self.precision)
 
     def warn_if_unresolved(self, mass: float) -> None:
         h = self.basis.resolution

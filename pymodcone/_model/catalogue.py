@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pymodcone import _inputs
-from pymodcone._geometry.base import Geometry
-from pymodcone._geometry.intervals import Intervals
-from pymodcone._geometry.single import Ball, HalfLine, Interval, Wedge
-
-__all__ = ["Ball", "Geometry", "HalfLine", "Interval", "Intervals", "Wedge"]
+from pymodcone._model.geometry import Geometry
+from pymodcone._model.intervals import Intervals
+from pymodcone._model.single import Ball, HalfLine, Interval, Wedge
+from pymodcone._support import inputs
 
 #: Stands for the geometry in the result of a user's own operator.
 OPERATOR = "operator"
@@ -26,7 +24,7 @@ def as_geometry(geometry: Geometry | str, **parameters: Any) -> Geometry:
         return geometry
     if isinstance(geometry, type) and issubclass(geometry, Geometry):
         raise TypeError(f"geometry is a class. Call it, as in {geometry.__name__}().")
-    kind = _KINDS[_inputs.choice("geometry", geometry, _KINDS)]
+    kind = _KINDS[inputs.choice("geometry", geometry, _KINDS)]
     fields = {field.name: field.default for field in dataclasses.fields(kind)}
     for key in parameters.keys() - fields.keys():
         known = ", ".join(fields) or "no parameters"

@@ -1,19 +1,13 @@
-"""Read stored results, and write files so that they appear whole or not at all."""
+"""Read stored results."""
 
-import os
-import tempfile
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import xarray as xr
 
-from pymodcone._result import attributes_of
-from pymodcone._version import FORMAT_VERSION
-
-PathLike: TypeAlias = str | os.PathLike[str]
+from pymodcone._results.layout import attributes_of
+from pymodcone._support.paths import PathLike, as_path
+from pymodcone._support.version import FORMAT_VERSION
 
 
 def load(path: PathLike, group: str | None = None) -> xr.Dataset:
@@ -55,38 +49,3 @@ def stored_attributes(file: Path) -> dict[Any, Any]:
             f"up to {FORMAT_VERSION}. Upgrade to pymodcone {attributes['pymodcone_version']}."
         )
     return attributes
-
-
-def as_path(name: str, path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"{name} must be the name of a file, not {type(path).__name__}.")
-    return Path(path).expanduser()
-
-
-def writable(path: PathLike) -> Path:
-    """Check before any work that a file can be written there; follow links to it."""
-    file = Path(os.path.realpath(as_path("output", path)))
-    if file.exists() and not file.is_file():
-        raise ValueError(f"{path} is a folder or a device. Give the name of a file.")
-    try:
-        tempfile.TemporaryFile(dir=file.parent).close()
-    except OSError as error:
-        raise ValueError(
-            f"Cannot write {path}: {error.strerror}. Choose a folder that exists and is writable."
-        ) from None
-    return file
-
-
-@contextmanager
-def replacing(file: Path, scratch: Path | None = None) -> Iterator[Path]:
-    """Yield a path to write to, in the folder ``scratch``; once on disk, it becomes ``file``."""
-    draft = (scratch or file.parent) / f".draft-{uuid.uuid4().hex}"
-    try:
-        yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        draft.replace(file)
-    except RuntimeError as error:  # The NetCDF library's way to report a full disk.
-        raise OSError(f"Could not write {file} ({error}). Is the disk full?") from None
-    finally:
-        draft.unlink(missing_ok=True)

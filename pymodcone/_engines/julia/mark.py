@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from pymodcone._julia import bridge
+from pymodcone._engines.julia import bridge
 
-REQUIREMENTS = Path(__file__).parents[1] / "juliapkg.json"
+REQUIREMENTS = Path(__file__).parents[2] / "juliapkg.json"
 
 
 class Installation(NamedTuple):

@@ -6,12 +6,12 @@ import threading
 
 import numpy as np
 
+from pymodcone._digits.fixed import Fixed, bit_length
+from pymodcone._engines.julia import bridge, mark
 from pymodcone._engines.solution import MARGIN_BITS, Solution, TooFewBits, from_parts
-from pymodcone._errors import EngineError
-from pymodcone._julia import bridge, mark
-from pymodcone._kernels.fixed import Fixed, bit_length
 from pymodcone._kernels.problem import Problem
-from pymodcone._worker import Worker
+from pymodcone._support.errors import EngineError
+from pymodcone._support.worker import Worker
 
 BITS = 2200
 # Julia's eigensolver has no cap on its iterations, so a call is ended after this many seconds.

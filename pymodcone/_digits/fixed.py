@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from flint import arb, ctx, fmpq, fmpz, fmpz_mat
 
-from pymodcone._types import Floats, Objects
+from pymodcone._support.types import Floats, Objects
 
 # FLINT's precision is one setting for the whole process, so threads take turns.
 _PRECISION_LOCK = threading.RLock()

@@ -11,7 +11,7 @@ from typing import Any
 
 from tqdm.std import tqdm
 
-from pymodcone._errors import AccuracyWarning
+from pymodcone._support.errors import AccuracyWarning
 
 # Shorter stages show no bar.
 DELAY_SECONDS = 1.0
@@ -48,7 +48,7 @@ def quiet() -> Iterator[None]:
 
 def warn(message: str) -> None:
     """Issue an ``AccuracyWarning`` that points at the caller's line."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and package in Path(frame.f_code.co_filename).parents:
         frame, level = frame.f_back, level + 1

@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from pymodcone import _inputs
-from pymodcone._geometry.base import Geometry, Run
-from pymodcone._types import Floats, Mask
+from pymodcone._model.geometry import Geometry, Run
+from pymodcone._support import inputs
+from pymodcone._support.types import Floats, Mask
 
 GRIDS = ("linear", "geometric")
 
@@ -53,7 +53,7 @@ def box_basis(geometry: Geometry, n: int, cutoff: float, grid: str) -> Basis:
     """Build the n cells of a geometry up to the cut-off."""
     edges: list[Fraction] = []
     inside: list[bool] = []
-    for run in geometry.runs(n, _inputs.rational(cutoff), grid):
+    for run in geometry.runs(n, inputs.rational(cutoff), grid):
         direction = 1 if run.end > run.start else -1
         points = [run.start + direction * offset for offset in _offsets(run, grid)]
         edges[-1:] = points[::direction]

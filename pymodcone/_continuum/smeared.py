@@ -9,15 +9,16 @@ from typing import NamedTuple, SupportsFloat
 import numpy as np
 import xarray as xr
 
-from pymodcone import _inputs
-from pymodcone._analysis.boxes import Boxes
 from pymodcone._analysis.smearing import REACHES_END, UNDER_RESOLVED, Smearing
-from pymodcone._errors import AccuracyError
-from pymodcone._geometry import Geometry, as_geometry, to_attributes
-from pymodcone._report import progress, warn
-from pymodcone._result import LONG_NAMES, provenance, read_component
-from pymodcone._setup import Setup
-from pymodcone._types import Floats, OneOrMany
+from pymodcone._bases.boxes import Boxes
+from pymodcone._model.catalogue import as_geometry, to_attributes
+from pymodcone._model.geometry import Geometry
+from pymodcone._results.layout import LONG_NAMES, provenance, read_component
+from pymodcone._results.setup import Setup
+from pymodcone._support import inputs
+from pymodcone._support.errors import AccuracyError
+from pymodcone._support.report import progress, warn
+from pymodcone._support.types import Floats, OneOrMany
 
 # Cells in each parity sector. The cost grows with their cube, so the steps are small.
 LADDER = (64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048, 3072, 4096)
@@ -68,9 +69,9 @@ def continuum(
             "lacks. Compare smeared results at several n instead."
         )
     smearing = Smearing.read(geometry, mu, sigma, nu)
-    tolerance = _inputs.positive("tolerance", tolerance)
-    masses = _inputs.axis("mass", mass, _inputs.non_negative)
-    ells = _inputs.axis("ell", ell, _inputs.whole)
+    tolerance = inputs.positive("tolerance", tolerance)
+    masses = inputs.axis("mass", mass, inputs.non_negative)
+    ells = inputs.axis("ell", ell, inputs.whole)
     points = product(masses.values, ells.values)
     ladders = [_Ladder.plan(geometry, m, k, smearing, component) for m, k in points]
 

@@ -17,13 +17,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pymodcone._errors import EngineError
+from pymodcone._support.errors import EngineError
 
 T = TypeVar("T")
 
 _SERVE = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    "from pymodcone._worker import serve; serve()"
+    "from pymodcone._support.worker import serve; serve()"
 )
 # A worker inside Julia or FLINT holds the GIL and cannot watch its parent. A second process does:
 # it waits on a pipe that closes when the parent dies, however it dies.
@@ -89,7 +89,7 @@ class Worker:
     def _start(self) -> None:
         self.stop()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
-        path = [*map(str, sys.path), str(Path(__file__).parents[1])]
+        path = [*map(str, sys.path), str(Path(__file__).parents[2])]
         # In a session of their own, they are not hit by a Ctrl-C meant for the parent.
         process = subprocess.Popen(
             [sys.executable, "-P", "-c", _SERVE, json.dumps(path)],

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymodcone import _inputs
 from pymodcone._engines.solution import ACCURACY, Solution
-from pymodcone._inputs import Axis
-from pymodcone._report import warn
-from pymodcone._types import Floats, Mask
-from pymodcone._version import FORMAT_VERSION, __version__
+from pymodcone._support import inputs
+from pymodcone._support.inputs import Axis
+from pymodcone._support.report import warn
+from pymodcone._support.types import Floats, Mask
+from pymodcone._support.version import FORMAT_VERSION, __version__
 
 COMPONENTS = ("minus", "plus")
 LONG_NAMES = {"M_minus": "M₋", "M_plus": "M₊", "energy": "modular energy"}
 
 
 def read_component(component: Any) -> str:
-    return _inputs.choice("component", component, COMPONENTS)
+    return inputs.choice("component", component, COMPONENTS)
 
 
 def attributes_of(data: xr.DataArray | xr.Dataset) -> Mapping[Any, Any]:

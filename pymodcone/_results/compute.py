@@ -6,13 +6,13 @@ from typing import SupportsFloat, SupportsInt
 
 import xarray as xr
 
-from pymodcone import _inputs
 from pymodcone._engines.solution import Solution
-from pymodcone._geometry import Geometry
-from pymodcone._report import progress
-from pymodcone._result import label, read_component
-from pymodcone._setup import DEFAULT_N, Setup
-from pymodcone._types import OneOrMany
+from pymodcone._model.geometry import Geometry
+from pymodcone._results.layout import label, read_component
+from pymodcone._results.setup import DEFAULT_N, Setup
+from pymodcone._support import inputs
+from pymodcone._support.report import progress
+from pymodcone._support.types import OneOrMany
 
 # One call holds all its matrices in memory; a sweep does not.
 MAX_RESULT_BYTES = 4 * 2**30
@@ -54,8 +54,8 @@ def solve(
         EngineError: Julia was asked for and is missing or failed.
     """
     setup = Setup.read(geometry, n, cutoff, discretization, grid, backend, precision)
-    masses = _inputs.axis("mass", mass, _inputs.non_negative)
-    ells = _inputs.axis("ell", ell, _inputs.whole)
+    masses = inputs.axis("mass", mass, inputs.non_negative)
+    ells = inputs.axis("ell", ell, inputs.whole)
     count = len(masses.values) * len(ells.values)
     if 16 * count * setup.n**2 > MAX_RESULT_BYTES:
         raise ValueError(

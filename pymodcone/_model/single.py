@@ -7,9 +7,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from pymodcone import _inputs
-from pymodcone._geometry.base import DIRICHLET, NEUMANN, Geometry, Helmholtz, LocalForm, Run
-from pymodcone._types import Floats
+from pymodcone._model.geometry import Geometry, LocalForm, Run
+from pymodcone._model.operator import DIRICHLET, NEUMANN, Helmholtz
+from pymodcone._support import inputs
+from pymodcone._support.types import Floats
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Interval(Geometry):
     mirrored: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "radius", _inputs.positive("radius", self.radius))
+        object.__setattr__(self, "radius", inputs.positive("radius", self.radius))
 
     @property
     def scale(self) -> float:
@@ -76,7 +77,7 @@ class Interval(Geometry):
 
     def runs(self, n: int, cutoff: Fraction, grid: str) -> list[Run]:
         self._check_cells(n, 4)
-        right = self._runs_from_origin(n // 4, _inputs.rational(self.radius), cutoff)
+        right = self._runs_from_origin(n // 4, inputs.rational(self.radius), cutoff)
         left = [replace(run, start=-run.start, end=-run.end) for run in reversed(right)]
         return left + right
 
@@ -96,15 +97,15 @@ class HalfLine(Geometry):
     origin: ClassVar[float] = 0.0
 
     def __post_init__(self) -> None:
-        boundary = _inputs.choice("boundary", self.boundary, ("dirichlet", "neumann", "robin"))
+        boundary = inputs.choice("boundary", self.boundary, ("dirichlet", "neumann", "robin"))
         if (boundary == "robin") != (self.eta is not None):
             raise ValueError(
                 "boundary='robin' and eta go together: give both, for φ′(0) = eta·φ(0), or neither."
             )
-        object.__setattr__(self, "length", _inputs.positive("length", self.length))
+        object.__setattr__(self, "length", inputs.positive("length", self.length))
         object.__setattr__(self, "boundary", boundary)
         if self.eta is not None:
-            object.__setattr__(self, "eta", _inputs.real("eta", self.eta))
+            object.__setattr__(self, "eta", inputs.real("eta", self.eta))
 
     @property
     def scale(self) -> float:
@@ -125,7 +126,7 @@ class HalfLine(Geometry):
 
     def runs(self, n: int, cutoff: Fraction, grid: str) -> list[Run]:
         self._check_cells(n, 2)
-        return self._runs_from_origin(n // 2, _inputs.rational(self.length), cutoff)
+        return self._runs_from_origin(n // 2, inputs.rational(self.length), cutoff)
 
     def operator(self, mass: float, ell: int) -> Helmholtz:
         self.check_ell(ell)
@@ -160,8 +161,8 @@ class Ball(Geometry):
     MAX_ORDER: ClassVar[int] = 1000
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "radius", _inputs.positive("radius", self.radius))
-        object.__setattr__(self, "dimension", _inputs.whole("dimension", self.dimension, least=3))
+        object.__setattr__(self, "radius", inputs.positive("radius", self.radius))
+        object.__setattr__(self, "dimension", inputs.whole("dimension", self.dimension, least=3))
 
     @property
     def scale(self) -> float:
@@ -185,7 +186,7 @@ class Ball(Geometry):
 
     def runs(self, n: int, cutoff: Fraction, grid: str) -> list[Run]:
         self._check_cells(n, 2)
-        return self._runs_from_origin(n // 2, _inputs.rational(self.radius), cutoff)
+        return self._runs_from_origin(n // 2, inputs.rational(self.radius), cutoff)
 
     def operator(self, mass: float, ell: int) -> Helmholtz:
         operator = Helmholtz(mass, self.dimension, ell)

@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pymodcone import _inputs
-from pymodcone._geometry.base import Geometry, Run
-from pymodcone._types import Floats
+from pymodcone._model.geometry import Geometry, Run
+from pymodcone._support import inputs
+from pymodcone._support.types import Floats
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Intervals(Geometry):
     name: ClassVar[str] = "intervals"
 
     def __post_init__(self) -> None:
-        pairs = sorted(_inputs.axis("intervals", self.intervals, _pair).values)
+        pairs = sorted(inputs.axis("intervals", self.intervals, _pair).values)
         ends = [end for pair in pairs for end in pair]
         if any(a >= b for a, b in pairwise(ends)):
             raise ValueError(
@@ -35,7 +35,7 @@ class Intervals(Geometry):
                 "Give each as (a, b) with a < b, and join those that meet."
             )
         for a, b in pairwise(ends):
-            _inputs.positive("the distance between two ends", b - a)
+            inputs.positive("the distance between two ends", b - a)
         object.__setattr__(self, "intervals", tuple(pairs))
 
     @property
@@ -61,7 +61,7 @@ class Intervals(Geometry):
 
     @property
     def _exact(self) -> list[tuple[Fraction, Fraction]]:
-        return [(_inputs.rational(a), _inputs.rational(b)) for a, b in self.region]
+        return [(inputs.rational(a), inputs.rational(b)) for a, b in self.region]
 
     def runs(self, n: int, cutoff: Fraction, grid: str) -> list[Run]:
         """Share the inside cells by length; each end gets half its interval's number outside.
@@ -116,7 +116,7 @@ class Intervals(Geometry):
 
 
 def _pair(name: str, value: Any) -> tuple[float, ...]:
-    ends = _inputs.axis(name, value, _inputs.real).values
+    ends = inputs.axis(name, value, inputs.real).values
     if len(ends) != 2:
         raise ValueError(
             f"{name} must be a list of pairs, as in [(-3, -1), (1, 3)], "

@@ -1,0 +1,1 @@
+"""Where the cells are, and which functions live on them."""

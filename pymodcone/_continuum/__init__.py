@@ -1,0 +1,1 @@
+"""Values without the grid, each with an estimate of its error."""

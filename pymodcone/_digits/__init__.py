@@ -1,0 +1,1 @@
+"""Arithmetic on matrices with many digits."""

@@ -1,1 +1,0 @@
-"""The Julia installation. Nothing here imports a numerical library."""

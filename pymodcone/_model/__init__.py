@@ -1,0 +1,1 @@
+"""The physics: geometry, wave operator and state."""

@@ -1,0 +1,1 @@
+"""What every stage uses: checks of input, errors, reports, paths and subprocesses."""
