@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymodcone._model.physics import Physics
 from pymodcone._results.setup import Setup
 
 BITS = 2200
@@ -55,7 +56,8 @@ LIBRARIES = {"flamp": on_flamp, "mpmath": on_mpmath}
 
 def defining_formula(library: Library, geometry: str, n: int, mass: float, ell: int) -> Any:
     """M₋ = 2 S arcoth(S⁻¹χS + SχS⁻¹ − 1) S, in float64 at the end."""
-    problem = Setup.read(geometry, n, backend="embedded").problem(mass, ell)
+    setup = Setup.read(geometry, n, backend="embedded")
+    problem = setup.problem(Physics(setup.geometry, mass, ell))
     fixed = problem.matrix(BITS)
     unit = library.number(2) ** fixed.exponent
     S = np.array([[library.number(int(k)) * unit for k in row] for row in fixed.integers])

@@ -23,6 +23,7 @@ from pymodcone._cli import main
 from pymodcone._digits.fixed import bit_length
 from pymodcone._engines.julia import bridge, mark
 from pymodcone._engines.julia import engine as julia
+from pymodcone._model.physics import Physics
 from pymodcone._results import samples
 from pymodcone._results.setup import Setup
 
@@ -77,7 +78,7 @@ def test_both_lists_of_julia_requirements_agree():
 
 
 def test_mpfr_reads_the_encoded_numbers_without_loss():
-    fixed = Setup.read("interval", 8).problem(1.0, 0).matrix(2200)
+    fixed = Setup.read("interval", 8).problem(Physics(pymodcone.Interval(), 1.0)).matrix(2200)
     fixed.integers[0, 1] *= -1
     surplus = bit_length(fixed.integers) - 2200
     words = julia.encode(fixed, 2200).split()

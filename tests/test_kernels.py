@@ -12,6 +12,7 @@ from pymodcone import Ball, HalfLine, Interval, Intervals, Wedge
 from pymodcone._bases.grid import box_basis
 from pymodcone._engines.embedded.resolvent import square_root
 from pymodcone._kernels.antiderivative import antiderivative
+from pymodcone._model.physics import Physics
 from pymodcone._results.setup import Setup
 
 mp = mpmath.MPContext()
@@ -21,7 +22,7 @@ mp.dps = 20
 def problem_and_cells(geometry, mass, ell=0, n=8, **options):
     setup = Setup.read(geometry, n, **options)
     edges = [mp.mpf(edge.numerator) / edge.denominator for edge in setup.basis.edges]
-    return setup.problem(mass, ell), list(pairwise(edges))
+    return setup.problem(Physics(geometry, mass, ell)), list(pairwise(edges))
 
 
 def entry(problem, row, column):

@@ -12,11 +12,12 @@ from scipy import sparse
 
 import pymodcone
 from pymodcone import solve_operator
+from pymodcone._model.physics import Physics
 from pymodcone._results.setup import Setup
 
 N = 12
 MIDDLE = [3 <= site < 9 for site in range(N)]
-WEDGE = Setup.read("wedge", 48).problem(1.0, 0)
+WEDGE = Setup.read("wedge", 48).problem(Physics(pymodcone.Wedge(), 1.0))
 
 
 def chain(mass_squared=Fraction(1, 10), n=N):

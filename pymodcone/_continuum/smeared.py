@@ -13,6 +13,7 @@ from pymodcone._analysis.smearing import REACHES_END, UNDER_RESOLVED, Smearing
 from pymodcone._bases.boxes import Boxes
 from pymodcone._model.catalogue import as_geometry, to_attributes
 from pymodcone._model.geometry import Geometry
+from pymodcone._model.physics import Physics
 from pymodcone._results.layout import LONG_NAMES, provenance, read_component
 from pymodcone._results.setup import Setup
 from pymodcone._support import inputs
@@ -149,7 +150,7 @@ class _Ladder:
                 f"The finest grids cannot resolve sigma={sigma:g} and mass={mass:g} at these "
                 "positions. Use a larger sigma, a smaller mass, or a mu nearer to the region."
             )
-        ladder._setup(sizes[-1]).problem(ladder.mass, ell)
+        ladder._setup(sizes[-1]).problem(Physics(geometry, ladder.mass, ell))
         return replace(ladder, sizes=sizes[first:])
 
     def climb(self) -> Iterator[tuple[Floats, Floats]]:
@@ -162,7 +163,7 @@ class _Ladder:
                     "A test function reaches the wall or the cut-off, and so has no smooth limit. "
                     "Use a mu of 5 sigma or more."
                 )
-            _, solution = setup.solve(self.mass, self.ell)
+            _, solution = setup.solve(Physics(self.geometry, self.mass, self.ell))
             M = getattr(solution, self.component)
             factor = self.unit if self.component == "minus" else 1 / self.unit
             values = factor * self.smearing.pair(left @ M, right)

@@ -1,16 +1,15 @@
 """The main job: ``solve`` and ``compute``."""
 
 from collections.abc import Iterator
-from itertools import product
 from typing import SupportsFloat, SupportsInt
 
 import xarray as xr
 
 from pymodcone._engines.solution import Solution
 from pymodcone._model.geometry import Geometry
+from pymodcone._model.physics import Family
 from pymodcone._results.layout import label, read_component
 from pymodcone._results.setup import DEFAULT_N, Setup
-from pymodcone._support import inputs
 from pymodcone._support.report import progress
 from pymodcone._support.types import OneOrMany
 
@@ -54,26 +53,25 @@ def solve(
         EngineError: Julia was asked for and is missing or failed.
     """
     setup = Setup.read(geometry, n, cutoff, discretization, grid, backend, precision)
-    masses = inputs.axis("mass", mass, inputs.non_negative)
-    ells = inputs.axis("ell", ell, inputs.whole)
-    count = len(masses.values) * len(ells.values)
+    family = Family.read(geometry, mass, ell)
+    count = len(family)
     if 16 * count * setup.n**2 > MAX_RESULT_BYTES:
         raise ValueError(
             f"{count} results at n={setup.n} would take more than {MAX_RESULT_BYTES >> 30} GiB of "
             "memory. Ask for fewer at a time, or use sweep(), which keeps them on disk."
         )
-    for point in product(masses.values, ells.values):
-        setup.problem(*point)
-    setup.warn_if_unresolved(max(masses.values))
+    for physics in family:
+        setup.problem(physics)
+    setup.warn_if_unresolved(max(physics.mass for physics in family))
 
     def solutions() -> Iterator[tuple[str, Solution]]:
         with progress("masses and ℓ", count, shown=count > 1) as bar:
-            for point in product(masses.values, ells.values):
-                yield setup.solve(*point)
+            for physics in family:
+                yield setup.solve(physics)
                 bar.update()
 
     basis = setup.basis
-    return label(solutions(), [masses, ells], basis.points, basis.inside, setup.attributes)
+    return label(solutions(), family.axes, basis.points, basis.inside, setup.attributes)
 
 
 def compute(

@@ -3,6 +3,7 @@
 from pymodcone._kernels.problem import Problem
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.intervals import Intervals
+from pymodcone._model.physics import Physics
 from pymodcone._model.single import Ball, HalfLine, Interval, Wedge
 from pymodcone._results.setup import Setup
 
@@ -22,5 +23,7 @@ def samples() -> dict[str, Problem]:
     for geometry, ell in CASES:
         for discretization in geometry.discretizations:
             setup = Setup.read(geometry, N, discretization=discretization, backend="embedded")
-            problems[f"{geometry.name}, {discretization}"] = setup.problem(1.0, ell)
+            problems[f"{geometry.name}, {discretization}"] = setup.problem(
+                Physics(geometry, 1.0, ell)
+            )
     return problems

@@ -11,6 +11,7 @@ from pymodcone._kernels.discretize import DISCRETIZATIONS, discretize
 from pymodcone._kernels.problem import Problem
 from pymodcone._model.catalogue import as_geometry, to_attributes
 from pymodcone._model.geometry import Geometry
+from pymodcone._model.physics import Physics
 from pymodcone._support import inputs
 from pymodcone._support.report import warn
 
@@ -19,7 +20,7 @@ DEFAULT_N = 256
 
 @dataclass(frozen=True)
 class Setup:
-    """Everything but mass and ℓ."""
+    """A grid of boxes for one geometry, and how to solve on it."""
 
     geometry: Geometry
     n: int
@@ -80,15 +81,16 @@ class Setup:
             "grid": self.grid,
         }
 
-    def problem(self, mass: float, ell: int) -> Problem:
+    def problem(self, physics: Physics) -> Problem:
         """Describe the problem for an engine; raise if it is impossible or beyond the limits."""
-        operator = self.geometry.operator(mass, ell)
-        problem = discretize(self.basis, operator, self.discretization, self.geometry.mirrored)
+        problem = discretize(
+            self.basis, physics.operator, self.discretization, self.geometry.mirrored
+        )
         choice.check(problem, self.backend, self.precision)
         return problem
 
-    def solve(self, mass: float, ell: int) -> tuple[str, Solution]:
-        return choice.run(self.problem(mass, ell), self.backend, self.precision)
+    def solve(self, physics: Physics) -> tuple[str, Solution]:
+        return choice.run(self.problem(physics), self.backend, self.precision)
 
     def warn_if_unresolved(self, mass: float) -> None:
         h = self.basis.resolution

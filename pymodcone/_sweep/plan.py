@@ -12,6 +12,7 @@ import numpy as np
 from pymodcone._analysis.smearing import Smearing
 from pymodcone._bases.boxes import Boxes
 from pymodcone._model.catalogue import as_geometry
+from pymodcone._model.physics import Physics
 from pymodcone._results.setup import DEFAULT_N, Setup
 from pymodcone._support import inputs
 from pymodcone._support.report import warn
@@ -119,7 +120,9 @@ class Plan:
 
     def _check(self) -> None:
         for point in self.points():
-            self.setups[point.n, point.cutoff].problem(point.mass, point.ell)
+            self.setups[point.n, point.cutoff].problem(
+                Physics(self.setup.geometry, point.mass, point.ell)
+            )
         coarsest = max(self.setups.values(), key=lambda setup: setup.basis.resolution)
         coarsest.warn_if_unresolved(max(self.axes["mass"]))
         doubts: dict[str, str] = {}

@@ -7,6 +7,7 @@ import numpy as np
 
 from pymodcone._analysis.smearing import Smearing
 from pymodcone._bases.boxes import Boxes
+from pymodcone._model.physics import Physics
 from pymodcone._results.setup import Setup
 from pymodcone._support.report import quiet
 
@@ -47,7 +48,9 @@ def evaluate(task: Task) -> Record | str:
 
 
 def _record(task: Task) -> Record:
-    engine, solution = task.setup.solve(task.point.mass, task.point.ell)
+    engine, solution = task.setup.solve(
+        Physics(task.setup.geometry, task.point.mass, task.point.ell)
+    )
     record: Record = dict(zip(DETAILS, (engine, solution.bits, solution.rounding), strict=True))
     boxes, tables = Boxes.between(task.setup.basis.points, task.setup.geometry), []
     for smearing in task.smearings:
