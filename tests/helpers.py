@@ -15,6 +15,7 @@ import pymodcone
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).with_name("data")
 REFERENCE = json.loads((DATA / "reference-values.json").read_text())
+CONTINUUM = json.loads((DATA / "continuum-values.json").read_text())
 COMMAND = [sys.executable, "-m", "pymodcone"]
 
 
