@@ -39,6 +39,11 @@ def seconds(problem: Problem, bits: int) -> float:
     return float(problem.seconds(bits) + count * problem.size**3 * multiplication)
 
 
+def memory(problem: Problem, bits: int) -> float:
+    """Roughly the bytes that ``solve`` needs at its peak."""
+    return 7.8 * problem.size**2 * (bits / 8 + 100)
+
+
 def _blocks(problem: Problem, bits: int) -> tuple[Floats, Fixed, int]:
     """X in float64, X_io in fixed point, and how many of the latter's bits are noise."""
     inside = problem.inside
@@ -69,9 +74,9 @@ def eliminate(matrix: Fixed, noise_bits: int, bits: int) -> Factors:
     No entry of L or R exceeds one by much, so both are well conditioned and float64 will do.
     """
     rest = matrix.integers
-    size = len(rest)
-    L, R, log_d = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
-    rows, columns = np.arange(size), np.arange(size)
+    size = min(rest.shape)
+    rows, columns = map(np.arange, rest.shape)
+    L, R, log_d = np.zeros((len(rows), size)), np.zeros((len(columns), size)), np.zeros(size)
     done = 0
     with progress("elimination", size) as bar:
         while done < size:  # Each pass takes at least one pivot.
@@ -99,11 +104,11 @@ def eliminate(matrix: Fixed, noise_bits: int, bits: int) -> Factors:
 
 def _choose_pivots(rough: Floats) -> tuple[Indices, Indices, int]:
     """Return orders of rows and columns that put the next k pivots first, and k."""
-    size = len(rough)
+    height, width = rough.shape
     floor = np.abs(rough).max() * TRUSTED_DROP
     rows, columns = [], []
-    for _ in range(size):
-        p, q = divmod(int(np.abs(rough).argmax()), size)
+    for _ in range(min(height, width)):
+        p, q = divmod(int(np.abs(rough).argmax()), width)
         if abs(rough[p, q]) < floor:
             break
         rows.append(p)
@@ -111,15 +116,15 @@ def _choose_pivots(rough: Floats) -> tuple[Indices, Indices, int]:
         rough -= np.outer(rough[:, q] / rough[p, q], rough[p])
         rough[p], rough[:, q] = 0, 0
 
-    def first(chosen: list[int]) -> Indices:
+    def first(chosen: list[int], size: int) -> Indices:
         return np.concatenate([chosen, np.delete(np.arange(size), chosen)])
 
-    return first(rows), first(columns), len(rows)
+    return first(rows, height), first(columns, width), len(rows)
 
 
 def _factor_panel(rest: Objects, k: int, top: int) -> tuple[Objects, Objects, Objects]:
     """The first k columns of L (in units of 2^−top), pivots and rows of diag(d)·Rᵀ."""
-    lower, upper = np.full((len(rest), k), fmpz(0)), np.full((k, len(rest)), fmpz(0))
+    lower, upper = np.full((len(rest), k), fmpz(0)), np.full((k, rest.shape[1]), fmpz(0))
     for j in range(k):
         column, row = rest[j:, j], rest[j, j:]
         if j:
