@@ -21,6 +21,8 @@ class Solution:
     """M₋, M₊, the modular energies in ascending order, and the bits that were used.
 
     ``rounding`` estimates the rounding error of the matrices, relative to their largest entry.
+    In the vacuum, the larger of two unequal sides has no finite block, and holds NaN. The energies
+    are those of the smaller side in the vacuum, and those of the region at a temperature.
     """
 
     minus: Floats
@@ -30,8 +32,10 @@ class Solution:
     rounding: float = 2.0**-FLOAT64_BITS
 
     def __post_init__(self) -> None:
-        finite = all(np.isfinite(part).all() for part in (self.minus, self.plus, self.energy))
-        if not finite or not (self.energy > 0).all():
+        absent = np.isnan(self.minus.diagonal())
+        block = np.outer(absent, absent)
+        finite = all((np.isfinite(M) != block).all() for M in (self.minus, self.plus))
+        if not (finite and np.isfinite(self.energy).all() and (self.energy > 0).all()):
             raise AccuracyError(
                 "The result is not finite, or a modular energy is not positive. "
                 "Use less extreme parameters, or backend='mpmath' at small n."
@@ -45,7 +49,7 @@ class Solution:
     def difference(self, other: "Solution") -> float:
         """The largest difference in a matrix or the spectrum, relative to its largest entry."""
         pairs = (self.minus, other.minus), (self.plus, other.plus), (self.energy, other.energy)
-        return max(float(np.abs(a - b).max() / np.abs(a).max()) for a, b in pairs)
+        return max(float(np.nanmax(np.abs(a - b)) / np.nanmax(np.abs(a))) for a, b in pairs)
 
 
 class TooFewBits(Exception):
@@ -64,7 +68,7 @@ def beyond_float64(symptom: str) -> AccuracyError:
     )
 
 
-def from_blocks(inside: Mask, inner: Floats, outer: Floats) -> Floats:
+def from_blocks(inside: Mask, inner: Floats | float, outer: Floats | float) -> Floats:
     """The block-diagonal matrix with the given blocks inside and outside."""
     matrix = np.zeros((len(inside), len(inside)))
     matrix[np.ix_(inside, inside)] = inner

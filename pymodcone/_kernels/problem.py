@@ -3,10 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 from pymodcone._digits.fixed import Fixed
 from pymodcone._kernels.chain import Chain
-from pymodcone._support.types import Mask
+from pymodcone._support.types import Indices, Mask
+
+
+class Nonzeros(NamedTuple):
+    """The entries of a symmetric matrix that are not zero, from both triangles, row by row."""
+
+    rows: Indices
+    columns: Indices
+    values: Fixed
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +30,16 @@ class Problem:
     seconds: Callable[[int], float]
     #: A guess at −log₂ of the smallest singular value c.
     depth: int
-    #: Builds A⁻¹ in float64, if it is a Green's function and the region has one boundary.
+    #: Builds A⁻¹ in float64, if it is a Green's function.
     chain: Callable[[], Chain] | None = None
     #: If reversing the basis changes nothing: the even and odd problems, on the second half.
     sectors: "tuple[Problem, ...]" = ()
+    #: That of the state; 0 is the vacuum. Sectors carry it too.
+    temperature: float = 0.0
+    #: False if the caller does not need the outer blocks, which may then be NaN.
+    outside: bool = True
+    #: For a user's operator, which may be sparse: as ``matrix``, without the zeros.
+    nonzeros: Callable[[int], Nonzeros] | None = None
 
     @property
     def size(self) -> int:

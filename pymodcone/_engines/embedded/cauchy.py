@@ -1,74 +1,179 @@
-"""The float64 route, for a Green's function G = X² and a region with one boundary.
+"""The float64 route, for a local model: the block (i, o) of X² has a low rank r.
 
-There G_io = u vᵀ, so X_ii X_io + X_io X_oo = u vᵀ. In the eigenbases of X_ii and X_oo, with
-eigenvalues α and β, that makes X_io the scaled Cauchy matrix ũⱼ ṽₖ/(αⱼ + βₖ).
+If it is u vᵀ, then X_ii X_io + X_io X_oo = u vᵀ. In the eigenbases of X_ii and X_oo, with
+eigenvalues α and β, that gives X_io the entries aⱼ·bₖ/(αⱼ + βₖ), where aⱼ and bₖ are r-vectors.
 """
 
 import math
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 
 from pymodcone._engines.embedded.graded import Factors
-from pymodcone._engines.solution import beyond_float64
-from pymodcone._support.types import Floats, Indices
+from pymodcone._engines.embedded.modes import Root, modular_blocks
+from pymodcone._engines.solution import FLOAT64_BITS, Solution, beyond_float64
+from pymodcone._support.types import Floats, Indices, Mask
 
-# Rook pivoting moves on only for a gain of this factor. The first candidate is within the
-# condition number of X of the largest entry, and 1.25^200 exceeds any that float64 can hold.
+# Rook pivoting moves on only for a gain of this factor; 1.25^200 spans the digits of float64.
 ROOK_GAIN = 1.25
 MAX_ROOK_ROUNDS = 200
+# A pivot shrinks a row by 2^−53 at most, so this many cannot make a product of two underflow.
+STEPS_PER_RESCALE = 6
+# Once the largest row has fallen to this, rows whose weights underflowed may soon matter.
+FADED = 1e-50
+# The exponent of a row of zeros: below any other, with room for sums.
+NO_EXPONENT = -(2**30)
 
 
 class Wide(NamedTuple):
-    """Numbers mantissa·2^exponent, which may lie far outside the range of float64."""
+    """The rows mantissa[j]·2^exponent[j], which may lie far outside the range of float64."""
 
     mantissa: Floats
     exponent: Indices
 
     @classmethod
     def of(cls, values: Floats) -> "Wide":
-        mantissa, exponent = np.frexp(values)
-        return cls(mantissa, exponent.astype(np.intp))
+        """The largest entry of each row gets a mantissa in [½, 1)."""
+        exponent = np.frexp(np.abs(values).reshape(len(values), -1).max(axis=1))[1]
+        return cls(np.ldexp(values.T, -exponent).T, exponent.astype(np.intp))
 
     def times(self, factor: Floats) -> "Wide":
-        mantissa, exponent = np.frexp(self.mantissa * factor)
+        """Each row times its factor."""
+        mantissa, exponent = Wide.of((self.mantissa.T * factor).T)
         return Wide(mantissa, self.exponent + exponent)
 
-    def relative(self, alive: Indices) -> tuple[Floats, int]:
-        """The chosen numbers over a power of two that makes the largest about one."""
-        top = int(self.exponent[alive].max())
-        return np.ldexp(self.mantissa[alive], self.exponent[alive] - top), top
+    def jittered(self, size: float, floor: Floats | float, rng: np.random.Generator) -> "Wide":
+        """Each entry moved by about ``size`` times the sum of itself and ``floor``."""
+        floors = np.broadcast_to(floor, self.mantissa.shape)
+        largest = floors.max(axis=1)
+        exponent = np.where(
+            largest > 0, np.maximum(self.exponent, np.frexp(largest)[1]), self.exponent
+        )
+        values = np.ldexp(self.mantissa, (self.exponent - exponent)[:, None])
+        errors = np.abs(values) + np.ldexp(floors, -exponent[:, None])
+        return Wide(values + size * errors * rng.standard_normal(values.shape), exponent)
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    """X, the eigenpairs of X_ii and X_oo, and X_io in those bases as aⱼ·bₖ/(αⱼ + βₖ)."""
+
+    X: Floats
+    inside: Mask
+    inner: Root
+    outer: Root
+    a: Wide
+    b: Wide
+    #: An entry of a or b is known to a rounding error of its own size plus this, which broadcasts
+    #: to (rows, r): the norm of u for an overlap with u, and 0 where it has relative accuracy.
+    a_floor: Floats | float = 0.0
+    b_floor: Floats | float = 0.0
+
+    @classmethod
+    def of(cls, X: Floats, inside: Mask, u: Floats, v: Floats) -> "Coupling":
+        """The coupling for (X²)_io = u vᵀ, where u and v have r columns."""
+        inner, outer = (Root.of(X[np.ix_(side, side)]) for side in (inside, ~inside))
+        a, b = Wide.of(inner.vectors.T @ u), Wide.of(outer.vectors.T @ v)
+        floors = np.linalg.norm(u, axis=0), np.linalg.norm(v, axis=0)
+        return cls(X, inside, inner, outer, a, b, *floors)
+
+    @property
+    def rank(self) -> int:
+        return self.a.mantissa.shape[1]
+
+    def jittered(self, size: float, seed: int = 0) -> "Coupling":
+        """The coupling as it would be with other rounding errors, of relative size ``size``."""
+        rng = np.random.default_rng(seed)
+        inner, outer = (
+            Root(values * (1 + size * rng.standard_normal(len(values))), vectors)
+            for values, vectors in (self.inner, self.outer)
+        )
+        a, b = self.a.jittered(size, self.a_floor, rng), self.b.jittered(size, self.b_floor, rng)
+        return replace(self, inner=inner, outer=outer, a=a, b=b)
+
+
+def solve(coupling: Coupling, *, strict: bool = True, outside: bool = True) -> Solution:
+    """Unchecked if r > 1: compare with the solution for ``coupling.jittered``.
+
+    ``strict`` and ``outside`` are those of ``modular_blocks``.
+    """
+    inner, outer = coupling.inner, coupling.outer
+    a, b = coupling.a.times(inner.values**-0.5), coupling.b.times(outer.values**-0.5)
+    C = eliminate(a, b, inner.values, outer.values)
+    return modular_blocks(
+        coupling.X, coupling.inside, inner, outer, C, FLOAT64_BITS, strict=strict, outside=outside
+    )
 
 
 def eliminate(a: Wide, b: Wide, alpha: Floats, beta: Floats) -> Factors:
-    """Factor Cⱼₖ = aⱼ bₖ/(αⱼ + βₖ) as L·diag(d)·Rᵀ with rook pivoting, in O(n²).
-
-    Eliminating (p, q) leaves the same form, with aⱼ times (αⱼ − α_p)/(αⱼ + β_q) and bₖ times
-    (βₖ − β_q)/(α_p + βₖ). No sum cancels, so every entry keeps its relative accuracy.
-    """
-    size = len(alpha)
-    L, R, log_d = np.zeros((size, size)), np.zeros((size, size)), np.empty(size)
-    rows, columns = np.arange(size), np.arange(size)
+    """Factor Cⱼₖ = aⱼ·bₖ/(αⱼ + βₖ) as L·diag(d)·Rᵀ with rook pivoting, in O(n²r)."""
+    rows, columns = _Side(a, alpha), _Side(b, beta)
+    size = min(len(alpha), len(beta))
+    L, R, log_d = np.empty((size, len(alpha))), np.empty((size, len(beta))), np.empty(size)
     for step in range(size):
-        if not (a.mantissa[rows].all() and b.mantissa[columns].all()):
-            raise beyond_float64("two modes cannot be told apart")
-        (a_now, a_top), (b_now, b_top) = a.relative(rows), b.relative(columns)
-        alpha_now, beta_now = alpha[rows], beta[columns]
-        p = int(np.abs(a_now).argmax())
+        due = step % STEPS_PER_RESCALE == 0
+        p, q = rows.largest(due), columns.largest(due)
         for _ in range(MAX_ROOK_ROUNDS):
-            row = b_now / (alpha_now[p] + beta_now)
-            q = int(np.abs(row).argmax())
-            column = a_now / (alpha_now + beta_now[q])
-            best = int(np.abs(column).argmax())
-            if abs(column[best]) <= ROOK_GAIN * abs(column[p]):
+            row, weighted_row = columns.against(rows, p)
+            q = int(np.abs(weighted_row).argmax())
+            column, weighted_column = rows.against(columns, q)
+            best = int(np.abs(weighted_column).argmax())
+            if abs(weighted_column[best]) <= ROOK_GAIN * abs(weighted_column[p]):
                 break
             p = best
         else:
             raise beyond_float64("the search for a pivot did not settle")
-        pivot = a_now[p] * row[q]
-        L[step, rows], R[step, columns] = column / column[p], np.sign(pivot) * row / row[q]
-        log_d[step] = math.log(abs(pivot)) + (a_top + b_top) * math.log(2)
-        a = a.times((alpha - alpha_now[p]) / (alpha + beta_now[q]))
-        b = b.times((beta - beta_now[q]) / (alpha_now[p] + beta))
-        rows, columns = np.delete(rows, p), np.delete(columns, q)
+        if not (weighted_column[p] and weighted_row[q]):
+            raise beyond_float64("two modes cannot be told apart")
+        np.divide(weighted_column, weighted_column[p], out=L[step])
+        np.divide(weighted_row, abs(weighted_row[q]), out=R[step])
+        exponent = rows.exponent[p] + columns.exponent[q]
+        log_d[step] = math.log(abs(row[q])) + exponent * math.log(2)
+        rows.remove(p, column, beta[q])
+        columns.remove(q, row, alpha[p])
     return Factors(L.T, log_d, R.T)
+
+
+class _Side:
+    """The rows, or the columns, of the matrix that is being eliminated.
+
+    aⱼ is ``vectors[:, j]``·2^``exponent[j]``. ``weights`` are those powers of two over the largest.
+    """
+
+    def __init__(self, generators: Wide, nodes: Floats) -> None:
+        self.vectors = np.array(generators.mantissa.reshape(len(nodes), -1).T, order="C")
+        self.exponent, self.nodes = generators.exponent, nodes
+        self.weights = np.ones(len(nodes))
+
+    def largest(self, rescale: bool) -> int:
+        """The j with the largest aⱼ, after bringing the vectors back to size one if need be."""
+        sizes = np.abs(self.vectors[0]) if len(self.vectors) == 1 else np.abs(self.vectors).max(0)
+        if not rescale:
+            weighted = sizes * self.weights
+            j = int(weighted.argmax())
+            if weighted[j] > FADED:
+                return j
+        mantissa, shift = np.frexp(sizes)
+        self.vectors = np.ldexp(self.vectors, -shift)
+        self.exponent = np.where(sizes > 0, self.exponent + shift, NO_EXPONENT)
+        self.weights = np.ldexp(1.0, self.exponent - self.exponent.max())
+        return int((mantissa * self.weights).argmax())
+
+    def against(self, other: "_Side", q: int) -> tuple[Floats, Floats]:
+        """aⱼ·b_q/(αⱼ + β_q) for all j: without the powers of two, and on one scale."""
+        entries = other.vectors[:, q].dot(self.vectors) / (self.nodes + other.nodes[q])
+        return entries, entries * self.weights
+
+    def remove(self, p: int, column: Floats, beta: float) -> None:
+        """Eliminating the pivot (p, q) leaves the same form, with aⱼ −= a_p·C_jq/C_pq.
+
+        For r = 1 that is aⱼ times (αⱼ − α_p)/(αⱼ + β_q), in which nothing cancels.
+        """
+        if len(self.vectors) == 1:
+            self.vectors *= (self.nodes - self.nodes[p]) / (self.nodes + beta)
+            return
+        pivot = self.vectors[:, p].copy()
+        self.vectors = blas.dger(-1 / column[p], column, pivot, a=self.vectors.T, overwrite_a=1).T
+        self.vectors[:, p] = 0

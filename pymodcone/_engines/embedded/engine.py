@@ -32,11 +32,11 @@ def seconds(problem: Problem, bits: int) -> float:
 
 
 def has_float64_route(problem: Problem) -> bool:
-    return all(part.chain is not None for part in problem.parts)
+    return not problem.temperature and all(part.chain is not None for part in problem.parts)
 
 
 def _solve_part(part: Problem, bits: int) -> Solution:
-    if bits == FLOAT64_BITS and part.chain is not None:
+    if bits == FLOAT64_BITS and part.chain is not None and not part.temperature:
         return chains.solve(part.chain(), part.inside)
     return elimination.solve(part, bits)
 

@@ -33,22 +33,35 @@ class Root(NamedTuple):
 
 
 def modular_blocks(
-    X: Floats, inside: Mask, inner: Root, outer: Root, C: Factors, bits: int
+    X: Floats,
+    inside: Mask,
+    inner: Root,
+    outer: Root,
+    C: Factors,
+    bits: int,
+    *,
+    strict: bool = True,
+    outside: bool = True,
 ) -> Solution:
     """With C = Fᵢ⁻¹ X_io Fₒ⁻ᵀ = U diag(c) Vᵀ, ρ = √(1 − c²) and ε = 2 log((1 + ρ)/c):
 
     M₋,ii = (Fᵢ U) ερ (Fᵢ U)ᵀ and M₊,ii = (Fᵢ⁻ᵀ U) (ε/ρ) (Fᵢ⁻ᵀ U)ᵀ; outside, the same with −, Fₒ, V.
+
+    The block of a larger side is NaN, and so is the outer one unless ``outside``. Unless
+    ``strict``, a large residual is only reported.
     """
     U, log_c, V = svd = graded_svd(C)
     if not log_c.max() < -MAX_RESIDUAL:
         raise beyond_float64("a singular value c is not clearly below 1")
     residual = _residual(X, inside, inner, outer, svd)
-    if not residual <= MAX_RESIDUAL:
+    if not residual <= (MAX_RESIDUAL if strict else np.inf):
         raise beyond_float64(f"rounding errors reach {residual:.0e} of the result")
     rho = np.sqrt(-np.expm1(2 * log_c))
     energy = 2 * (np.log1p(rho) - log_c)
 
-    def block(root: Root, directions: Floats, power: float) -> Floats:
+    def block(root: Root, directions: Floats, power: float) -> Floats | float:
+        if len(directions) > len(energy) or (root is outer and not outside and len(U) <= len(V)):
+            return np.nan
         scaled = root.values[:, None] ** power * directions * (np.sqrt(energy) * rho**power)
         half = root.vectors @ scaled
         return half @ half.T
@@ -62,7 +75,7 @@ def modular_blocks(
 
 def _residual(X: Floats, inside: Mask, inner: Root, outer: Root, svd: Factors) -> float:
     """How far X is from [[1, c], [c, 1]] in the basis Fᵢ⁻ᵀU, Fₒ⁻ᵀV, on a few fixed probes."""
-    a, b = np.random.default_rng(0).standard_normal((2, len(X) // 2, PROBES))
+    a, b = np.random.default_rng(0).standard_normal((2, len(svd.log_scale), PROBES))
     c = np.exp(svd.log_scale)[:, None]
     sides = ((inside, inner, svd.left, a, b), (~inside, outer, svd.right, b, a))
     probes = np.empty((len(X), PROBES))
@@ -70,7 +83,7 @@ def _residual(X: Floats, inside: Mask, inner: Root, outer: Root, svd: Factors) -
         probes[cells] = root.vectors @ (directions @ own / np.sqrt(root.values)[:, None])
     images = X @ probes
     errors = [
-        directions.T @ root.whiten(images[cells]) - own - c * other
+        np.abs(root.whiten(images[cells]) - directions @ (own + c * other)).max()
         for cells, root, directions, own, other in sides
     ]
-    return float(np.abs(errors).max())
+    return float(np.max(errors))
