@@ -8,7 +8,8 @@ from pymodcone._analysis.profiles import TestFunction
 from pymodcone._analysis.smearing import Smearing
 from pymodcone._bases.boxes import Boxes
 from pymodcone._model.catalogue import from_attributes
-from pymodcone._results.layout import LONG_NAMES, attributes_of
+from pymodcone._results.labels import MEASURE, attributes_of, stamp
+from pymodcone._results.layout import LONG_NAMES
 from pymodcone._support.report import warn
 from pymodcone._support.types import OneOrMany
 
@@ -57,9 +58,10 @@ def smear(
         )
 
     if isinstance(M, xr.DataArray):
-        return smeared(M)
+        return stamp(smeared(M).drop_vars(MEASURE, errors="ignore"))
     matrices = {name: smeared(M[name]) for name in M if {"x", "y"} <= set(M[name].dims)}
-    return xr.Dataset(matrices, attrs={**attributes, **smearing.attributes})
+    both = xr.Dataset(matrices, attrs={**attributes, **smearing.attributes})
+    return stamp(both.drop_vars(MEASURE, errors="ignore"))
 
 
 def boxes_of(M: xr.DataArray | xr.Dataset, dim: str, dimension: int) -> Boxes:

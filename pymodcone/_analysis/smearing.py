@@ -1,7 +1,7 @@
 """Which test functions are wanted, and whether a grid can represent them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,9 +22,13 @@ REACHES_END, UNDER_RESOLVED = "reaches the end", "under-resolved"
 
 @dataclass(frozen=True)
 class Smearing:
-    """Which products ⟨h_μ, · h_ν⟩ are wanted. Without ``nu``, those with ν = μ."""
+    """Which products ⟨h_μ, · h_ν⟩ are wanted. Without ``nu``, those with ν = μ.
 
-    profile: Profile
+    The labels cover all widths. Numbers come from the members of ``each``, which have one width.
+    """
+
+    profiles: tuple[Profile, ...]
+    sigma: inputs.Axis[float]
     mu: inputs.Axis[float]
     nu: inputs.Axis[float] | None
 
@@ -42,34 +46,47 @@ class Smearing:
             sigma = geometry.relative_sigma * geometry.scale if sigma is None else sigma
         elif mu is None or sigma is None:
             raise ValueError("Your own operator has no default mu and sigma. Give both, in sites.")
-        sigma = inputs.positive("sigma", sigma)
-        dimension = geometry.spacetime_dimension if geometry else 2
-        profile: Profile = (LogGaussian if dimension > 2 else Gaussian)(sigma, dimension)
-        if function is not None:
-            if not callable(function):
-                raise TypeError("function must be callable as function(x, mu, sigma).")
-            profile = Custom(sigma, dimension, function)
-        centre = inputs.positive if isinstance(profile, LogGaussian) else inputs.real
+        if function is not None and not callable(function):
+            raise TypeError("function must be callable as function(x, mu, sigma).")
+        widths = inputs.axis("sigma", sigma, inputs.positive)
+        profiles = tuple(_profile(geometry, width, function) for width in widths.values)
+        centre = inputs.positive if isinstance(profiles[0], LogGaussian) else inputs.real
         smearing = cls(
-            profile,
+            profiles,
+            widths,
             inputs.axis("mu", mu, centre),
             None if nu is None else inputs.axis("nu", nu, centre),
         )
         if math.prod(smearing.shape) > 100 * inputs.MAX_VALUES:
-            raise ValueError("The table over mu and nu is too large. Ask for fewer values.")
+            raise ValueError("The table over sigma, mu and nu is too large. Ask for fewer values.")
         return smearing
 
     @property
+    def each(self) -> tuple["Smearing", ...]:
+        """One smearing for each width, without the dim ``sigma``."""
+        return tuple(
+            replace(self, profiles=(p,), sigma=inputs.Axis("sigma", (p.sigma,), scalar=True))
+            for p in self.profiles
+        )
+
+    @property
+    def profile(self) -> Profile:
+        """That of a smearing with one width."""
+        (profile,) = self.profiles
+        return profile
+
+    @property
     def axes(self) -> tuple[inputs.Axis[float], ...]:
+        """Those of the centres."""
         return (self.mu,) if self.nu is None else (self.mu, self.nu)
 
     @property
     def dims(self) -> tuple[str, ...]:
-        return tuple(dim for axis in self.axes for dim in axis.dims)
+        return tuple(dim for axis in (self.sigma, *self.axes) for dim in axis.dims)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(size for axis in self.axes for size in axis.shape)
+        return tuple(size for axis in (self.sigma, *self.axes) for size in axis.shape)
 
     @property
     def centres(self) -> tuple[Floats, Floats]:
@@ -78,11 +95,11 @@ class Smearing:
 
     @property
     def coordinates(self) -> dict[str, Any]:
-        return {**{axis.name: axis.coordinate for axis in self.axes}, "sigma": self.profile.sigma}
+        return {axis.name: axis.coordinate for axis in (*self.axes, self.sigma)}
 
     @property
     def attributes(self) -> dict[str, str]:
-        return {"test_function": type(self.profile).__name__.lower()}
+        return {"test_function": type(self.profiles[0]).__name__.lower()}
 
     def pair(self, left: Floats, right: Floats) -> Floats:
         """Σₖ left[…, μ, k]·right[ν, k], with the table's shape at the end."""
@@ -97,6 +114,13 @@ class Smearing:
             overlaps.append(values)
             doubts.update(_doubts(self.profile, boxes, centres, values, squares))
         return overlaps, doubts
+
+
+def _profile(geometry: Geometry | None, sigma: float, function: TestFunction | None) -> Profile:
+    dimension = geometry.spacetime_dimension if geometry else 2
+    if function is not None:
+        return Custom(sigma, dimension, function)
+    return (LogGaussian if dimension > 2 else Gaussian)(sigma, dimension)
 
 
 def _doubts(

@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 
 from pymodcone._engines.solution import ACCURACY, Solution
+from pymodcone._results.labels import attributes_of as attributes_of
+from pymodcone._results.labels import stamp
 from pymodcone._support import inputs
 from pymodcone._support.inputs import Axis
 from pymodcone._support.report import warn
@@ -19,15 +21,6 @@ LONG_NAMES = {"M_minus": "M₋", "M_plus": "M₊", "energy": "modular energy"}
 
 def read_component(component: Any) -> str:
     return inputs.choice("component", component, COMPONENTS)
-
-
-def attributes_of(data: xr.DataArray | xr.Dataset) -> Mapping[Any, Any]:
-    """A saved DataArray opens as a Dataset whose attributes are all on its one variable."""
-    if isinstance(data, xr.Dataset) and "format_version" not in data.attrs:
-        for variable in data.values():
-            if "format_version" in variable.attrs:
-                return variable.attrs
-    return data.attrs
 
 
 def provenance() -> dict[str, Any]:
@@ -67,13 +60,17 @@ def label(
     shape = tuple(size for axis in axes for size in axis.shape)
     n = len(inside)
     minus, plus = np.empty((*shape, n, n)), np.empty((*shape, n, n))
-    energy = np.empty((*shape, n // 2))
+    energies = []
     engines, bits, rounding = set(), 0, 0.0
     for index, (engine, solution) in zip(np.ndindex(shape), solutions, strict=True):
-        minus[index], plus[index], energy[index] = solution.minus, solution.plus, solution.energy
+        minus[index], plus[index] = solution.minus, solution.plus
+        energies.append(solution.energy)
         engines.add(engine)
         bits, rounding = max(bits, solution.bits), max(rounding, solution.rounding)
 
+    # A thermal state can have more modes than the vacuum. The rest are empty: ε = ∞.
+    modes = max(map(len, energies))
+    padded = [np.pad(e, (0, modes - len(e)), constant_values=np.inf) for e in energies]
     warn_of_rounding(rounding)
     attrs = {
         **attributes,
@@ -86,15 +83,15 @@ def label(
         {
             "M_minus": ((*dims, "x", "y"), minus, {"component": "minus"}),
             "M_plus": ((*dims, "x", "y"), plus, {"component": "plus"}),
-            "energy": ((*dims, "mode"), energy),
+            "energy": ((*dims, "mode"), np.reshape(padded, (*shape, modes))),
         },
         coords={
             **{axis.name: axis.coordinate for axis in axes},
             **cell_coordinates(edges, inside),
-            "mode": np.arange(n // 2),
+            "mode": np.arange(modes),
         },
         attrs=attrs,
     )
     for name, long_name in LONG_NAMES.items():
         dataset[name].attrs.update(attrs, long_name=long_name)
-    return dataset
+    return stamp(dataset)
