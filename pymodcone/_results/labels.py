@@ -62,7 +62,7 @@ def stamp(data: Data) -> Data:
     if isinstance(data, xr.DataArray) or "value" not in data:
         # M₋ and M₊ share their coordinates in one Dataset, and users merge them into one.
         del texts[COMPONENT]
-    stamped = data.assign_coords(
+    stamped: Data = data.assign_coords(
         {
             k: ((), text, {ORIGINAL: text})
             for k, text in texts.items()
@@ -189,7 +189,7 @@ def _statements(label: xr.DataArray | None) -> list[dict[str, Any]]:
 def _shared(label: xr.DataArray) -> dict[str, Any]:
     """What all entries of a label agree on."""
     first, *rest = _statements(label) or [{}]
-    return {k: v for k, v in first.items() if all(np.array_equal(v, s.get(k)) for s in rest)}
+    return {k: v for k, v in first.items() if all(np.array_equal(v, s.get(k, ())) for s in rest)}
 
 
 def _is_foreign(label: xr.DataArray, attributes: Mapping[Any, Any]) -> bool:
