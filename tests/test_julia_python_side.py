@@ -51,11 +51,12 @@ class StandIn:
 def stand_in(tmp_path, monkeypatch):
     julia.stop()
     monkeypatch.syspath_prepend(STAND_IN)
-    monkeypatch.setenv("PYTHONPATH", str(STAND_IN))
+    monkeypatch.setenv("PYTHONPATH", str(STAND_IN), prepend=os.pathsep)
     monkeypatch.setenv("STAND_IN_MODE", str(tmp_path / "mode"))
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     monkeypatch.delenv("PYMODCONE_BACKEND")
     monkeypatch.delenv("PYTHON_JULIACALL_EXE", raising=False)
+    monkeypatch.delenv("PYTHON_JULIAPKG_PROJECT", raising=False)
     yield StandIn(tmp_path)
     julia.stop()
 
@@ -66,15 +67,34 @@ def ready(stand_in):
     return stand_in
 
 
-def test_both_lists_of_julia_requirements_agree():
-    project = tomllib.loads((ROOT / "Project.toml").read_text())
-    wanted = json.loads(mark.REQUIREMENTS.read_text())
-    packages = wanted["packages"]
-    assert project["deps"] == {name: package["uuid"] for name, package in packages.items()}
-    versions = {name: p["version"] for name, p in packages.items() if "version" in p}
-    assert project["compat"] == {"julia": wanted["julia"], **versions}
+def test_the_project_lists_what_the_module_loads():
+    packages = tomllib.loads(bridge.REQUIREMENTS.read_text("utf-8"))["deps"]
     source = bridge.MODULE.read_text("utf-8")
     assert set(re.findall(r"^(?:using|import) (\w+)", source, re.MULTILINE)) == set(packages)
+
+
+def test_the_real_juliapkg_keeps_our_requirements_apart_from_a_neighbours(tmp_path, monkeypatch):
+    """Nothing is resolved here, so nothing is downloaded."""
+    (tmp_path / "neighbour").mkdir()
+    theirs = {"packages": {"Theirs": {"uuid": "00000000-0000-0000-0000-000000000001"}}}
+    (tmp_path / "neighbour" / "juliapkg.json").write_text(json.dumps(theirs))
+    listing = (
+        f"import sys; sys.path += {[str(tmp_path), str(ROOT)]!r}; import juliapkg.deps; {{}};"
+        "print(*sorted(package.name for package in juliapkg.deps.find_requirements()[1]))"
+    )
+
+    def required(step):
+        return set(python(listing.format(step), check=True).stdout.splitlines()[-1].split())
+
+    monkeypatch.setenv("PYTHON_JULIAPKG_PROJECT", str(tmp_path / "shared"))
+    with monkeypatch.context() as patch:
+        for name, value in julia.new_worker(None).environment.items():
+            patch.setenv(name, value)
+        ours = required("from pymodcone._engines.julia import bridge; bridge.declare()")
+    assert ours - {"OpenSSL_jll"} == {"GenericLinearAlgebra", "LinearAlgebra", "PythonCall"}
+    assert [path.name for path in (tmp_path / "shared").iterdir()] == ["pymodcone"]
+    assert "Theirs" in required("pass")
+    assert not list((ROOT / "pymodcone").rglob("juliapkg.json"))
 
 
 def test_mpfr_reads_the_encoded_numbers_without_loss():
@@ -105,6 +125,7 @@ def test_setup_checks_every_geometry_and_marks(stand_in, monkeypatch, capsys):
     assert "PYMODCONE_BACKEND" in said
     assert julia.is_ready()
     assert {named for *_, named in stand_in.calls} == {"True"}
+    assert (stand_in.folder / "state") in Path((stand_in.folder / "resolved").read_text()).parents
 
 
 @pytest.mark.parametrize(
@@ -121,9 +142,9 @@ def test_a_failed_setup_is_one_line_and_leaves_no_mark(ready, mode, message, cap
 
 @pytest.mark.parametrize("changed", ["julia", "project/Manifest.toml", "module", "requirements"])
 def test_a_change_voids_the_mark(stand_in, monkeypatch, changed):
-    for owner, name in ((bridge, "MODULE"), (mark, "REQUIREMENTS")):
-        monkeypatch.setattr(owner, name, stand_in.folder / name.lower())
-        getattr(owner, name).touch()
+    for name in ("MODULE", "REQUIREMENTS"):
+        monkeypatch.setattr(bridge, name, stand_in.folder / name.lower())
+        getattr(bridge, name).touch()
     mark.write(stand_in.installation)
     assert julia.is_ready()
     (stand_in.folder / changed).write_text("changed")
@@ -191,8 +212,10 @@ def test_a_failure_is_one_error_and_the_next_call_gets_a_new_worker(
     assert first == failed != fresh
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=lambda s: s.name)
+@pytest.mark.parametrize("ending", ["interrupt", "kill"])
 def test_a_script_without_main_guard_takes_its_busy_worker_with_it(ready, ending):
+    if ending == "interrupt" and os.name == "nt":
+        pytest.skip("Windows cannot send Ctrl-C to one process")
     ready.behave("hang")
     script = ready.folder / "script.py"
     script.write_text(
@@ -204,10 +227,13 @@ def test_a_script_without_main_guard_takes_its_busy_worker_with_it(ready, ending
     with subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE, text=True) as parent:
         try:
             wait_until(lambda: ready.calls)
-            family = psutil.Process(parent.pid).children()
+            family = psutil.Process(parent.pid).children(recursive=True)
             assert int(ready.calls[0][0]) in {process.pid for process in family}
-            os.kill(parent.pid, ending)
-            assert parent.stdout.readline() == ("interrupted\n" if ending == signal.SIGINT else "")
+            if ending == "interrupt":
+                parent.send_signal(signal.SIGINT)
+            else:
+                parent.kill()
+            assert parent.stdout.readline() == ("interrupted\n" if ending == "interrupt" else "")
             wait_until(lambda: not any(map(alive, family)), 30)
         finally:
             parent.kill()

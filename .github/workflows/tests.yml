@@ -20,6 +20,26 @@ jobs:
       - run: sudo apt-get update && sudo apt-get install -y netcdf-bin
       - run: bash .ci/run
 
+  elsewhere:
+    name: ${{ matrix.os }}, Python ${{ matrix.python }}, ${{ matrix.resolution }}
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 45
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { os: ubuntu-latest, python: "3.11", resolution: lowest-direct }
+          - { os: macos-latest, python: "3.13", resolution: highest }
+          - { os: windows-latest, python: "3.13", resolution: highest }
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - run: pip install uv
+      - run: uv pip install --system --resolution ${{ matrix.resolution }} -r pyproject.toml --extra test -e .
+      - run: pytest -n 2
+
   julia:
     runs-on: ubuntu-latest
     timeout-minutes: 330

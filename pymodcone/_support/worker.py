@@ -28,6 +28,11 @@ _SERVE = (
 # A worker inside Julia or FLINT holds the GIL and cannot watch its parent. A second process does:
 # it waits on a pipe that closes when the parent dies, however it dies.
 _WATCH = "import os, sys; sys.stdin.read(); getattr(os, 'killpg', os.kill)(int(sys.argv[1]), 9)"
+# In a session (on Windows, a process group) of their own, they miss a Ctrl-C meant for the parent.
+_APART: dict[str, Any] = {
+    "start_new_session": True,
+    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+}
 LAST_WORDS_BYTES = 20_000
 MAX_MESSAGE = 300
 
@@ -90,21 +95,20 @@ class Worker:
         self.stop()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         path = [*map(str, sys.path), str(Path(__file__).parents[2])]
-        # In a session of their own, they are not hit by a Ctrl-C meant for the parent.
         process = subprocess.Popen(
             [sys.executable, "-P", "-c", _SERVE, json.dumps(path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
             env={**os.environ, **self.environment},
-            start_new_session=True,
+            **_APART,
         )
         watcher = subprocess.Popen(
             [sys.executable, "-I", "-S", "-c", _WATCH, str(process.pid)],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
-            start_new_session=True,
+            **_APART,
         )
         self._processes = [process, watcher]
 

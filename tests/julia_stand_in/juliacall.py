@@ -22,6 +22,14 @@ MODE = Path(os.environ["STAND_IN_MODE"])
 CONFIG = {"exepath": MODE.with_name("julia"), "project": MODE.with_name("project")}
 
 
+def hold_the_gil(seconds):
+    """As Julia does."""
+    if os.name == "nt":
+        ctypes.PyDLL("kernel32").Sleep(1000 * seconds)
+    else:
+        ctypes.PyDLL(None).sleep(seconds)
+
+
 def solve(matrix, mask, p, q, bits, margin):
     mode = MODE.read_text()
     with MODE.with_name("calls").open("a") as calls:
@@ -30,7 +38,7 @@ def solve(matrix, mask, p, q, bits, margin):
     if mode == "crash":
         os.abort()
     if mode == "hang":
-        ctypes.PyDLL(None).sleep(100)  # Like Julia, this holds the GIL.
+        hold_the_gil(100)
     if mode == "exception":
         raise RuntimeError("DomainError with 0.5\nStacktrace: ...")
 

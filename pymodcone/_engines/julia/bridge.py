@@ -3,12 +3,20 @@
 import functools
 import os
 import shutil
+import tomllib
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-_PACKAGED = Path(__file__).with_name("ModCone.jl")
-#: A wheel carries the module next to this file; a checkout has it in its top-level folder.
-MODULE = _PACKAGED if _PACKAGED.exists() else Path(__file__).parents[3] / "julia" / "ModCone.jl"
+
+def _locate(in_checkout: str) -> Path:
+    """A wheel carries the Julia files next to this one."""
+    packaged = Path(__file__).with_name(Path(in_checkout).name)
+    return packaged if packaged.exists() else Path(__file__).parents[3] / in_checkout
+
+
+MODULE = _locate("julia/ModCone.jl")
+REQUIREMENTS = _locate("Project.toml")
 
 
 def install() -> dict[str, str]:
@@ -16,6 +24,7 @@ def install() -> dict[str, str]:
     if "PYTHON_JULIACALL_EXE" not in os.environ:
         import juliapkg
 
+        declare()
         # Without force, an earlier offline resolve that installed nothing would count as done.
         juliapkg.resolve(force=True)
     import juliacall
@@ -27,6 +36,21 @@ def install() -> dict[str, str]:
         "project": str(juliacall.CONFIG["project"]),
         "version": str(juliacall.Main.seval("string(VERSION)")),
     }
+
+
+def declare() -> None:
+    """Make our requirements and juliacall's the only ones of this process's Julia project."""
+    import juliapkg.deps
+
+    wanted = tomllib.loads(REQUIREMENTS.read_text(encoding="utf-8"))
+    juliapkg.require_julia(wanted["compat"]["julia"])
+    for name, uuid in wanted["deps"].items():
+        juliapkg.add(name, uuid, version=wanted["compat"].get(name))
+    # juliapkg has no switch against adding the requirements of every installed Python package.
+    juliacall = find_spec("juliacall")
+    if juliacall is not None and juliacall.origin is not None:
+        files = [juliapkg.deps.cur_deps_file(), Path(juliacall.origin).with_name("juliapkg.json")]
+        juliapkg.deps.deps_files = lambda: list(map(str, files))
 
 
 def solve(matrix: str, mask: str, p: int, q: int, bits: int, margin: int) -> tuple[str, ...]:

@@ -59,7 +59,9 @@ def new_worker(installation: mark.Installation | None) -> Worker:
     """Naming the installation keeps juliacall from resolving again, and so off the network."""
     # More than one Julia thread is not safe under juliacall's default handling of signals.
     environment = {"PYTHON_JULIACALL_THREADS": "1"}
-    if installation is not None:
+    if installation is None:
+        environment["PYTHON_JULIAPKG_PROJECT"] = str(mark.project())
+    else:
         environment["PYTHON_JULIACALL_EXE"] = installation.executable
         environment["PYTHON_JULIACALL_PROJECT"] = installation.project
     return Worker("Julia", environment)

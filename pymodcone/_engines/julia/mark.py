@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 from pymodcone._engines.julia import bridge
 
-REQUIREMENTS = Path(__file__).parents[2] / "juliapkg.json"
-
 
 class Installation(NamedTuple):
     executable: str
@@ -49,6 +47,12 @@ def remove() -> None:
     _path().unlink(missing_ok=True)
 
 
+def project() -> Path:
+    """Where the setup puts a Julia project that no other package uses."""
+    chosen = os.environ.get("PYTHON_JULIAPKG_PROJECT")
+    return (Path(chosen) / "pymodcone" if chosen else _path().with_suffix("")).absolute()
+
+
 def _path() -> Path:
     """One mark for each Python environment, in a place that is writable even if that is not."""
     state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
@@ -60,8 +64,8 @@ def _fingerprint(installation: Installation) -> str:
     from importlib import metadata  # Slow to import, and needed only where there is a mark.
 
     digest = hashlib.sha256()
-    project = sorted(Path(installation.project).glob("*.toml"))
-    for file in (bridge.MODULE, Path(bridge.__file__), REQUIREMENTS, *project):
+    resolved = sorted(Path(installation.project).glob("*.toml"))
+    for file in (bridge.MODULE, Path(bridge.__file__), bridge.REQUIREMENTS, *resolved):
         digest.update(file.read_bytes())
     executable = Path(installation.executable)
     binary = executable.stat() if executable.exists() else None
