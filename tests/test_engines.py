@@ -6,7 +6,7 @@ from helpers import REFERENCE, assert_close, assert_same_solution, coarse, solve
 
 import pymodcone
 from pymodcone import Ball, HalfLine, Interval, Intervals, Wedge
-from pymodcone._engines.embedded import chains, modes
+from pymodcone._engines.embedded import modes, trapped
 from pymodcone._engines.embedded.graded import Factors, graded_svd
 
 LINES = [
@@ -114,7 +114,7 @@ def test_modes_trapped_one_cell_from_the_boundary(backend, seed):
 
 def test_those_cases_do_have_trapped_modes(monkeypatch):
     expected = solved("ball", 1, n=64, ell=30, backend="embedded").M_minus
-    monkeypatch.setattr(chains, "TRAPPED", 0)
+    monkeypatch.setattr(trapped, "TRAPPED", 0)
     assert abs(pymodcone.compute("ball", 1, n=64, ell=30) - expected).max() > 1e-4
 
 

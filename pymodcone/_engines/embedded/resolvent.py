@@ -7,12 +7,12 @@ cheaper than an eigendecomposition of G, and its errors follow the condition of 
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from pymodcone._kernels.chain import Cells, Chain
-from pymodcone._support.types import Floats
+from pymodcone._support.types import Floats, Indices
 
 # The quadrature's relative error is exp(−π²/STEP), which is 2^−57.
 STEP = 0.25
@@ -22,57 +22,52 @@ MIN_CONDITION = 1e4
 NEGLIGIBLE = 1e-100
 
 
-class Generators(NamedTuple):
-    """A symmetric matrix with entries outgoingₖ·Π decayⱼ·incomingₗ for k < j < l."""
-
-    diagonal: Floats
-    outgoing: Floats
-    decay: Floats
-    incoming: Floats
-
-
-def slopes(chain: Chain) -> Floats:
-    """φ′/φ at every edge for the solution that meets the left boundary condition."""
-    kappa, l0, l1, *_ = chain.cells
-    Y = np.empty((len(kappa) + 1, *kappa.shape[1:]))
-    Y[0] = chain.left_end
-    with np.errstate(divide="ignore"):
-        for k in range(len(kappa)):
-            Y[k + 1] = l1[k] + kappa[k] / (1 + kappa[k] / (Y[k] + l0[k]))
-    return Y
-
-
-def generators(chain: Chain) -> Generators:
-    """D + Bᵀ K⁻¹ B. The cells' values may have a second axis, for many chains at once."""
-    kappa, l0, l1, b0, b1, own = chain.cells
-    from_left, from_right = slopes(chain), slopes(chain.reversed())[::-1]
-    on_edge = 1 / (from_left + from_right)
-    pivot = kappa + l0 + from_left[:-1]
-    outgoing = b1 + kappa / pivot * b0
-    incoming = on_edge[:-1] * (b0 + kappa / (kappa + l1 + from_right[1:]) * b1)
-    diagonal = own + b0 * b0 / pivot + outgoing * outgoing * on_edge[1:]
-    return Generators(diagonal, outgoing, kappa / pivot, incoming)
-
-
 def square_root(chain: Chain) -> Floats:
     # D ≤ G ≤ trace G.
-    s, weights = _quadrature(chain.cells.own.min(), generators(chain).diagonal.sum())
+    s, weights = _quadrature(chain.cells.own.min(), _trace(chain))
+    shifted = _shifted(chain, s)
+    outgoing, decay, incoming, within = shifted.cut().generators()
+    X = np.zeros((len(outgoing), len(outgoing)))
+    _fill(X, chain.counts, outgoing * weights, decay, incoming)
+    left = np.hstack([f * (weight * weights)[chain.owner] for f, weight in within])
+    right = np.hstack([f for f, _ in within])
+    for size in np.unique(chain.counts):
+        rows = chain.firsts[:-1][chain.counts == size, None] + np.arange(size)
+        X[rows[:, :, None], rows[:, None, :]] = left[rows] @ right[rows].mT
+    X[np.diag_indices_from(X)] += shifted.cells.own @ weights
+    if chain.ring:
+        phi, jump = shifted.seam()
+        overlaps = shifted.overlaps(phi)
+        X += (overlaps * (weights / jump)) @ overlaps.T
+    return X
+
+
+def _trace(chain: Chain) -> float:
+    within = chain.cut().generators().within
+    diagonal = chain.cells.own + sum(f * f * weight[chain.owner] for f, weight in within)
+    if chain.ring:
+        phi, jump = chain.seam()
+        diagonal = diagonal + chain.overlaps(phi) ** 2 / jump
+    return float(diagonal.sum())
+
+
+def _shifted(chain: Chain, s: Floats) -> Chain:
+    """The chains of G (G + s²)⁻¹, along a second axis."""
     kappa, l0, l1, b0, b1, own = (values[:, None] for values in chain.cells)
     E = 1 / (own + s * s)
-    shifted = Cells(
-        coupling=kappa - E * b0 * b1,
-        left_leak=l0 + E * b0 * (b0 + b1),
-        right_leak=l1 + E * b1 * (b0 + b1),
+
+    def over_cells(values: Floats) -> Floats:
+        return np.add.reduceat(values, chain.firsts[:-1])
+
+    cells = Cells(
+        coupling=kappa - over_cells(E * b0 * b1),
+        left_leak=l0 + over_cells(E * b0 * (b0 + b1)),
+        right_leak=l1 + over_cells(E * b1 * (b0 + b1)),
         left_load=s * E * b0,
         right_load=s * E * b1,
         own=own * E,
     )
-    diagonal, outgoing, decay, incoming = generators(
-        Chain(shifted, chain.left_end, chain.right_end)
-    )
-    X = np.diag(diagonal @ weights)
-    _fill(X, outgoing * weights, decay, incoming)
-    return X
+    return replace(chain, cells=cells)
 
 
 def _quadrature(lowest: float, highest: float) -> tuple[Floats, Floats]:
@@ -93,21 +88,23 @@ def _quadrature(lowest: float, highest: float) -> tuple[Floats, Floats]:
     return s, (2 / math.pi) * (T / count) * s * log_slope
 
 
-def _fill(X: Floats, outgoing: Floats, decay: Floats, incoming: Floats) -> None:
-    """Write the off-diagonal entries, summed over the nodes: one product for each halving."""
-    if len(X) < 2:
+def _fill(X: Floats, counts: Indices, outgoing: Floats, decay: Floats, incoming: Floats) -> None:
+    """Write the entries between cells, summed over the nodes: one product for each halving."""
+    if len(counts) < 2:
         return
-    k = len(X) // 2
-    left, right = outgoing[:k].copy(), incoming[k:].copy()
-    left[:-1] *= _running_product(decay[k - 1 : 0 : -1])[::-1]
-    right[1:] *= _running_product(decay[k:-1])
+    c = len(counts) // 2
+    k = int(counts[:c].sum())
+    left = outgoing[:k] * np.repeat(_running_product(decay[c - 1 : 0 : -1])[::-1], counts[:c], 0)
+    right = incoming[k:] * np.repeat(_running_product(decay[c:-1]), counts[c:], 0)
     X[:k, k:] = left @ right.T
     X[k:, :k] = X[:k, k:].T
-    _fill(X[:k, :k], outgoing[:k], decay[:k], incoming[:k])
-    _fill(X[k:, k:], outgoing[k:], decay[k:], incoming[k:])
+    _fill(X[:k, :k], counts[:c], outgoing[:k], decay[:c], incoming[:k])
+    _fill(X[k:, k:], counts[c:], outgoing[k:], decay[c:], incoming[k:])
 
 
 def _running_product(decay: Floats) -> Floats:
-    products: Floats = np.cumprod(decay, axis=0)
+    """1, and the products of the first one, two, … rows."""
+    products = np.ones((len(decay) + 1, decay.shape[1]))
+    np.cumprod(decay, axis=0, out=products[1:])
     products[np.abs(products) < NEGLIGIBLE] = 0
     return products
