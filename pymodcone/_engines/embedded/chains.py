@@ -5,6 +5,8 @@ where g is K⁻¹ between those points, and column b of u or v holds the overlap
 the solution that is 1 at point b and 0 at the others.
 """
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 from pymodcone._engines.embedded import cauchy
@@ -30,7 +32,7 @@ def coupling(chain: Chain, inside: Mask) -> Coupling:
     if len(boundary) > 1:
         return Coupling.of(X, inside, u[inside] @ g, u[~inside])
 
-    (edge,), k = boundary, chain.firsts[boundary[0]]
+    edge, k = int(boundary[0]), chain.firsts[boundary[0]]
     left, right = Root.of(X[:k, :k]), Root.of(X[k:, k:])
     mirrored = Root(right.values, right.vectors[::-1])
     near = Side(chain, edge, left, u[:k, 0])
@@ -62,12 +64,9 @@ def _between(chain: Chain, boundary: Indices) -> Floats:
     line = chain.cut()
     on_edge = 1 / (line.slopes + line.reversed().slopes[::-1])
     decay = line.cells.coupling / line.pivots
-    g = np.array(
-        [
-            [on_edge[max(e, f)] * decay[min(e, f) : max(e, f)].prod() for f in boundary]
-            for e in boundary
-        ]
-    )
+    g = np.zeros((len(boundary), len(boundary)))
+    for (j, e), (k, f) in combinations_with_replacement(enumerate(boundary), 2):
+        g[j, k] = g[k, j] = on_edge[f] * decay[e:f].prod()
     if chain.ring:
         phi, jump = chain.seam()
         g += np.outer(phi[boundary], phi[boundary]) / jump
