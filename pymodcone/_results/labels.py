@@ -72,7 +72,7 @@ def stamp(data: Data) -> Data:
     for name in LABELS.keys() & stamped.coords.keys():
         # Characters: HDF5 can crash on variable-length strings in a file that is open twice.
         stamped.coords[name].encoding = {"dtype": "S1"}
-    for holder in (stamped, *(stamped.values() if isinstance(stamped, xr.Dataset) else ())):
+    for holder in (stamped, *getattr(stamped, "data_vars", {}).values()):
         if "format_version" in holder.attrs:
             holder.attrs["format_version"] = FORMAT_VERSION
     return stamped
