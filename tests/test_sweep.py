@@ -183,7 +183,7 @@ def test_an_unrelated_file_is_not_overwritten(output, computed, kind):
         shutil.copy(DATA / f"{'result' if kind == 'result' else 'sweep'}-format-1.nc", output)
     if kind == "newer":
         with netCDF4.Dataset(output, "a") as file:
-            file.format_version = 2
+            file.format_version = 99
     before = output.read_bytes()
     with pytest.raises(ValueError, match="overwrite"):
         sweep("interval", 1, output=output, **SMALL)

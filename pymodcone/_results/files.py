@@ -1,46 +1,125 @@
-"""Read stored results."""
+"""Read stored results, and say how far an unfinished sweep has got."""
 
+import json
+import warnings
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from pymodcone._results.layout import attributes_of
-from pymodcone._support.paths import PathLike, as_path
+from pymodcone._results.labels import REGION, attributes_of, stamp
+from pymodcone._results.storage import Snapshot
+from pymodcone._support.paths import PathLike, as_path, parts_folder
 from pymodcone._support.version import FORMAT_VERSION
+
+# A group of up to this size is read at once, and is then independent of its file.
+EAGER_BYTES = 32 * 2**20
+#: In the folder of a sweep's finished points, what the sweep is.
+MANIFEST = "sweep.json"
+GO_ON = "Run the same sweep again to finish it."
 
 
 def load(path: PathLike, group: str | None = None) -> xr.Dataset:
     """Open a stored result or sweep, after checking that this version knows its format.
 
-    The root is read into memory. A ``group`` of a sweep, which holds the matrices of one grid, is
-    read as it is used; the sweep's variable ``group`` has their names.
+    The root is read into memory. A ``group`` of a sweep holds the matrices of one grid; the sweep's
+    variable ``group`` has their names. A large one is read as it is used, and gives the values
+    that the file had when it was loaded, or raises.
     """
     file = as_path("path", path)
-    stored_attributes(file)
-    root = xr.load_dataset(file, engine="netcdf4")
+    if group is not None:
+        return _group(file, str(getattr(group, "values", group)))
+    if run := unfinished_run(file):
+        if not file.is_file():
+            raise FileNotFoundError(f"There is no file {file} yet. {progress_of(run)}")
+        warnings.warn(f"{file} lacks a later run's points. {progress_of(run)}", stacklevel=2)
+    return read_root(file)
+
+
+def read_root(file: Path) -> xr.Dataset:
+    with closing(Snapshot(file)) as snapshot:
+        return root_of(snapshot)
+
+
+def root_of(snapshot: Snapshot) -> xr.Dataset:
+    _checked_attributes(snapshot)
+    try:
+        root = snapshot.dataset().load()
+    except RuntimeError:
+        raise ValueError(f"{snapshot.file} is damaged: its values cannot be read.") from None
     root.attrs = dict(attributes_of(root))
-    if group is None:
-        return root
-    names = root["group"].values.ravel().tolist() if "group" in root else []
-    name = str(getattr(group, "values", group))
-    if name not in names:
-        remedy = f"Choose from {', '.join(names)}." if names else "Sweep with matrices=True."
-        raise ValueError(f"{file} has no group {name!r}. {remedy}")
-    return xr.open_dataset(file, engine="netcdf4", group=name)
+    root.set_close(None)
+    for variable in root.variables.values():
+        if "char_dim_name" in variable.encoding and variable.dtype == object:
+            with suppress(ValueError):  # An index cannot be assigned to.
+                variable.values = variable.values.astype(str)
+    return _migrated(root)
 
 
 def stored_attributes(file: Path) -> dict[Any, Any]:
     """The attributes of one of our files; raise if it is something else, or from the future."""
+    with closing(Snapshot(file)) as snapshot:
+        return _checked_attributes(snapshot)
+
+
+def unfinished_run(file: Path) -> Path | None:
+    """The folder of the latest sweep towards ``file``, if that has not written it yet."""
+    written = file.stat().st_mtime if file.is_file() else 0
+    runs = {}
+    for run in parts_folder(file).glob("*/"):
+        with suppress(FileNotFoundError):
+            runs[run] = (run / MANIFEST if (run / MANIFEST).exists() else run).stat().st_mtime
+    return max((run for run in runs if runs[run] >= written), key=runs.__getitem__, default=None)
+
+
+def progress_of(run: Path) -> str:
+    count = len(list(run.glob("*.npz")))
+    try:
+        manifest = json.loads((run / MANIFEST).read_text())
+        return _unfinished(f"{count + manifest['reused']} of {manifest['points']}")
+    except (OSError, ValueError, KeyError):
+        return _unfinished(f"{count} of its")
+
+
+def warn_if_unfinished(data: xr.DataArray | xr.Dataset) -> None:
+    if isinstance(data, xr.Dataset) and "done" in data and "configuration" in data.attrs:
+        done = data["done"].fillna(False).astype(bool)
+        if not done.all():
+            warnings.warn(_unfinished(f"{int(done.sum())} of {done.size}"), stacklevel=3)
+
+
+def _unfinished(share: str) -> str:
+    return f"The sweep is unfinished: {share} points are done. {GO_ON}"
+
+
+def _group(file: Path, name: str) -> xr.Dataset:
+    snapshot = Snapshot(file)
+    try:
+        _checked_attributes(snapshot)
+        if name not in (names := snapshot.groups):
+            remedy = f"Choose from {', '.join(names)}." if names else "Sweep with matrices=True."
+            raise ValueError(f"{file} has no group {name!r}. {remedy}")
+        group = _migrated(snapshot.dataset(name))
+    except BaseException:
+        snapshot.close()
+        raise
+    group.set_close(snapshot.close)
+    if group.nbytes <= EAGER_BYTES:
+        group.load().close()
+    return group
+
+
+def _migrated(data: xr.Dataset) -> xr.Dataset:
+    """Data of format 2 without labels lost them in arithmetic, and must not get them back."""
+    return stamp(data) if data.attrs.get("format_version") == 1 or REGION in data.coords else data
+
+
+def _checked_attributes(snapshot: Snapshot) -> dict[Any, Any]:
+    file = snapshot.file
     if not file.is_file():
         raise FileNotFoundError(f"There is no file {file}. Check the name and the folder.")
-    try:
-        with xr.open_dataset(file, engine="netcdf4") as stored:
-            attributes = dict(attributes_of(stored))
-    except PermissionError:
-        raise
-    except (OSError, ValueError):
-        raise ValueError(f"{file} is not a NetCDF file, or it is damaged.") from None
+    attributes = dict(attributes_of(snapshot.dataset()))
     if not {"format_version", "pymodcone_version"} <= attributes.keys():
         raise ValueError(f"{file} was not written by pymodcone. Open it with xarray.")
     if int(attributes["format_version"]) > FORMAT_VERSION:

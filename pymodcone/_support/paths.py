@@ -12,9 +12,9 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 
 def as_path(name: str, path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
+    if not isinstance(path, str | bytes | os.PathLike):
         raise TypeError(f"{name} must be the name of a file, not {type(path).__name__}.")
-    return Path(path).expanduser()
+    return Path(os.fsdecode(path)).expanduser()
 
 
 def writable(path: PathLike) -> Path:
@@ -44,3 +44,24 @@ def replacing(file: Path, scratch: Path | None = None) -> Iterator[Path]:
         raise OSError(f"Could not write {file} ({error}). Is the disk full?") from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def plain_name(file: Path) -> Iterator[Path]:
+    """Yield a way to ``file`` for the NetCDF library, which misreads some names of folders.
+
+    It takes only UTF-8, and reads a backslash as a slash.
+    """
+    if os.name == "nt" or (str(file).isascii() and "\\" not in str(file)):
+        yield file
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        link = Path(scratch, "folder")
+        link.symlink_to(file.parent)
+        yield link / file.name
+
+
+def parts_folder(file: Path) -> Path:
+    """Where the finished points of a sweep wait until ``file`` is written."""
+    file = Path(os.path.realpath(file))
+    return file.with_name(f"{file.name}.parts")

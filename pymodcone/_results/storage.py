@@ -1,0 +1,136 @@
+"""Open and write NetCDF files, out of reach of the pitfalls of the HDF5 library.
+
+HDF5 is shown a file's bytes, mapped into memory, and never its name. Given a name, it shares state
+between all handles of that file, which crashes on variable-length strings (HDF5 issue 5359); it
+insists on locks; and the name must be UTF-8.
+"""
+
+import mmap
+import os
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import xarray as xr
+
+from pymodcone._support.errors import EngineError
+from pymodcone._support.locks import check_not_being_written, has_locks
+from pymodcone._support.paths import plain_name, replacing
+from pymodcone._support.worker import Worker
+
+# The reader of NetCDF-3 looks ahead, and fails where a short file ends too soon for that.
+LOOK_AHEAD = 8192
+WRITING_SECONDS = 48 * 3600
+
+
+class Snapshot(xr.backends.FileManager[Any]):
+    """A file as it was when first opened. Reading gives those contents, or raises."""
+
+    def __init__(self, file: Path, version: tuple[int, ...] | None = None) -> None:
+        self.file, self._version = file.absolute(), version
+        self._root: Any = None
+        self._image: Any = None
+        self._descriptor = -1
+
+    def dataset(self, group: str | None = None) -> xr.Dataset:
+        """The values are read as they are used."""
+        store: Any = xr.backends.NetCDF4DataStore
+        data = xr.open_dataset(store(self, group=group))
+        data.encoding["source"] = str(self.file)
+        return data
+
+    @property
+    def groups(self) -> list[str]:
+        return list(self.acquire().groups)
+
+    def acquire(self, needs_lock: bool = True) -> Any:
+        if self._root is None:
+            self._open()
+        elif _version(os.fstat(self._descriptor)) != self._version:
+            raise self._changed()
+        if hasattr(self._image, "madvise"):
+            # What has been read would otherwise count as this process's memory.
+            self._image.madvise(mmap.MADV_DONTNEED)
+        return self._root
+
+    @contextmanager
+    def acquire_context(self, needs_lock: bool = True) -> Iterator[Any]:
+        yield self.acquire()
+
+    def close(self, needs_lock: bool = True) -> None:
+        if self._root is not None:
+            self._root.close()
+            os.close(self._descriptor)
+            self._root = self._image = None
+
+    def __del__(self) -> None:
+        with suppress(Exception):
+            self.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Snapshot, (self.file, self._version)
+
+    def __deepcopy__(self, memo: Any) -> "Snapshot":
+        return self
+
+    def _open(self) -> None:
+        check_not_being_written(self.file)
+        with self.file.open("rb") as stream:
+            version = _version(os.fstat(stream.fileno()))
+            if self._version not in (None, version):
+                raise self._changed()
+            try:
+                self._image = _image(stream)
+                self._root = netCDF4.Dataset("stored.nc", memory=self._image)
+            except (OSError, ValueError, RuntimeError):
+                raise ValueError(
+                    f"{self.file} is not a NetCDF file, or it is damaged or only partly written."
+                ) from None
+            self._version, self._descriptor = version, os.dup(stream.fileno())
+
+    def _changed(self) -> ValueError:
+        return ValueError(f"{self.file} has changed since these data were loaded. Load them again.")
+
+
+def write(
+    file: Path, writer: Callable[..., None], *arguments: Any, scratch: Path | None = None
+) -> None:
+    """Let ``writer(draft, *arguments)`` make a NetCDF file, which then replaces ``file``.
+
+    HDF5 can be told to do without locks only as it starts, so that takes another process.
+    """
+    with replacing(file, scratch) as draft, plain_name(draft) as name:
+        if has_locks(draft.parent):
+            writer(name, *arguments)
+        else:
+            with closing(Worker("The writer", {"HDF5_USE_FILE_LOCKING": "FALSE"})) as worker:
+                try:
+                    worker.call(writer, name, *arguments, timeout=WRITING_SECONDS)
+                except EngineError as error:
+                    raise OSError(f"Could not write {file}. {error}") from None
+        if file.exists():
+            check_not_being_written(file)
+
+
+def to_netcdf(file: Path, data: xr.Dataset, group: str | None = None) -> None:
+    """Write a new file, or add a group to it. Text goes into arrays of characters."""
+    data = data.copy()
+    for variable in data.variables.values():
+        if variable.dtype.kind in "OUT":
+            variable.encoding = {"dtype": "S1"}
+    data.to_netcdf(file, mode="a" if group else "w", group=group, engine="netcdf4")
+
+
+def _version(status: os.stat_result) -> tuple[int, ...]:
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _image(stream: Any) -> Any:
+    if stream.peek(3).startswith(b"CDF"):
+        return stream.read() + bytes(LOOK_AHEAD)
+    try:
+        return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+    except OSError:  # A few file systems cannot map files.
+        return stream.read()

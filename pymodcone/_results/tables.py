@@ -1,0 +1,200 @@
+"""Any result as a table: one row for each value, and one column for each parameter."""
+
+import csv
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import xarray as xr
+
+from pymodcone._results import latex
+from pymodcone._results.files import warn_if_unfinished
+from pymodcone._results.labels import LABELS, settings_of
+from pymodcone._support.paths import PathLike, as_path, replacing, writable
+from pymodcone._support.version import __version__
+
+SUFFIXES = (".csv", ".tex")
+MAX_ROWS = 2**24
+BLOCK_ROWS = 10_000
+#: Every table has this word in its first line.
+SIGNATURE = "pymodcone_version"
+# These tell how values are stored, not what they are.
+STORAGE = ("configuration", "checksums", "format_version", "long_name", "group", "done", *LABELS)
+# These tell how a value was reached; a table for print leaves them to the CSV file.
+WORKINGS = ("n", "cutoff", "backend", "precision", "rounding")
+# An attribute with more numbers than this, such as a potential's table, does not fit in a cell.
+MAX_LISTED = 32
+# A spreadsheet would run a cell that begins so.
+FORMULA = tuple("=+-@\t\r\n")
+
+
+def export(data: xr.DataArray | xr.Dataset, path: PathLike) -> None:
+    """Write a result as a table, with one row for each value and one column for each parameter.
+
+    Args:
+        data: Any result. Variables that do not fit the rows of the largest, such as ``energy``
+            beside the matrices, are left out with a warning. Rows without a value are left out.
+        path: A ``.csv`` file gets all digits and all settings. A ``.tex`` file gets a ``tabular``
+            of what varies, with each value rounded to its error, as in 4.2166828534(2).
+    """
+    if not is_table(path):
+        raise ValueError(f"Cannot tell the format of {path}. End the name in .csv or .tex.")
+    if not isinstance(data, xr.DataArray | xr.Dataset):
+        raise TypeError(
+            f"data must be a result, not {type(data).__name__}. Open a file with load() first."
+        )
+    file, table = writable(path), _Table.of(data)
+    warn_if_unfinished(data)
+    is_csv = as_path("path", path).suffix.lower() == ".csv"
+    # Without the mark, Excel reads UTF-8 as a local code page.
+    encoding = "utf-8-sig" if is_csv and not table.is_ascii() else "utf-8"
+    with (
+        replacing(file) as draft,
+        draft.open("w", encoding=encoding, errors="backslashreplace", newline="") as stream,
+    ):
+        (_write_csv if is_csv else _write_tex)(table, stream)
+
+
+def is_table(path: PathLike) -> bool:
+    return as_path("path", path).suffix.lower() in SUFFIXES
+
+
+def is_ours(file: Path) -> bool:
+    with file.open("rb") as stream:
+        line = stream.readline(100_000)
+    return SIGNATURE.encode() in line and b"\0" not in line
+
+
+def error_name(name: str) -> str:
+    return "error" if name == "value" else f"{name}_error"
+
+
+@dataclass(frozen=True)
+class _Table:
+    sizes: dict[Any, int]
+    parameters: dict[str, xr.Variable]
+    values: dict[str, xr.Variable]
+
+    @classmethod
+    def of(cls, data: xr.DataArray | xr.Dataset) -> "_Table":
+        settings = settings_of(data)
+        if isinstance(data, xr.DataArray):
+            name = "value" if data.name is None or data.name in data.coords else data.name
+            data = data.to_dataset(name=name)
+        variables = {str(k): v.variable for k, v in data.data_vars.items() if k not in STORAGE}
+        if not variables:
+            raise ValueError("These data hold no values to export.")
+        sizes = dict(max(variables.values(), key=lambda v: (v.ndim, v.size)).sizes)
+        if math.prod(sizes.values()) > MAX_ROWS:
+            raise ValueError(f"The table would have over {MAX_ROWS} rows. Export a selection.")
+        if apart := [k for k, v in variables.items() if not set(v.dims) <= sizes.keys()]:
+            warnings.warn(
+                f"The table leaves out {', '.join(apart)}, which does not fit its rows. Export "
+                f"that on its own: data[{apart[0]!r}], or pymodcone export --variable {apart[0]}.",
+                stacklevel=3,
+            )
+        columns = {str(dim): data[dim].variable for dim in sizes if _needs_counting(data, dim)}
+        columns |= {str(k): v.variable for k, v in data.coords.items()}
+        columns = {k: v for k, v in columns.items() if set(v.dims) <= sizes.keys()}
+        columns = dict(sorted(columns.items(), key=lambda item: _place(item[1], list(sizes))))
+        parameters = (
+            _constants(settings, {*columns, *variables}) | _varying_settings(data) | columns
+        )
+        return cls(
+            sizes,
+            {k: v for k, v in parameters.items() if k not in STORAGE},
+            {k: v for k, v in variables.items() if k not in apart},
+        )
+
+    def rows(self, names: list[str]) -> Iterator[tuple[Any, ...]]:
+        columns: dict[str, Any] = self.parameters | self.values
+        empty = np.ones(tuple(self.sizes.values()), bool)
+        for variable in self.values.values():
+            if variable.ndim == len(self.sizes):
+                empty &= variable.isnull().transpose(*self.sizes).values
+        kept = np.flatnonzero(~empty)
+        arrays = [columns[name].set_dims(self.sizes).values for name in names]
+        for start in range(0, len(kept), BLOCK_ROWS):
+            block = kept[start : start + BLOCK_ROWS]
+            yield from zip(*(_plain(array.flat[block]) for array in arrays), strict=True)
+
+    def is_ascii(self) -> bool:
+        columns = self.parameters | self.values
+        cells = (cell for v in columns.values() if v.dtype.kind in "OUT" for cell in v.values.flat)
+        return all(str(text).isascii() for text in (*columns, *cells))
+
+
+def _needs_counting(data: xr.Dataset, dim: Any) -> bool:
+    """Points of the plane are told apart by their two coordinates; other dims need an index."""
+    return f"{dim}_x" not in data.coords
+
+
+def _place(column: xr.Variable, dims: list[Any]) -> int:
+    return max((dims.index(dim) for dim in column.dims), default=-1)
+
+
+def _plain(array: Any) -> Any:
+    return (array.astype(str) if array.dtype.kind in "mMS" else array).tolist()
+
+
+def _constants(settings: dict[Any, Any], taken: set[str]) -> dict[str, xr.Variable]:
+    return {
+        str(name): xr.Variable((), str(np.ravel(value).tolist()) if np.ndim(value) else value)
+        for name, value in {**settings, SIGNATURE: settings.get(SIGNATURE, __version__)}.items()
+        if name not in taken and np.size(value) <= MAX_LISTED
+    }
+
+
+def _varying_settings(data: xr.Dataset) -> dict[str, xr.Variable]:
+    """After ``concat``, only the labels tell which part has which radius, n or component."""
+    columns = {}
+    for name in (name for name in LABELS if name in data.coords and data[name].ndim):
+        label = data[name]
+        indices = (dict(zip(label.dims, k, strict=True)) for k in np.ndindex(label.shape))
+        parts = [_constants(settings_of(data.isel(index)), set()) for index in indices]
+        for key in (k for k in LABELS[name] if k not in data and any(k in p for p in parts)):
+            cells = [part[key].values.item() if key in part else math.nan for part in parts]
+            columns[key] = xr.Variable(label.dims, np.array(cells, object).reshape(label.shape))
+    return columns
+
+
+def _write_csv(table: _Table, stream: IO[str]) -> None:
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            risky = value.startswith(FORMULA) or value.lstrip().startswith(FORMULA)
+            return f"'{value}" if risky else value
+        return "" if value != value else value
+
+    names = [*table.parameters, *table.values]
+    writer = csv.writer(stream)
+    writer.writerow(map(cell, names))
+    writer.writerows(map(cell, row) for row in table.rows(names))
+
+
+def _write_tex(table: _Table, stream: IO[str]) -> None:
+    fixed = {k: v for k, v in table.parameters.items() if len(set(map(str, v.values.flat))) == 1}
+    cells = {f"{dim}_{what}" for dim in "xy" for what in ("left", "right", "inside")}
+    errors = [error_name(name) for name in table.values if error_name(name) in table.values]
+    values = [k for k in table.values if k not in (*errors, *WORKINGS)] or list(table.values)
+    shown = [*(k for k in table.parameters if k not in {*fixed, *cells}), *values]
+
+    stream.write(f"% {SIGNATURE}: {__version__}\n")
+    for name in (name for name in fixed if name != SIGNATURE):
+        stream.write(f"% {latex.text(f'{name}: {fixed[name].values.flat[0]}')}\n")
+    stream.write(f"\\begin{{tabular}}{{{'r' * len(shown)}}}\n\\hline\n")
+    stream.write(" & ".join(map(latex.heading, shown)) + " \\\\\n\\hline\n")
+    for entries in table.rows([*shown, *errors]):
+        row = dict(zip([*shown, *errors], entries, strict=True))
+        line = (_tex_cell(row[name], row.get(error_name(name), math.nan)) for name in shown)
+        stream.write(" & ".join(line) + " \\\\\n")
+    stream.write("\\hline\n\\end{tabular}\n")
+
+
+def _tex_cell(value: Any, error: float) -> str:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return latex.number(value, error)
+    return latex.text(str(value))
