@@ -32,7 +32,7 @@ def test_compute_returns_a_labelled_matrix(backend):
     assert M.x_left.values.tolist() == [-2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5]
     assert (M.x == (M.x_left + M.x_right) / 2).all()
     assert (M.y_inside == (abs(M.y) < 1)).all()
-    assert (M.backend, M.pymodcone_version, M.format_version) == (backend, pymodcone.__version__, 1)
+    assert (M.backend, M.pymodcone_version, M.format_version) == (backend, pymodcone.__version__, 2)
 
 
 def test_sequences_add_dims(backend):
@@ -81,11 +81,11 @@ def test_the_stored_result_of_format_1_still_opens():
 
 
 def test_load_refuses_what_it_cannot_vouch_for(tmp_path):
-    solved("wedge", 1, n=8).assign_attrs(format_version=2).to_netcdf(tmp_path / "new.nc")
+    solved("wedge", 1, n=8).assign_attrs(format_version=3).to_netcdf(tmp_path / "new.nc")
     xr.Dataset({"a": 1}).to_netcdf(tmp_path / "other.nc")
     (tmp_path / "text.nc").write_text("notes")
     for name, cause in [
-        ("new", "version 2.*Upgrade"),
+        ("new", "version 3.*Upgrade"),
         ("other", "not written by"),
         ("text", "not a"),
     ]:

@@ -130,7 +130,9 @@ def _energy(geometry: Geometry, smearing: Smearing, form: LocalForm, m: float, e
 
     def density(x: float) -> Floats:
         w = form.weight(np.array(x))
-        potential = w * (m * m + (barrier / x**2 if barrier else 0)) + form.constant
+        potential = w * (m * m + (barrier / x**2 if barrier else 0)) - (
+            profile.dimension / 2 - 1
+        ) * (form.slope_over_radius or np.zeros_like)(np.array(x))
         gradients = _products(smearing, profile.slopes, x)
         return w * gradients + potential * _products(smearing, profile.values, x)
 

@@ -1,7 +1,7 @@
 """Test functions, and their overlaps with the boxes.
 
-In d space-time dimensions the measure is r^(d−2) dr. Values are handed on times r^(d/2−1), so that
-every integral is a plain one over dr.
+The measure is ρ^(d−2) dx with the areal radius ρ. Values h and slopes h′ are handed on times
+ρ^(d/2−1), so that every integral is a plain one over dx.
 """
 
 import math
@@ -14,7 +14,10 @@ import numpy as np
 from scipy import special
 
 from pymodcone._bases.boxes import Boxes
-from pymodcone._support.functions import evaluate
+from pymodcone._model.geometry import Geometry
+from pymodcone._model.operator import areal_radius
+from pymodcone._support import inputs
+from pymodcone._support.functions import evaluate, quadrature
 from pymodcone._support.types import Floats
 
 TestFunction: TypeAlias = Callable[[Any, float, float], Any]
@@ -23,6 +26,24 @@ TestFunction: TypeAlias = Callable[[Any, float, float], Any]
 LANDMARKS = np.array([-40.0, -8, -3, 0, 3, 8, 40])
 # The step of a five-point derivative, in widths. Truncation and rounding are then both 1e-12.
 DERIVATIVE_STEP = 1e-3
+# This many widths from its centre, a Gaussian is below float64's resolution.
+REACH = 9
+
+
+def profile_of(
+    geometry: Geometry | None, sigma: float, function: TestFunction | None = None
+) -> "Profile":
+    """The user's test functions, or those of unit norm that suit the geometry."""
+    dimension, sphere = (geometry.spacetime_dimension, geometry.sphere) if geometry else (2, None)
+    if function is not None:
+        if not callable(function):
+            raise TypeError("function must be callable as function(x, mu, sigma).")
+        return Custom(sigma, dimension, function, sphere)
+    if sphere:
+        return Stereographic(sigma, dimension, sphere)
+    if geometry and geometry.period:
+        return Periodic(sigma, dimension, geometry.period)
+    return (LogGaussian if dimension > 2 else Gaussian)(sigma, dimension)
 
 
 @dataclass(frozen=True)
@@ -33,7 +54,8 @@ class Profile(ABC):
     dimension: int
 
     @abstractmethod
-    def values(self, x: float, mu: Floats) -> Floats: ...
+    def at(self, x: Floats, mu: Floats) -> Floats:
+        """The values over (μ, x), for two flat arrays."""
 
     @abstractmethod
     def slopes(self, x: float, mu: Floats) -> Floats: ...
@@ -42,65 +64,190 @@ class Profile(ABC):
     def overlaps(self, boxes: Boxes, mu: Floats) -> tuple[Floats, Floats]:
         """⟨h, eₖ⟩ over (μ, k), and ‖h‖² over the range of the boxes."""
 
+    def values(self, x: float, mu: Floats) -> Floats:
+        return self.at(np.array([x], dtype=float), mu)[:, 0]
+
     def landmarks(self, mu: Floats) -> Floats:
+        """Over (μ, k): points between which the functions are smooth, and beyond which they end."""
         return np.asarray(np.add.outer(mu, self.sigma * LANDMARKS))
+
+    def centre(self, name: str, value: Any) -> float:
+        """Check one value of ``mu`` or ``nu``."""
+        return inputs.real(name, value)
 
 
 class Gaussian(Profile):
     """h = (πσ²)^(−1/4) exp(−(x − μ)²/(2σ²))."""
 
-    def values(self, x: float, mu: Floats) -> Floats:
-        return np.asarray(
-            np.exp(-(((x - mu) / self.sigma) ** 2) / 2) / math.sqrt(self.sigma * math.pi**0.5)
-        )
+    def at(self, x: Floats, mu: Floats) -> Floats:
+        z = (x - mu[:, None]) / self.sigma
+        return np.asarray(np.exp(-(z**2) / 2) / math.sqrt(self.sigma * math.pi**0.5))
 
     def slopes(self, x: float, mu: Floats) -> Floats:
         return (mu - x) / self.sigma**2 * self.values(x, mu)
 
     def overlaps(self, boxes: Boxes, mu: Floats) -> tuple[Floats, Floats]:
-        low, high = ((edge - mu[:, None]) / self.sigma for edge in boxes[:2])
+        low, high = ((edge - mu[:, None]) / self.sigma for edge in (boxes.left, boxes.right))
         integrals = math.sqrt(2 * self.sigma * math.pi**0.5) * np.exp(_log_normal_mass(low, high))
         squares = np.exp(_log_normal_mass(low * 2**0.5, high * 2**0.5))
         return integrals * boxes.heights, squares.sum(axis=1)
+
+
+@dataclass(frozen=True)
+class Periodic(Profile):
+    """h ∝ Σₖ exp(−(x − μ − kL)²/(2σ²)), of unit norm on a circle of length L."""
+
+    period: float
+
+    def __post_init__(self) -> None:
+        if self.sigma > self.period:
+            raise ValueError(
+                f"sigma={self.sigma:g} is longer than the circle, so the test function is a "
+                f"constant. Use a sigma below {self.period:g}."
+            )
+
+    def at(self, x: Floats, mu: Floats) -> Floats:
+        return np.asarray(
+            sum(np.exp(-(z**2) / 2) for z in self._images(x - mu[:, None])) * self._top
+        )
+
+    def slopes(self, x: float, mu: Floats) -> Floats:
+        slopes = sum(-z * np.exp(-(z**2) / 2) for z in self._images(x - mu))
+        return np.asarray(slopes * self._top / self.sigma)
+
+    def overlaps(self, boxes: Boxes, mu: Floats) -> tuple[Floats, Floats]:
+        """The product of two images is a Gaussian about the point midway between them."""
+        half = (boxes.right - boxes.left) / (2 * self.sigma)
+        images = self._images((boxes.left + boxes.right) / 2 - mu[:, None])
+        integrals = sum(np.exp(_log_normal_mass(z - half, z + half)) for z in images)
+        squares = sum(
+            np.exp(
+                _log_normal_mass((y + z - 2 * half) / 2**0.5, (y + z + 2 * half) / 2**0.5)
+                - (y - z) ** 2 / 4
+            ).sum(axis=1)
+            for y in images
+            for z in images
+        )
+        unit = math.sqrt(math.pi) * self.sigma * self._top
+        return 2**0.5 * unit * integrals * boxes.heights, np.asarray(unit * self._top * squares)
+
+    def _images(self, offsets: Floats) -> list[Floats]:
+        """x − μ − kL in widths, for every k that counts."""
+        nearest = offsets - self.period * np.round(offsets / self.period)
+        count = math.ceil(REACH * self.sigma / self.period)
+        return [(nearest + k * self.period) / self.sigma for k in range(-count, count + 1)]
+
+    @property
+    def _top(self) -> float:
+        """The factor that gives unit norm."""
+        shifts = np.arange(-2 * REACH, 2 * REACH + 1) * self.period / self.sigma
+        return float((math.sqrt(math.pi) * self.sigma * np.exp(-(shifts**2) / 4).sum()) ** -0.5)
 
 
 class LogGaussian(Profile):
     """h = (2π log α)^(−1/4) r^(−(d−1)/2) exp(−log²(αr/μ)/(4 log α)), α = √(1 + σ²/μ²).
 
     h² r^(d−2) is a log-normal density with ⟨r²⟩ = μ² and ⟨r⟩ = μ/√α. Its variance is about σ²/2.
+    In general that density is a Gaussian in a coordinate t of the whole line, here t = log r.
     """
 
-    def values(self, x: float, mu: Floats) -> Floats:
-        centre, s = self._shape(mu)
-        if x == 0:
-            return np.zeros_like(mu)
-        density = np.exp(-((math.log(x) - centre) ** 2) / (2 * s)) / (x * np.sqrt(2 * np.pi * s))
-        return np.asarray(np.sqrt(density))
+    def at(self, x: Floats, mu: Floats) -> Floats:
+        centre, s = self._shape(mu[:, None])
+        within = self._stretch(x) > 0
+        t, stretch = self._coordinate(x[within]), self._stretch(x[within])
+        values = np.zeros((len(mu), len(x)))
+        values[:, within] = np.exp(-((t - centre) ** 2) / (4 * s)) / np.sqrt(stretch)
+        return np.asarray(values * (2 * np.pi * s) ** -0.25)
 
     def slopes(self, x: float, mu: Floats) -> Floats:
-        centre, s = self._shape(mu)
-        return np.asarray(
-            -((self.dimension - 1) + (math.log(x) - centre) / s) / (2 * x) * self.values(x, mu)
-        )
+        (centre, s), point = self._shape(mu), np.array(x)
+        falls = (self.dimension - 1) * self._opening(x) + (self._coordinate(point) - centre) / s
+        return np.asarray(-falls / (2 * self._stretch(point)) * self.values(x, mu))
 
     def overlaps(self, boxes: Boxes, mu: Floats) -> tuple[Floats, Floats]:
         centre, s = self._shape(mu[:, None])
-        p = (self.dimension - 1) / 2
         with np.errstate(divide="ignore"):
-            low, high = np.log(boxes.left) - centre, np.log(boxes.right) - centre
-        mass = _log_normal_mass(*((u - 2 * p * s) / np.sqrt(2 * s) for u in (low, high)))
-        integrals = (8 * np.pi * s) ** 0.25 * np.exp(mass + p * (p * s - high))
+            low, high = (self._coordinate(edge) - centre for edge in (boxes.left, boxes.right))
         squares = np.exp(_log_normal_mass(low / np.sqrt(s), high / np.sqrt(s)))
-        return integrals * np.sqrt(boxes.right) * boxes.heights, squares.sum(axis=1)
+        return self._integrals(boxes, mu, low, high) * boxes.heights, squares.sum(axis=1)
 
     def landmarks(self, mu: Floats) -> Floats:
         centre, s = self._shape(mu[:, None])
-        return np.asarray(np.exp(centre + np.sqrt(2 * s) * np.clip(LANDMARKS, -12, 12)))
+        return self._position(centre + np.sqrt(2 * s) * np.clip(LANDMARKS, -12, 12))
+
+    def centre(self, name: str, value: Any) -> float:
+        return inputs.positive(name, value)
+
+    def _integrals(self, boxes: Boxes, mu: Floats, low: Floats, high: Floats) -> Floats:
+        """∫ h·shape over each box, which reaches from ``low`` to ``high`` in t − ⟨t⟩."""
+        p, s = (self.dimension - 1) / 2, self._shape(mu[:, None])[1]
+        mass = _log_normal_mass(*((u - 2 * p * s) / np.sqrt(2 * s) for u in (low, high)))
+        integrals = (8 * np.pi * s) ** 0.25 * np.exp(mass + p * (p * s - high))
+        return np.asarray(integrals * np.sqrt(boxes.right))
 
     def _shape(self, mu: Floats) -> tuple[Floats, Floats]:
-        """The mean and the variance of log r."""
-        s = np.log1p((self.sigma / mu) ** 2) / 2
-        return np.log(mu) - s, s
+        """The mean and the variance of t."""
+        s = np.log1p((self.sigma / self._stretch(mu)) ** 2) / 2
+        return self._coordinate(mu) - s, s
+
+    def _coordinate(self, x: Floats) -> Floats:
+        return np.log(x)
+
+    def _position(self, t: Floats) -> Floats:
+        return np.exp(t)
+
+    def _stretch(self, x: Floats) -> Floats:
+        """dx/dt, which is the areal radius."""
+        return x
+
+    def _opening(self, x: float) -> float:
+        """The slope of the areal radius."""
+        return 1.0
+
+
+@dataclass(frozen=True)
+class Stereographic(LogGaussian):
+    """The log-Gaussian in the stereographic radius tan(θ/2) of a sphere, with unit norm there.
+
+    It vanishes at both poles, and its width at μ is σ as in flat space.
+    """
+
+    sphere: float
+
+    def centre(self, name: str, value: Any) -> float:
+        if inputs.positive(name, value) >= math.pi * self.sphere:
+            raise ValueError(
+                f"{name}={float(value):g} lies beyond the far pole of the sphere. "
+                f"Keep it below {math.pi * self.sphere:g}."
+            )
+        return float(value)
+
+    def _integrals(self, boxes: Boxes, mu: Floats, low: Floats, high: Floats) -> Floats:
+        """By quadrature in t, over that part of each box in which h is not negligible."""
+        centre, s = self._shape(mu[:, None])
+        reach = REACH * np.sqrt(2 * s)
+        low, high = np.clip(low, -reach, reach), np.clip(high, -reach, reach)
+
+        def integrand(fraction: float) -> Floats:
+            t = low + fraction * (high - low)
+            x = np.clip(self._position(centre + t), boxes.left, boxes.right)
+            root = np.exp(-(t**2) / (4 * s)) * (2 * np.pi * s) ** -0.25
+            return np.asarray(root * np.sqrt(self._stretch(x)) * boxes.shape(x) * (high - low))
+
+        return quadrature(integrand, np.array([0.0, 1.0]))
+
+    def _coordinate(self, x: Floats) -> Floats:
+        rest = np.maximum(math.pi * self.sphere - x, 0)
+        return np.log(np.sin(x / (2 * self.sphere)) / np.sin(rest / (2 * self.sphere)))
+
+    def _position(self, t: Floats) -> Floats:
+        return 2 * self.sphere * np.arctan(np.exp(t))
+
+    def _stretch(self, x: Floats) -> Floats:
+        return areal_radius(x, self.sphere)
+
+    def _opening(self, x: float) -> float:
+        return math.cos(x / self.sphere)
 
 
 @dataclass(frozen=True)
@@ -108,14 +255,22 @@ class Custom(Profile):
     """h = function(x, mu, sigma), as it is."""
 
     function: TestFunction
+    sphere: float | None = None
 
-    def values(self, x: float, mu: Floats) -> Floats:
-        return self._stencil(x, mu, np.zeros(1))[:, 0]
+    def at(self, x: Floats, mu: Floats) -> Floats:
+        """At a centre of the radial coordinate the measure vanishes, and h is not asked."""
+        lift = areal_radius(x, self.sphere) ** (self.dimension / 2 - 1)
+        values = np.zeros((len(mu), len(x)))
+        if lift.any():
+            values[:, lift != 0] = self._plain(x[lift != 0], mu)
+        return values * lift
 
     def slopes(self, x: float, mu: Floats) -> Floats:
-        step = DERIVATIVE_STEP * (min(self.sigma, x) if self.dimension > 2 else self.sigma)
-        samples = self._stencil(x, mu, step * np.array([-2.0, -1, 1, 2]))
-        return np.asarray(samples @ np.array([1.0, -8, 8, -1]) / (12 * step))
+        radius = float(areal_radius(np.array(x), self.sphere))
+        step = DERIVATIVE_STEP * (min(self.sigma, radius) if self.dimension > 2 else self.sigma)
+        samples = self._plain(x + step * np.array([-2.0, -1, 1, 2]), mu)
+        slopes = samples @ np.array([1.0, -8, 8, -1]) / (12 * step)
+        return np.asarray(slopes * math.pow(radius, self.dimension / 2 - 1))
 
     def overlaps(self, boxes: Boxes, mu: Floats) -> tuple[Floats, Floats]:
         def project(centre: float) -> tuple[Floats, float]:
@@ -124,11 +279,8 @@ class Custom(Profile):
         overlaps, squares = zip(*map(project, mu.tolist()), strict=True)
         return np.array(overlaps), np.array(squares)
 
-    def _stencil(self, x: float, mu: Floats, offsets: Floats) -> Floats:
-        if x == 0 and self.dimension > 2:
-            return np.zeros((len(mu), len(offsets)))
-        rows = [evaluate(self.function, x + offsets, centre, self.sigma) for centre in mu.tolist()]
-        return np.array(rows) * math.pow(x, self.dimension / 2 - 1)
+    def _plain(self, x: Floats, mu: Floats) -> Floats:
+        return np.array([evaluate(self.function, x, centre, self.sigma) for centre in mu.tolist()])
 
 
 def _log_normal_mass(low: Floats, high: Floats) -> Floats:

@@ -8,7 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from pymodcone._model.geometry import Geometry, Run
+from pymodcone._model.geometry import Geometry
+from pymodcone._model.runs import Run
 from pymodcone._support import inputs
 from pymodcone._support.types import Floats, Mask
 

@@ -29,7 +29,7 @@ def discretize(basis: Basis, operator: Helmholtz, discretization: str, mirrored:
         )
     build = _quarter if discretization == "quarter" else _green
     (whole,) = build(basis, [operator])
-    if not mirrored:
+    if not mirrored or basis.edges != tuple(-edge for edge in reversed(basis.edges)):
         return whole
     # Even and odd functions are those of a half line with a Neumann and a Dirichlet wall.
     walls = [replace(operator, wall=wall) for wall in (NEUMANN, DIRICHLET)]

@@ -3,49 +3,50 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import ClassVar
+from typing import Any, ClassVar, Literal, TypeAlias
 
-import numpy as np
-
+from pymodcone._model import probing
 from pymodcone._model.operator import Helmholtz
+from pymodcone._model.potential import Potential
+from pymodcone._model.runs import Run, into_gap
+from pymodcone._support import inputs
+from pymodcone._support.lazy import np
 from pymodcone._support.types import Floats
 
 # A cut-off such as 2*radius may fall this far short of the least one, by rounding alone.
 ROUNDING = 1e-14
+# The work of the radial integrals grows in proportion to ℓ + d/2.
+MAX_ORDER = 1000
+
+#: What a field holds: one number, a whole one, a word, a list of numbers, or a list of pairs.
+Kind: TypeAlias = Literal["number", "whole", "word", "numbers", "pairs"]
 
 
-@dataclass(frozen=True)
-class Run:
-    """Neighbouring cells from ``start`` to ``end``, in either direction.
+def about(meaning: str, kind: Kind = "number", symbol: str = "") -> dict[str, Any]:
+    """The metadata of a geometry's field, from which its flag, key and label follow.
 
-    They are equal, or they grow from the width ``first`` at ``start``.
+    ``symbol`` is mathtext without the dollars.
     """
-
-    start: Fraction
-    end: Fraction
-    cells: int
-    inside: bool
-    first: Fraction | None = None
+    return {"meaning": meaning, "kind": kind, "symbol": symbol}
 
 
 @dataclass(frozen=True)
 class LocalForm:
-    """A local modular Hamiltonian: M₋ = w and M₊ = −∇·w∇ + m²w + constant."""
+    """A local modular Hamiltonian: M₋ = w, and M₊ = −∂w∂ + wV where A = −∂² + V."""
 
     weight: Callable[[Floats], Floats]
-    constant: float = 0.0
+    #: w′/ρ, which M₊ needs in more than 1+1 dimensions.
+    slope_over_radius: Callable[[Floats], Floats] | None = None
+    #: It holds only on functions that are odd about this point.
+    odd_about: float | None = None
 
 
 class Geometry(ABC):
     """A region at time zero. Subclasses are frozen dataclasses whose fields a result records."""
 
     name: ClassVar[str]
-    #: Whether x → −x maps the region to itself.
-    mirrored: ClassVar[bool] = False
-    #: Where space begins.
-    origin: ClassVar[float] = -math.inf
     #: The default width of test functions, in units of ``scale``.
     relative_sigma: ClassVar[float] = 6 / 64
 
@@ -57,16 +58,45 @@ class Geometry(ABC):
     @property
     @abstractmethod
     def region(self) -> tuple[tuple[float, float], ...]:
-        """The intervals of x, or of r, that make up the region."""
+        """The intervals of x, or of r, that make up the region, from left to right."""
+
+    @property
+    def space(self) -> tuple[float, float]:
+        """The range of the coordinate."""
+        return -math.inf, math.inf
+
+    @property
+    def origin(self) -> float:
+        return self.space[0]
+
+    @property
+    def sphere(self) -> float | None:
+        """The radius, if space is a sphere."""
+        return None
+
+    @property
+    def period(self) -> float | None:
+        """The length, if space is a circle."""
+        return None
+
+    @property
+    def spacetime_dimension(self) -> int:
+        return 2
 
     @property
     def boundary_points(self) -> tuple[float, ...]:
         """The points at which the region meets its complement."""
-        return (self.region[0][1],)
+        return tuple(end for part in self.region for end in part if end not in self.space)
+
+    @property
+    def mirrored(self) -> bool:
+        """Whether x → −x maps space and the region to themselves."""
+        ends = [self.space[0], *(end for part in self.region for end in part), self.space[1]]
+        return ends == [-end for end in reversed(ends)]
 
     @property
     def discretizations(self) -> tuple[str, ...]:
-        """The discretisations on offer, the default first."""
+        """The discretisations on offer, the default first; none if there is no box basis."""
         return ("quarter", "green")
 
     @property
@@ -74,36 +104,58 @@ class Geometry(ABC):
         return 4 * self.scale
 
     @property
+    def window(self) -> tuple[float, float]:
+        """The range of the default grid."""
+        return max(self.space[0], -self.default_cutoff), self.default_cutoff
+
+    @property
     def default_mu(self) -> Floats:
         """Where test functions sit unless the user says."""
         low, high, step = self.region[0][0], self.region[-1][1], np.arange(41)
         return (low * (40 - step) + high * step) / 40
 
-    @property
-    def spacetime_dimension(self) -> int:
-        return 2
-
-    @abstractmethod
     def runs(self, n: int, cutoff: Fraction, grid: str) -> list[Run]:
         """Lay out n cells from left to right, half of them inside."""
+        raise self.no_boxes()
 
-    def operator(self, mass: float, ell: int) -> Helmholtz:
-        """Return A, or raise if it has no inverse."""
+    def no_boxes(self) -> ValueError:
+        return ValueError(
+            f"The {self.name} has no box basis, and so no matrices. "
+            "Use continuum() for its values between test functions."
+        )
+
+    def operator(self, mass: float, ell: int, potential: Potential | None = None) -> Helmholtz:
+        """Return A, or raise if it plainly has no inverse. A potential has to be solved to tell."""
+        operator = self.helmholtz(mass, ell, potential)
+        if operator.potential is None:
+            self._check_inverse(operator)
+        else:
+            probing.check(operator.potential, self.window, self.space)
+        return operator
+
+    def helmholtz(self, mass: float, ell: int, potential: Potential | None = None) -> Helmholtz:
+        """Return A, with or without an inverse."""
         self.check_ell(ell)
-        if mass == 0:
-            raise ValueError(
-                f"mass=0 is not possible for the {self.name}: on a line, A has no inverse then. "
-                "Use a small mass such as 1e-3."
-            )
-        return Helmholtz(mass)
+        if potential is not None and self.period is not None:
+            potential = probing.on_circle(potential, self.space, self.period)
+        free = Helmholtz(
+            mass, self.spacetime_dimension, ell, sphere=self.sphere, period=self.period
+        )
+        return replace(free, potential=potential)
 
-    def exact_form(self, mass: float) -> LocalForm | None:
-        """The modular Hamiltonian, where it is known."""
+    def exact_form(
+        self, mass: float, ell: int = 0, temperature: float = 0, potential: Potential | None = None
+    ) -> LocalForm | None:
+        """The modular Hamiltonian, where it is known. At T > 0 it holds only in the region."""
         return None
 
     def parabola(self, x: Floats) -> Floats:
-        """π(R² − x²)/R, the massless M₋ of a double cone of radius R."""
-        return math.pi * (self.scale**2 - x**2) / self.scale
+        """2π(x − a)(b − x)/(b − a), the massless M₋ of the nearest double cone, taken alone.
+
+        A part that starts at the origin counts with its mirror image, as [−b, b].
+        """
+        parts = [(-b if a == self.space[0] else a, b) for a, b in self.region]
+        return np.asarray(np.max([2 * math.pi * (x - a) * (b - x) / (b - a) for a, b in parts], 0))
 
     def piecewise_linear(self, x: Floats) -> Floats:
         """2π times the distance to the boundary, negative outside: M₋ in the limit m → ∞."""
@@ -115,6 +167,18 @@ class Geometry(ABC):
         if ell != 0 and self.spacetime_dimension == 2:
             raise ValueError(
                 f"ell={ell} has no meaning for the {self.name}. Leave it out, or use the ball."
+            )
+        if ell + (self.spacetime_dimension - 3) / 2 > MAX_ORDER:
+            raise ValueError(
+                f"ell={ell} in dimension={self.spacetime_dimension} is too large. "
+                f"Keep ell + (dimension − 3)/2 at or below {MAX_ORDER}."
+            )
+
+    def _check_inverse(self, operator: Helmholtz) -> None:
+        if operator.mass == 0:
+            raise ValueError(
+                f"mass=0 is not possible for the {self.name}: on a line, A has no inverse then. "
+                "Use a small mass such as 1e-3."
             )
 
     def _check_cells(self, n: int, multiple: int) -> None:
@@ -132,10 +196,15 @@ class Geometry(ABC):
                 f"cells would have to shrink. Use a cutoff of {float(least):.15g} or more."
             )
 
-    def _runs_from_origin(self, cells: int, radius: Fraction, cutoff: Fraction) -> list[Run]:
-        """Equal cells on [0, R], then as many growing ones up to the cut-off."""
-        self._check_cutoff(cutoff, 2 * radius)
+    def _runs_from_origin(
+        self, cells: int, start: float, length: Fraction, cutoff: Fraction
+    ) -> list[Run]:
+        """Equal cells in the region, and as many that grow towards the origin and the cut-off."""
+        low, h = inputs.rational(start), length / cells
+        self._check_cutoff(cutoff, low + 2 * length)
+        gap = [into_gap(low, Fraction(0), cells // 2, h)] if low else []
         return [
-            Run(Fraction(0), radius, cells, inside=True),
-            Run(radius, cutoff, cells, inside=False, first=radius / cells),
+            *gap,
+            Run(low, low + length, cells, inside=True),
+            Run(low + length, cutoff, cells - sum(run.cells for run in gap), False, first=h),
         ]

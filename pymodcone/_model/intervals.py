@@ -1,18 +1,15 @@
 """Several disjoint intervals on the line."""
 
-import math
 import reprlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
-from itertools import accumulate, pairwise
-from typing import Any, ClassVar
+from itertools import pairwise
+from typing import ClassVar
 
-import numpy as np
-
-from pymodcone._model.geometry import Geometry, Run
+from pymodcone._model.geometry import Geometry, about
+from pymodcone._model.runs import Run, into_gap, shares
 from pymodcone._support import inputs
-from pymodcone._support.types import Floats
 
 
 @dataclass(frozen=True)
@@ -22,12 +19,12 @@ class Intervals(Geometry):
     The cut-off is measured from the point midway between the two outermost ends.
     """
 
-    intervals: Sequence[Sequence[float]]
+    intervals: Sequence[Sequence[float]] = field(metadata=about("their ends", "pairs"))
 
     name: ClassVar[str] = "intervals"
 
     def __post_init__(self) -> None:
-        pairs = sorted(inputs.axis("intervals", self.intervals, _pair).values)
+        pairs = sorted(inputs.pairs("intervals", self.intervals))
         ends = [end for pair in pairs for end in pair]
         if any(a >= b for a, b in pairwise(ends)):
             raise ValueError(
@@ -43,21 +40,18 @@ class Intervals(Geometry):
         return tuple((a, b) for a, b in self.intervals)
 
     @property
-    def boundary_points(self) -> tuple[float, ...]:
-        return tuple(end for pair in self.region for end in pair)
-
-    @property
     def scale(self) -> float:
         """Half the total length, which sets the cell width as a single interval's radius does."""
         return float(sum(b - a for a, b in self._exact) / 2)
 
     @property
-    def discretizations(self) -> tuple[str, ...]:
-        return ("quarter",)
-
-    @property
     def default_cutoff(self) -> float:
         return float((self._exact[-1][1] - self._exact[0][0]) / 2) + 3 * self.scale
+
+    @property
+    def window(self) -> tuple[float, float]:
+        centre = (self.region[0][0] + self.region[-1][1]) / 2
+        return centre - self.default_cutoff, centre + self.default_cutoff
 
     @property
     def _exact(self) -> list[tuple[Fraction, Fraction]]:
@@ -73,15 +67,12 @@ class Intervals(Geometry):
         halves = self._share(n)
         widths = [(b - a) / (2 * half) for (a, b), half in zip(ends, halves, strict=True)]
 
-        def towards(middle: Fraction, start: Fraction, index: int) -> Run:
-            room = max(1, abs(middle - start) // widths[index])
-            return Run(start, middle, min(halves[index], room), False, widths[index])
-
         runs = [Run(*ends[0], 2 * halves[0], inside=True)]
         for index in range(1, len(ends)):
             before, after = ends[index - 1][1], ends[index][0]
             middle = (before + after) / 2
-            runs += [towards(middle, before, index - 1), towards(middle, after, index)]
+            runs.append(into_gap(before, middle, halves[index - 1], widths[index - 1]))
+            runs.append(into_gap(after, middle, halves[index], widths[index]))
             runs.append(Run(*ends[index], 2 * halves[index], inside=True))
 
         spare = n - sum(run.cells for run in runs) - halves[0] - halves[-1]
@@ -95,31 +86,14 @@ class Intervals(Geometry):
             Run(high, centre + cutoff, right, inside=False, first=widths[-1]),
         ]
 
-    def parabola(self, x: Floats) -> Floats:
-        """That of the nearest interval, taken alone."""
-        each = [2 * math.pi * (x - a) * (b - x) / (b - a) for a, b in self.region]
-        return np.asarray(np.max(each, axis=0))
-
     def _share(self, n: int) -> list[int]:
         """Half the number of cells in each interval."""
         self._check_cells(n, 4)
         lengths = [b - a for a, b in self._exact]
-        total = sum(lengths)
-        marks = [round(part / total * n / 4) for part in accumulate(lengths)]
-        halves = [b - a for a, b in pairwise([0, *marks])]
+        halves = shares(lengths, n // 4)
         if min(halves) < 1:
             raise ValueError(
                 f"n={n} leaves the shortest interval without cells. "
-                f"Use n={4 * (total // min(lengths) + 1)} or more."
+                f"Use n={4 * (sum(lengths) // min(lengths) + 1)} or more."
             )
         return halves
-
-
-def _pair(name: str, value: Any) -> tuple[float, ...]:
-    ends = inputs.axis(name, value, inputs.real).values
-    if len(ends) != 2:
-        raise ValueError(
-            f"{name} must be a list of pairs, as in [(-3, -1), (1, 3)], "
-            f"but holds {reprlib.repr(value)}."
-        )
-    return ends

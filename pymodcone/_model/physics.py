@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
+from pymodcone._model import probing
 from pymodcone._model.catalogue import as_geometry, to_attributes
-from pymodcone._model.geometry import Geometry
+from pymodcone._model.geometry import Geometry, LocalForm
 from pymodcone._model.operator import Helmholtz
+from pymodcone._model.potential import Potential, PotentialLike, as_potential
 from pymodcone._support import inputs
 
 
@@ -19,11 +21,17 @@ class Physics:
     geometry: Geometry
     mass: float
     ell: int = 0
+    temperature: float = 0.0
+    potential: Potential | None = None
 
     @property
     def operator(self) -> Helmholtz:
         """A; raises if it has no inverse."""
-        return self.geometry.operator(self.mass, self.ell)
+        return self.geometry.operator(self.mass, self.ell, self.potential)
+
+    @property
+    def exact_form(self) -> LocalForm | None:
+        return self.geometry.exact_form(self.mass, self.ell, self.temperature, self.potential)
 
 
 @dataclass(frozen=True)
@@ -32,18 +40,31 @@ class Family:
 
     geometry: Geometry
     axes: tuple[inputs.Axis[Any], ...]
+    potential: Potential | None = None
 
     @classmethod
-    def read(cls, geometry: Geometry | str, mass: Any, ell: Any = 0) -> "Family":
+    def read(
+        cls,
+        geometry: Geometry | str,
+        mass: Any,
+        ell: Any = 0,
+        temperature: Any = 0,
+        potential: PotentialLike = None,
+    ) -> "Family":
         """Check what a user passed. A sequence becomes a dim."""
         region = as_geometry(geometry)
-        axes = inputs.axis("mass", mass, inputs.non_negative), inputs.axis("ell", ell, inputs.whole)
-        return cls(region, axes)
+        axes = (
+            inputs.axis("mass", mass, inputs.non_negative),
+            inputs.axis("ell", ell, inputs.whole),
+            inputs.axis("temperature", temperature, read_temperature),
+        )
+        return cls(region, axes, as_potential(potential))
 
     def __iter__(self) -> Iterator[Physics]:
         names = [axis.name for axis in self.axes]
         for values in product(*(axis.values for axis in self.axes)):
-            yield Physics(self.geometry, **dict(zip(names, values, strict=True)))
+            point = dict(zip(names, values, strict=True))
+            yield Physics(self.geometry, potential=self.potential, **point)
 
     def __len__(self) -> int:
         return math.prod(self.shape)
@@ -63,4 +84,20 @@ class Family:
     @property
     def attributes(self) -> dict[str, Any]:
         """What all members share, in values that NetCDF can hold."""
-        return to_attributes(self.geometry)
+        return {**to_attributes(self.geometry), **potential_record(self.geometry, self.potential)}
+
+
+def read_temperature(name: str, value: Any) -> float:
+    if inputs.real(name, value) < 0:
+        raise ValueError(
+            f"{name} must not be negative, but is {float(value):g}: the field has no such state. "
+            "Use 0 for the vacuum, or T = 1/β."
+        )
+    return inputs.non_negative(name, value)
+
+
+def potential_record(geometry: Geometry, potential: Potential | None) -> dict[str, Any]:
+    """The attributes that record a potential. They do not depend on the grid."""
+    if potential is None:
+        return {}
+    return potential.record(probing.probes(geometry.window, geometry.space))

@@ -1,15 +1,17 @@
-"""The regions that reduce to one boundary point: wedge, interval, half line and ball."""
+"""The regions of flat space that are one interval of x or r: wedge, interval, half line, ball."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import ClassVar
 
-import numpy as np
-
-from pymodcone._model.geometry import Geometry, LocalForm, Run
+from pymodcone._model import forms
+from pymodcone._model.geometry import Geometry, LocalForm, about
 from pymodcone._model.operator import DIRICHLET, NEUMANN, Helmholtz
+from pymodcone._model.potential import Potential
+from pymodcone._model.runs import Run
 from pymodcone._support import inputs
+from pymodcone._support.lazy import np
 from pymodcone._support.types import Floats
 
 
@@ -29,10 +31,6 @@ class Wedge(Geometry):
         return ((0.0, math.inf),)
 
     @property
-    def boundary_points(self) -> tuple[float, ...]:
-        return (0.0,)
-
-    @property
     def default_mu(self) -> Floats:
         return np.arange(-20, 21) / 10
 
@@ -47,18 +45,21 @@ class Wedge(Geometry):
             Run(Fraction(0), cutoff, n // 2, inside=True, first=first),
         ]
 
-    def exact_form(self, mass: float) -> LocalForm:
-        return LocalForm(lambda x: 2 * math.pi * x)
+    def exact_form(
+        self, mass: float, ell: int = 0, temperature: float = 0, potential: Potential | None = None
+    ) -> LocalForm | None:
+        if potential is None:
+            return None if temperature else LocalForm(lambda x: 2 * math.pi * x)
+        return None if mass else forms.rindler(potential, self.window, temperature)
 
 
 @dataclass(frozen=True)
 class Interval(Geometry):
     """The double cone in 1+1 dimensions, with base [−radius, radius]."""
 
-    radius: float = 1.0
+    radius: float = field(default=1.0, metadata=about("half its length", symbol="R"))
 
     name: ClassVar[str] = "interval"
-    mirrored: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "radius", inputs.positive("radius", self.radius))
@@ -71,30 +72,30 @@ class Interval(Geometry):
     def region(self) -> tuple[tuple[float, float], ...]:
         return ((-self.radius, self.radius),)
 
-    @property
-    def boundary_points(self) -> tuple[float, ...]:
-        return self.region[0]
-
     def runs(self, n: int, cutoff: Fraction, grid: str) -> list[Run]:
         self._check_cells(n, 4)
-        right = self._runs_from_origin(n // 4, inputs.rational(self.radius), cutoff)
+        right = self._runs_from_origin(n // 4, 0, inputs.rational(self.radius), cutoff)
         left = [replace(run, start=-run.start, end=-run.end) for run in reversed(right)]
         return left + right
 
 
 @dataclass(frozen=True)
 class HalfLine(Geometry):
-    """The region [0, length] of the half line x ≥ 0, in 1+1 dimensions.
+    """The region [distance, distance + length] of the half line x ≥ 0, in 1+1 dimensions.
 
     ``boundary`` is "dirichlet", "neumann" or "robin". The last means φ′(0) = eta·φ(0).
     """
 
-    length: float = 1.0
-    boundary: str = "dirichlet"
-    eta: float | None = None
+    length: float = field(default=1.0, metadata=about("that of the region", symbol="L"))
+    boundary: str = field(
+        default="dirichlet", metadata=about("the wall: dirichlet, neumann or robin", "word")
+    )
+    eta: float | None = field(
+        default=None, metadata=about("φ′(0) = eta·φ(0) at a robin wall", symbol=r"\eta")
+    )
+    distance: float = field(default=0.0, metadata=about("from the wall to the region", symbol="D"))
 
     name: ClassVar[str] = "halfline"
-    origin: ClassVar[float] = 0.0
 
     def __post_init__(self) -> None:
         boundary = inputs.choice("boundary", self.boundary, ("dirichlet", "neumann", "robin"))
@@ -103,6 +104,7 @@ class HalfLine(Geometry):
                 "boundary='robin' and eta go together: give both, for φ′(0) = eta·φ(0), or neither."
             )
         object.__setattr__(self, "length", inputs.positive("length", self.length))
+        object.__setattr__(self, "distance", inputs.non_negative("distance", self.distance))
         object.__setattr__(self, "boundary", boundary)
         if self.eta is not None:
             object.__setattr__(self, "eta", inputs.real("eta", self.eta))
@@ -113,11 +115,22 @@ class HalfLine(Geometry):
 
     @property
     def region(self) -> tuple[tuple[float, float], ...]:
-        return ((0.0, self.length),)
+        end = inputs.rational(self.distance) + inputs.rational(self.length)
+        return ((self.distance, float(end)),)
+
+    @property
+    def space(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    @property
+    def default_cutoff(self) -> float:
+        return self.distance + 4 * self.length
 
     @property
     def default_mu(self) -> Floats:
-        return self.length * np.arange(8, 25) / 20
+        """From 0.4 lengths off the wall, where a Gaussian has died away at it."""
+        mu = self.distance + self.length * np.arange(-4, 25) / 20
+        return mu[mu >= self.length * 8 / 20]
 
     @property
     def discretizations(self) -> tuple[str, ...]:
@@ -126,51 +139,64 @@ class HalfLine(Geometry):
 
     def runs(self, n: int, cutoff: Fraction, grid: str) -> list[Run]:
         self._check_cells(n, 2)
-        return self._runs_from_origin(n // 2, inputs.rational(self.length), cutoff)
+        return self._runs_from_origin(n // 2, self.distance, inputs.rational(self.length), cutoff)
 
-    def operator(self, mass: float, ell: int) -> Helmholtz:
-        self.check_ell(ell)
-        wall = self.eta
-        if wall is None:
-            wall = DIRICHLET if self.boundary == "dirichlet" else NEUMANN
-        if mass + wall <= 0:
+    def helmholtz(self, mass: float, ell: int, potential: Potential | None = None) -> Helmholtz:
+        wall = {"dirichlet": DIRICHLET, "neumann": NEUMANN, "robin": self.eta}[self.boundary]
+        return replace(super().helmholtz(mass, ell, potential), wall=wall)
+
+    def exact_form(
+        self, mass: float, ell: int = 0, temperature: float = 0, potential: Potential | None = None
+    ) -> LocalForm | None:
+        if mass or potential or self.distance or self.boundary != "dirichlet":
+            return None
+        return forms.double_cone(self.length, temperature)
+
+    def _check_inverse(self, operator: Helmholtz) -> None:
+        wall = operator.wall or 0.0
+        if operator.mass + wall <= 0:
             raise ValueError(
-                f"mass={mass:g} is not possible with this {self.boundary} boundary: A has no "
-                f"positive inverse then. Use a mass above {abs(wall):g}."
+                f"mass={operator.mass:g} is not possible with this {self.boundary} boundary: A has "
+                f"no positive inverse then. Use a mass above {abs(wall):g}."
             )
-        return Helmholtz(mass, wall=wall)
-
-    def exact_form(self, mass: float) -> LocalForm | None:
-        return LocalForm(self.parabola) if mass == 0 and self.boundary == "dirichlet" else None
 
 
 @dataclass(frozen=True)
 class Ball(Geometry):
     """The double cone over a ball, one angular momentum at a time.
 
-    ``dimension`` is that of space-time: 4 is a ball in three-dimensional space, 3 a disc.
+    ``dimension`` is that of space-time: 4 is a ball in three-dimensional space, 3 a disc. With an
+    ``inner_radius``, the region is the shell between the two radii.
     """
 
-    radius: float = 1.0
-    dimension: int = 4
+    radius: float = field(default=1.0, metadata=about("its radius", symbol="R"))
+    dimension: int = field(default=4, metadata=about("that of space-time", "whole", "d"))
+    inner_radius: float = field(default=0.0, metadata=about("makes it a shell", symbol="R_0"))
 
     name: ClassVar[str] = "ball"
-    origin: ClassVar[float] = 0.0
     relative_sigma: ClassVar[float] = 6 / 128
-    # The work of the radial integrals grows in proportion to ℓ + d/2.
-    MAX_ORDER: ClassVar[int] = 1000
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "radius", inputs.positive("radius", self.radius))
         object.__setattr__(self, "dimension", inputs.whole("dimension", self.dimension, least=3))
+        inner = inputs.non_negative("inner_radius", self.inner_radius)
+        if inner >= self.radius:
+            raise ValueError(
+                f"inner_radius={inner:g} leaves no shell. Keep it below radius={self.radius:g}."
+            )
+        object.__setattr__(self, "inner_radius", inner)
 
     @property
     def scale(self) -> float:
-        return self.radius
+        return float(self._thickness)
 
     @property
     def region(self) -> tuple[tuple[float, float], ...]:
-        return ((0.0, self.radius),)
+        return ((self.inner_radius, self.radius),)
+
+    @property
+    def space(self) -> tuple[float, float]:
+        return 0.0, math.inf
 
     @property
     def discretizations(self) -> tuple[str, ...]:
@@ -181,28 +207,34 @@ class Ball(Geometry):
         return self.dimension
 
     @property
+    def default_cutoff(self) -> float:
+        return 4 * self.radius
+
+    @property
     def default_mu(self) -> Floats:
-        return self.radius * np.arange(2, 25) / 20
+        mu = self.inner_radius + self.scale * np.arange(-4, 25) / 20
+        return mu[mu >= self.scale * 2 / 20]
+
+    @property
+    def _thickness(self) -> Fraction:
+        return inputs.rational(self.radius) - inputs.rational(self.inner_radius)
 
     def runs(self, n: int, cutoff: Fraction, grid: str) -> list[Run]:
         self._check_cells(n, 2)
-        return self._runs_from_origin(n // 2, inputs.rational(self.radius), cutoff)
+        return self._runs_from_origin(n // 2, self.inner_radius, self._thickness, cutoff)
 
-    def operator(self, mass: float, ell: int) -> Helmholtz:
-        operator = Helmholtz(mass, self.dimension, ell)
-        if operator.order > self.MAX_ORDER:
-            raise ValueError(
-                f"ell={ell} in dimension={self.dimension} is too large. "
-                f"Keep ell + (dimension − 3)/2 at or below {self.MAX_ORDER}."
-            )
-        if mass == 0 and operator.order == 0:
+    def exact_form(
+        self, mass: float, ell: int = 0, temperature: float = 0, potential: Potential | None = None
+    ) -> LocalForm | None:
+        # Only ℓ=0 in 3+1 dimensions has no barrier, and so is the Dirichlet half line.
+        barrier = (self.dimension, ell) != (4, 0)
+        if mass or potential or self.inner_radius or (temperature and barrier):
+            return None
+        return forms.double_cone(self.radius, temperature)
+
+    def _check_inverse(self, operator: Helmholtz) -> None:
+        if operator.mass == 0 and operator.order == 0:
             raise ValueError(
                 "mass=0 is not possible for ell=0 in dimension=3: A has no inverse then. "
                 "Use a small mass such as 1e-3, or ell ≥ 1."
             )
-        return operator
-
-    def exact_form(self, mass: float) -> LocalForm | None:
-        if mass != 0:
-            return None
-        return LocalForm(self.parabola, math.pi * (self.dimension - 2) / self.radius)

@@ -40,6 +40,7 @@ class Setup:
         grid: Any = "linear",
         backend: Any = "auto",
         precision: Any = None,
+        potential: Any = None,
     ) -> "Setup":
         """Check what a user passed, and fill in the geometry's defaults."""
         geometry = as_geometry(geometry)
@@ -47,15 +48,17 @@ class Setup:
         if n > choice.MAX_SIZE:
             raise ValueError(
                 f"n={n} would take too much memory and time. Use n={choice.MAX_SIZE} or less; "
-                "continuum() extrapolates to infinite n."
+                "continuum() needs no n."
             )
-        offered = geometry.discretizations
+        if not geometry.discretizations:
+            raise geometry.no_boxes()
+        offered = geometry.discretizations if potential is None else ("green",)
         discretization = offered[0] if discretization is None else discretization
         discretization = inputs.choice("discretization", discretization, DISCRETIZATIONS)
         if discretization not in offered:
+            case = f"for {geometry}" if potential is None else "with a potential"
             raise ValueError(
-                f"discretization={discretization!r} is not available for {geometry}. "
-                f"Use {offered[0]!r}."
+                f"discretization={discretization!r} is not available {case}. Use {offered[0]!r}."
             )
         return cls(
             geometry,
@@ -83,9 +86,10 @@ class Setup:
 
     def problem(self, physics: Physics) -> Problem:
         """Describe the problem for an engine; raise if it is impossible or beyond the limits."""
-        problem = discretize(
-            self.basis, physics.operator, self.discretization, self.geometry.mirrored
-        )
+        operator = physics.operator
+        if not operator.free or physics.temperature:
+            raise NotImplementedError
+        problem = discretize(self.basis, operator, self.discretization, self.geometry.mirrored)
         choice.check(problem, self.backend, self.precision)
         return problem
 

@@ -11,7 +11,7 @@ from fractions import Fraction
 from itertools import islice
 from typing import Any, Generic, TypeVar
 
-import numpy as np
+from pymodcone._support.lazy import np
 
 T = TypeVar("T")
 
@@ -105,6 +105,21 @@ def axis(name: str, value: Any, convert: Callable[[str, Any], T]) -> Axis[T]:
     if not 0 < len(items) <= MAX_VALUES:
         raise ValueError(f"{name} is empty or too long. Give from 1 to {MAX_VALUES} values.")
     return Axis(name, tuple(convert(name, item) for item in items), scalar=False)
+
+
+def pairs(name: str, value: Any) -> tuple[tuple[float, float], ...]:
+    """Read a list of pairs of numbers."""
+
+    def pair(name: str, item: Any) -> tuple[float, float]:
+        numbers = axis(name, item, real).values
+        if len(numbers) != 2:
+            raise ValueError(
+                f"{name} must be a list of pairs, as in [(-3, -1), (1, 3)], "
+                f"but holds {reprlib.repr(item)}."
+            )
+        return numbers[0], numbers[1]
+
+    return axis(name, value, pair).values
 
 
 def rational(number: float) -> Fraction:
