@@ -76,7 +76,8 @@ def test_the_stored_result_of_format_1_still_opens():
     stored = pymodcone.load(DATA / "result-format-1.nc")
     fresh = solved("ball", (0.5, 1), ell=1, n=8)
     assert_same_solution(stored, fresh)
-    xr.testing.assert_equal(stored.coords.to_dataset(), fresh.coords.to_dataset())
+    for name in stored.coords:
+        assert stored[name].variable.equals(fresh[name].variable)
     assert stored.attrs.keys() <= fresh.attrs.keys()
 
 

@@ -238,7 +238,8 @@ class Stereographic(LogGaussian):
 
     def _coordinate(self, x: Floats) -> Floats:
         rest = np.maximum(math.pi * self.sphere - x, 0)
-        return np.log(np.sin(x / (2 * self.sphere)) / np.sin(rest / (2 * self.sphere)))
+        tangent = np.sin(x / (2 * self.sphere)) / np.sin(rest / (2 * self.sphere))
+        return np.asarray(np.log(tangent))
 
     def _position(self, t: Floats) -> Floats:
         return 2 * self.sphere * np.arctan(np.exp(t))
