@@ -21,15 +21,16 @@ def read(tmp_path):
     def plan(content):
         file = tmp_path / "scan.toml"
         file.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_plan(file)
+        return read_plan(file).scope
 
     return plan
 
 
 def test_the_clean_file(read):
     plan = read(CLEAN)
-    assert plan.axes == {"n": (256,), "cutoff": (4,), "mass": (0.1, 1, 10), "ell": (0,)}
-    assert (plan.smear_axes, plan.matrices) == ({"sigma": (6 / 64,), "mu": (-0.5, 0)}, True)
+    axes = {"radius": (1,), "n": (256,), "cutoff": (4,), "mass": (0.1, 1, 10), "ell": (0,)}
+    assert plan.axes == axes | {"temperature": (0,)}
+    assert (plan.smear, plan.matrices) == ({"sigma": (6 / 64,), "mu": (-0.5, 0)}, True)
 
 
 @pytest.mark.parametrize(
@@ -65,7 +66,7 @@ def test_as_typed(read, clean, typed):
 
 def test_a_linear_range_hits_round_numbers(read):
     plan = read(CLEAN.replace("[-0.5, 0.0]", "{start = -0.3, stop = 0.4, num = 8}"))
-    assert plan.smear_axes["mu"] == (-0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3, 0.4)
+    assert plan.smear["mu"] == (-0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3, 0.4)
 
 
 @pytest.mark.parametrize(

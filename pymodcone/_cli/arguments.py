@@ -4,7 +4,10 @@ import argparse
 import re
 from typing import Any, NoReturn
 
+from pymodcone._model.catalogue import FIELDS, KINDS
 from pymodcone._support.version import __version__
+
+SEVERAL = ("numbers", "pairs")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -13,6 +16,22 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)
         # Left alone, argparse takes -1e-3 and -1/2 for flags.
         self._negative_number_matcher = re.compile(r"-\.?\d")
+        self._subject: str | None = None
+
+    def add_subject(self, name: str, help: str) -> None:
+        """Add the one positional argument, which may also stand after a flag's list of numbers."""
+        self._subject = name
+        self.add_argument(name, help=help).required = False
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        options, rest = super().parse_known_args(args, namespace)
+        if self._subject and getattr(options, self._subject) is None:
+            lists = (v for v in vars(options).values() if isinstance(v, list) and len(v) > 1)
+            taker = next((v for v in lists if not re.fullmatch(r"[-+−\d.,/eE]+", v[-1])), None)
+            if taker is None:
+                self.error(f"the following arguments are required: {self._subject}")
+            setattr(options, self._subject, taker.pop())
+        return options, rest
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"pymodcone: error: {message}. See '{self.prog} --help'.\n")
@@ -21,12 +40,12 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="pymodcone",
-        description="The modular Hamiltonian of the free scalar field for wedges and double cones.",
+        description="The modular Hamiltonian of the free scalar field.",
     )
     parser.add_argument("--version", action="version", version=f"pymodcone {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str) -> argparse.ArgumentParser:
+    def command(name: str, summary: str) -> _Parser:
         return commands.add_parser(name, help=summary, description=summary)
 
     compute = command("compute", "compute the matrices M₋ and M₊ and the modular energies")
@@ -38,12 +57,15 @@ def build_parser() -> argparse.ArgumentParser:
     compute.add_argument("--backend", help="auto (default), embedded, julia or mpmath")
     compute.add_argument("--precision", metavar="BITS", help="left out, it is found")
 
-    continuum = command("continuum", "extrapolate smeared values to the continuum, with errors")
+    continuum = command("continuum", "compute smeared values in the continuum, with errors")
     _add_problem(continuum)
-    continuum.add_argument("--mu", nargs="+", required=True, help="centres of the test functions")
-    continuum.add_argument("--sigma", help="their width (the paper's)")
-    continuum.add_argument("--nu", nargs="+", help="second centres, for a two-point table")
-    continuum.add_argument("--tolerance", help="the absolute error to aim for (1e-6)")
+    _add_test_functions(continuum)
+    continuum.add_argument("--tolerance", help="the absolute error to aim for")
+
+    smear = command("smear", "smear stored matrices with test functions")
+    _add_stored(smear)
+    _add_test_functions(smear)
+    _add_showing(smear, "minus or plus (both)")
 
     sweep = command("sweep", "run the parameter scan of a TOML file, or finish it")
     sweep.add_argument("config", help="the TOML file")
@@ -52,8 +74,13 @@ def build_parser() -> argparse.ArgumentParser:
     where.add_argument("--workers", help="local processes (one for each core)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
+    export = command("export", "write a stored result or sweep as a table")
+    _add_stored(export)
+    export.add_argument("--variable", nargs="+", metavar="NAME", help="only these, such as energy")
+    _add_output(export, required=False, what="a .csv or .tex file; by default, its name with .csv")
+
     plot = command("plot", "draw a stored result, continuum table or sweep")
-    plot.add_argument("result", help="the NetCDF file")
+    _add_stored(plot)
     plot.add_argument("-o", "--output", metavar="IMAGE", help="by default, its name with .png")
     plot.add_argument("--component", help="minus (default) or plus")
 
@@ -62,22 +89,53 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_problem(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("geometry", help="wedge, interval, ball, halfline or intervals")
+def _add_problem(parser: _Parser) -> None:
+    parser.add_subject("geometry", ", ".join(KINDS))
     parser.add_argument("--mass", nargs="+", required=True, help="one or more, as 0.5 or 1/2")
-    parser.add_argument("--ell", nargs="+", help="angular momenta, for the ball (0)")
-    parser.add_argument("--component", help="minus (default) or plus: which one to show")
+    parser.add_argument("--ell", nargs="+", help="angular momenta, where there are any (0)")
+    parser.add_argument("--temperature", nargs="+", help="one or more (0)")
+    parser.add_argument(
+        "--potential",
+        nargs="+",
+        metavar="TABLE",
+        help="added to m²: a CSV file with the columns x and V, or the numbers x V x V ...",
+    )
+    _add_showing(parser, "minus (default) or plus: which one to show")
+    shape = parser.add_argument_group("parameters of the geometry")
+    for name, about in FIELDS.items():
+        flags = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
+        text = about.help.replace("%", "%%") + ("; as a b a b ..." if about.kind == "pairs" else "")
+        shape.add_argument(*flags, nargs="+" if about.kind in SEVERAL else None, help=text)
+
+
+def _add_test_functions(parser: _Parser) -> None:
+    parser.add_argument(
+        "--mu",
+        nargs="+",
+        help="centres of the test functions, in the plane as x y x y ... (across the region)",
+    )
+    parser.add_argument("--sigma", nargs="+", help="their widths (the paper's)")
+    parser.add_argument("--nu", nargs="+", help="second centres, for a two-point table")
+
+
+def _add_stored(parser: _Parser) -> None:
+    parser.add_subject("result", "the NetCDF file")
+    parser.add_argument("--group", help="of a sweep, the matrices of one grid: n256_cutoff4")
+
+
+def _add_showing(parser: _Parser, component: str) -> None:
+    parser.add_argument("--component", help=component)
     parser.add_argument("--plot", metavar="IMAGE", help="also draw the result, as in out.png")
     _add_output(parser, required=False)
-    shape = parser.add_argument_group("parameters of the geometry")
-    shape.add_argument("--radius", help="interval, ball (1)")
-    shape.add_argument("--dimension", help="ball: that of space-time (4)")
-    shape.add_argument("--length", help="halfline (1)")
-    shape.add_argument("--boundary", help="halfline: dirichlet (default), neumann or robin")
-    shape.add_argument("--eta", help="halfline, robin: φ′(0) = eta·φ(0)")
-    shape.add_argument("--intervals", nargs="+", metavar="END", help="their ends: a b a b ...")
 
 
-def _add_output(parser: argparse.ArgumentParser, *, required: bool) -> None:
-    parser.add_argument("-o", "--output", metavar="FILE", required=required, help="NetCDF file")
-    parser.add_argument("--overwrite", action="store_true", help="replace whatever file is there")
+def _add_output(
+    parser: _Parser, *, required: bool, what: str = "a NetCDF file, or a table: .csv or .tex"
+) -> None:
+    parser.add_argument("-o", "--output", metavar="FILE", required=required, help=what)
+    parser.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="let -o replace a sweep, or a file that pymodcone did not write; "
+        "pictures are always replaced",
+    )

@@ -1,64 +1,74 @@
-"""What the commands do, and what they print."""
+"""What the commands do."""
 
 import time
 from argparse import Namespace
+from collections.abc import Iterable
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pymodcone._analysis.entropy import entanglement_entropy
-from pymodcone._continuum.smeared import continuum
-from pymodcone._model.catalogue import PARAMETERS, as_geometry
+import pymodcone
+from pymodcone._cli import summary
+from pymodcone._model.catalogue import FIELDS, as_geometry
 from pymodcone._model.geometry import Geometry
-from pymodcone._results.compute import solve
-from pymodcone._results.files import load, stored_attributes
-from pymodcone._results.layout import LONG_NAMES, read_component
-from pymodcone._support.paths import as_path, replacing, writable
+from pymodcone._model.potential import Potential
+from pymodcone._results import storage, tables
+from pymodcone._results.files import load, stored_attributes, warn_if_unfinished
+from pymodcone._results.layout import read_component
+from pymodcone._support import inputs
+from pymodcone._support.locks import FileInUse, check_not_being_written
+from pymodcone._support.paths import as_path, writable
 from pymodcone._support.text import number
-from pymodcone._sweep.config import WORDS, read_plan
+from pymodcone._sweep.config import KINDS, read_plan, read_potential
+from pymodcone._sweep.earlier import load_so_far
 from pymodcone._sweep.run import run
-
-SHOWN_ROWS = 40
 
 
 def run_compute(options: Namespace) -> None:
     geometry, name = _geometry(options), f"M_{read_component(options.component or 'minus')}"
-    keys = ("mass", "ell", "n", "cutoff", "discretization", "grid", "backend", "precision")
+    keys = ("n", "cutoff", "discretization", "grid", "backend", "precision")
+    arguments = _state(options) | _given(options, keys)
     _check_outputs(options)
     start = time.perf_counter()
-    result = solve(geometry, **_given(options, keys))
+    result = pymodcone.solve(geometry, **arguments)
     facts = result.attrs
-    print(
-        f"{geometry}: n={facts['n']}, cutoff={facts['cutoff']:g}, {facts['discretization']}; "
+    cutoff = f"cutoff={facts['cutoff']:g}, " if "cutoff" in facts else ""
+    summary.say(
+        f"{geometry}: n={facts['n']}, {cutoff}{facts['discretization']}; "
         f"{facts['backend']} engine, {facts['precision']} bits, {time.perf_counter() - start:.2f} s"
     )
-    inside = result[name].isel(x=result["x_inside"].values, y=result["y_inside"].values)
-    _print_table(
-        {
-            "lowest energy": (result["energy"].min("mode"), ".6g"),
-            "highest energy": (result["energy"].max("mode"), ".6g"),
-            "entanglement entropy": (entanglement_entropy(result), ".6g"),
-            f"largest {LONG_NAMES[name]} inside": (inside.max(["x", "y"]), ".6g"),
-        }
-    )
+    summary.of_matrices(result, geometry, name)
     _write_outputs(result, options)
 
 
 def run_continuum(options: Namespace) -> None:
     geometry = _geometry(options)
+    keys = ("mu", "sigma", "nu", "component", "tolerance")
+    arguments = _state(options) | _given(options, keys)
+    arguments.setdefault("mu", geometry.default_mu)
+    for name in ("mu", "nu") if geometry.default_mu.ndim == 2 else ():
+        if getattr(options, name):
+            arguments[name] = _pairs(f"--{name}", arguments[name], "x y")
     _check_outputs(options)
-    keys = ("mass", "ell", "mu", "sigma", "nu", "component", "tolerance")
-    result = continuum(geometry, **_given(options, keys))
-    print(f"{geometry}: {result['value'].long_name}, sigma={float(result['sigma']):g}")
-    _print_table(
-        {
-            "value": (result["value"], ".10g"),
-            "error": (result["error"], ".1e"),
-            "finest n": (result["n"], "d"),
-        }
-    )
+    result = pymodcone.continuum(geometry, **arguments)
+    sigma = "" if result["sigma"].ndim else f", sigma={float(result['sigma']):g}"
+    summary.say(f"{geometry}: {result['value'].long_name}{sigma}")
+    summary.of_continuum(result)
+    _write_outputs(result, options)
+
+
+def run_smear(options: Namespace) -> None:
+    _check_outputs(options)
+    with closing(_matrices(options)) as stored:
+        if options.component is not None:
+            stored = _select(stored, [f"M_{read_component(options.component)}"])
+        result = pymodcone.smear(stored, **_given(options, ("mu", "sigma", "nu")))
+    sigma = "" if result["sigma"].ndim else f", sigma={float(result['sigma']):g}"
+    summary.say(f"{options.result}: smeared{sigma}")
+    summary.of_smeared(result)
     _write_outputs(result, options)
 
 
@@ -67,42 +77,103 @@ def run_sweep(options: Namespace) -> None:
     workers = _given(options, ("workers",)).get("workers")
     try:
         computed = run(plan, options.output, workers, options.scheduler, options.overwrite)
+    except FileInUse:
+        raise
     except OSError as error:
         raise OSError(
             f"{error}. Finished points are kept; the same command goes on from there."
         ) from None
-    print(f"{options.output}: {plan.size} points, {computed} computed now")
+    summary.say(f"{options.output}: {plan.scope.size} points, {computed} computed now")
+
+
+def run_export(options: Namespace) -> None:
+    output = options.output or Path(options.result).with_suffix(".csv")
+    if tables.is_table(output):
+        tables.check_replaceable(output, options.overwrite)
+    result = _stored(options)
+    tables.export(_select(result, options.variable) if options.variable else result, output)
+    summary.say(f"saved {output}")
 
 
 def run_plot(options: Namespace) -> None:
     from pymodcone._cli import figures
 
-    result = load(options.result)
-    image = figures.check(options.output or Path(options.result).with_suffix(".png"))
-    figures.save(result, options.component, image)
-    print(f"saved {image}")
+    result = _stored(options)
+    image = options.output or Path(options.result).with_suffix(".png")
+    figures.save(result, options.component, figures.check(image))
+    summary.say(f"saved {image}")
 
 
-def _given(options: Namespace, keys: tuple[str, ...] | list[str]) -> dict[str, Any]:
+def _given(options: Namespace, keys: Iterable[str]) -> dict[str, Any]:
     """The flags that were given, with numbers read. One value for a list counts as a scalar."""
     values: dict[str, Any] = {}
     for key in keys:
         text = getattr(options, key)
         if isinstance(text, list):
             numbers = [number(f"--{key}", item) for item in text]
-            values[key] = numbers if len(numbers) > 1 else numbers[0]
+            values[key] = numbers if len(numbers) > 1 or key in FIELDS else numbers[0]
         elif text is not None:
-            values[key] = text if key in (*WORDS, "component") else number(f"--{key}", text)
+            is_word = key == "component" or KINDS.get(key) == "word"
+            values[key] = text if is_word else number(f"--{key}", text)
     return values
 
 
 def _geometry(options: Namespace) -> Geometry:
-    parameters = _given(options, PARAMETERS)
-    if "intervals" in parameters:
-        if np.size(parameters["intervals"]) % 2:
-            raise ValueError("--intervals needs two ends for each interval, as in -3 -1 1 3.")
-        parameters["intervals"] = np.reshape(parameters["intervals"], (-1, 2))
-    return as_geometry(options.geometry, **parameters)
+    return as_geometry(options.geometry, **_given(options, FIELDS))
+
+
+def _state(options: Namespace) -> dict[str, Any]:
+    given = _given(options, ("mass", "ell", "temperature"))
+    if options.potential and len(options.potential) == 1:
+        given["potential"] = read_potential(options.potential[0], Path())
+    elif options.potential:
+        rows = _pairs("--potential", _given(options, ("potential",))["potential"], "x V")
+        given["potential"] = Potential.table(*np.reshape(rows, (-1, 2)).T)
+    return given
+
+
+def _pairs(flag: str, numbers: Any, pair: str) -> Any:
+    if np.size(numbers) % 2:
+        raise ValueError(f"{flag} needs its numbers in pairs, as {pair} {pair} ...")
+    return np.reshape(numbers, (-1, 2)) if len(numbers) > 2 else numbers
+
+
+def _stored(options: Namespace) -> xr.Dataset:
+    if options.group is not None:
+        return load(options.result, options.group)
+    result = load_so_far(options.result)
+    if "configuration" in result.attrs and "done" in result and not result["done"].any():
+        raise ValueError(
+            f"The sweep is unfinished: 0 of {result['done'].size} points are done, so there is "
+            "nothing to show. Run the same sweep again."
+        )
+    warn_if_unfinished(result)
+    return result
+
+
+def _matrices(options: Namespace) -> xr.Dataset:
+    stored = load(options.result, options.group)
+    if "group" in stored and options.group is None:
+        first, *others = stored["group"].values.ravel().tolist()
+        if others:
+            raise ValueError(
+                f"{options.result} has matrices on {len(others) + 1} grids. Choose one, as in "
+                f"--group {first}; or add the test functions to the sweep, which smears them all."
+            )
+        return load(options.result, first)
+    if "x" not in stored.dims:
+        raise ValueError(
+            f"{options.result} holds no matrices. Smear the output of 'pymodcone compute', or of "
+            "a sweep with matrices = true."
+        )
+    return stored
+
+
+def _select(result: xr.Dataset, names: list[str]) -> xr.Dataset:
+    """A value's error comes with it."""
+    known = {str(name).lower(): str(name) for name in result}
+    chosen = [n if n in result else known[inputs.choice("variable", n, known)] for n in names]
+    return result[[*chosen, *(e for e in map(tables.error_name, chosen) if e in result)]]
 
 
 def _check_outputs(options: Namespace) -> None:
@@ -113,39 +184,32 @@ def _check_outputs(options: Namespace) -> None:
         figures.check(options.plot)
     if options.output is None:
         return
+    if tables.is_table(options.output):
+        tables.check_replaceable(options.output, options.overwrite)
+        return
     file = writable(options.output)
+    if file.exists():
+        check_not_being_written(file)
     if file.exists() and file.stat().st_size and not options.overwrite:
         try:
             if "configuration" in stored_attributes(file):
                 raise ValueError(f"{file} holds a sweep.")
+            if "result" in options and file == as_path("result", options.result).resolve():
+                raise ValueError(f"{file} holds the matrices that are to be smeared.")
         except ValueError as error:
             raise ValueError(f"{error} Choose another name, or pass --overwrite.") from None
 
 
 def _write_outputs(result: xr.Dataset, options: Namespace) -> None:
     if options.output is not None:
-        with replacing(writable(options.output)) as draft:
-            result.to_netcdf(draft, engine="netcdf4")
-        print(f"saved {options.output}")
+        if tables.is_table(options.output):
+            tables.export(result.drop_vars("energy", errors="ignore"), options.output)
+        else:
+            with storage.replacing_netcdf(writable(options.output)) as write:
+                write(storage.to_netcdf, result)
+        summary.say(f"saved {options.output}")
     if options.plot is not None:
         from pymodcone._cli import figures
 
         figures.save(result, options.component, figures.check(options.plot))
-        print(f"saved {options.plot}")
-
-
-def _print_table(columns: dict[str, tuple[xr.DataArray, str]]) -> None:
-    """One row for each mass, ℓ, μ and ν."""
-    first = next(iter(columns.values()))[0]
-    keys = [key for key in ("mass", "ell", "mu", "nu") if key in first.coords]
-    if not first["ell"].values.any():
-        keys.remove("ell")
-    cells = []
-    for name, (values, style) in ({key: (first[key], "g") for key in keys} | columns).items():
-        flat = values.broadcast_like(first).transpose(*first.dims).values.ravel()
-        cells.append([name, *(format(value, style) for value in flat[:SHOWN_ROWS])])
-    widths = [max(map(len, column)) for column in cells]
-    for row in zip(*cells, strict=True):
-        print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
-    if first.size > SHOWN_ROWS:
-        print(f"and {first.size - SHOWN_ROWS} more rows")
+        summary.say(f"saved {options.plot}")

@@ -4,10 +4,12 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from pymodcone._cli.arguments import build_parser
 from pymodcone._support.errors import EngineError, SweepError
+from pymodcone._support.text import printable
 
 INTERRUPTED = 130
 
@@ -19,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(argv)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, set())
             if options.command == "julia":
                 from pymodcone._cli import julia
 
@@ -29,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
                 getattr(commands, f"run_{options.command}")(options)
     except (ValueError, TypeError, OSError, MemoryError, EngineError, SweepError) as error:
-        print(f"pymodcone: error: {str(error) or 'Out of memory.'}", file=sys.stderr)
+        print(printable(f"pymodcone: error: {str(error) or 'Out of memory.'}"), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         kept = " The same command goes on from here." if options.command == "sweep" else ""
@@ -38,5 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    print(f"pymodcone: warning: {message}", file=sys.stderr)
+def _show_warning(shown: set[str], message: Warning | str, *details: Any, **more: Any) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        print(printable(f"pymodcone: warning: {message}"), file=sys.stderr)

@@ -112,7 +112,10 @@ def _group(file: Path, name: str) -> xr.Dataset:
 
 def _migrated(data: xr.Dataset) -> xr.Dataset:
     """Data of format 2 without labels lost them in arithmetic, and must not get them back."""
-    return stamp(data) if data.attrs.get("format_version") == 1 or REGION in data.coords else data
+    is_old = data.attrs.get("format_version") == 1
+    if is_old and "mass" in data.coords and "temperature" not in data.variables:
+        data = data.assign_coords(temperature=0.0)
+    return stamp(data) if is_old or REGION in data.coords else data
 
 
 def _checked_attributes(snapshot: Snapshot) -> dict[Any, Any]:

@@ -15,7 +15,6 @@ from typing import Any
 import netCDF4
 import xarray as xr
 
-from pymodcone._support.errors import EngineError
 from pymodcone._support.locks import check_not_being_written, has_locks
 from pymodcone._support.paths import plain_name, replacing
 from pymodcone._support.worker import Worker
@@ -38,6 +37,9 @@ class Snapshot(xr.backends.FileManager[Any]):
         """The values are read as they are used."""
         store: Any = xr.backends.NetCDF4DataStore
         data = xr.open_dataset(store(self, group=group))
+        for variable in self.acquire()[group].variables.values() if group else ():
+            # A cache for each matrix of each group would grow with the sweep.
+            variable.set_var_chunk_cache(size=1)
         data.encoding["source"] = str(self.file)
         return data
 
@@ -94,22 +96,22 @@ class Snapshot(xr.backends.FileManager[Any]):
         return ValueError(f"{self.file} has changed since these data were loaded. Load them again.")
 
 
-def write(
-    file: Path, writer: Callable[..., None], *arguments: Any, scratch: Path | None = None
-) -> None:
-    """Let ``writer(draft, *arguments)`` make a NetCDF file, which then replaces ``file``.
+@contextmanager
+def replacing_netcdf(file: Path, scratch: Path | None = None) -> Iterator[Callable[..., None]]:
+    """Yield ``write(writer, *arguments)``, which calls the writer on a draft that becomes ``file``.
 
     HDF5 can be told to do without locks only as it starts, so that takes another process.
     """
-    with replacing(file, scratch) as draft, plain_name(draft) as name:
+
+    def write(writer: Callable[..., None], *arguments: Any) -> None:
         if has_locks(draft.parent):
             writer(name, *arguments)
-        else:
-            with closing(Worker("The writer", {"HDF5_USE_FILE_LOCKING": "FALSE"})) as worker:
-                try:
-                    worker.call(writer, name, *arguments, timeout=WRITING_SECONDS)
-                except EngineError as error:
-                    raise OSError(f"Could not write {file}. {error}") from None
+            return
+        with closing(Worker("The writer", {"HDF5_USE_FILE_LOCKING": "FALSE"})) as worker:
+            worker.call(writer, name, *arguments, timeout=WRITING_SECONDS)
+
+    with replacing(file, scratch) as draft, plain_name(draft) as name:
+        yield write
         if file.exists():
             check_not_being_written(file)
 

@@ -5,7 +5,6 @@ import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -63,10 +62,17 @@ def is_table(path: PathLike) -> bool:
     return as_path("path", path).suffix.lower() in SUFFIXES
 
 
-def is_ours(file: Path) -> bool:
-    with file.open("rb") as stream:
-        line = stream.readline(100_000)
-    return SIGNATURE.encode() in line and b"\0" not in line
+def check_replaceable(path: PathLike, overwrite: bool) -> None:
+    """A command replaces a table of ours, but somebody's manuscript only if that is asked for."""
+    file = writable(path)
+    if file.exists() and file.stat().st_size and not overwrite:
+        with file.open("rb") as stream:
+            line = stream.readline(100_000)
+        if SIGNATURE.encode() not in line or b"\0" in line:
+            raise ValueError(
+                f"{file} is not a table that pymodcone wrote. Choose another name, or allow "
+                "replacing it with overwrite=True (--overwrite)."
+            )
 
 
 def error_name(name: str) -> str:

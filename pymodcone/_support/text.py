@@ -56,3 +56,8 @@ def number(name: str, text: str) -> float:
 def is_number(text: str) -> bool:
     """Whether it is meant as one; ``number`` may still refuse it."""
     return bool(re.match(r"\s*[-+]?([.,]?\d|(nan|inf|infinity)\s*$)", text.translate(PLAIN), re.I))
+
+
+def printable(text: str) -> str:
+    """The name of a file may hold bytes that are no text."""
+    return text.encode(errors="backslashreplace").decode()

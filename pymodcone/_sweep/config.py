@@ -1,6 +1,6 @@
 """Read a sweep's TOML file, as people save and type it."""
 
-import codecs
+import math
 import re
 import tomllib
 from pathlib import Path
@@ -8,49 +8,63 @@ from typing import Any
 
 import numpy as np
 
-from pymodcone._model.catalogue import PARAMETERS, as_geometry
+from pymodcone._model.catalogue import FIELDS
+from pymodcone._model.potential import Potential, as_potential
 from pymodcone._support import inputs
-from pymodcone._support.text import PLAIN, number
+from pymodcone._support.spreadsheet import read_pairs
+from pymodcone._support.text import PLAIN, number, read_lines
 from pymodcone._sweep.plan import Plan
+from pymodcone._sweep.scope import GRID, NUMBERS, STATE, Table
 
-MAX_BYTES = 4 * 2**20
-WORDS = ("geometry", "boundary", "discretization", "grid", "backend")
-SWEPT = ("mass", "ell", "n", "cutoff")
-SMEAR = ("mu", "sigma", "nu")
-KEYS = tuple(dict.fromkeys([*WORDS, *SWEPT, *PARAMETERS, "precision", "matrices", "smear"]))
-RANGE = ("start", "stop", "num", "spacing")
-FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-# UTF-32's marks come first, since one of them begins like UTF-16's.
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+#: What each key outside [smear] holds.
+KINDS = {
+    **{name: about.kind for name, about in FIELDS.items()},
+    **dict.fromkeys(("geometry", "discretization", "grid", "backend"), "word"),
+    **dict.fromkeys((*NUMBERS, *GRID, *STATE), "axis"),
+    **dict.fromkeys(("precision", "tolerance"), "number"),
+    **dict.fromkeys(("matrices", "continuum"), "flag"),
+    "potential": "table",
 }
+SMEAR = Table._fields
+KEYS = (*KINDS, "smear")
+RANGE = ("start", "stop", "num", "step", "spacing")
+FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+# A step such as 0.333333 counts as a third.
+STEP_SLACK = 1e-5
+# The name of a file keeps its letter case and its backslashes, so it is taken out before the rest.
+FILE_NAME = re.compile(r"""(\W*potential\W*=[\s\[]*)["'“”„‘’](.+?)["'“”‘’](?=[\s\]]*(#|$))""", re.I)
 
 
 def read_plan(file: Path) -> Plan:
     try:
-        return _plan(_parse(_decode(file)))
+        lines = read_lines(file)
+        named = next((found[2] for line in lines if (found := FILE_NAME.match(line))), None)
+        table = _parse([FILE_NAME.sub(r'\1"file"', line) for line in lines])
+        if named is not None and "potential" in table:
+            table["potential"] = read_potential(named.strip(), file.parent)
+        return _plan(table)
     except (ValueError, TypeError) as error:
         raise ValueError(f"{file}: {error}") from None
 
 
-def _decode(file: Path) -> str:
-    with file.open("rb") as stream:
-        data = stream.read(MAX_BYTES + 1)
-    if len(data) > MAX_BYTES:
-        raise ValueError("This is too large to be a sweep's TOML file. Check the name.")
-    encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    # Keys and values are ASCII, so a comment in a legacy code page does no harm.
-    return data.decode(encoding, errors="replace")
+def read_potential(name: str, folder: Path) -> Potential:
+    """From a table in a file."""
+    file = folder / Path(name).expanduser()
+    if not file.is_file():
+        raise ValueError(
+            f"potential: there is no file {file}. Give a table of x and V, in a CSV file or as "
+            "pairs of numbers. A formula is never evaluated; pass a function from Python."
+        )
+    rows = read_pairs(file)
+    # The order matters only at a step.
+    return Potential.table(
+        *zip(*(sorted(rows) if len(dict(rows)) == len(rows) else rows), strict=True)
+    )
 
 
-def _parse(text: str) -> dict[str, Any]:
+def _parse(lines: list[str]) -> dict[str, Any]:
     """No key or value depends on letter case, so all is read in lower case."""
-    lines = re.split(r"\r*\n|\r", text.translate(PLAIN).lower())
+    lines = [line.translate(PLAIN).lower() for line in lines]
     for count, line in enumerate(lines, 1):
         code = re.sub(r"\{.*\}", "", line.partition("#")[0])
         tight = re.search(r"(?<![\d.])\d+,\d+(?![\d.])", code)
@@ -81,25 +95,27 @@ def _plan(table: dict[str, Any]) -> Plan:
         raise ValueError(f"{key} belongs in the table [smear]. Move it below that line.")
     for key in smear.keys() & KEYS:
         raise ValueError(f"{key} stands in the table [smear]. Move it above that line.")
-    values = {inputs.choice("key", key, KEYS): _value(key, v) for key, v in table.items()}
-    values |= {inputs.choice("key in [smear]", k, SMEAR): _value(k, v) for k, v in smear.items()}
+    given = {inputs.choice("key", key, KEYS): value for key, value in table.items()}
+    given |= {inputs.choice("key in [smear]", key, SMEAR): value for key, value in smear.items()}
     for key in ("geometry", "mass"):
-        if key not in values:
+        if key not in given:
             raise ValueError(f"The key {key} is missing. A sweep needs a geometry and a mass.")
-    parameters = {key: values.pop(key) for key in PARAMETERS if key in values}
-    return Plan.read(as_geometry(values.pop("geometry"), **parameters), **values)
+    return Plan.read(**{key: _value(key, value) for key, value in given.items()})
 
 
 def _value(key: str, value: Any) -> Any:
-    if key in (*SWEPT, *SMEAR):
+    kind = KINDS.get(key, "axis")
+    if kind == "axis":
         items = value if isinstance(value, list) else [value]
         runs = (_range(key, i) if isinstance(i, dict) else [_numbers(key, i)] for i in items)
         return (item for run in runs for item in run)
-    if isinstance(value, list) and len(value) == 1 and key != "intervals":
+    if kind == "table":
+        return _potential(value)
+    if isinstance(value, list) and len(value) == 1 and kind not in ("numbers", "pairs"):
         value = value[0]
-    if key == "matrices":
+    if kind == "flag":
         return FLAGS[inputs.choice(key, str(value), FLAGS)]
-    return _numbers(key, value) if key in (*PARAMETERS, "precision") and key not in WORDS else value
+    return value if kind == "word" else _numbers(key, value)
 
 
 def _numbers(key: str, value: Any) -> Any:
@@ -108,16 +124,32 @@ def _numbers(key: str, value: Any) -> Any:
     return number(key, value) if isinstance(value, str) else value
 
 
+def _potential(value: Any) -> Potential | None:
+    """Pairs [x, V], or a table with the lists x and values."""
+    if not isinstance(value, dict):
+        return as_potential(_numbers("potential", value))
+    names = {"x": "x", "r": "x", "values": "values", "v": "values"}
+    columns = {names[inputs.choice("key in [potential]", k, names)]: v for k, v in value.items()}
+    if len(columns) != 2 or len(value) != 2:
+        raise ValueError("The table [potential] needs the two lists x and values.")
+    return Potential.table(**{name: list(_value(name, v)) for name, v in columns.items()})
+
+
 def _range(key: str, table: dict[str, Any]) -> list[float]:
-    """{start, stop, num, spacing}, with both ends included."""
+    """{start, stop, num or step, spacing}, with both ends included."""
     given = {inputs.choice(f"key in the range of {key}", k, RANGE): v for k, v in table.items()}
-    if not given.keys() >= set(RANGE[:3]):
-        raise ValueError(f"The range of {key} needs start, stop and num.")
+    if not given.keys() >= {"start", "stop"} or ("num" in given) == ("step" in given):
+        raise ValueError(f"The range of {key} needs start, stop and num, or step in place of num.")
     spacings = ("linear", "log", "logarithmic")
     linear = inputs.choice(f"{key}.spacing", given.get("spacing", "linear"), spacings) == "linear"
     read = inputs.real if linear else inputs.positive
     start, stop = (read(f"{key}.{end}", _numbers(key, given[end])) for end in RANGE[:2])
-    count = inputs.whole(f"{key}.num", _numbers(key, given["num"]), least=2)
+    if "num" in given:
+        count = inputs.whole(f"{key}.num", _numbers(key, given["num"]), least=2)
+    elif linear:
+        count = 1 + _steps(key, stop - start, _numbers(key, given["step"]))
+    else:
+        raise ValueError(f"A logarithmic range of {key} has no step. Give num instead.")
     if count > inputs.MAX_VALUES:
         raise ValueError(f"{key}.num={count} is too large. Use {inputs.MAX_VALUES} or fewer.")
     values = (np.linspace if linear else np.geomspace)(start, stop, count)
@@ -125,3 +157,13 @@ def _range(key: str, table: dict[str, Any]) -> list[float]:
         values[np.abs(values) < 1e-14 * np.abs(values).max()] = 0
     # Rounded, 0.30000000000000004 is the 0.3 that a user selects, and that a finer range repeats.
     return [start, *(float(f"{value:.13g}") for value in values[1:-1]), stop]
+
+
+def _steps(key: str, span: float, step: Any) -> int:
+    count = abs(span) / inputs.positive(f"{key}.step", abs(inputs.real(f"{key}.step", step)))
+    if not math.isclose(count, round(count), abs_tol=STEP_SLACK):
+        raise ValueError(
+            f"{key}.step={step:g} does not lead from start to stop, and a range includes both. "
+            "Change one of them, or give num, the number of values."
+        )
+    return round(count)

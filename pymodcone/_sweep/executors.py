@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 
 from pymodcone._support.errors import EngineError
 from pymodcone._support.worker import Worker
-from pymodcone._sweep.task import Point, Record, Task, evaluate
+from pymodcone._sweep.scope import Point
+from pymodcone._sweep.task import Record, Task, evaluate
 
 #: Each point with its record, or with the reason why it failed.
 Outcomes: TypeAlias = Generator[tuple[Point, Record | str], None, None]

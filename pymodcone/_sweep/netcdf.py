@@ -1,18 +1,26 @@
-"""The NetCDF-4 file of a sweep, written and read one point at a time."""
+"""The file of a sweep: smeared values in its root, and a group of matrices for each grid."""
 
-import tomllib
-from collections.abc import Callable, Iterator
-from itertools import product
+import zlib
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import netCDF4
 import numpy as np
 import xarray as xr
 
+from pymodcone._model.physics import potential_record
+from pymodcone._results import storage
+from pymodcone._results.labels import stamp
 from pymodcone._results.layout import LONG_NAMES, cell_coordinates, provenance
+from pymodcone._support.report import progress
+from pymodcone._sweep import axis
+from pymodcone._sweep.held import Held
 from pymodcone._sweep.plan import Plan
-from pymodcone._sweep.task import DETAILS, KEPT, SMEARED, Point, Record
+from pymodcone._sweep.scope import GRID, NUMBERS, STATE, Point, Scope, Table
+from pymodcone._sweep.task import KEPT, SMEARED, Record, details, tabled
 
 # The other parameters are dims only if they have several values, and scalar coordinates if not.
 ALWAYS_DIMS = ("mass", "mu", "nu")
@@ -20,136 +28,145 @@ ALWAYS_DIMS = ("mass", "mu", "nu")
 CHUNK = 512
 
 
-class Layout:
-    """Where a point lies in the file."""
-
-    def __init__(self, axes: dict[str, Any], smear_axes: dict[str, Any]) -> None:
-        self.values = {**axes, **smear_axes}
-        self.point_dims = self.dims(Point._fields)
-        self.table_dims = self.dims(tuple(smear_axes))
-        self.table_shape = tuple(len(values) for values in smear_axes.values())
-        self._places = {name: {v: k for k, v in enumerate(axes[name])} for name in Point._fields}
-
-    def dims(self, names: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(k for k in names if k in ALWAYS_DIMS or len(self.values[k]) > 1)
-
-    def coordinates(self, names: tuple[str, ...]) -> dict[str, Any]:
-        dims = self.dims(names)
-        return {k: list(self.values[k]) if k in dims else self.values[k][0] for k in names}
-
-    def holds(self, point: Point) -> bool:
-        return all(value in self._places[name] for name, value in point._asdict().items())
-
-    def index(self, point: Point, names: tuple[str, ...] = Point._fields) -> tuple[int, ...]:
-        return tuple(self._places[name][getattr(point, name)] for name in self.dims(names))
+class Group(NamedTuple):
+    name: str
+    #: Its coordinates and attributes.
+    frame: xr.Dataset
+    #: For each mass, ℓ and temperature in row-major order, what reads its matrices.
+    readers: list[Callable[[], Record] | None]
 
 
-def group_name(n: int, cutoff: float) -> str:
-    return f"n{n}_cutoff{repr(cutoff).removesuffix('.0')}"
+def root(scope: Scope, attributes: Mapping[str, Any], found: Mapping[Point, Held]) -> xr.Dataset:
+    """The smeared values. They are NaN, and not ``done``, at points that have not been found."""
+    whole = _whole_table(scope)
+    table_axes = {name: values for name, values in whole._asdict().items() if values}
+    shape = (scope.size, *map(len, table_axes.values()))
+    tables = {name: np.full(shape, np.nan) for name in tabled(scope.continuum)}
+    columns = {k: [blank] * scope.size for k, blank in details(scope.continuum).items()}
+    checksums = np.zeros(scope.size, np.uint32)
+    with progress("collecting", scope.size) as bar:
+        for k, point in enumerate(scope.points()):
+            if point in found:
+                record, own = found[point].record(scope, point), scope.tables[point.geometry]
+                for name, table in tables.items():
+                    table[k][whole._replace(sigma=own.sigma).locate(own)] = record[name]
+                for name, column in columns.items():
+                    column[k] = np.asarray(record[name]).item()
+                checksums[k] = checksum([record[name] for name in tables])
+            bar.update()
+    columns["done"] = [point in found for point in scope.points()]
+
+    data = xr.Dataset(coords=_coordinates(scope.axes | table_axes) | _defaults(scope))
+    for name, table in tables.items():
+        data[name] = _variable(scope.axes | table_axes, table)
+        data[name].attrs = {**attributes, **_names(name, "smeared ")}
+    data.update({name: _variable(scope.axes, column) for name, column in columns.items()})
+    if scope.matrices:
+        grids = {name: values for name, values in scope.axes.items() if name not in STATE}
+        names = dict.fromkeys(_group_name(scope, point) for point in scope.points())
+        data["group"] = _variable(grids, list(names))
+    data.attrs = {**attributes, "configuration": scope.configuration(), "checksums": checksums}
+    return stamp(data)
 
 
-def write(file: Path, plan: Plan, fetch: Callable[[Point], Record | None]) -> None:
-    """Points for which ``fetch`` has nothing are NaN, and not ``done``."""
-    layout = Layout(plan.axes, plan.smear_axes)
-    _write_coordinates(file, plan, layout)
-    with netCDF4.Dataset(file, "a") as root:
-        shared = {key: root.getncattr(key) for key in root.ncattrs() if key != "configuration"}
-        _define(root, SMEARED, layout.point_dims + layout.table_dims, "smeared ", shared)
-        for name, kind in DETAILS.items():
-            root.createVariable(name, kind, layout.point_dims)
-        root.createVariable("done", "i1", layout.point_dims).setncattr("dtype", "bool")
-        for group in root.groups.values():
-            shared, dims = group.__dict__, layout.dims(("mass", "ell"))
-            _define(group, SMEARED, (*dims, "x", "y"), "", shared)
-            _define(group, ("energy",), (*dims, "mode"), "", shared)
-
-        for point in plan.points():
-            record, index = fetch(point), layout.index(point)
-            root["done"][index] = record is not None
-            details = record or {"backend": "", "precision": 0, "rounding": np.nan}
-            for name in DETAILS:
-                root[name][index] = np.asarray(details[name]).item()
-            for name in SMEARED if record else ():
-                root[name][index] = details[name].reshape(root[name].shape[len(index) :])
-            for name, key in KEPT.items() if record and plan.matrices else ():
-                variable = root.groups[group_name(point.n, point.cutoff)][name]
-                variable[layout.index(point, ("mass", "ell"))] = details[key]
+def checksum(tables: list[Any]) -> int:
+    """Of one point's values. It tells a file that was only rearranged from one that was changed."""
+    return zlib.crc32(np.array(tables, "<f8").tobytes())
 
 
-def _write_coordinates(file: Path, plan: Plan, layout: Layout) -> None:
-    shared = {k: v for k, v in plan.setup.attributes.items() if k not in plan.axes}
-    root = xr.Dataset(
-        coords=layout.coordinates(tuple(layout.values)),
-        attrs={
-            **shared,
-            **plan.smearings[0].attributes,
-            **provenance(),
-            "configuration": plan.configuration(),
-        },
-    )
-    if plan.matrices:
-        dims = layout.dims(("n", "cutoff"))
-        names = [group_name(*grid) for grid in plan.setups]
-        root["group"] = dims, np.reshape(names, [root.sizes[dim] for dim in dims])
-    root.to_netcdf(file, engine="netcdf4")
-    for grid, setup in plan.setups.items() if plan.matrices else ():
-        coordinates = {
-            **layout.coordinates(("mass", "ell")),
-            **cell_coordinates(setup.basis.points, setup.basis.inside),
-            "mode": np.arange(setup.n // 2),
-        }
-        group = xr.Dataset(coords=coordinates, attrs={**setup.attributes, **provenance()})
-        group.to_netcdf(file, mode="a", group=group_name(*grid), engine="netcdf4")
+def groups(plan: Plan, found: Mapping[Point, Held]) -> list[Group]:
+    scope, made = plan.scope, []
+    for name, members in groupby(scope.points(), key=partial(_group_name, scope)):
+        points = list(members)
+        setup = plan.task(points[0]).setup
+        frame = xr.Dataset(
+            coords={
+                **_coordinates({name: scope.axes[name] for name in STATE}),
+                **cell_coordinates(setup.basis.points, setup.basis.inside),
+                "mode": np.arange(setup.n // 2),
+            },
+            attrs=setup.attributes
+            | potential_record(setup.geometry, plan.potential)
+            | provenance(),
+        )
+        readers = [found[point].matrices if point in found else None for point in points]
+        made.append(Group(name, stamp(frame), readers))
+    return made
 
 
-def _define(
-    group: Any, names: tuple[str, ...], dims: tuple[str, ...], prefix: str, shared: dict[str, Any]
-) -> None:
-    """Matrices are compressed, in chunks that go to disk as soon as they are written."""
-    packing = {}
-    if dims[-1] in ("y", "mode"):
-        chunks = [1 if d in Point._fields else min(CHUNK, len(group.dimensions[d])) for d in dims]
-        packing = {"compression": "zlib", "complevel": 2, "chunksizes": chunks, "chunk_cache": 1}
-    for name in names:
-        variable = group.createVariable(name, "f8", dims, fill_value=np.nan, **packing)
-        variable.setncatts({k: v for k, v in shared.items() if k != "coordinates"})
-        variable.long_name = prefix + LONG_NAMES[name]
-        if name in SMEARED:
-            variable.component = name.removeprefix("M_")
+def write(file: Path, values: xr.Dataset, groups: list[Group]) -> None:
+    """The matrices pass through memory one point at a time."""
+    storage.to_netcdf(file, values)
+    for group in groups:
+        storage.to_netcdf(file, group.frame, group.name)
+    with netCDF4.Dataset(file, "a") as written:
+        for name, frame, readers in groups:
+            sizes = {dim: frame.sizes[dim] for dim in STATE if dim in frame.dims}
+            variables = {key: _define(written[name], key, frame, tuple(sizes)) for key in KEPT}
+            for index, read in zip(np.ndindex(*sizes.values()), readers, strict=True):
+                if read is not None:
+                    record = read()
+                    for key, variable in variables.items():
+                        variable[index] = record[KEPT[key]]
 
 
-class Stored:
-    """The finished points of an earlier run's file."""
+def _define(group: Any, name: str, frame: xr.Dataset, dims: tuple[str, ...]) -> Any:
+    """Compressed, in chunks that go to disk as soon as they are written."""
+    own = ("x", "y") if name in SMEARED else ("mode",)
+    chunks = [1] * len(dims) + [min(CHUNK, frame.sizes[dim]) for dim in own]
+    packing = {"compression": "zlib", "complevel": 2, "chunksizes": chunks, "chunk_cache": 1}
+    variable = group.createVariable(name, "f8", dims + own, fill_value=np.nan, **packing)
+    variable.setncatts(frame.attrs | _names(name, ""))
+    return variable
 
-    def __init__(self, file: Path) -> None:
-        self._root: Any = netCDF4.Dataset(file)
-        self._root.set_auto_mask(False)
-        self.configuration: str = self._root.configuration
-        self.settings = tomllib.loads(self.configuration)
-        axes = {name: self.settings.pop(name) for name in Point._fields}
-        self._layout = Layout(axes, self.settings["smear"])
-        self._done = self._root["done"][...]
 
-    def close(self) -> None:
-        if self._root.isopen():
-            self._root.close()
+def _names(name: str, prefix: str) -> dict[str, str]:
+    matrix = name.removesuffix("_error")
+    component = {"component": matrix.removeprefix("M_")} if matrix in SMEARED else {}
+    lead = "" if matrix == name else "error of the "
+    return {"long_name": lead + prefix + LONG_NAMES[matrix], **component}
 
-    def largest_rounding(self) -> float:
-        return float(self._root["rounding"][...][self._done != 0].max(initial=0))
 
-    def points(self) -> Iterator[Point]:
-        every = product(*(self._layout.values[name] for name in Point._fields))
-        return filter(self.has, map(Point._make, every))
+def _group_name(scope: Scope, point: Point) -> str:
+    """Such as "n256_cutoff4", or "radius2_n256_cutoff8"."""
+    keys = [*(k for k in scope.axes if k in NUMBERS and len(scope.axes[k]) > 1), *GRID]
+    labels = point.labels
+    return "_".join(f"{key}{labels[key]!r}".removesuffix(".0") for key in keys)
 
-    def has(self, point: Point) -> bool:
-        return self._layout.holds(point) and bool(self._done[self._layout.index(point)])
 
-    def read(self, point: Point) -> Record:
-        index = self._layout.index(point)
-        record = {name: self._root[name][index] for name in (*SMEARED, *DETAILS)}
-        if self.settings["matrices"]:
-            group = self._root.groups[group_name(point.n, point.cutoff)]
-            for name, key in KEPT.items():
-                group[name].set_var_chunk_cache(size=1)
-                record[key] = group[name][self._layout.index(point, ("mass", "ell"))]
-        return record
+def _whole_table(scope: Scope) -> Table:
+    """The default mu of all geometries make one axis. Their default sigma does not."""
+    tables = list(scope.tables.values())
+    return tables[0]._replace(mu=axis.merged([mu for table in set(tables) for mu in table.mu]))
+
+
+def _variable(axes: Mapping[str, Any], values: Any) -> xr.Variable:
+    sizes = {k: len(v) for k, v in axes.items() if k in ALWAYS_DIMS or len(v) > 1}
+    return xr.Variable(sizes, np.reshape(values, tuple(sizes.values())))
+
+
+def _coordinates(axes: Mapping[str, Any]) -> dict[str, xr.Variable]:
+    """A parameter of the geometry that does not vary stays an attribute."""
+    coordinates = {}
+    for name, values in axes.items():
+        if np.ndim(values) == 2:
+            for letter, part in zip("xy", np.transpose(values), strict=True):
+                coordinates[f"{name}_{letter}"] = _variable({name: values}, part)
+        elif name not in NUMBERS or len(values) > 1:
+            coordinates[name] = _variable({name: values}, values)
+    return coordinates
+
+
+def _defaults(scope: Scope) -> dict[str, xr.Variable]:
+    """The cutoff and sigma that follow the geometry, along the dims on which they depend."""
+    defaults, geometries = {}, scope.geometries.values()
+    if "cutoff" not in scope.axes and not scope.continuum:
+        defaults["cutoff"] = [float(geometry.default_cutoff) for geometry in geometries]
+    if "sigma" not in scope.smear:
+        defaults["sigma"] = [scope.tables[geometry].sigma[0] for geometry in geometries]
+    coordinates = {}
+    for name, values in defaults.items():
+        full = _variable({k: v for k, v in scope.axes.items() if k in NUMBERS}, values)
+        constant = [dim for dim in full.dims if (full == full.isel({dim: 0})).all()]
+        coordinates[name] = full.isel(dict.fromkeys(constant, 0))
+    return coordinates

@@ -1,28 +1,36 @@
 """Carry out a plan: find what is missing, compute it, and write the file."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any, SupportsInt
+from typing import Any, SupportsFloat, SupportsInt
 
-import filelock
 import xarray as xr
 
 from pymodcone._model.geometry import Geometry
-from pymodcone._results.files import load, stored_attributes
+from pymodcone._model.potential import PotentialLike
+from pymodcone._results import storage, tables
+from pymodcone._results.files import read_root
 from pymodcone._results.layout import warn_of_rounding
 from pymodcone._results.setup import DEFAULT_N
 from pymodcone._support import inputs
 from pymodcone._support.errors import SweepError
-from pymodcone._support.paths import PathLike, replacing, writable
-from pymodcone._support.report import progress
+from pymodcone._support.locks import only_writer
+from pymodcone._support.paths import PathLike, as_path, writable
+from pymodcone._support.report import progress, warn
 from pymodcone._support.types import OneOrMany
 from pymodcone._sweep import executors, netcdf
-from pymodcone._sweep.parts import Parts
+from pymodcone._sweep.earlier import Earlier
+from pymodcone._sweep.held import Held, usable
+from pymodcone._sweep.parts import Parts, earlier_parts
 from pymodcone._sweep.plan import Plan
-from pymodcone._sweep.task import Point, Record
+from pymodcone._sweep.scope import Point
+from pymodcone._sweep.task import ERRORS
 
 MAX_WORKERS = 1024
 NAMED_FAILURES = 20
+# For a worker's memory, the finest mesh of a continuum value counts as a grid of this n.
+CONTINUUM_SIZE = 4096
 
 
 def sweep(
@@ -33,9 +41,9 @@ def sweep(
     ell: OneOrMany = 0,
     n: OneOrMany = DEFAULT_N,
     cutoff: OneOrMany | None = None,
-    mu: OneOrMany | None = None,
+    mu: OneOrMany | Iterable[OneOrMany] | None = None,
     sigma: OneOrMany | None = None,
-    nu: OneOrMany | None = None,
+    nu: OneOrMany | Iterable[OneOrMany] | None = None,
     matrices: bool = False,
     discretization: str | None = None,
     grid: str = "linear",
@@ -44,19 +52,29 @@ def sweep(
     workers: SupportsInt | None = None,
     client: Any = None,
     overwrite: bool = False,
+    temperature: OneOrMany = 0,
+    potential: PotentialLike = None,
+    continuum: bool = False,
+    tolerance: SupportsFloat | None = None,
+    **parameters: Any,
 ) -> xr.Dataset:
-    """Smear M₋ and M₊ at every combination of mass, ell, n and cutoff; store and return the values.
+    """Smear M₋ and M₊ at every combination of the values given; store the results and return them.
 
     Each finished point is on disk at once. Called again, it computes only what is missing.
 
     Args:
-        output: The NetCDF file.
+        output: The NetCDF file. For "scan.csv" or "scan.tex" it is that name with ".nc" added,
+            and the table is written too.
         matrices: Whether to keep the matrices too, one group for each grid.
         workers: The number of local processes; by default one for each core.
         client: A ``dask.distributed.Client`` or a scheduler's address, to run there instead.
         overwrite: Allow replacing a file whose contents would otherwise be lost.
+        continuum: Whether to take continuum values, with errors, rather than those of a grid.
+        tolerance: As for ``continuum``.
+        **parameters: Those of the geometry. Any number can be swept, as in ``radius=[1, 2]``.
 
-    The other arguments are those of ``solve`` and ``smear``.
+    The other arguments are those of ``solve`` and ``smear``. All numbers but ``precision`` and
+    ``tolerance`` may be sequences.
 
     Raises:
         SweepError: Some points failed. The others are in the file.
@@ -65,6 +83,8 @@ def sweep(
         geometry,
         mass,
         ell=ell,
+        temperature=temperature,
+        potential=potential,
         n=n,
         cutoff=cutoff,
         mu=mu,
@@ -75,45 +95,55 @@ def sweep(
         grid=grid,
         backend=backend,
         precision=precision,
+        continuum=continuum,
+        tolerance=tolerance,
+        **parameters,
     )
     run(plan, output, workers, client, overwrite)
-    return load(output)
+    return read_root(store_of(output))
+
+
+def store_of(output: PathLike) -> Path:
+    """A table cannot be resumed, so it has a NetCDF file beside it."""
+    file = as_path("output", output)
+    return file.with_name(f"{file.name}.nc") if tables.is_table(file) else file
 
 
 def run(plan: Plan, output: PathLike, workers: Any, client: Any, overwrite: bool) -> int:
     """Return how many points had to be computed."""
-    count = _read_workers(plan, workers, client)
-    file = writable(output)
+    count, scope = _read_workers(plan, workers, client), plan.scope
+    if tables.is_table(output):
+        tables.check_replaceable(output, overwrite)
+    file = writable(store_of(output))
     with ExitStack() as stack:
-        _lock(file, stack)
-        stored = _earlier_run(file, plan, overwrite, stack)
-        parts = Parts(file, plan.settings())
-        stack.callback(parts.tidy)
-        missing = [p for p in plan.points() if not (stored and stored.has(p)) and not parts.has(p)]
-        failures = _compute(plan, missing, parts, count, client) if missing else {}
+        stack.enter_context(only_writer(file))
+        earlier = stack.enter_context(closing(Earlier(file, plan, overwrite)))
+        own = Parts.of(file, plan)
+        others = [parts for parts in earlier_parts(file, plan) if parts.folder != own.folder]
+        elsewhere = [held for parts in others for held in parts.holdings().values()]
+        mine = usable(scope, own.holdings().values())
+        in_the_file = usable(scope, earlier.holdings)
+        found = usable(scope, elsewhere) | mine | in_the_file
+        missing = [point for point in scope.points() if point not in found]
 
-        def fetch(point: Point) -> Record | None:
-            if stored and stored.has(point):
-                return stored.read(point)
-            return None if point in failures else parts.read(point)
-
-        complete = stored and all(map(stored.has, plan.points()))
-        if not (complete and stored and stored.configuration == plan.configuration()):
-            with replacing(file, parts.folder) as draft:
-                netcdf.write(draft, plan, fetch)
-                if stored:
-                    stored.close()
-        for point in plan.points():
-            parts.discard(point)
-        with closing(netcdf.Stored(file)) as written:
-            rounding = written.largest_rounding()
-    warn_of_rounding(rounding)
+        stack.callback(own.tidy)
+        own.begin(reused=len(found) - len(mine))
+        failures = _compute(plan, missing, own, found, count, client) if missing else {}
+        if not earlier.points.isdisjoint(failures):
+            raise _failed(failures, plan, f"{file} has other values of them, and is left as it is.")
+        values = netcdf.root(scope, plan.attributes, found).assign_attrs(earlier.notes)
+        if len(in_the_file) < scope.size or not earlier.is_the_same(values):
+            groups = netcdf.groups(plan, found) if scope.matrices else []
+            with storage.replacing_netcdf(file, own.folder) as write:
+                write(netcdf.write, values, groups)
+                earlier.close()
+        for parts in (own, *others):
+            parts.discard(scope, failures)
+    _warn_of_accuracy(values)
+    if tables.is_table(output):
+        tables.export(values, output)
     if failures:
-        named = "".join(f"\n  {p}: {why}" for p, why in list(failures.items())[:NAMED_FAILURES])
-        raise SweepError(
-            f"{len(failures)} of {plan.size} points failed. The others are in {output}, whose "
-            f"variable 'done' tells them apart. The same command tries these again.{named}"
-        )
+        raise _failed(failures, plan, f"The others are in {file}, as its variable 'done' tells.")
     return len(missing)
 
 
@@ -121,7 +151,7 @@ def _read_workers(plan: Plan, workers: Any, client: Any) -> int:
     if client is not None and not (isinstance(client, str) or hasattr(client, "nthreads")):
         raise TypeError("client must be a dask.distributed.Client or the address of a scheduler.")
     if workers is None:
-        return executors.default_workers(max(plan.axes["n"]))
+        return executors.default_workers(max(plan.scope.axes.get("n", [CONTINUUM_SIZE])))
     if client is not None:
         raise ValueError("workers counts local processes. Leave it out when running on Dask.")
     count = inputs.whole("workers", workers, least=1)
@@ -130,46 +160,15 @@ def _read_workers(plan: Plan, workers: Any, client: Any) -> int:
     return count
 
 
-def _lock(file: Path, stack: ExitStack) -> None:
-    """The system releases the lock however the process ends."""
-    try:
-        stack.enter_context(filelock.FileLock(file.with_name(f".{file.name}.lock"), timeout=0))
-    except filelock.Timeout:
-        raise ValueError(
-            f"Another sweep is writing {file}. Wait for it, or choose another output."
-        ) from None
-
-
-def _earlier_run(file: Path, plan: Plan, overwrite: bool, stack: ExitStack) -> netcdf.Stored | None:
-    """The file's points, if they can be used. Raise if going on would lose anything unasked."""
-    if not file.exists() or file.stat().st_size == 0:
-        return None
-    stored = None
-    try:
-        if "configuration" not in stored_attributes(file):
-            raise ValueError(f"{file} holds a result that is not a sweep.")
-        found, settings = stack.enter_context(closing(netcdf.Stored(file))), plan.settings()
-        keys = sorted(settings.keys() | found.settings.keys())
-        if differing := [key for key in keys if settings.get(key) != found.settings.get(key)]:
-            found.close()
-            raise ValueError(f"{file} holds a sweep that differs in {', '.join(differing)}.")
-        stored, layout = found, netcdf.Layout(plan.axes, plan.smear_axes)
-        for point in found.points():
-            if not layout.holds(point):
-                raise ValueError(f"{file} holds points that this sweep lacks, such as {point}.")
-    except ValueError as error:
-        if not overwrite:
-            raise ValueError(
-                f"{error} Choose another output, or allow replacing it with overwrite=True "
-                "(--overwrite)."
-            ) from None
-    return stored
-
-
 def _compute(
-    plan: Plan, missing: list[Point], parts: Parts, workers: int, client: Any
+    plan: Plan,
+    missing: list[Point],
+    parts: Parts,
+    found: dict[Point, Held],
+    workers: int,
+    client: Any,
 ) -> dict[Point, str]:
-    """Return the failures."""
+    """Add the missing points to ``found``, and return the failures."""
     tasks = map(plan.task, missing)
     if client is None:
         outcomes = executors.run_locally(tasks, min(workers, len(missing)))
@@ -181,6 +180,28 @@ def _compute(
             if isinstance(outcome, str):
                 failures[point] = outcome
             else:
-                parts.write(point, outcome)
+                found[point] = parts.write(point, outcome)
             bar.update()
     return failures
+
+
+def _failed(failures: dict[Point, str], plan: Plan, outcome: str) -> SweepError:
+    named = "".join(f"\n  {p}: {why}" for p, why in list(failures.items())[:NAMED_FAILURES])
+    return SweepError(
+        f"{len(failures)} of {plan.scope.size} points failed. {outcome} "
+        f"The same command tries them again.{named}"
+    )
+
+
+def _warn_of_accuracy(values: xr.Dataset) -> None:
+    """From the values, so that a run that computes nothing says it too."""
+    if "rounding" in values:
+        warn_of_rounding(float(values["rounding"].fillna(0).max()))
+        return
+    tolerance = values.attrs["tolerance"]
+    for name in ERRORS:
+        if (worst := float(values[name].fillna(0).max())) > tolerance:
+            warn(
+                f"The tolerance {tolerance:g} was not reached: {name} is up to {worst:.1e}. "
+                "Use a larger tolerance, or a larger sigma."
+            )

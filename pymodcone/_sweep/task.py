@@ -1,63 +1,120 @@
-"""One point of a sweep, as a worker computes it. It needs no files and does not import xarray."""
+"""One point of a sweep, as a worker computes it. It needs no files, and on a grid no xarray."""
 
+import warnings
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from pymodcone._analysis.smearing import Smearing
 from pymodcone._bases.boxes import Boxes
 from pymodcone._model.physics import Physics
+from pymodcone._model.potential import Potential
 from pymodcone._results.setup import Setup
+from pymodcone._support.errors import AccuracyWarning
 from pymodcone._support.report import quiet
+from pymodcone._support.types import Floats
+from pymodcone._sweep.scope import Point, Table
 
 #: Arrays by name: what is kept of one point.
 Record: TypeAlias = dict[str, Any]
 
 SMEARED = ("M_minus", "M_plus")
-DETAILS: dict[str, Any] = {"backend": str, "precision": "i8", "rounding": "f8"}
+ERRORS = ("M_minus_error", "M_plus_error")
 #: Names in a group, and in a record.
 KEPT = {"M_minus": "matrix_minus", "M_plus": "matrix_plus", "energy": "energy"}
+ENGINE = ("discretization", "grid", "backend", "precision")
 
 
-class Point(NamedTuple):
-    n: int
-    cutoff: float
-    mass: float
-    ell: int
+def tabled(continuum: bool) -> tuple[str, ...]:
+    """The arrays of a record that run over the test functions."""
+    return (*SMEARED, *ERRORS) if continuum else SMEARED
 
-    def __str__(self) -> str:
-        return ", ".join(f"{name}={value!r}" for name, value in self._asdict().items())
+
+def details(continuum: bool) -> dict[str, Any]:
+    """The scalars of a record, each with what stands for it at an unfinished point."""
+    if continuum:
+        return {"n": 0, "cutoff": np.nan}
+    return {"backend": "", "precision": 0, "rounding": np.nan}
 
 
 @dataclass(frozen=True)
 class Task:
     point: Point
-    setup: Setup
-    smearings: tuple[Smearing, ...]
-    matrices: bool
+    table: Table
+    settings: dict[str, Any]
+    potential: Potential | None = None
+    matrices: bool = False
+
+    @property
+    def physics(self) -> Physics:
+        point = self.point
+        return Physics(point.geometry, point.mass, point.ell, point.temperature, self.potential)
+
+    @property
+    def setup(self) -> Setup:
+        engine = {name: self.settings.get(name) for name in ENGINE}
+        return Setup.read(self.point.geometry, self.point.n, self.point.cutoff, **engine)
+
+    @property
+    def smearing(self) -> Smearing:
+        sigma, mu, nu = self.table
+        return Smearing.read(self.point.geometry, mu, sigma, nu or None)
+
+    def check_continuum(self) -> None:
+        _ = self.physics.operator, self.smearing
+
+    def smear(self, setup: Setup, minus: Floats, plus: Floats) -> Record:
+        boxes, tables = Boxes.between(setup.basis.points, setup.geometry), []
+        for smearing in self.smearing.each:
+            (left, right), _ = smearing.overlaps(boxes, boxes)
+            tables.append([smearing.pair(left @ M, right) for M in (minus, plus)])
+        return dict(zip(SMEARED, np.swapaxes(tables, 0, 1), strict=True))
 
 
 def evaluate(task: Task) -> Record | str:
     """Return the point's record, or the reason why there is none."""
     try:
         with quiet():
-            return _record(task)
+            return _in_the_continuum(task) if task.point.n is None else _on_a_grid(task)
     except Exception as error:
         return f"{type(error).__name__}: {error}"
 
 
-def _record(task: Task) -> Record:
-    engine, solution = task.setup.solve(
-        Physics(task.setup.geometry, task.point.mass, task.point.ell)
-    )
-    record: Record = dict(zip(DETAILS, (engine, solution.bits, solution.rounding), strict=True))
-    boxes, tables = Boxes.between(task.setup.basis.points, task.setup.geometry), []
-    for smearing in task.smearings:
-        (left, right), _ = smearing.overlaps(boxes, boxes)
-        tables.append([smearing.pair(left @ M, right) for M in (solution.minus, solution.plus)])
-    record.update(zip(SMEARED, np.swapaxes(tables, 0, 1), strict=True))
+def _on_a_grid(task: Task) -> Record:
+    setup = task.setup
+    engine, solution = setup.solve(task.physics)
+    record = task.smear(setup, solution.minus, solution.plus)
+    record.update(backend=engine, precision=solution.bits, rounding=solution.rounding)
     if task.matrices:
         parts = (solution.minus, solution.plus, solution.energy)
         record.update(zip(KEPT.values(), parts, strict=True))
+    return record
+
+
+def _in_the_continuum(task: Task) -> Record:
+    from pymodcone._continuum.smeared import continuum
+
+    record: Record = {"n": 0, "cutoff": 0.0}
+    point, (sigma, mu, nu) = task.point, task.table
+    for name in SMEARED:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)
+            found = [
+                continuum(
+                    point.geometry,
+                    point.mass,
+                    ell=point.ell,
+                    mu=mu,
+                    sigma=width,
+                    nu=nu or None,
+                    component=name.removeprefix("M_"),
+                    tolerance=task.settings["tolerance"],
+                )
+                for width in sigma
+            ]
+        record[name] = np.array([f["value"].values for f in found])
+        record[f"{name}_error"] = np.array([f["error"].values for f in found])
+        for key in ("n", "cutoff"):
+            record[key] = max(record[key], *(f[key].item() for f in found))
     return record

@@ -1,0 +1,100 @@
+"""What the commands print."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymodcone._analysis.entropy import entanglement_entropy
+from pymodcone._analysis.smear import smear
+from pymodcone._model.geometry import Geometry
+from pymodcone._results.labels import LABELS
+from pymodcone._results.layout import LONG_NAMES
+from pymodcone._support.errors import AccuracyWarning
+from pymodcone._support.text import printable
+
+SHOWN_ROWS = 40
+# The digits that a float64 has.
+MAX_DIGITS = 16
+#: Always shown; other parameters only where they vary, or are not zero.
+SHOWN = ("mass", "mu", "nu", "mu_x", "mu_y", "nu_x", "nu_y")
+
+#: A function that formats a cell, and the arrays that give its arguments.
+Column = tuple[Callable[..., str], xr.DataArray, *tuple[xr.DataArray, ...]]
+
+
+def say(text: str) -> None:
+    print(printable(text))
+
+
+def of_matrices(result: xr.Dataset, geometry: Geometry, name: str) -> None:
+    """Entries of a matrix depend on the cells, so a value amid the region stands for them."""
+    low, high = max(geometry.region, key=lambda part: part[1] - part[0])
+    mu = (low + high) / 2 if math.isfinite(high) else low + geometry.scale
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", AccuracyWarning)
+        smeared = smear(result[name], mu)
+    energy = result["energy"].where(np.isfinite(result["energy"]))
+    heading = f"smeared {LONG_NAMES[name]} (mu={mu:.4g}, sigma={float(smeared['sigma']):.4g})"
+    columns = {
+        "lowest energy": energy.min("mode"),
+        "highest energy": energy.max("mode"),
+        "entanglement entropy": entanglement_entropy(result),
+        heading: smeared,
+    }
+    _table({title: ("{:.6g}".format, values) for title, values in columns.items()})
+    if doubts:
+        say(f"The smeared value is rough. {doubts[0].message}")
+
+
+def of_continuum(result: xr.Dataset) -> None:
+    _table(
+        {
+            "value": (_to_its_error, result["value"], result["error"]),
+            "error": ("{:.1e}".format, result["error"]),
+            "finest n": ("{:d}".format, result["n"]),
+        }
+    )
+
+
+def of_smeared(result: xr.Dataset) -> None:
+    _table({LONG_NAMES.get(str(k), str(k)): ("{:.10g}".format, result[k]) for k in result})
+
+
+def _to_its_error(value: float, error: float) -> str:
+    """Down to the second digit of the error, as far as that is printed."""
+    if not (math.isfinite(value) and value and 0 < error < math.inf):
+        return f"{value:.{MAX_DIGITS}g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+    return f"{value:#.{min(digits, MAX_DIGITS)}g}".rstrip(".") if digits > 0 else "0"
+
+
+def _table(columns: dict[str, Column]) -> None:
+    """One row for each value of the first column."""
+    first = next(iter(columns.values()))[1]
+    keys = [
+        str(name)
+        for name, values in first.coords.items()
+        if name not in LABELS
+        and (values.ndim or name in SHOWN or (name in ("ell", "temperature") and values))
+    ]
+    order = [*first.dims, *SHOWN]
+    keys.sort(key=lambda k: (k in SHOWN[1:], order.index(k) if k in order else len(order)))
+    labels: dict[str, Column] = {key: (_label, first[key]) for key in keys}
+    cells = []
+    for title, (style, *arrays) in (labels | columns).items():
+        variables: list[Any] = [array.variable for array in arrays]
+        flat = (v.set_dims(first.sizes).values.flat[:SHOWN_ROWS] for v in variables)
+        cells.append([title, *map(style, *flat)])
+    widths = [max(map(len, column)) for column in cells]
+    for row in zip(*cells, strict=True):
+        say("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
+    if first.size > SHOWN_ROWS:
+        say(f"and {first.size - SHOWN_ROWS} more rows; -o table.csv has them all")
+
+
+def _label(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
