@@ -46,8 +46,16 @@ class Basis:
         """The width of the finest cell in the region."""
         return float(self.widths[self.inside].min())
 
+    @property
+    def mirrored(self) -> bool:
+        """Whether the reflection in its middle maps the cells and the region to themselves."""
+        sums = {a + b for a, b in zip(self.edges, reversed(self.edges), strict=True)}
+        return np.array_equal(self.inside, self.inside[::-1]) and len(sums) == 1
+
     def right_half(self) -> "Basis":
-        return Basis(self.edges[self.size // 2 :], self.inside[self.size // 2 :])
+        """Measured from the middle."""
+        k = self.size // 2
+        return Basis(tuple(edge - self.edges[k] for edge in self.edges[k:]), self.inside[k:])
 
 
 def box_basis(geometry: Geometry, n: int, cutoff: float, grid: str) -> Basis:

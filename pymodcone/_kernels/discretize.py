@@ -8,33 +8,44 @@ from functools import partial
 import numpy as np
 
 from pymodcone._bases.grid import Basis
+from pymodcone._kernels.box_chain import check_positive, green_chain, is_even, right_half
+from pymodcone._kernels.chain import Chain
 from pymodcone._kernels.green import green_matrix, green_seconds
-from pymodcone._kernels.panels import MAX_MASS_TIMES_LENGTH, green_chain
 from pymodcone._kernels.problem import Problem
 from pymodcone._kernels.quarter import QuarterKernel
 from pymodcone._model.operator import DIRICHLET, NEUMANN, Helmholtz
 
 DISCRETIZATIONS = ("quarter", "green")
 
+# A panel is at most 1/m wide, and a million of them take some seconds.
+MAX_MASS_TIMES_LENGTH = 2e5
+# Where V grows across a cell, solutions fall by no more than e^this, which float64 still holds.
+MAX_CELL_ACTION = 600
+
+#: Even and odd functions are those of a half line with these walls.
+_WALLS = (NEUMANN, DIRICHLET)
 _IMAGE_SIGNS = {None: 0, NEUMANN: 1, DIRICHLET: -1}
 
 
-def discretize(basis: Basis, operator: Helmholtz, discretization: str, mirrored: bool) -> Problem:
-    """Describe the problem. No integral is computed until an engine asks for it."""
-    length = basis.points[-1] - basis.points[0]
-    if operator.mass * length > MAX_MASS_TIMES_LENGTH:
-        raise ValueError(
-            f"mass={operator.mass:g} is too large for a grid of length {length:g}: their product "
-            f"may be {MAX_MASS_TIMES_LENGTH:g} at most. Use a smaller mass or cutoff."
-        )
-    build = _quarter if discretization == "quarter" else _green
-    (whole,) = build(basis, [operator])
-    if not mirrored or basis.edges != tuple(-edge for edge in reversed(basis.edges)):
-        return whole
-    # Even and odd functions are those of a half line with a Neumann and a Dirichlet wall.
-    walls = [replace(operator, wall=wall) for wall in (NEUMANN, DIRICHLET)]
-    sectors = build(basis.right_half(), walls)
-    return replace(whole, sectors=tuple(sectors), depth=sectors[0].depth)
+def discretize(
+    basis: Basis, operator: Helmholtz, discretization: str, temperature: float = 0.0
+) -> Problem:
+    """Describe the problem. Nothing slow is computed until an engine asks for it."""
+    _check_decay(basis, operator)
+    mirrored = operator.wall is None and not operator.radial and basis.mirrored
+    if not operator.free:
+        whole, *sectors = _by_panels(basis, operator, mirrored)
+    else:
+        build = _quarter if discretization == "quarter" else _green
+        walls = [replace(operator, wall=wall) for wall in _WALLS]
+        (whole,) = build(basis, [operator])
+        sectors = build(basis.right_half(), walls) if mirrored else []
+    return replace(
+        whole,
+        sectors=tuple(replace(sector, temperature=temperature) for sector in sectors),
+        depth=(sectors or [whole])[0].depth,
+        temperature=temperature,
+    )
 
 
 def _quarter(basis: Basis, operators: list[Helmholtz]) -> list[Problem]:
@@ -52,7 +63,6 @@ def _quarter(basis: Basis, operators: list[Helmholtz]) -> list[Problem]:
 
 
 def _green(basis: Basis, operators: list[Helmholtz]) -> list[Problem]:
-    one_boundary = np.count_nonzero(np.diff(basis.inside)) == 1
     return [
         Problem(
             power=Fraction(-1),
@@ -60,10 +70,56 @@ def _green(basis: Basis, operators: list[Helmholtz]) -> list[Problem]:
             matrix=partial(green_matrix, basis, operator),
             seconds=partial(green_seconds, basis, operator),
             depth=_depth(basis, operator),
-            chain=partial(green_chain, basis, operator) if one_boundary else None,
+            chain=partial(green_chain, basis, operator),
         )
         for operator in operators
     ]
+
+
+def _by_panels(basis: Basis, operator: Helmholtz, mirrored: bool) -> list[Problem]:
+    """The whole problem, and its sectors if it is even. The float64 chain defines the matrix."""
+
+    def problem(basis: Basis, chain: Chain, operator: Helmholtz) -> Problem:
+        return Problem(
+            power=Fraction(-1),
+            inside=basis.inside,
+            matrix=chain.matrix,
+            seconds=lambda bits: basis.size**2 * 1e-6 * (1 + (bits / 1500) ** 1.6),
+            depth=_depth(basis, operator),
+            chain=lambda: chain,
+        )
+
+    chain = green_chain(basis, operator)
+    check_positive(chain)
+    walls = _WALLS if mirrored and is_even(chain) else ()
+    return [problem(basis, chain, operator)] + [
+        problem(basis.right_half(), right_half(chain, wall), replace(operator, wall=wall))
+        for wall in walls
+    ]
+
+
+def _check_decay(basis: Basis, operator: Helmholtz) -> None:
+    length = basis.points[-1] - basis.points[0]
+    if operator.mass * length > MAX_MASS_TIMES_LENGTH:
+        raise ValueError(
+            f"mass={operator.mass:g} is too large for a grid of length {length:g}: their product "
+            f"may be {MAX_MASS_TIMES_LENGTH:g} at most. Use a smaller mass or cutoff."
+        )
+    if operator.free:
+        return
+    actions = _actions(basis, operator)
+    if actions.max() > MAX_CELL_ACTION or actions.sum() > MAX_MASS_TIMES_LENGTH:
+        raise ValueError(
+            f"m² + V is too large around x={basis.points[actions.argmax()]:g}: the field falls by "
+            f"e^{actions.max():.3g} across one cell. Use a smaller cutoff, a larger n, or a "
+            "potential that levels off where the field has died away."
+        )
+
+
+def _actions(basis: Basis, operator: Helmholtz) -> np.ndarray:
+    """Roughly ∫√(m² + V) over each cell, from a point near its middle that is no round number."""
+    middles = basis.points[:-1] + basis.widths / math.sqrt(3.99)
+    return np.asarray(basis.widths * np.sqrt(np.maximum(operator.regular(middles), 0)))
 
 
 def _depth(basis: Basis, operator: Helmholtz) -> int:
@@ -75,6 +131,6 @@ def _depth(basis: Basis, operator: Helmholtz) -> int:
     else:
         stretch = basis.widths[~basis.inside].mean() / basis.resolution
         bits_per_mode = 5.65 + 0.7 * math.log2(max(1, stretch / 3))
-    decay = operator.mass * (basis.points[-1] - basis.points[0]) / math.log(2)
+    decay = _actions(basis, operator).sum() / math.log(2)
     barrier = max(0, operator.order) * math.log2(basis.size)
     return math.ceil(float(bits_per_mode * basis.size / 2 + decay + barrier))

@@ -6,8 +6,10 @@ from typing import SupportsFloat, SupportsInt
 import xarray as xr
 
 from pymodcone._engines.solution import Solution
+from pymodcone._model.catalogue import takes_geometry
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import Family
+from pymodcone._model.potential import PotentialLike
 from pymodcone._results.layout import label, read_component
 from pymodcone._results.setup import DEFAULT_N, Setup
 from pymodcone._support.report import progress
@@ -17,11 +19,14 @@ from pymodcone._support.types import OneOrMany
 MAX_RESULT_BYTES = 4 * 2**30
 
 
+@takes_geometry
 def solve(
     geometry: Geometry | str,
     mass: OneOrMany,
     *,
     ell: OneOrMany = 0,
+    temperature: OneOrMany = 0,
+    potential: PotentialLike = None,
     n: SupportsInt = DEFAULT_N,
     cutoff: SupportsFloat | None = None,
     discretization: str | None = None,
@@ -31,17 +36,23 @@ def solve(
 ) -> xr.Dataset:
     """Return ``M_minus``, ``M_plus`` and the modular ``energy`` spectrum of a region.
 
-    With A = −∇² + m², χ the projector on the region, and B = A^¼ χ A^−¼ + A^−¼ χ A^¼ − 1, these
+    With A = −∇² + m² + V, χ the projector on the region, and B = A^¼ χ A^−¼ + A^−¼ χ A^¼ − 1, these
     are M± = 2 A^±¼ arcoth(B) A^±¼ in the orthonormal box basis, and the positive 2 arcoth(B).
+    A thermal state is first purified on a second copy of space.
 
     Args:
-        geometry: "wedge", "interval", "ball", "halfline", or an object such as ``Ball(radius=2)``.
+        geometry: "wedge", "interval", "ball", "halfline", "circle", "cap", or an object such as
+            ``Ball(radius=2)``.
         mass: The mass of the field. A sequence adds the dim ``mass``.
-        ell: The angular momentum, for the ball. A sequence adds the dim ``ell``.
+        ell: The angular momentum, for the ball and the cap. A sequence adds the dim ``ell``.
+        temperature: T = 1/β, and 0 for the vacuum. A sequence adds the dim ``temperature``.
+        potential: V, as a function of position, a ``Potential``, or a list of pairs (x, V).
         n: The number of cells, half of them in the region.
-        cutoff: Where the grid ends. By default 4, times the radius if there is one.
+        cutoff: Where the grid ends. By default 4, times the radius if there is one. The circle and
+            the cap have none.
         discretization: "quarter" takes the box matrix of A^(−1/4) and is the default in 1+1
-            dimensions. "green" takes that of A⁻¹, and is much faster at large n.
+            flat dimensions without a potential. "green" takes that of A⁻¹, and is much faster at
+            large n.
         grid: How the outer cells grow, "linear" or "geometric".
         backend: "auto", "embedded", "julia" or "mpmath".
         precision: Bits. Left out, the engine finds what it needs.
@@ -52,8 +63,8 @@ def solve(
         AccuracyError: The result failed the engine's own checks.
         EngineError: Julia was asked for and is missing or failed.
     """
-    setup = Setup.read(geometry, n, cutoff, discretization, grid, backend, precision)
-    family = Family.read(geometry, mass, ell)
+    family = Family.read(geometry, mass, ell, temperature, potential)
+    setup = Setup.read(geometry, n, cutoff, discretization, grid, backend, precision, potential)
     count = len(family)
     if 16 * count * setup.n**2 > MAX_RESULT_BYTES:
         raise ValueError(
@@ -62,24 +73,27 @@ def solve(
         )
     for physics in family:
         setup.problem(physics)
-    setup.warn_if_unresolved(max(physics.mass for physics in family))
+    setup.warn_if_unresolved(max(physics.mass for physics in family), family.potential)
 
     def solutions() -> Iterator[tuple[str, Solution]]:
-        with progress("masses and ℓ", count, shown=count > 1) as bar:
+        with progress("parameter values", count, shown=count > 1) as bar:
             for physics in family:
                 yield setup.solve(physics)
                 bar.update()
 
-    basis = setup.basis
-    return label(solutions(), family.axes, basis.points, basis.inside, setup.attributes)
+    basis, attributes = setup.basis, {**setup.attributes, **family.attributes}
+    return label(solutions(), family.axes, basis.points, basis.inside, attributes)
 
 
+@takes_geometry
 def compute(
     geometry: Geometry | str,
     mass: OneOrMany,
     *,
     component: str = "minus",
     ell: OneOrMany = 0,
+    temperature: OneOrMany = 0,
+    potential: PotentialLike = None,
     n: SupportsInt = DEFAULT_N,
     cutoff: SupportsFloat | None = None,
     discretization: str | None = None,
@@ -96,6 +110,8 @@ def compute(
         geometry,
         mass,
         ell=ell,
+        temperature=temperature,
+        potential=potential,
         n=n,
         cutoff=cutoff,
         discretization=discretization,

@@ -1,8 +1,11 @@
 """The settings of a calculation, checked, and the way from them to a solution."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from pymodcone._bases.grid import GRIDS, Basis, box_basis
 from pymodcone._engines import choice
@@ -12,6 +15,7 @@ from pymodcone._kernels.problem import Problem
 from pymodcone._model.catalogue import as_geometry, to_attributes
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import Physics
+from pymodcone._model.potential import Potential
 from pymodcone._support import inputs
 from pymodcone._support.report import warn
 
@@ -86,21 +90,25 @@ class Setup:
 
     def problem(self, physics: Physics) -> Problem:
         """Describe the problem for an engine; raise if it is impossible or beyond the limits."""
-        operator = physics.operator
-        if not operator.free or physics.temperature:
-            raise NotImplementedError
-        problem = discretize(self.basis, operator, self.discretization, self.geometry.mirrored)
+        problem = discretize(self.basis, physics.operator, self.discretization, physics.temperature)
         choice.check(problem, self.backend, self.precision)
         return problem
 
     def solve(self, physics: Physics) -> tuple[str, Solution]:
         return choice.run(self.problem(physics), self.backend, self.precision)
 
-    def warn_if_unresolved(self, mass: float) -> None:
-        h = self.basis.resolution
+    def warn_if_unresolved(self, mass: float, potential: Potential | None = None) -> None:
+        """What counts is the mass √(m² + V) at the boundary, where the cells are finest."""
+        h, name = self.basis.resolution, f"mass={mass:g}"
+        if potential is not None:
+            centres = self.basis.points[:-1] + self.basis.widths / 2
+            near = centres[np.add.outer(np.flatnonzero(np.diff(self.basis.inside)), [0, 1])]
+            operator = self.geometry.helmholtz(mass, 0, potential)
+            mass = math.sqrt(max(operator.regular(near).max(), 0))
+            name = f"the mass √(m² + V) = {mass:.3g} at the boundary"
         if mass * h > 1:
             warn(
-                f"The grid cannot resolve mass={mass:g}: its cells of width {h:.3g} are wider "
+                f"The grid cannot resolve {name}: its cells of width {h:.3g} are wider "
                 f"than 1/mass. The matrices are right for this grid, but far from the continuum. "
                 f"Use n above {self.n * mass * h:.0f}."
             )

@@ -1,0 +1,113 @@
+"""The chain of a grid of boxes: its cells, its two ends, and whether it is positive."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pymodcone._bases.grid import Basis
+from pymodcone._kernels.chain import Cells, Chain
+from pymodcone._kernels.cuts import View
+from pymodcone._kernels.panels import box_cells, not_positive
+from pymodcone._kernels.tails import end_slope
+from pymodcone._model.operator import DIRICHLET, Helmholtz
+from pymodcone._support.report import warn
+from pymodcone._support.types import Floats
+
+# The part of the first radial cell that is left out, by volume.
+NEGLECTED_VOLUME = 2.0**-60
+# The part left out at a Dirichlet wall, where a potential may be infinite.
+NEGLECTED_WIDTH = 2.0**-50
+# If lowering V by such a part of |V| ends the positivity of A, its lowest mode is known only to
+# 1e-16 divided by that part. The first is refused as a zero mode; the second gives a warning.
+ZERO_MODE, SOFT_MODE = 1e-9, 1e-7
+# The cells of an even potential agree with their mirror images up to this rounding.
+EVEN = 1e-13
+
+
+def green_chain(basis: Basis, operator: Helmholtz) -> Chain:
+    low, high = basis.points[0], basis.points[-1]
+    view, starts, widths = View(operator, high - low), basis.points[:-1], basis.widths
+    if operator.sphere is not None:
+        return _pole_to_pole(basis, view)
+    if operator.period is not None:
+        return Chain(box_cells(view, starts, widths), math.inf, math.inf, ring=True)
+    right_end = end_slope(operator, high, 1, view.length)
+    if operator.radial:
+        return Chain(*_from_centre(view, starts, widths), right_end)
+    if operator.wall is None:
+        left_end = end_slope(operator, low, -1, view.length)
+        return Chain(box_cells(view, starts, widths), left_end, right_end)
+    if operator.wall == DIRICHLET and operator.potential is not None:
+        starts, widths = _without(NEGLECTED_WIDTH, starts, widths)
+    return Chain(box_cells(view, starts, widths), operator.wall, right_end)
+
+
+def check_positive(chain: Chain) -> None:
+    """Refuse a negative mode or a zero mode of A, and warn of one that costs digits."""
+    if _lowered(chain, SOFT_MODE).positive:
+        return
+    if not _lowered(chain, -ZERO_MODE).positive and np.any(chain.cells.left_leak):
+        raise not_positive()
+    if not _lowered(chain, ZERO_MODE).positive:
+        raise ValueError(
+            "A has a zero mode, or one that rounding cannot tell from it, and so has no inverse. "
+            "Use a larger mass."
+        )
+    warn(
+        "A is so near to a zero mode that rounding errors may reach 1e-7 of the result. "
+        "For more digits, use a larger mass."
+    )
+
+
+def is_even(chain: Chain) -> bool:
+    """Whether the chain is its own mirror image."""
+    mirror, (kappa, l0, l1, *_) = chain.reversed(), chain.cells
+    # A leak is near 0 where V changes its sign, and then no better known than its neighbours.
+    leaks = np.convolve(np.abs(l0) + np.abs(l1), np.ones(3), "same")
+    return bool(
+        math.isclose(chain.left_end, chain.right_end, rel_tol=EVEN)
+        and np.allclose(kappa, mirror.cells.coupling, rtol=EVEN, atol=0)
+        and (np.abs(l0 - mirror.cells.left_leak) <= EVEN * leaks).all()
+    )
+
+
+def right_half(chain: Chain, wall: float) -> Chain:
+    """The even or the odd functions of an even chain. A ring meets the wall again at its seam."""
+    half = chain.piece(len(chain.counts) // 2, len(chain.counts))
+    return replace(half, left_end=wall, right_end=wall if chain.ring else chain.right_end)
+
+
+def _from_centre(view: View, starts: Floats, widths: Floats) -> tuple[Cells, float]:
+    """The cells, and the slope of r^(ν+½) where they begin. A potential g/r² adds g to ν²."""
+    operator = view.operator
+    starts, widths = _without(NEGLECTED_VOLUME ** (1 / (operator.dimension - 1)), starts, widths)
+    r = starts[0] * np.array([1.0, 0.5])
+    g, nearer = r**2 * operator.regular(view.position(r))
+    order = math.sqrt(operator.order**2 + (g if 0 < g < 1.01 * nearer else 0))
+    return box_cells(view, starts, widths), (order + 0.5) / starts[0]
+
+
+def _pole_to_pole(basis: Basis, view: View) -> Chain:
+    """Each half of the cells is seen from its own pole."""
+    edges, widths = basis.edges, basis.widths
+    k = int(np.clip(np.searchsorted(basis.points, view.length / 2), 1, basis.size - 1))
+    north, left_end = _from_centre(view, basis.points[:k], widths[:k])
+    distances = np.array([float(edges[-1] - edge) for edge in edges[:k:-1]])
+    back = replace(view, origin=view.length, direction=-1)
+    south = Chain(*_from_centre(back, distances, widths[k:][::-1]), math.inf).reversed()
+    cells = Cells(*map(np.append, north, south.cells))
+    return Chain(cells, left_end, south.right_end)
+
+
+def _without(part: float, starts: Floats, widths: Floats) -> tuple[Floats, Floats]:
+    """The cells without that part of the first, which starts at 0."""
+    gap = widths[0] * part
+    return np.append(gap, starts[1:]), np.append(widths[0] - gap, widths[1:])
+
+
+def _lowered(chain: Chain, part: float) -> Chain:
+    kappa, l0, l1, *loads = chain.cells
+    left, right = (end * (1 - part * np.sign(end)) for end in (chain.left_end, chain.right_end))
+    cells = Cells(kappa, l0 - part * np.abs(l0), l1 - part * np.abs(l1), *loads)
+    return Chain(cells, left, right, chain.ring)
