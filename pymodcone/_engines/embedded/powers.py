@@ -1,71 +1,72 @@
-"""X = A^(−1/2) in high precision, from a matrix that is A to the power ±1/4, ±1/2, ±1 or ±2."""
+"""The modes of A to many digits, from a matrix that is A to the power ±1/4, ±1/2, ±1 or ±2."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-from flint import arb, arb_mat
+from flint import arb
 
-from pymodcone._digits.fixed import Fixed, ball, in_units, objects, working_precision
+from pymodcone._digits.eigen import Eigen, diagonalise
+from pymodcone._digits.fixed import ball, working_precision
+from pymodcone._digits.limbs import Limbs
+from pymodcone._digits.products import product
 from pymodcone._kernels.problem import Problem
 from pymodcone._support.errors import AccuracyError
-from pymodcone._support.report import progress
-from pymodcone._support.types import Floats
+from pymodcone._support.types import Floats, Mask
 
+# The first guess at log₂ of the smallest diagonal entry over the smallest eigenvalue.
+HIDDEN_BITS = 20
+# A wrong guess is mended at once, unless that eigenvalue is lost in rounding noise.
+MAX_GUESSES = 4
+# For the few roundings in a function of one frequency.
 GUARD_BITS = 32
-# The iteration converges quadratically, and scaling makes its start a matter of a few steps.
-MAX_ITERATIONS = 40
 
 
-def inverse_square_root(problem: Problem, bits: int) -> Fixed:
-    """Return X with ``bits`` bits in its smallest diagonal entry."""
-    spectrum = np.linalg.eigvalsh(problem.matrix(128).floats())
-    # Below n·eps of the largest eigenvalue, the smallest is noise; twice the bits cover that.
-    lowest = max(spectrum[0], spectrum[-1] * 2.0**-106)
-    precision = bits + 2 * math.ceil(math.log2(spectrum[-1] / lowest)) + GUARD_BITS
-    given = problem.matrix(precision)
-    with working_precision(precision):
-        matrix = arb_mat(given.integers.tolist()) * arb(2) ** given.exponent
-        power, extremes = problem.power, np.array([lowest, spectrum[-1]])
-        if abs(power) < 0.5:
-            matrix, power = (matrix * matrix).mid(), 2 * power
-        for _ in range(int(math.log2(2 * abs(power)))):
-            matrix, extremes = _square_root(matrix, extremes, precision), np.sqrt(extremes)
-        if power > 0:
-            matrix = _solve(matrix, _identity(problem.size))
-        smallest = min(float(matrix[k, k]) for k in range(problem.size))
-        exponent = math.floor(math.log2(smallest)) - bits
-        integers = objects((in_units(x, exponent) for x in matrix.entries()), *given.integers.shape)
-    return Fixed(integers, exponent)
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """A = W·diag(ω²)·Wᵀ, such that functions of A keep ``bits`` bits in their smallest entries."""
 
+    eigen: Eigen
+    frequencies: list[arb]
+    bits: int
+    precision: int
 
-def _square_root(matrix: arb_mat, extremes: Floats, bits: int) -> arb_mat:
-    """The product form of the Denman-Beavers iteration, in which M → 1 and Y → √matrix.
+    @classmethod
+    def of(cls, problem: Problem, bits: int) -> "Spectrum":
+        hidden = HIDDEN_BITS
+        for _ in range(MAX_GUESSES):
+            matrix = Limbs.of(problem.matrix(bits + hidden))
+            smallest = math.floor(math.log2(matrix.diagonal().floats().min()))
+            spread = matrix.top - smallest + hidden
+            # ω is the square of such a matrix or of its inverse, and so twice as widely spread.
+            precision = bits + spread * (2 if abs(problem.power) < 0.5 else 1)
+            eigen = diagonalise(matrix, precision, spread)
+            lowest = eigen.values.floats(smallest).min()
+            if lowest >= 2.0**-hidden:
+                with working_precision(precision + GUARD_BITS):
+                    frequencies = [
+                        value ** ball(1 / (2 * problem.power)) for value in eigen.balls()
+                    ]
+                return cls(eigen, frequencies, bits, precision)
+            if lowest < -(2.0 ** -min(bits, 1000)):
+                break
+            hidden = 2 - math.floor(math.log2(lowest)) if lowest > 0 else 2 * hidden + bits
+        raise AccuracyError(
+            "The operator is not positive definite: it has a zero or a negative mode. "
+            "Check signs, or add a mass term."
+        )
 
-    ``extremes`` are the ends of the spectrum of M. Scaling it to [1/κ, κ] speeds up the start.
-    """
-    one = _identity(matrix.nrows())
-    M, Y = matrix, matrix
-    low, high = extremes
-    with progress("matrix root", bits) as bar:
-        for _ in range(MAX_ITERATIONS):
-            scale = ball(float((low * high) ** -0.25))
-            M, Y = (M * (scale * scale)).mid(), (Y * scale).mid()
-            error = max(abs(x).upper() for x in (M - one).entries()) * matrix.nrows()
-            if error < arb(2) ** -(bits // 2):
-                return (Y * (3 * one - M) / 2).mid()
-            inverse = _solve(M, one)
-            M, Y = ((M + inverse + 2 * one) / 4).mid(), (Y * (one + inverse) / 2).mid()
-            kappa = math.sqrt(high / low)
-            low, high = 1.0, (kappa + 1 / kappa + 2) / 4
-            bar.update(max(0, int(-float(error.log()) / math.log(2)) * 2 - bar.n))
-    raise AccuracyError(
-        "The square root of the matrix did not converge. Check that it is positive definite."
-    )
+    def values(self, function: Callable[[arb], arb]) -> list[arb]:
+        with working_precision(self.precision + GUARD_BITS):
+            return [function(omega).mid() for omega in self.frequencies]
 
+    def rough(self, values: list[arb]) -> Floats:
+        """W·diag(values)·Wᵀ in float64, each entry rounded relative to its row and column."""
+        half = self.eigen.vectors.floats() * np.sqrt([float(value) for value in values])
+        return half @ half.T
 
-def _identity(size: int) -> arb_mat:
-    return arb_mat(np.eye(size, dtype=int).tolist())
-
-
-def _solve(matrix: arb_mat, right: arb_mat) -> arb_mat:
-    return matrix.solve(right, algorithm="approx").mid()
+    def block(self, values: list[arb], rows: Mask, columns: Mask, exponent: int) -> Limbs:
+        """A block of W·diag(values)·Wᵀ."""
+        left = self.eigen.columns(values, np.flatnonzero(rows), exponent - len(rows).bit_length())
+        return product(left, self.eigen.vectors.take(np.flatnonzero(columns), 0).T, exponent)
