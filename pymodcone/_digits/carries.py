@@ -18,7 +18,7 @@ MAX_TERMS = 32_000
 # A float64 integer reaches this many limbs beyond its own.
 _SPILL = 2
 _PAIR_BYTES = 2 * WIDTH // 8
-_BIAS = 2 ** (WIDTH - 1)
+_BIAS = 1 << WIDTH - 1
 
 
 def carried(sums: Iterable[Floats], count: int, shape: Sequence[int], drop: int = 0) -> Floats:
@@ -82,4 +82,4 @@ def to_integers(limbs: Floats) -> list[int]:
 
 
 def _bias(pairs: int) -> int:
-    return _BIAS * ((1 << 2 * WIDTH * pairs) - 1) // (2**WIDTH - 1)
+    return _BIAS * ((1 << 2 * WIDTH * pairs) - 1) // ((1 << WIDTH) - 1)

@@ -107,7 +107,7 @@ def _small_rotations(
     j, k = np.triu_indices(size, 1)
     entries, gaps = B[j, k].ints(), diagonal[k] - diagonal[j]
     log_entries, log_values = _logs(entries, B.exponent), _logs(diagonal, values.exponent)
-    large = log_entries - _logs(gaps, values.exponent) > -aim / 2
+    large = log_entries > _logs(gaps, values.exponent) - aim / 2
     # Equal eigenvalues need no rotation, whatever the quotient of their rounding errors may be.
     noise = np.maximum(np.maximum(log_values[j], log_values[k]) - aim - GAP_BITS, floor + 4)
     linked = large & (log_entries > noise)

@@ -47,7 +47,7 @@ def by_convolution(a: Limbs, b: Limbs, exponent: int) -> Limbs:
 
 def by_flint(a: Limbs, b: Limbs, exponent: int) -> Limbs:
     """Best for few entries with very many digits."""
-    x, y = (fmpz_mat(*m.shape, m.ints().ravel().tolist()) for m in (a, b))
+    x, y = (fmpz_mat(m.ints().tolist()) for m in (a, b))
     shift = max(0, exponent - a.exponent - b.exponent)
     integers = objects((x * y).entries(), a.shape[0], b.shape[1]) >> shift
     return Limbs.of(Fixed(integers, a.exponent + b.exponent + shift))

@@ -114,4 +114,4 @@ def _primes(bits: int) -> Floats:
     prime = np.ones(high - low, bool)
     for factor in (2, *range(3, math.isqrt(high) + 1, 2)):
         prime[-low % factor :: factor] = False
-    return (low + np.flatnonzero(prime)[::-1]).astype(float)
+    return np.asarray(low + np.flatnonzero(prime)[::-1], float)

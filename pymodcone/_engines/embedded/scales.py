@@ -16,7 +16,8 @@ EVEN = 2.0**8
 def even_scales(diagonal: Floats) -> Floats:
     """s ≤ 1 such that s²·diagonal is about the smallest entry throughout."""
     ratios = diagonal / diagonal.min()
-    return np.ones_like(ratios) if ratios.max() < EVEN else 2 ** np.rint(-np.log2(ratios) / 2)
+    powers = np.rint(-np.log2(ratios) / 2) if ratios.max() >= EVEN else np.zeros_like(ratios)
+    return np.asarray(2**powers)
 
 
 def rescaled(matrix: Limbs, scales: Floats, exponent: int) -> Limbs:
