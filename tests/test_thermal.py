@@ -1,0 +1,167 @@
+"""The many-digit route, at a temperature and without, against the two-point functions."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+from flint import fmpz
+from helpers import assert_close
+
+import pymodcone
+from pymodcone._digits.fixed import Fixed, objects
+from pymodcone._engines import choice
+from pymodcone._engines.embedded import elimination, thermal
+from pymodcone._engines.solution import TooFewBits
+from pymodcone._kernels.chain import Cells, Chain
+from pymodcone._kernels.problem import Problem
+
+
+def posed(matrix, region, temperature=0.0, power=1):
+    """The floats of ``matrix`` are exact."""
+
+    def fixed(bits):
+        exponent = int(np.frexp(matrix.diagonal().min())[1]) - 1 - bits
+        integers = (fmpz(round(Fraction(x) / Fraction(2) ** exponent)) for x in matrix.flat)
+        return Fixed(objects(integers, *matrix.shape), exponent)
+
+    inside = np.isin(np.arange(len(matrix)), region)
+    return Problem(Fraction(power), inside, fixed, lambda bits: 0, 40, temperature=temperature)
+
+
+def chain(n, mass_squared=0.25, ring=False):
+    hops = np.eye(n, k=1) + ring * np.eye(n, k=n - 1)
+    return (2 + mass_squared) * np.eye(n) - hops - hops.T
+
+
+def layers(count, ratio, temperature):
+    """Massive boxes that shrink towards a boundary from both sides."""
+    h = ratio ** -np.abs(np.arange(2 * count) - count + 0.5)
+    cells = Cells(1 / h, h / 2, h / 2, np.sqrt(h) / 2, np.sqrt(h) / 2, h * h / 12)
+    matrix, inside = Chain(cells, 1.0, 2.0).matrix, np.arange(2 * count) < count
+    return Problem(Fraction(-1), inside, matrix, lambda bits: 0, 40, temperature=temperature)
+
+
+def from_correlators(problem, side, bits):
+    """With X = F Fᵀ and Fᵀ P F = U ν² Uᵀ: M₋ = F U (ε/ν) Uᵀ Fᵀ and M₊ = F⁻ᵀ U εν Uᵀ F⁻¹."""
+    mp = mpmath.MPContext()
+    mp.prec = bits
+    given = problem.matrix(bits)
+    values, W = mp.eigsy(
+        mp.matrix([[mp.ldexp(int(x), given.exponent) for x in row] for row in given.integers])
+    )
+    omega = [value ** (1 / mp.mpf(2 * float(problem.power))) for value in values]
+    heat = [mp.coth(w / problem.temperature / 2) if problem.temperature else 1 for w in omega]
+    rows = mp.matrix([W.tolist()[j] for j in np.flatnonzero(side)])
+    X, P = (
+        rows * mp.diag([c * w**sign for c, w in zip(heat, omega, strict=True)]) * rows.T
+        for sign in (-1, 1)
+    )
+    F = mp.cholesky(X)
+    squares, U = mp.eigsy(F.T * P * F)
+    modes = [(2 * mp.acoth(mp.sqrt(square)), mp.sqrt(square)) for square in squares]
+    minus = F * U * mp.diag([e / nu for e, nu in modes]) * (F * U).T
+    plus = F.T**-1 * U * mp.diag([e * nu for e, nu in modes]) * U.T * F**-1
+    minus, plus = (np.array(M.tolist(), float) for M in (minus, plus))
+    return minus, plus, np.sort([float(e) for e, _ in modes])
+
+
+def run(problem):
+    return choice.run(problem, "embedded", None)[1]
+
+
+def check(problem, sides=(True, False), bits=700):
+    """Each entry against the diagonal of its row and column, so that small cells count too."""
+    found = run(problem)
+    for inner in sides:
+        side = problem.inside == inner
+        *blocks, energy = from_correlators(problem, side, bits)
+        for M, expected in zip((found.minus, found.plus), blocks, strict=True):
+            scale = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
+            assert_close(
+                M[np.ix_(side, side)] * (1 if inner else -1) / scale, expected / scale, 1e-11
+            )
+        if inner:
+            np.testing.assert_allclose(found.energy, energy, rtol=1e-11)
+    return found
+
+
+@pytest.mark.parametrize("temperature", [0.03, 1, 1e4, 1e30])
+@pytest.mark.parametrize("region", [range(5), [3, 4, 5], [0, 1, 2, 3, 5, 6, 8], [0, 2, 4, 6, 8]])
+def test_both_sides_of_a_chain(region, temperature):
+    check(posed(chain(10), region, temperature))
+
+
+@pytest.mark.parametrize("temperature", [0, 0.7])
+@pytest.mark.parametrize("power", [-2, -1, -0.5, -0.25, 0.25, 0.5, 1, 2])
+def test_every_power(power, temperature):
+    j = np.arange(8)
+    check(posed(np.eye(8) + 1 / (1 + np.add.outer(j, j)), range(4), temperature, power))
+
+
+@pytest.mark.parametrize("temperature", [0, 0.5])
+@pytest.mark.parametrize("mass_squared", [2.0**-20, 0.25, 2.0**40])
+def test_a_ring_has_equal_frequencies(mass_squared, temperature):
+    problem = posed(
+        chain(12, mass_squared, ring=True), range(4), temperature * (1 + mass_squared**0.5)
+    )
+    check(problem, sides=[True], bits=900)
+
+
+@pytest.mark.parametrize("temperature", [0, 0.01, 1, 1e4])
+def test_cells_from_one_to_1e_minus_17(temperature):
+    check(layers(9, 100.0, temperature), bits=900)
+
+
+@pytest.mark.parametrize("temperature", [1e-3, 1e-30, 1e-300])
+@pytest.mark.parametrize("region", [range(6), range(3), range(9)])
+def test_the_cold_state_is_the_vacuum(region, temperature):
+    vacuum, cold = (run(posed(chain(12, 4), region, T)) for T in (0, temperature))
+    assert cold.bits < 300
+    assert np.array_equal(np.isnan(cold.minus), np.isnan(vacuum.minus))
+    assert cold.difference(vacuum) < 1e-12
+
+
+def test_slight_heat_still_moves_the_highest_modes():
+    """e^(−βω) is 1e-22 for the lowest mode: nothing in float64, but more than the smallest c²."""
+    problem = posed(chain(24, 1), range(12), 0.02)
+    assert check(problem, [True]).energy[-1] < 0.9 * run(replace(problem, temperature=0)).energy[-1]
+
+
+def test_without_coupling_the_energies_are_those_of_gibbs():
+    found = run(posed(np.diag([1.0, 4, 4, 9]), [1, 2, 3], 0.25))
+    assert_close(found.energy, [8, 8, 12], 1e-14)
+    assert_close(found.minus, np.diag([-4, 4, 4, 4]), 1e-14)
+
+
+def test_the_outer_block_can_be_left_out():
+    problem = posed(chain(8), range(4), 1)
+    whole, part = run(problem), run(replace(problem, outside=False))
+    assert np.isnan(part.minus[4:, 4:]).all()
+    assert_close(part.minus[:4, :4], whole.minus[:4, :4], 1e-14)
+
+
+def test_any_precision_that_is_accepted_gives_the_right_result():
+    problem = posed(chain(24), range(4, 16), 0.05)
+    expected, outcomes = run(problem), set()
+    for bits in range(66, 160, 7):
+        try:
+            assert elimination.solve(problem, bits).difference(expected) < 1e-12
+            outcomes.add("right")
+        except TooFewBits:
+            outcomes.add("refused")
+    assert outcomes == {"right", "refused"}
+
+
+def test_the_purified_vacuum_holds_the_thermal_state():
+    problem = posed(chain(8), range(3), 0.6)
+    inside = np.append(problem.inside, np.zeros(8, bool))
+    pure = Problem(Fraction(-1, 2), inside, lambda b: thermal.purified(problem, b), lambda b: 0, 40)
+    assert_close(run(pure).minus[:3, :3], run(problem).minus[:3, :3], 1e-12)
+
+
+@pytest.mark.parametrize("mass_squared", [0, -(2.0**-45)])
+def test_a_zero_or_negative_mode_is_refused(mass_squared):
+    with pytest.raises(pymodcone.AccuracyError, match="not positive definite"):
+        run(posed(chain(8, mass_squared, ring=True), range(4), 1))
