@@ -1,13 +1,18 @@
 """Users' own matrices."""
 
+import array
+import time
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from fractions import Fraction
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from helpers import assert_close, assert_same_solution, solved
+from lattices import grid
 from scipy import sparse
 
 import pymodcone
@@ -72,8 +77,13 @@ def test_dense_matrices_with_scattered_masks(backend, seed):
         chain(Decimal("0.1000000000000000000")),
         mpmath.matrix(chain().astype(float).tolist()),
         lambda bits: mpmath.matrix(chain(mpmath.mpf(1) / 10).tolist()),
+        chain().astype(float).astype(complex),
+        sparse.coo_matrix(chain().astype(float).astype(complex)),
+        [[mpmath.mpc(float(x)) for x in row] for row in chain()],
+        pd.DataFrame(chain().astype(float)),
+        chain().astype(float).astype(np.longdouble),
     ],
-    ids=["fractions", "floats", "sparse", "decimals", "mpmath", "function"],
+    ids=lambda matrix: type(matrix).__name__,
 )
 def test_kinds_of_entries_that_determine_the_answer(matrix):
     assert_same_solution(solve_operator(matrix, MIDDLE), solve_operator(chain(), MIDDLE))
@@ -104,6 +114,84 @@ def test_too_few_digits_are_refused_with_a_number_that_suffices(matrix):
     )
 
 
+SINGLE = chain().astype(np.float32)
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        SINGLE,
+        pd.DataFrame(SINGLE),
+        pd.DataFrame(SINGLE).astype({0: float}),
+        pd.DataFrame(SINGLE).astype("Float32"),
+        xr.DataArray(SINGLE),
+        sparse.csr_array(SINGLE),
+        SINGLE.astype(np.complex64),
+        memoryview(SINGLE),
+        list(SINGLE),
+        [list(row) for row in SINGLE],
+        [array.array("f", row) for row in SINGLE],
+        lambda bits: SINGLE,
+    ],
+    ids=lambda matrix: type(matrix).__name__,
+)
+def test_float32_does_not_pass_for_float64_in_any_container(matrix):
+    with pytest.raises(pymodcone.PrecisionError, match="7 digits"):
+        solve_operator(matrix, MIDDLE)
+
+
+def test_floats_that_are_all_round_are_exact():
+    A = chain(Fraction(1, 4))
+    assert_same_solution(solve_operator(A.astype(np.float32), MIDDLE), solve_operator(A, MIDDLE))
+
+
+def test_the_callers_sparse_matrix_is_left_alone():
+    A = sparse.csr_array(([1.0, 1, 0, -1, -1, 2], [0, 0, 1, 1, 0, 1], [0, 4, 6]))
+    assert_same_solution(
+        solve_operator(A, [0]).isel(x=[0]), solve_operator(chain(0, 2), [0]).isel(x=[0])
+    )
+    assert A.data.tolist() == [1, 1, 0, -1, -1, 2]
+
+
+def test_functions_called_from_threads_get_their_precision_and_leave_none_behind():
+    before, surprises = mpmath.mp.prec, []
+
+    def matrix(bits):
+        time.sleep(0.01)
+        surprises.append(mpmath.mp.prec != bits)
+        return chain(mpmath.mpf(1) / 10)
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda bits: solve_operator(matrix, MIDDLE, precision=bits), range(200, 208)))
+    assert surprises
+    assert not any(surprises)
+    assert mpmath.mp.prec == before
+
+
+@pytest.mark.parametrize(
+    "inside",
+    [
+        [5, 3, 4, 6, 7, 8],
+        range(3, 9),
+        slice(3, -3),
+        {3, 4, 5, 6, 7, -4},
+        np.nonzero(MIDDLE),
+        np.arange(3, 9, dtype=np.uint8),
+        np.array(MIDDLE, dtype=int),
+        np.array(MIDDLE, dtype=float),
+        np.reshape(MIDDLE, (3, 4)),
+    ],
+    ids=str,
+)
+def test_ways_to_name_the_region(inside):
+    assert solve_operator(chain(), inside).x_inside.values.tolist() == MIDDLE
+
+
+def test_zeros_and_ones_are_a_mask_exactly_if_there_is_one_for_each_site():
+    assert solve_operator(chain(n=2), [0, 1]).x_inside.values.tolist() == [False, True]
+    assert solve_operator(chain(n=3), [0, 1]).x_inside.values.tolist() == [True, True, False]
+
+
 def test_the_result_is_labelled_like_any_other(tmp_path):
     result = solve_operator(chain(n=40), np.arange(40) >= 20)
     assert set(result.variables) == set(solved("wedge", 1, n=8).variables) - {"mass", "ell"}
@@ -123,12 +211,31 @@ def test_the_result_is_labelled_like_any_other(tmp_path):
         ([[2, np.nan], [np.nan, 2]], [1, 0], {}, ValueError, "NaN"),
         ([[2, 1j], [-1j, 2]], [1, 0], {}, TypeError, "real"),
         ([[2, "1"], ["1", 2]], [1, 0], {}, TypeError, "Use ints"),
-        ([[2, 1], [1]], [1, 0], {}, ValueError, "must be 2×2"),
-        ([[2, 1], [1, 2]], [1, 1], {}, ValueError, "does not halve"),
+        ([[2, 1], [1]], [1, 0], {}, ValueError, "must be square"),
+        (None, [1, 0], {}, ValueError, "must be square"),
+        (np.eye(2, dtype=bool), [1, 0], {}, TypeError, "Use ints"),
+        ([[2, None], [None, 2]], [1, 0], {}, TypeError, "Use ints"),
+        (np.array([[2, 1j], [-1j, 2]]), [1, 0], {}, TypeError, "real"),
+        (np.zeros((2, 2)), [1, 0], {}, ValueError, "not positive definite"),
+        (np.ma.masked_equal([[2, 1], [1, 2]], 1), [1, 0], {}, ValueError, "masked"),
+        (sparse.csr_array([[2.0, 1], [0, 2]]), [1, 0], {}, ValueError, "not symmetric"),
+        (sparse.csr_array([[2, np.inf], [np.inf, 2]]), [1, 0], {}, ValueError, "NaN or beyond"),
+        ([[2, 1], [1, 2]], [1, 1], {}, ValueError, "one on each side"),
+        (chain(), [], {}, ValueError, "one on each side"),
+        (chain(), [True, False], {}, ValueError, "must be 2×2"),
+        (chain(), [0, 1, 1, 0], {}, ValueError, "must be 4×4"),
+        (chain(), [3, 4, -9], {}, ValueError, "repeats 3"),
+        (chain(), [3.5, 4], {}, ValueError, "list of ints"),
+        (chain(), [[2, 3], [4, 5]], {}, ValueError, "ravel_multi_index"),
+        (chain(), "345", {}, ValueError, "flat mask"),
+        (chain(), MIDDLE, {"temperature": -1}, ValueError, "must not be negative"),
+        (chain(), MIDDLE, {"matrices": "no"}, TypeError, "True or False"),
         ([[2, 1], [1, 2]], [0, 2], {}, ValueError, "flat mask"),
         ([[2, 1], [1, 2]], [1, 0], {"power": 0}, ValueError, "not supported"),
         ([[2, 0], [0, 2]], [1, 0], {}, pymodcone.AccuracyError, "coupled"),
-        (None, np.arange(5000) % 2, {}, ValueError, "minutes"),
+        (sparse.eye_array(10**6), [0], {}, ValueError, "the limit is 8192"),
+        (grid(4000), [5], {"temperature": range(40)}, ValueError, "the limit is 8 GB"),
+        (grid(8000), [5], {"precision": 9000}, ValueError, r"minutes \(the limit.*smaller lattice"),
     ],
 )
 def test_refusals(matrix, inside, options, error, message):

@@ -1,53 +1,123 @@
-"""The "mpmath" engine: the defining formula on full matrices, with no reduction.
+"""The "mpmath" engine: the textbook formulas on full matrices, with no reduction.
 
-B = S⁻¹χS + SχS⁻¹ − 1,   M₋ = 2 S arcoth(B) S,   M₊ = 2 S⁻¹ arcoth(B) S⁻¹,   S = A^(−1/4)
+For the vacuum and two halves it is the paper's definition,
+
+    B = S⁻¹χS + SχS⁻¹ − 1,   M₋ = 2 S arcoth(B) S,   M₊ = 2 S⁻¹ arcoth(B) S⁻¹,   S = A^(−1/4).
+
+Otherwise each side has the quadratic Hamiltonian whose Gibbs state has its two-point functions.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pymodcone._engines.solution import MARGIN_BITS, Solution, TooFewBits
+from pymodcone._engines.solution import MARGIN_BITS, Solution, TooFewBits, from_blocks
 from pymodcone._kernels.problem import Problem
-from pymodcone._support.types import Floats
+from pymodcone._support.types import Floats, Mask
+
+
+@dataclass(frozen=True)
+class _Frequencies:
+    """The eigenpairs of ω = √A in the mpmath context ``mp``, and the noise that they leave."""
+
+    mp: Any
+    values: list[Any]
+    vectors: Any
+    noise: Any
+
+    def matrix(self, function: Callable[[Any], Any], side: Mask | None = None) -> Any:
+        """function(ω), or its block on one side."""
+        rows = self.vectors
+        if side is not None:
+            rows = self.mp.matrix(np.array(rows.tolist())[side].tolist())
+        return rows * self.mp.diag([function(omega) for omega in self.values]) * rows.T
+
+    def require_above_one(self, values: Any, scale: Any = 1) -> None:
+        if min(abs(value) for value in values) - 1 < scale * self.noise * 2**MARGIN_BITS:
+            raise TooFewBits(2 * self.mp.prec)
 
 
 def solve(problem: Problem, bits: int) -> Solution:
+    omega, inside = _frequencies(problem, bits), problem.inside
+    surplus = 2 * int(inside.sum()) - problem.size
+    if not surplus and not problem.temperature:
+        return _from_definition(omega, inside)
+    absent = (np.nan, np.nan, np.empty(0))
+    inner, outer = (
+        _from_correlators(omega, side, problem.temperature) if wanted else absent
+        for side, wanted in (
+            (inside, problem.temperature or surplus < 0),
+            (~inside, problem.outside if problem.temperature else surplus > 0),
+        )
+    )
+    minus, plus = (from_blocks(inside, inner[j], -outer[j]) for j in (0, 1))
+    return Solution(minus, plus, outer[2] if inner is absent else inner[2], bits)
+
+
+def seconds(problem: Problem, bits: int) -> float:
+    """Roughly the time of ``solve``."""
+    return float(problem.seconds(bits) + problem.size**3 * 1e-4 * (1 + (bits / 3000) ** 1.6))
+
+
+def _frequencies(problem: Problem, bits: int) -> _Frequencies:
     import mpmath  # The other engines start faster without it.
 
     mp = mpmath.MPContext()
     mp.prec = bits
     fixed = problem.matrix(bits)
     kernel = mp.matrix([[mp.ldexp(int(k), fixed.exponent) for k in row] for row in fixed.integers])
-
     values, vectors = mp.eigsy(kernel)
     if min(values) <= 0:
         raise TooFewBits(2 * bits)
-    exponent = mp.mpf(-problem.power.denominator) / (4 * problem.power.numerator)
-    S = vectors * mp.diag([value**exponent for value in values]) * vectors.T
-    S_inverse = S**-1
-    chi = mp.diag([int(flag) for flag in problem.inside])
-    B = S_inverse * chi * S + S * chi * S_inverse - mp.eye(problem.size)
+    exponent = mp.mpf(problem.power.denominator) / (2 * problem.power.numerator)
+    noise = problem.size * (max(values) / min(values)) ** max(1, abs(exponent)) * mp.eps
+    return _Frequencies(mp, [value**exponent for value in values], vectors, noise)
 
-    spectrum, modes = mp.eigsy(B)
-    condition = (max(values) / min(values)) ** max(1, 2 * abs(exponent))
-    noise = problem.size * condition * mp.eps
-    if min(abs(b) for b in spectrum) - 1 < noise * 2**MARGIN_BITS:
-        raise TooFewBits(2 * bits)
+
+def _from_definition(omega: _Frequencies, inside: Mask) -> Solution:
+    mp = omega.mp
+    S, S_inverse = omega.matrix(lambda w: 1 / mp.sqrt(w)), omega.matrix(mp.sqrt)
+    chi = mp.diag([int(flag) for flag in inside])
+    spectrum, modes = mp.eigsy(S_inverse * chi * S + S * chi * S_inverse - mp.eye(len(inside)))
+    omega.require_above_one(spectrum)
     energies = [2 * mp.acoth(b) for b in spectrum]
     twice_arcoth = modes * mp.diag(energies) * modes.T
-
     return Solution(
         minus=_floats(S * twice_arcoth * S),
         plus=_floats(S_inverse * twice_arcoth * S_inverse),
         energy=np.sort([float(energy) for energy in energies if energy > 0]),
-        bits=bits,
+        bits=mp.prec,
     )
 
 
-def seconds(problem: Problem, bits: int) -> float:
-    """Roughly the time of ``solve``."""
-    return float(problem.seconds(bits) + problem.size**3 * 1e-4 * (1 + (bits / 3000) ** 1.6))
+def _from_correlators(
+    omega: _Frequencies, side: Mask, temperature: float
+) -> tuple[Floats, Floats, Floats]:
+    """M₋, M₊ and ε of one side, from X = 2⟨φφ⟩ = coth(βω/2)/ω and P = 2⟨ππ⟩ = ω coth(βω/2).
+
+    With X = FFᵀ and FᵀPF = U ν² Uᵀ on that side, ε = 2 arcoth ν and
+
+        M₋ = FU (ε/ν) UᵀFᵀ,    M₊ = F⁻ᵀU εν UᵀF⁻¹.
+    """
+    mp = omega.mp
+
+    def filling(w: Any) -> Any:
+        return mp.coth(w / (2 * mp.mpf(temperature))) if temperature else 1
+
+    X = omega.matrix(lambda w: filling(w) / w, side)
+    P = omega.matrix(lambda w: filling(w) * w, side)
+    F = mp.cholesky(X, tol=0)
+    squares, U = mp.eigsy(F.T * P * F)
+    omega.require_above_one(squares, max(squares))
+    nu = [mp.sqrt(square) for square in squares]
+    left, right = F * U, F.T**-1 * U
+    return (
+        _floats(left * mp.diag([2 * mp.acoth(x) / x for x in nu]) * left.T),
+        _floats(right * mp.diag([2 * mp.acoth(x) * x for x in nu]) * right.T),
+        np.sort([float(2 * mp.acoth(x)) for x in nu]),
+    )
 
 
 def _floats(matrix: Any) -> Floats:

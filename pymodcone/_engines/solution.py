@@ -60,11 +60,24 @@ class TooFewBits(Exception):
         self.guess = guess
 
 
-def beyond_float64(symptom: str) -> AccuracyError:
-    """The error for a failed check in one of the embedded engine's float64 steps."""
-    return AccuracyError(
-        f"This problem is too ill-conditioned for the embedded engine: {symptom}. Use a larger "
-        "mass or a smaller cutoff, discretization='quarter', or backend='mpmath' at small n."
+class IllConditioned(AccuracyError):
+    """A check failed in one of the embedded engine's float64 steps."""
+
+    def __init__(self, symptom: str, remedy: str) -> None:
+        super().__init__(symptom, remedy)
+        self.symptom, self.remedy = symptom, remedy
+
+    def __str__(self) -> str:
+        cause = "This problem is too ill-conditioned for the embedded engine"
+        return f"{cause}: {self.symptom}. {self.remedy}"
+
+
+def beyond_float64(symptom: str) -> IllConditioned:
+    """With the remedy for a grid. Callers that have none raise it again with their own."""
+    return IllConditioned(
+        symptom,
+        "Use a larger mass or a smaller cutoff, discretization='quarter', or backend='mpmath' at "
+        "small n.",
     )
 
 

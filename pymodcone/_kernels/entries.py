@@ -1,46 +1,41 @@
-"""A user's own matrix: its entries as exact rationals, and how well each is known."""
+"""A user's own matrix: its entries that are not zero, and how well each is known."""
 
+import functools
 import math
-import numbers
-import reprlib
-from dataclasses import dataclass
-from decimal import Decimal
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from flint import fmpz
+from scipy import linalg, sparse
 
 from pymodcone._digits.fixed import Fixed, objects
-from pymodcone._support.types import Floats, Objects
+from pymodcone._kernels.problem import Nonzeros
+from pymodcone._kernels.tables import MAX_LOG2, Table, read_table
+from pymodcone._support.types import Floats, Indices, Objects
 
-# Entries lie within 2^±this, which keeps their rationals short and their squares inside float64.
-MAX_LOG2 = 300
-MIN_LOG2 = -200_000
-# An mpmath number does not record its precision, so its mantissa has to tell. One this short is a
-# round number such as 2 or 0.25, and is taken to be as precise as the longest in the matrix.
-ROUND_BITS = 24
-FLOAT_BITS = 53
 # Inexact entries may differ from their mirror images by this many bits of rounding.
 ASYMMETRY_BITS = 12
+# Shaking moves an entry by up to two rounding errors, in steps of 2^−this of one.
+STEP_BITS = 9
 
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """``values`` are Fractions. ``bits`` is the relative precision of each, infinite if exact."""
+    """A symmetric ``Table``. Entry j is moved by ``steps[j]``, if there are any."""
 
+    size: int
+    rows: Indices
+    columns: Indices
     values: Objects
     bits: Floats
+    steps: Indices | None = None
 
     @classmethod
-    def read(cls, matrix: Any, size: int) -> "Entries":
-        table = _square_table(matrix, size)
-        values, lengths = zip(*map(_entry, table.flat), strict=True)
-        bits = np.reshape(lengths, table.shape)
-        longest = bits[np.isfinite(bits)].max(initial=0)
-        bits = np.where(bits == 0, longest or FLOAT_BITS, bits)
-        entries = cls(objects(values, size, size), bits)._symmetric()
-        entries._check_positive()
+    def read(cls, matrix: Any, max_size: int) -> "Entries":
+        entries = cls(*_symmetric(read_table(matrix, max_size)))
+        _check_positive(entries.rough)
         return entries
 
     @property
@@ -48,87 +43,107 @@ class Entries:
         """The precision of the least precise entry."""
         return float(self.bits.min())
 
-    def fixed(self, bits: int) -> Fixed:
-        exponent = math.floor(math.log2(min(self.values.diagonal()))) - bits
+    @functools.cached_property
+    def mirrored(self) -> bool:
+        """Whether reversing the basis changes nothing."""
+        return bool(
+            (self.rows + self.rows[::-1] == self.size - 1).all()
+            and (self.columns + self.columns[::-1] == self.size - 1).all()
+            and (self.values == self.values[::-1]).all()
+        )
+
+    @functools.cached_property
+    def rough(self) -> sparse.csr_array:
+        values = self.values.astype(float)
+        if self.steps is not None:
+            values = values + values * self.steps * 2.0 ** -(self.bits + STEP_BITS)
+        return sparse.csr_array((values, (self.rows, self.columns)), shape=(self.size, self.size))
+
+    def nonzeros(self, bits: int) -> Nonzeros:
+        """With ``bits`` bits in the smallest diagonal entry."""
+        exponent = math.floor(math.log2(self.rough.diagonal().min())) - bits
         scale = Fraction(2) ** -exponent
-        integers = (fmpz(round(value * scale)) for value in self.values.flat)
-        return Fixed(objects(integers, *self.values.shape), exponent)
+        convert = functools.cache(lambda value: fmpz(round(Fraction(value) * scale)))
+        integers = objects(map(convert, self.values.tolist()))
+        if self.steps is not None:
+            moved = np.flatnonzero(np.isfinite(self.bits))
+            shifts = (self.bits[moved] + STEP_BITS).astype(int).astype(object)
+            integers[moved] += integers[moved] * self.steps[moved].astype(object) >> shifts
+        return Nonzeros(self.rows, self.columns, Fixed(integers, exponent))
+
+    def residues(self, prime: int) -> sparse.csr_array:
+        """The matrix modulo a prime. Raises ValueError if that divides a denominator."""
+
+        @functools.cache
+        def residue(value: float | Fraction) -> int:
+            numerator, denominator = value.as_integer_ratio()
+            return numerator * pow(denominator, -1, prime) % prime
+
+        values = np.fromiter(map(residue, self.values.tolist()), np.int64)
+        return sparse.csr_array((values, (self.rows, self.columns)), shape=(self.size, self.size))
 
     def shaken(self) -> "Entries":
-        """Move each inexact entry by about its rounding error, in a fixed random pattern."""
-        steps = np.random.default_rng(0).integers(-1024, 1025, self.values.shape)
-        values = self.values.copy()
-        for j, k in zip(*np.nonzero(np.triu(np.isfinite(self.bits))), strict=True):
-            values[j, k] *= 1 + Fraction(int(steps[j, k]), 2 ** (int(self.bits[j, k]) + 9))
-            values[k, j] = values[j, k]
-        return Entries(values, self.bits)
-
-    def _symmetric(self) -> "Entries":
-        """Average over rounding differences, which then count against the precision."""
-        values, bits = self.values.copy(), np.minimum(self.bits, self.bits.T)
-        largest = max(abs(values.diagonal()))
-        for j, k in zip(*np.nonzero(np.triu(values != values.T)), strict=True):
-            upper, lower = values[j, k], values[k, j]
-            gap = abs(upper - lower)
-            if math.isinf(bits[j, k]) or gap * 2 ** int(bits[j, k]) > largest * 2**ASYMMETRY_BITS:
-                raise ValueError(
-                    f"The matrix is not symmetric: entry [{j}, {k}] is {float(upper):.17g}, and "
-                    f"[{k}, {j}] differs by {float(gap):.1e}. Use an orthonormal basis."
-                )
-            values[j, k] = values[k, j] = (upper + lower) / 2
-            agreeing = int(max(abs(upper), abs(lower)) / gap).bit_length()
-            bits[j, k] = bits[k, j] = min(bits[j, k], max(2, agreeing))
-        return Entries(values, bits)
-
-    def _check_positive(self) -> None:
-        spectrum = np.linalg.eigvalsh(self.values.astype(float))
-        noise = len(spectrum) * np.finfo(float).eps * np.abs(spectrum).max()
-        if not spectrum[0] > max(noise, 2.0**-MAX_LOG2):
-            raise ValueError(
-                f"The matrix is not positive definite, or too nearly singular: its eigenvalues run "
-                f"from {spectrum[0]:.1e} to {spectrum[-1]:.1e}. Check signs, or add a mass term."
-            )
+        """Move each inexact entry by about its rounding error, in a fixed, symmetric pattern."""
+        keys = np.minimum(self.rows, self.columns) * self.size + np.maximum(self.rows, self.columns)
+        distinct, index = np.unique(
+            np.minimum(keys, keys[::-1]) if self.mirrored else keys, return_inverse=True
+        )
+        reach = 2 ** (STEP_BITS + 1)
+        steps = np.random.default_rng(0).integers(-reach, reach + 1, len(distinct))
+        return replace(self, steps=steps[index])
 
 
-def _square_table(matrix: Any, size: int) -> Objects:
-    if hasattr(matrix, "toarray"):
-        matrix = matrix.toarray()
-    if hasattr(matrix, "tolist") and not isinstance(matrix, np.ndarray):
-        matrix = matrix.tolist()
-    # An array keeps its dtype: made into objects, float32 would pass for float64.
-    table = np.asarray(matrix, dtype=None if hasattr(matrix, "dtype") else object)
-    if table.shape != (size, size):
+def _symmetric(table: Table) -> Table:
+    """Average over rounding differences, which then count against the precision."""
+    size, own = table.size, table.rows * table.size + table.columns
+    keys = np.union1d(own, table.columns * size + table.rows)
+    rows, columns = np.divmod(keys, size)
+    values, bits = np.zeros(len(keys), table.values.dtype), np.full(len(keys), math.inf)
+    given, mirror = np.searchsorted(keys, own), np.argsort(columns, kind="stable")
+    values[given], bits[given] = table.values, table.bits
+    bits = np.minimum(bits, bits[mirror])
+
+    odd = np.flatnonzero(values != values[mirror])
+    upper, lower = values[odd], values[mirror[odd]]
+    gaps = _log2(upper - lower)
+    largest = _log2(values[rows == columns]).max(initial=-math.inf) if len(odd) else 0
+    for j in odd[np.isinf(bits[odd]) | (gaps + bits[odd] > largest + ASYMMETRY_BITS)][:1]:
         raise ValueError(
-            f"The mask has {size} entries, so the matrix must be {size}×{size}, "
-            f"but its shape is {table.shape}."
+            f"The matrix is not symmetric: entry [{rows[j]}, {columns[j]}] is "
+            f"{float(values[j]):.17g}, and [{columns[j]}, {rows[j]}] differs by "
+            f"{abs(float(values[j] - values[mirror[j]])):.1e}. Use an orthonormal basis."
         )
-    return table
+    agreeing = np.floor(np.maximum(_log2(upper), _log2(lower)) - gaps) + 1
+    values[odd], bits[odd] = (upper + lower) / 2, np.minimum(bits[odd], np.maximum(2, agreeing))
+    return Table(size, rows, columns, values, bits)
 
 
-def _entry(entry: Any) -> tuple[Fraction, float]:
-    """The value and its precision in bits; 0 stands for that of the rest of the matrix."""
-    if isinstance(entry, bool) or not (
-        isinstance(entry, numbers.Real | Decimal) or hasattr(entry, "_mpf_")
-    ):
-        raise TypeError(
-            f"The matrix holds {reprlib.repr(entry)}. Use ints, Fractions, floats or real mpmath "
-            "numbers."
+def _log2(values: Objects) -> Floats:
+    """log₂|values|, also for Fractions outside the range of float64."""
+    if values.dtype != object:
+        return np.log2(np.abs(values), out=np.full(len(values), -math.inf), where=values != 0)
+    return np.array(
+        [math.log2(abs(x.numerator)) - math.log2(x.denominator) if x else -math.inf for x in values]
+    )
+
+
+def _check_positive(rough: sparse.csr_array) -> None:
+    """The lowest eigenvalue must stand above the rounding errors of the highest."""
+    size, sums, diagonal = rough.shape[0], abs(rough).sum(axis=1), rough.diagonal()
+
+    def noise(highest: float) -> float:
+        return float(max(size * np.finfo(float).eps * highest, 2.0**-MAX_LOG2))
+
+    # Gershgorin's discs settle most lattices, and a Cholesky factorisation most of the rest.
+    if (2 * diagonal - sums).min() > noise(sums.max()):
+        return
+    shifted = rough.toarray()
+    np.fill_diagonal(shifted, diagonal - noise(sums.max()))
+    if linalg.lapack.dpotrf(shifted.T, overwrite_a=1)[1] == 0:
+        return
+    spectrum = np.linalg.eigvalsh(rough.toarray())
+    if not spectrum[0] > noise(np.abs(spectrum).max()):
+        raise ValueError(
+            f"The matrix is not positive definite, or too nearly singular: its eigenvalues run "
+            f"from {spectrum[0]:.1e} to {spectrum[-1]:.1e}. Check signs, or add a mass term."
         )
-    if entry == 0:
-        return Fraction(0), math.inf
-    magnitude = abs(entry.item() if isinstance(entry, np.generic) else entry)
-    if entry != entry or not magnitude < 2**MAX_LOG2:
-        raise ValueError(f"The matrix holds an entry that is NaN or beyond ±2^{MAX_LOG2}.")
-    if isinstance(entry, numbers.Rational):
-        return Fraction(int(entry.numerator), int(entry.denominator)), math.inf
-    if isinstance(entry, float | np.floating):
-        return Fraction(*entry.as_integer_ratio()), np.finfo(type(entry)).nmant + 1.0
-    if hasattr(entry, "_mpf_") and entry._mpf_[2] > MIN_LOG2:
-        sign, mantissa, exponent, length = map(int, entry._mpf_)
-        value = (-1) ** sign * mantissa * Fraction(2) ** exponent
-    elif isinstance(entry, Decimal) and entry.adjusted() > MIN_LOG2:
-        value, length = Fraction(entry), int(len(entry.as_tuple().digits) * math.log2(10))
-        return value, float(length)
-    else:
-        raise ValueError(f"The matrix entry {reprlib.repr(entry)} is too small or of an odd type.")
-    return value, 0.0 if length <= ROUND_BITS else float(max(length, FLOAT_BITS))

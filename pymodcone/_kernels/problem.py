@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
+from scipy import sparse
+
 from pymodcone._digits.fixed import Fixed
 from pymodcone._kernels.chain import Chain
 from pymodcone._support.types import Indices, Mask
@@ -40,6 +42,10 @@ class Problem:
     outside: bool = True
     #: For a user's operator, which may be sparse: as ``matrix``, without the zeros.
     nonzeros: Callable[[int], Nonzeros] | None = None
+    #: For a user's operator: the matrix in float64.
+    rough: sparse.csr_array | None = None
+    #: Counts the modes of the vacuum that are coupled to nothing. Worth it only before long work.
+    uncoupled: Callable[[], int] = lambda: 0
 
     @property
     def size(self) -> int:

@@ -2,9 +2,12 @@
 
 import functools
 import math
-from collections.abc import Callable
-from dataclasses import replace
+import threading
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
 from fractions import Fraction
+from types import SimpleNamespace
 from typing import Any, SupportsFloat, SupportsInt
 
 import mpmath
@@ -13,95 +16,161 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymodcone._engines import choice
-from pymodcone._engines.solution import ACCURACY, MARGIN_BITS, Solution
+from pymodcone._engines.embedded import spectrum
+from pymodcone._engines.embedded.spectrum import Spectrum
+from pymodcone._engines.solution import (
+    ACCURACY,
+    FLOAT64_BITS,
+    MARGIN_BITS,
+    IllConditioned,
+    Solution,
+)
+from pymodcone._kernels import lattice
 from pymodcone._kernels.entries import Entries
 from pymodcone._kernels.problem import Problem
 from pymodcone._model.catalogue import OPERATOR
 from pymodcone._results.layout import label
+from pymodcone._results.sites import read_sites
 from pymodcone._support import inputs
 from pymodcone._support.errors import PrecisionError
-from pymodcone._support.types import Mask
+from pymodcone._support.types import OneOrMany
 
 POWERS = (0.25, 0.5, 1.0, 2.0)
+# Without matrices, the peak memory is that of one eigendecomposition: 5 GB at this size.
+MAX_SIZE_FOR_ENERGIES = 12_000
 # Below this change, the answer responds to the entries' rounding in proportion.
 LINEAR = 1e-4
 # A function of the precision is asked for this many bits more than the engine works with.
 GUARD_BITS = 32
-BITS_PER_MODE = 5
+
+# mpmath's precision is one setting for the whole process, so threads take turns.
+_MPMATH_LOCK = threading.RLock()
 
 
 def solve_operator(
     matrix: Any,
-    inside: ArrayLike,
+    inside: ArrayLike | Iterable[int] | slice,
     *,
     power: SupportsFloat = 1,
+    temperature: OneOrMany = 0,
+    matrices: bool = True,
     backend: str = "auto",
     precision: SupportsInt | None = None,
 ) -> xr.Dataset:
     """Return ``M_minus``, ``M_plus`` and ``energy`` for your own A, laid out as ``solve`` does.
 
+    In the vacuum, only the smaller of two unequal sides has a modular Hamiltonian with finite
+    energies. The block of the larger side is NaN.
+
     Args:
-        matrix: A^power in an orthonormal basis, symmetric and positive definite. Entries may be
-            ints and Fractions, which are exact, or floats and mpmath numbers, which are accepted
-            only if their digits determine the answer. Or a function that takes a number of bits and
-            returns the matrix to that precision; it is called with mpmath set to those bits.
-        inside: True for the basis vectors in the region, which must be half of them.
+        matrix: A^power in an orthonormal basis, symmetric and positive definite, dense or sparse.
+            Entries may be ints and Fractions, which are exact, or floats and mpmath numbers, which
+            are accepted only if their digits determine the answer. Or a function that takes a
+            number of bits and returns the matrix to that precision; it is called with mpmath set
+            to those bits.
+        inside: The basis vectors in the region, as a mask or as indices.
         power: ±1/4, ±1/2, ±1 or ±2.
+        temperature: In the units of √A. A sequence adds a dim.
+        matrices: False returns ``energy`` alone, which is all that entropies need. It is quick,
+            and needs no more digits than the entropies do. Energies that are infinite or too
+            high to resolve are ``inf``; the coordinate ``least_energy`` bounds each from below.
         backend, precision: As for ``solve``.
 
     Raises:
-        PrecisionError: The entries have too few digits. The message says how many are needed.
+        PrecisionError: The entries have too few digits for M. The message says how many it needs.
+        AccuracyError: A mode is coupled to nothing, so that M is infinite.
     """
-    mask, exponent = _read_mask(inside), inputs.real("power", power)
+    exponent = inputs.real("power", power)
     if abs(exponent) not in POWERS:
         raise ValueError(f"power={exponent:g} is not supported. Use ±1/4, ±1/2, ±1 or ±2.")
-    backend, bits = choice.read_backend(backend), choice.read_precision(precision)
+    if not isinstance(matrices, bool | np.bool_):
+        raise TypeError("matrices must be True or False.")
+    axis = inputs.axis("temperature", temperature, inputs.non_negative)
+    engine = choice.read_backend(backend), choice.read_precision(precision)
+    source = _source(matrix, choice.MAX_SIZE if matrices else MAX_SIZE_FOR_ENERGIES)
+    mask = read_sites(inside, source(lattice.ROUGH_BITS).size)
+    operator = lattice.Lattice(source, mask, Fraction(exponent), fixed=not callable(matrix))
+    jobs = [_Job(operator, value, *engine) for value in axis.values]
 
-    entries = _source(matrix, len(mask))
-    problem = Problem(
-        power=Fraction(exponent),
-        inside=mask,
-        matrix=lambda bits: entries(bits).fixed(bits),
-        seconds=lambda bits: 1e-5 * len(mask) ** 2,
-        depth=BITS_PER_MODE * len(mask) // 2,
-    )
-    choice.check(problem, backend, bits)
-    first = entries(problem.depth)
-    engine, solution = choice.run(problem, backend, bits)
-    if callable(matrix) or math.isfinite(first.known_bits):
-        # Asking for more bits also exposes a function that delivers fewer than it is asked for.
-        shaken = replace(problem, matrix=lambda b: entries(b + GUARD_BITS).shaken().fixed(b))
-        other = choice.run(shaken, backend, bits)[1]
-        _check_determined(solution, other, entries(solution.bits).known_bits)
-
-    attributes = {"geometry": OPERATOR, "n": len(mask), "power": exponent}
-    return label([(engine, solution)], [], np.arange(len(mask) + 1) - 0.5, mask, attributes)
-
-
-def _read_mask(inside: ArrayLike) -> Mask:
-    flags = np.asarray(inside)
-    if flags.ndim != 1 or flags.dtype.kind not in "biuf" or not np.isin(flags, (0, 1)).all():
-        raise ValueError("inside must be a flat mask of True and False, one for each basis vector.")
-    if not flags.any() or 2 * np.count_nonzero(flags) != len(flags):
-        raise ValueError(
-            f"The mask does not halve the space: {np.count_nonzero(flags)} of {len(flags)} entries "
-            "are inside. Only with exactly half are all modular energies finite."
-        )
-    return flags.astype(bool)
+    n = len(mask)
+    layout = [axis], np.arange(n + 1) - 0.5, mask, {"geometry": OPERATOR, "n": n, "power": exponent}
+    if matrices:
+        choice.check_result_size(n, len(jobs))
+        for job in jobs:
+            job.check()
+        return label(map(_Job.solution, jobs), *layout)
+    spectra = [job.spectrum() for job in jobs]
+    blank: Any = [(name, SimpleNamespace(minus=0, plus=0, **s._asdict())) for name, s in spectra]
+    result = label(blank, *layout).drop_vars(["M_minus", "M_plus"])
+    least = np.full((len(jobs), result.sizes["mode"]), np.inf)
+    for row, (_, found) in zip(least, spectra, strict=True):
+        row[: len(found.least)] = found.least
+    return result.assign_coords(least_energy=(result.energy.dims, least.reshape(*axis.shape, -1)))
 
 
-def _source(matrix: Any, size: int) -> Callable[[int], Entries]:
-    """The entries as a function of the precision, read only when first needed."""
+def _source(matrix: Any, max_size: int) -> lattice.Source:
+    """The entries as a function of the precision."""
     if not callable(matrix):
-        read = functools.cache(lambda: Entries.read(matrix, size))
-        return lambda bits: read()
+        entries = Entries.read(matrix, max_size)
+        return lambda bits: entries
 
-    @functools.lru_cache(maxsize=2)
+    @functools.lru_cache(maxsize=4)
     def at(bits: int) -> Entries:
-        with mpmath.workprec(bits + GUARD_BITS):
-            return Entries.read(matrix(bits + GUARD_BITS), size)
+        with _MPMATH_LOCK, mpmath.workprec(bits + GUARD_BITS):
+            return Entries.read(matrix(bits + GUARD_BITS), max_size)
 
     return at
+
+
+@dataclass(frozen=True)
+class _Job:
+    """One state of a user's operator, and how it is to be solved."""
+
+    operator: lattice.Lattice
+    temperature: float
+    backend: str
+    precision: int | None
+
+    @functools.cached_property
+    def problem(self) -> Problem:
+        return self.operator.problem(self.temperature)
+
+    def check(self) -> None:
+        choice.check(self.problem, self.backend, self.precision)
+
+    def solution(self) -> tuple[str, Solution]:
+        """Inexact entries are also moved by their errors, unless float64 committed larger ones."""
+        engine, solution = self._run(self.problem)
+        known = self.operator.known_bits(solution.bits)
+        if solution.bits == FLOAT64_BITS <= known or (self.operator.fixed and math.isinf(known)):
+            return engine, solution
+        shaken = self.operator.shaken(GUARD_BITS).problem(self.temperature)
+        _check_determined(solution, self._run(shaken, solution.bits)[1], known)
+        return engine, solution
+
+    def spectrum(self) -> tuple[str, Spectrum]:
+        """From float64 if that gives the entropy, or if the entries or the limits allow no more."""
+        if self.precision is not None or self.backend not in ("auto", "embedded"):
+            return self._full_spectrum()
+        rough = spectrum.solve(self.problem, self.operator.shaken(0).problem(self.temperature))
+        if rough.uncertainty > ACCURACY and self.operator.known_bits(FLOAT64_BITS) >= FLOAT64_BITS:
+            with suppress(ValueError):
+                return self._full_spectrum()
+        return "embedded", rough
+
+    def _full_spectrum(self) -> tuple[str, Spectrum]:
+        self.check()
+        engine, solution = self.solution()
+        return engine, Spectrum(solution.energy, solution.energy, solution.bits, solution.rounding)
+
+    def _run(self, problem: Problem, hint: int | None = None) -> tuple[str, Solution]:
+        try:
+            return choice.run(problem, self.backend, self.precision, hint)
+        except IllConditioned as error:
+            remedy = (
+                "Add a larger mass term, or use matrices=False, or backend='mpmath' if n < 100."
+            )
+            raise IllConditioned(error.symptom, remedy) from None
 
 
 def _check_determined(solution: Solution, shaken: Solution, known_bits: float) -> None:
@@ -116,8 +185,9 @@ def _check_determined(solution: Solution, shaken: Solution, known_bits: float) -
         real = int(np.count_nonzero(solution.energy < 2 * math.log(2) * (known - 12)))
         needed = known * (len(solution.energy) / max(real, 1)) ** 1.3 + MARGIN_BITS
     raise PrecisionError(
-        f"The entries' {known * math.log10(2):.0f} digits do not determine the answer: changing "
-        f"their last one moves it by {change:.0e}. About {math.ceil(needed * math.log10(2))} "
-        "digits are needed. Give exact entries, or a function that computes them to any precision.",
+        f"The entries' {known * math.log10(2):.0f} digits do not determine the matrices: changing "
+        f"their last one moves them by {change:.0e}. About {math.ceil(needed * math.log10(2))} "
+        "digits are needed. Give exact entries, or a function that computes them to any precision. "
+        "Entropies need far fewer: for those, pass matrices=False.",
         math.ceil(needed),
     )

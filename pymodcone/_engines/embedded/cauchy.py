@@ -5,6 +5,7 @@ eigenvalues α and β, that gives X_io the entries aⱼ·bₖ/(αⱼ + βₖ), w
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from scipy.linalg import blas
 from pymodcone._engines.embedded.graded import Factors
 from pymodcone._engines.embedded.modes import Root, modular_blocks
 from pymodcone._engines.solution import FLOAT64_BITS, Solution, beyond_float64
+from pymodcone._support.report import progress
 from pymodcone._support.types import Floats, Indices, Mask
 
 # Rook pivoting moves on only for a gain of this factor; 1.25^200 spans the digits of float64.
@@ -81,7 +83,7 @@ class Coupling:
 
     @property
     def rank(self) -> int:
-        return self.a.mantissa.shape[1]
+        return int(self.a.mantissa.shape[1])
 
     def jittered(self, size: float, seed: int = 0) -> "Coupling":
         """The coupling as it would be with other rounding errors, of relative size ``size``."""
@@ -112,7 +114,7 @@ def eliminate(a: Wide, b: Wide, alpha: Floats, beta: Floats) -> Factors:
     rows, columns = _Side(a, alpha), _Side(b, beta)
     size = min(len(alpha), len(beta))
     L, R, log_d = np.empty((size, len(alpha))), np.empty((size, len(beta))), np.empty(size)
-    for step in range(size):
+    for step in _counted(size):
         due = step % STEPS_PER_RESCALE == 0
         p, q = rows.largest(due), columns.largest(due)
         for _ in range(MAX_ROOK_ROUNDS):
@@ -134,6 +136,13 @@ def eliminate(a: Wide, b: Wide, alpha: Floats, beta: Floats) -> Factors:
         rows.remove(p, column, beta[q])
         columns.remove(q, row, alpha[p])
     return Factors(L.T, log_d, R.T)
+
+
+def _counted(size: int) -> Iterator[int]:
+    with progress("float64 elimination", size) as bar:
+        for step in range(size):
+            yield step
+            bar.update()
 
 
 class _Side:

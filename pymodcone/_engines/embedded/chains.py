@@ -9,18 +9,12 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from pymodcone._engines.embedded import cauchy
 from pymodcone._engines.embedded.cauchy import Coupling
 from pymodcone._engines.embedded.modes import Root
 from pymodcone._engines.embedded.resolvent import square_root
 from pymodcone._engines.embedded.trapped import Side, boundary_overlaps
-from pymodcone._engines.solution import Solution
 from pymodcone._kernels.chain import Chain
 from pymodcone._support.types import Floats, Indices, Mask
-
-
-def solve(chain: Chain, inside: Mask) -> Solution:
-    return cauchy.solve(coupling(chain, inside))
 
 
 def coupling(chain: Chain, inside: Mask) -> Coupling:

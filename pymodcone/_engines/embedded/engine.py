@@ -7,38 +7,47 @@ from contextlib import contextmanager
 
 from threadpoolctl import ThreadpoolController
 
-from pymodcone._engines.embedded import chains, elimination
+from pymodcone._engines.embedded import checked, elimination
 from pymodcone._engines.solution import FLOAT64_BITS, Solution, from_parts
 from pymodcone._kernels.problem import Problem
 
 # Below this size, waking BLAS threads costs more than they save.
 THREADED_SIZE = 1024
+# The float64 route holds about this many matrices at its peak.
+FLOAT64_COPIES = 12
 
 _BLAS_LOCK = threading.RLock()
 _blas = functools.cache(ThreadpoolController)
 
 
 def solve(problem: Problem, bits: int) -> Solution:
-    """53 bits choose the float64 route where there is one."""
+    """53 bits choose the float64 route where there is one, which may raise ``Unsettled``."""
     with _blas_threads(problem.parts[0].size):
-        return from_parts([_solve_part(part, bits) for part in problem.parts])
+        if _in_float64(problem, bits):
+            return from_parts([checked.solve(part) for part in problem.parts])
+        return from_parts([elimination.solve(part, bits) for part in problem.parts])
 
 
 def seconds(problem: Problem, bits: int) -> float:
     """Roughly the time of ``solve``."""
-    if bits == FLOAT64_BITS and has_float64_route(problem):
+    if _in_float64(problem, bits):
         return sum(2e-10 * part.size**3 + 3e-4 * part.size for part in problem.parts)
     return sum(elimination.seconds(part, bits) for part in problem.parts)
 
 
+def memory(problem: Problem, bits: int) -> float:
+    """Roughly the bytes that ``solve`` needs at its peak."""
+    if _in_float64(problem, bits):
+        return FLOAT64_COPIES * 8 * problem.size**2
+    return max(elimination.memory(part, bits) for part in problem.parts)
+
+
 def has_float64_route(problem: Problem) -> bool:
-    return not problem.temperature and all(part.chain is not None for part in problem.parts)
+    return all(map(checked.serves, problem.parts))
 
 
-def _solve_part(part: Problem, bits: int) -> Solution:
-    if bits == FLOAT64_BITS and part.chain is not None and not part.temperature:
-        return chains.solve(part.chain(), part.inside)
-    return elimination.solve(part, bits)
+def _in_float64(problem: Problem, bits: int) -> bool:
+    return bits == FLOAT64_BITS and has_float64_route(problem)
 
 
 @contextmanager

@@ -1,0 +1,153 @@
+"""Read the entries that are not zero from whatever holds a matrix, and keep their precision."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pymodcone._digits.fixed import objects
+from pymodcone._support.types import Floats, Indices, Objects
+
+# Entries lie within 2^±this, which keeps their rationals short and their squares inside float64.
+MAX_LOG2 = 300
+MIN_LOG2 = -200_000
+# An mpmath number does not record its precision, so its mantissa has to tell. One this short is a
+# round number such as 2 or 0.25, and is taken to be as precise as the longest in the matrix.
+ROUND_BITS = 24
+FLOAT_BITS = 53
+# An imaginary part of this many rounding errors of the largest entry, as an FFT leaves, is none.
+IMAGINARY_NOISE = 16
+
+
+class Table(NamedTuple):
+    """``values`` are float64 or Fractions. ``bits`` is the precision of each, infinite if exact."""
+
+    size: int
+    rows: Indices
+    columns: Indices
+    values: Objects
+    bits: Floats
+
+
+def read_table(matrix: Any, max_size: int) -> Table:
+    """The entries come row by row."""
+    table: Any = matrix if sparse.issparse(matrix) else _array(matrix)
+    if len(table.shape) != 2 or table.shape[0] != table.shape[1] or table.shape[0] < 2:
+        raise ValueError(f"The matrix must be square, 2×2 or more, but its shape is {table.shape}.")
+    size = table.shape[0]
+    if size > max_size:
+        raise ValueError(
+            f"The matrix has {size} rows, and the limit is {max_size}. Use a smaller lattice."
+        )
+    if not isinstance(table, np.ndarray):
+        table = sparse.csr_array(table, copy=True)
+        table.sum_duplicates()
+        table.eliminate_zeros()
+        (rows, columns), items = table.nonzero(), table.data
+    else:
+        _check_types(table)
+        rows, columns = np.nonzero(table)
+        items = table[rows, columns]
+    return Table(size, rows.astype(np.intp), columns.astype(np.intp), *_numbers(items))
+
+
+def _array(matrix: Any) -> Objects:
+    """An array in which no number has changed its type: float32 must not pass for float64."""
+    if np.ma.is_masked(matrix):
+        raise ValueError("The matrix has masked entries. Fill them in.")
+    if hasattr(matrix, "columns") and hasattr(matrix, "items"):
+        return _stack([column for _, column in matrix.items()]).T
+    if hasattr(matrix, "toarray"):
+        return np.asarray(matrix.toarray())
+    if isinstance(matrix, Sequence) and not isinstance(matrix, str | bytes | memoryview):
+        return _stack(matrix)
+    if hasattr(matrix, "tolist") and not (hasattr(matrix, "dtype") or hasattr(matrix, "format")):
+        return _stack(matrix.tolist())
+    return np.asarray(matrix)
+
+
+def _stack(rows: Sequence[Any]) -> Objects:
+    arrays = [objects(row) if isinstance(row, list | tuple) else np.asarray(row) for row in rows]
+    if len({row.shape for row in arrays}) != 1:
+        raise ValueError("The matrix must be square, but is empty or has rows of unequal length.")
+    if len({row.dtype for row in arrays}) > 1 and arrays[0].ndim == 1:
+        arrays = [objects(row) for row in arrays]
+    return np.stack(arrays)
+
+
+def _check_types(table: Objects) -> None:
+    """One entry of each type stands for all."""
+    entries = table.ravel() if table.dtype == object else table.flat[:1]
+    for entry in dict(zip(map(type, entries), entries, strict=True)).values():
+        is_number = isinstance(entry, numbers.Complex | Decimal) or hasattr(entry, "_mpf_")
+        if isinstance(entry, bool) or not is_number:
+            raise TypeError(
+                f"The matrix holds {reprlib.repr(entry)}. Use ints, Fractions, floats or real "
+                "mpmath numbers."
+            )
+
+
+def _numbers(items: Objects) -> tuple[Objects, Floats]:
+    if items.dtype == object and set(map(type, items)) <= {float, np.float64, complex}:
+        items = np.array(items.tolist())
+    if items.dtype.kind == "c":
+        noise = IMAGINARY_NOISE * np.finfo(items.dtype).eps * np.abs(items.real).max(initial=0)
+        if not (np.abs(items.imag) <= noise).all() and np.isfinite(items.real).all():
+            raise _not_real(items[np.abs(items.imag).argmax()])
+        items = items.real
+    if items.dtype.kind == "f" and items.itemsize <= 8:
+        values = items.astype(float)
+        if not (np.abs(values) < 2.0**MAX_LOG2).all():
+            raise _out_of_range()
+        return values, np.full(len(values), _float_bits(values, np.finfo(items.dtype).nmant + 1))
+    if items.dtype.kind in "iu" and (np.abs(items.astype(float)) < 2**FLOAT_BITS).all():
+        return items.astype(float), np.full(len(items), math.inf)
+    _check_types(items)
+    pairs = [_entry(item) for item in items]
+    bits = np.array([length for _, length in pairs])
+    longest = bits[np.isfinite(bits)].max(initial=0)
+    return objects(value for value, _ in pairs), np.where(bits == 0, longest or FLOAT_BITS, bits)
+
+
+def _float_bits(values: Floats, bits: int) -> float:
+    """If all floats leave two thirds of their bits unused, as 4.0625 does, none was rounded."""
+    mantissas = np.ldexp(np.frexp(values)[0], bits // 3)
+    return math.inf if (mantissas == np.rint(mantissas)).all() else bits
+
+
+def _entry(entry: Any) -> tuple[Fraction, float]:
+    """The value and its precision in bits; 0 stands for that of the rest of the matrix."""
+    if isinstance(entry, numbers.Complex) and not isinstance(entry, numbers.Real):
+        if entry.imag != 0:
+            raise _not_real(entry)
+        entry = entry.real
+    magnitude = abs(entry.item() if isinstance(entry, np.generic) else entry)
+    if entry != entry or not magnitude < 2**MAX_LOG2:
+        raise _out_of_range()
+    if isinstance(entry, numbers.Rational):
+        return Fraction(int(entry.numerator), int(entry.denominator)), math.inf
+    if isinstance(entry, float | np.floating):
+        return Fraction(*entry.as_integer_ratio()), np.finfo(type(entry)).nmant + 1.0
+    if hasattr(entry, "_mpf_") and entry._mpf_[2] > MIN_LOG2:
+        sign, mantissa, exponent, length = map(int, entry._mpf_)
+        value = (-1) ** sign * mantissa * Fraction(2) ** exponent
+    elif isinstance(entry, Decimal) and entry.adjusted() > MIN_LOG2:
+        value, length = Fraction(entry), int(len(entry.as_tuple().digits) * math.log2(10))
+        return value, float(length)
+    else:
+        raise ValueError(f"The matrix entry {reprlib.repr(entry)} is too small or of an odd type.")
+    return value, 0.0 if length <= ROUND_BITS else float(max(length, FLOAT_BITS))
+
+
+def _not_real(entry: Any) -> TypeError:
+    return TypeError(f"The matrix holds {entry}, but must be real. Use a basis of real functions.")
+
+
+def _out_of_range() -> ValueError:
+    return ValueError(f"The matrix holds an entry that is NaN or beyond ±2^{MAX_LOG2}.")
