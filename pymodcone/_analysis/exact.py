@@ -1,98 +1,103 @@
 """Exactly known modular Hamiltonians and reference curves, smeared like numerical results."""
 
-from collections.abc import Callable
-from itertools import pairwise
-from typing import Any, SupportsFloat
+import math
 
 import numpy as np
 import xarray as xr
 
+from pymodcone._analysis.local import Integrals
 from pymodcone._analysis.profiles import TestFunction
 from pymodcone._analysis.smearing import Smearing
-from pymodcone._model.catalogue import as_geometry, to_attributes
+from pymodcone._model.catalogue import as_geometry, takes_geometry, to_attributes
 from pymodcone._model.geometry import Geometry, LocalForm
+from pymodcone._model.physics import Family, Physics
+from pymodcone._model.potential import PotentialLike
+from pymodcone._results.labels import stamp
 from pymodcone._results.layout import LONG_NAMES, provenance, read_component
-from pymodcone._support import inputs
-from pymodcone._support.functions import quadrature
+from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, OneOrMany
 
+# A thermal form holds in the region. Above the first part of ‖h‖² outside there is a warning, and
+# above the second no value.
+ASTRAY, OUTSIDE = 1e-10, 1e-3
 # An exact value this far below the largest is a zero, blurred by the quadrature.
 ZERO = 1e-10
 
 
+@takes_geometry
 def exact(
     geometry: Geometry | str,
     mass: OneOrMany = 0,
     *,
     mu: OneOrMany,
-    sigma: SupportsFloat | None = None,
+    sigma: OneOrMany | None = None,
     nu: OneOrMany | None = None,
     ell: OneOrMany = 0,
+    temperature: OneOrMany = 0,
+    potential: PotentialLike = None,
     component: str = "minus",
     function: TestFunction | None = None,
 ) -> xr.DataArray:
     """Return ⟨h, M h⟩ in the continuum where it is known, laid out as ``smear`` does.
 
-    It is known for the wedge at any mass, and for the ball and the Dirichlet half line at mass 0.
-    With w = 2πx or w = π(R² − r²)/R, M₋ = w and M₊ = −∇·w∇ + m²w + (d − 2)π/R.
+    There M₋ is a function w, and M₊ = −∂w∂ + wV where A = −∂² + V. The cases are:
+
+    - the wedge at any mass;
+    - at mass 0 the ball, the Dirichlet half line, the cap with conformal coupling, and one arc of
+      a circle on functions that are odd about its middle;
+    - at mass 0 and any temperature, the Dirichlet half line, and ℓ=0 of the ball in dimension 4;
+    - Rindler space: the wedge at mass 0 with a potential m²e^(2κx), at the temperature κ/2π.
+
+    At a temperature, values are known only for test functions in the region; others are NaN.
     """
-    geometry, component = as_geometry(geometry), read_component(component)
+    family = Family.read(geometry, mass, ell, temperature, potential)
+    geometry, component = family.geometry, read_component(component)
+    forms = [(physics, _form(physics)) for physics in family]
     smearing = Smearing.read(geometry, mu, sigma, nu, function)
-    masses = inputs.axis("mass", mass, inputs.non_negative)
-    ells = inputs.axis("ell", ell, inputs.whole)
-    geometry.check_ell(max(ells.values))
-    if geometry.origin == 0 and geometry.spacetime_dimension == 2 and component == "plus":
-        _refuse_the_wall(smearing)
-
-    def value(m: float, ell: int) -> Floats:
-        form = geometry.exact_form(m)
-        if form is None:
-            raise ValueError(
-                f"No exact result is known for {geometry} at mass={m:g}. Use continuum() for "
-                "numerical values, or reference_curves() for the limits of small and large mass."
-            )
-        if component == "minus":
-            return _multiplication(geometry, smearing, form.weight)
-        return _energy(geometry, smearing, form, m, ell)
-
-    values = [[value(m, ell) for ell in ells.values] for m in masses.values]
+    values = [[_value(*case, part, component) for part in smearing.each] for case in forms]
     name = f"M_{component}"
-    return xr.DataArray(
-        np.reshape(values, masses.shape + ells.shape + smearing.shape),
-        dims=masses.dims + ells.dims + smearing.dims,
-        coords={"mass": masses.coordinate, "ell": ells.coordinate, **smearing.coordinates},
-        attrs={
-            **_attributes(geometry, smearing),
-            "component": component,
-            "long_name": f"exact smeared {LONG_NAMES[name]}",
-        },
+    attributes = {**family.attributes, **smearing.attributes, **provenance()}
+    result = xr.DataArray(
+        np.reshape(values, family.shape + smearing.shape),
+        dims=family.dims + smearing.dims,
+        coords={**family.coordinates, **smearing.coordinates},
+        attrs=attributes
+        | {"component": component, "long_name": f"exact smeared {LONG_NAMES[name]}"},
         name=name,
     )
+    return stamp(result)
 
 
+@takes_geometry
 def reference_curves(
     geometry: Geometry | str,
     *,
     mu: OneOrMany,
-    sigma: SupportsFloat | None = None,
+    sigma: OneOrMany | None = None,
     nu: OneOrMany | None = None,
     function: TestFunction | None = None,
 ) -> xr.Dataset:
     """Return the paper's two references for M₋ of a double cone, smeared as ``smear`` does.
 
     ``parabola`` is π(R² − r²)/R, the massless form. ``piecewise_linear`` is 2π(R − r), the limit of
-    large mass, and an upper bound as far as M₋ is a multiplication operator.
+    large mass, and an upper bound as far as M₋ is a multiplication operator. For a shell, or a
+    region off the wall, they are those of an interval with the same ends. In a closed space the
+    parabola is the weight of the conformal field.
     """
     geometry = as_geometry(geometry)
+    if not geometry.discretizations:
+        raise ValueError(f"The {geometry.name} has no reference curves. Use continuum().")
     if not np.isfinite(geometry.region).all():
         raise ValueError(f"The {geometry.name} needs no reference curves. Use exact().")
     smearing = Smearing.read(geometry, mu, sigma, nu, function)
+    parts = [Integrals(geometry, part) for part in smearing.each]
     weights = {"parabola": geometry.parabola, "piecewise_linear": geometry.piecewise_linear}
-    return xr.Dataset(
-        {k: (smearing.dims, _multiplication(geometry, smearing, w)) for k, w in weights.items()},
-        coords=smearing.coordinates,
-        attrs=_attributes(geometry, smearing),
-    )
+    curves = {
+        name: (smearing.dims, np.reshape([p.multiplication(w) for p in parts], smearing.shape))
+        for name, w in weights.items()
+    }
+    attributes = {**to_attributes(geometry), **smearing.attributes, **provenance()}
+    return stamp(xr.Dataset(curves, coords=smearing.coordinates, attrs=attributes))
 
 
 def relative_error(numerical: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
@@ -109,67 +114,53 @@ def relative_error(numerical: xr.DataArray, reference: xr.DataArray) -> xr.DataA
     return error.rename("relative_error")
 
 
-def _attributes(geometry: Geometry, smearing: Smearing) -> dict[str, Any]:
-    return {**to_attributes(geometry), **smearing.attributes, **provenance()}
-
-
-def _multiplication(
-    geometry: Geometry, smearing: Smearing, weight: Callable[[Floats], Floats]
-) -> Floats:
-    """∫ w h h′."""
-    values = smearing.profile.values
-    return _integral(
-        geometry, smearing, lambda x: weight(np.array(x)) * _products(smearing, values, x)
+def _form(physics: Physics) -> LocalForm:
+    physics.geometry.check_ell(physics.ell)
+    if form := physics.exact_form:
+        return form
+    case = f"mass={physics.mass:g}" + (f", ell={physics.ell}" if physics.ell else "")
+    case += f", temperature={physics.temperature:.15g}" if physics.temperature else ""
+    case += " with this potential" if physics.potential else ""
+    raise ValueError(
+        f"No exact result is known for {physics.geometry} at {case}; help(exact) lists those that "
+        "are. Use continuum() for numerical values, or reference_curves() for the limits of small "
+        "and large mass."
     )
 
 
-def _energy(geometry: Geometry, smearing: Smearing, form: LocalForm, m: float, ell: int) -> Floats:
-    """∫ w (∂h ∂h′ + (m² + ℓ(ℓ + d − 3)/r²) h h′) + constant·h h′."""
-    profile = smearing.profile
-    barrier = ell * (ell + profile.dimension - 3)
-
-    def density(x: float) -> Floats:
-        w = form.weight(np.array(x))
-        potential = w * (m * m + (barrier / x**2 if barrier else 0)) - (
-            profile.dimension / 2 - 1
-        ) * (form.slope_over_radius or np.zeros_like)(np.array(x))
-        gradients = _products(smearing, profile.slopes, x)
-        return w * gradients + potential * _products(smearing, profile.values, x)
-
-    return _integral(geometry, smearing, density)
-
-
-def _products(smearing: Smearing, part: Callable[[float, Floats], Floats], x: float) -> Floats:
-    left, right = (part(x, centres)[:, None] for centres in smearing.centres)
-    return smearing.pair(left, right)
+def _value(physics: Physics, form: LocalForm, smearing: Smearing, component: str) -> Floats:
+    geometry = physics.geometry
+    operator = geometry.helmholtz(physics.mass, physics.ell, physics.potential)
+    integrals = Integrals(geometry, smearing)
+    if form.odd_about is not None:
+        integrals.require_odd(form.odd_about)
+    if physics.temperature:
+        form = _continued(form, geometry)
+    if component == "minus":
+        values = integrals.multiplication(form.weight)
+    else:
+        values = integrals.energy(form, operator)
+    return _where_inside(values, integrals) if physics.temperature else values
 
 
-def _integral(geometry: Geometry, smearing: Smearing, density: Callable[[float], Floats]) -> Floats:
-    centres = np.unique(np.concatenate(smearing.centres))
-    marks = smearing.profile.landmarks(centres)
-    low, high = max(geometry.origin, marks.min()), marks.max()
-    if high <= low:
-        raise ValueError(f"The test functions lie outside the {geometry.name}. Use a positive mu.")
-    ends = sorted({end for part in geometry.region for end in part if np.isfinite(end)})
-    kinks = [(a + b) / 2 for a, b in pairwise(ends)]
-    cuts = np.unique(np.clip(np.append(marks, kinks), low, high))
+def _continued(form: LocalForm, geometry: Geometry) -> LocalForm:
+    """The form in the region, and beyond its boundary the wedge's, which holds to first order."""
+    ((low, high),) = geometry.region
 
-    def tail(x: float) -> float:
-        return float(np.abs(smearing.profile.values(x, centres)).max())
+    def weight(x: Floats) -> Floats:
+        within = np.clip(x, low, high)
+        return np.where(x == within, form.weight(within), geometry.piecewise_linear(x))
 
-    peak = max(map(tail, cuts))
-    if max(tail(end) for end in (low, high) if end != geometry.origin) ** 2 > ZERO * peak**2:
-        raise ValueError(
-            "The test function has not died away at 40 sigma from its centre. Use a larger sigma "
-            "for it, or a function that decays faster."
+    slope = form.slope_over_radius
+    return LocalForm(weight, slope and (lambda x: slope(np.clip(x, low, high))))
+
+
+def _where_inside(values: Floats, integrals: Integrals) -> Floats:
+    stray = integrals.parts_outside()
+    if stray.max() > ASTRAY:
+        warn(
+            f"At a temperature the exact result holds only in the region, and up to "
+            f"{stray.max():.0e} of a test function lies outside. Values are uncertain by as much, "
+            f"and NaN above {OUTSIDE:g}. Move mu inwards, or use a smaller sigma."
         )
-    return quadrature(density, cuts)
-
-
-def _refuse_the_wall(smearing: Smearing) -> None:
-    centres = np.concatenate(smearing.centres)
-    if (smearing.profile.values(0.0, centres) ** 2 * smearing.profile.sigma > ZERO).any():
-        raise ValueError(
-            "M₊ is infinite on a test function that does not vanish at a Dirichlet wall. "
-            "Use a mu of 5 sigma or more."
-        )
+    return np.where(stray > OUTSIDE, math.nan, values)

@@ -66,10 +66,6 @@ class Geometry(ABC):
         return -math.inf, math.inf
 
     @property
-    def origin(self) -> float:
-        return self.space[0]
-
-    @property
     def sphere(self) -> float | None:
         """The radius, if space is a sphere."""
         return None

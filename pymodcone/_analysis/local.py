@@ -1,0 +1,122 @@
+"""Local operators between test functions, by quadrature."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from pymodcone._analysis.smearing import Smearing
+from pymodcone._model.geometry import Geometry, LocalForm
+from pymodcone._model.operator import Helmholtz
+from pymodcone._support.functions import quadrature
+from pymodcone._support.types import Floats
+
+# A test function has died away where h² is this part of its peak.
+GONE = 1e-10
+# It is odd if its even part is below this part of its peak, which changes a value by the square.
+ODD = 1e-7
+
+
+@dataclass(frozen=True)
+class Integrals:
+    """Tables over (μ, ν), for test functions of one width."""
+
+    geometry: Geometry
+    smearing: Smearing
+
+    def multiplication(self, weight: Callable[[Floats], Floats]) -> Floats:
+        """∫ w h h′."""
+        values = self.smearing.profile.values
+        return quadrature(lambda x: weight(np.array(x)) * self._products(values, x), self._cuts)
+
+    def energy(self, form: LocalForm, operator: Helmholtz) -> Floats:
+        """⟨u, (−∂w∂ + wV) u′⟩ for u = ρᵖh and p = (d − 2)/2, written so that it is regular at ρ=0.
+
+        That is ∫ ρ²ᵖ (w ∂h ∂h′ + (w U − p w′ρ′/ρ) h h′), where A = −∇² + U on the sector.
+        """
+        profile, R = self.smearing.profile, operator.sphere
+        p, barrier = (
+            operator.dimension / 2 - 1,
+            operator.ell * (operator.ell + operator.dimension - 3),
+        )
+        if operator.wall is not None or operator.period is not None:
+            self._require_no_jump()
+
+        def density(x: float) -> Floats:
+            point = np.array(x)
+            w, U = form.weight(point), operator.regular(point) + ((p / R) ** 2 if R else 0)
+            local = w * (U + (barrier / operator.areal(point) ** 2 if barrier else 0))
+            if p and form.slope_over_radius:
+                local = local - p * form.slope_over_radius(point) * (np.cos(x / R) if R else 1)
+            return w * self._products(profile.slopes, x) + local * self._products(profile.values, x)
+
+        return quadrature(density, self._cuts)
+
+    def parts_outside(self) -> Floats:
+        """The geometric mean of the parts of ‖h‖² and ‖h′‖² that lie outside the region."""
+
+        def part(centres: Floats) -> Floats:
+            def density(x: float) -> Floats:
+                outside = self.geometry.piecewise_linear(np.array(x)) < 0
+                return np.outer([outside, 1], self.smearing.profile.values(x, centres) ** 2)
+
+            outside, total = quadrature(density, self._cuts)
+            return np.asarray(np.sqrt(outside / total))[:, None]
+
+        return self.smearing.pair(*map(part, self.smearing.centres))
+
+    def require_odd(self, middle: float) -> None:
+        x = np.append(self._cuts, (self._cuts[1:] + self._cuts[:-1]) / 2)
+        here, there = (self.smearing.profile.at(y, self._centres) for y in (x, 2 * middle - x))
+        if (np.abs(here + there).max(axis=1) > ODD * np.abs(here).max(axis=1)).any():
+            image = f"{2 * middle:g} - x" if middle else "-x"
+            raise ValueError(
+                f"On the {self.geometry.name}, only test functions that are odd about "
+                f"x={middle:g} have an exact result, since the others meet the zero mode. Pass "
+                f"function=lambda x, mu, sigma: h(x, mu, sigma) - h({image}, mu, sigma)."
+            )
+
+    def _require_no_jump(self) -> None:
+        profile = self.smearing.profile
+        if (
+            profile.values(self.geometry.space[0], self._centres) ** 2 * profile.sigma > GONE
+        ).any():
+            raise ValueError(
+                "M₊ is infinite on a test function that does not vanish at a Dirichlet wall, or "
+                "on an odd one that does not opposite the arc. Keep mu 5 sigma or more from there."
+            )
+
+    def _products(self, part: Callable[[float, Floats], Floats], x: float) -> Floats:
+        left, right = (part(x, centres)[:, None] for centres in self.smearing.centres)
+        return self.smearing.pair(left, right)
+
+    @cached_property
+    def _centres(self) -> Floats:
+        return np.unique(np.concatenate(self.smearing.centres))
+
+    @cached_property
+    def _cuts(self) -> Floats:
+        """From where the test functions begin to where they end, by way of all kinks of weights."""
+        geometry, profile = self.geometry, self.smearing.profile
+        marks, (first, last) = profile.landmarks(self._centres).ravel(), geometry.space
+        if geometry.period:
+            marks = (marks - first) % geometry.period
+            marks = np.concatenate([first + marks, last - marks, geometry.space])
+        low, high = max(first, marks.min()), min(last, marks.max())
+        if high <= low:
+            raise ValueError(
+                f"The test functions lie outside the {geometry.name}. Move mu into it."
+            )
+        ends = [end for part in geometry.region for end in part if np.isfinite(end)]
+        kinks = [*ends, *((a + b) / 2 for a, b in pairwise(ends))]
+        cuts = np.unique(np.clip(np.append(marks, kinks), low, high))
+
+        squares = (profile.at(cuts, self._centres) ** 2).max(axis=0)
+        if any(squares[k] > GONE * squares.max() for k in (0, -1) if cuts[k] not in (first, last)):
+            raise ValueError(
+                "The test function has not died away at 40 sigma from its centre. Use a larger "
+                "sigma for it, or a function that decays faster."
+            )
+        return cuts
