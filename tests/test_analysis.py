@@ -9,6 +9,7 @@ from scipy import integrate, special
 import pymodcone
 from pymodcone import Ball, HalfLine, exact, smear
 from pymodcone._analysis.profiles import Gaussian, LogGaussian
+from pymodcone._results.labels import LABELS
 
 FIGURE_5_3 = {
     0.1: 3.63,
@@ -122,7 +123,11 @@ def test_smear_warns(geometry, options, message):
     ("call", "error", "message"),
     [
         (lambda M: smear(M.values, 0.5), TypeError, "compute"),
-        (lambda M: smear(M.drop_attrs(), 0.5), ValueError, "no geometry"),
+        (
+            lambda M: smear(M.drop_attrs().drop_vars(LABELS, errors="ignore"), 0.5),
+            ValueError,
+            "no geometry",
+        ),
         (lambda M: smear(M.isel(x=0), 0.5), ValueError, "no dim 'x'"),
         (lambda M: smear(M, 0), ValueError, "mu must be positive"),
         (lambda M: smear(M, 0.5, -1), ValueError, "sigma must be positive"),

@@ -1,27 +1,45 @@
 """Relative entropy of coherent states, and entanglement entropy."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
-from pymodcone._analysis.smear import boxes_of
-from pymodcone._analysis.smearing import UNRESOLVED
+from pymodcone._analysis import cauchy_data, gaps
+from pymodcone._analysis.cauchy_data import COMPONENT
+from pymodcone._analysis.cauchy_data import CauchyData as CauchyData
+from pymodcone._analysis.cells import (
+    GRIDS_DIFFER,
+    boxes_of,
+    geometry_of_cells,
+    holds_the_region,
+    tidy,
+    truncation_of,
+    whole_grid,
+    without_cells,
+)
+from pymodcone._analysis.renyi import entropy, read_renyi
+from pymodcone._analysis.spectrum import check_one_result, energies_of
 from pymodcone._bases.boxes import Boxes
-from pymodcone._support.functions import evaluate, real_values
+from pymodcone._results.labels import attributes_of, derived
+from pymodcone._results.parts import map_parts
+from pymodcone._support.functions import evaluate
 from pymodcone._support.report import warn
-from pymodcone._support.types import Floats, Mask
+from pymodcone._support.types import Floats, OneOrMany
 
-CauchyData: TypeAlias = Callable[[Any], Any] | ArrayLike
+# The part of ‖f‖² that may lie on cells of the region that were sliced away.
+SLICED_AWAY = 1e-14
+# An entropy that the input leaves open by more than this part of it gets a warning.
+DETERMINED = 1e-10
 
 
 def relative_entropy(
     result: xr.Dataset, *, field: CauchyData | None = None, momentum: CauchyData | None = None
 ) -> xr.DataArray:
-    """Return the entropy of a coherent state relative to the vacuum, on the region.
+    """Return the entropy of a coherent state relative to the result's state, on the region.
 
     In the paper's convention it is ⟨f₊, χM₊f₊⟩ + ⟨f₋, χM₋f₋⟩, where f₊ is ``field`` and f₋ is
     ``momentum``. For the wedge that is twice 2π∫x T₀₀, with T₀₀ = (f₋² + f₊′² + m²f₊²)/2.
@@ -29,47 +47,128 @@ def relative_entropy(
     Args:
         result: What ``solve`` or ``solve_operator`` returned.
         field, momentum: Functions of position, or arrays with the mean value in each of the n
-            cells. For the ball, the radial factor of one normalised spherical harmonic.
+            cells. A DataArray or Series is read by its labels, and a DataArray may have further
+            dims. For the ball, the radial factor of one normalised spherical harmonic.
     """
-    if not isinstance(result, xr.Dataset) or not {"M_minus", "M_plus"} <= set(result):
-        raise TypeError("relative_entropy needs both matrices. Pass the result of solve().")
-    if field is None and momentum is None:
-        raise TypeError("relative_entropy needs Cauchy data. Give field, momentum or both.")
-    boxes = boxes_of(result, "x", int(result.attrs.get("dimension", 2)))
-    total = xr.DataArray(0.0)
-    for name, data, matrix in (("field", field, "M_plus"), ("momentum", momentum, "M_minus")):
-        if data is not None:
-            f = _coefficients(name, data, boxes, result["x_inside"].values)
-            M = result[matrix].transpose(..., "x", "y")
-            total = total + M.reduce(lambda values, axis, f=f: values @ f @ f, dim=("x", "y"))
-    total.attrs = {**result.attrs, "long_name": "relative entropy"}
-    return total.rename("relative_entropy")
+    data = cauchy_data.given("relative_entropy", result, field, momentum)
+    doubts: dict[str, str] = {}
+    total = map_parts(
+        partial(_relative, data=data, doubts=doubts), cauchy_data.attach(result, data)
+    )
+    for doubt in doubts.values():
+        warn(doubt)
+    return total
 
 
-def entanglement_entropy(result: xr.Dataset | xr.DataArray) -> xr.DataArray:
+def _relative(
+    part: xr.Dataset, data: Mapping[str, CauchyData], doubts: dict[str, str]
+) -> xr.DataArray:
+    part = tidy(part)
+    rows, columns = _region_cells(part, data)
+    f = {
+        name: cauchy_data.overlaps(name, datum, part, rows, doubts) for name, datum in data.items()
+    }
+    total = xr.Variable((), 0.0)
+    for name in data:
+        M = part[f"M_{COMPONENT[name]}"].variable.isel(x=rows, y=columns).load()
+        total = total + xr.apply_ufunc(_form, f[name], M, input_core_dims=[["x"], ["x", "y"]])
+    if (truncation := truncation_of(part)) is not None:
+        arrays = xr.broadcast(*map(xr.DataArray, f.values()))
+        plain = {COMPONENT[k]: a.transpose(..., "x").values for k, a in zip(f, arrays, strict=True)}
+        error = truncation.error(boxes_of(part, "x").select(rows), **plain).max()
+        beyond = [truncation.beyond(v, f[k].values) for k, v in data.items() if callable(v)]
+        doubts |= truncation.doubt("the relative entropy", error + max(beyond, default=0))
+    if total.isnull().any():
+        doubts["NaN"] = f"The relative entropy is NaN. The data reach {gaps.NO_FINITE_M}"
+    labelled = without_cells(total, part, "relative_entropy")
+    return derived(labelled, part, long_name="relative entropy")
+
+
+def _form(f: Floats, M: Floats) -> Floats:
+    row = f[..., None, :]
+    return gaps.form(lambda left, right: (left * right).sum(axis=(-2, -1)), row, M, row)
+
+
+def _region_cells(part: xr.Dataset, data: Mapping[str, CauchyData]) -> tuple[Any, Any]:
+    """Masks of the region's cells along x and y; raise if the data need one that is missing."""
+    x, y = (part[f"{dim}_left"].values for dim in "xy")
+    rows, columns = part["x_inside"].values & np.isin(x, y), part["y_inside"].values & np.isin(y, x)
+    if all(holds_the_region(part, dim) for dim in "xy") and rows.sum() == part["x_inside"].sum():
+        return rows, columns
+    edges, geometry = whole_grid(part), geometry_of_cells(part)
+    if edges is None:
+        raise ValueError(GRIDS_DIFFER)
+    boxes = Boxes.between(edges, geometry) if geometry else Boxes(edges[:-1], edges[1:], 2)
+    centres = (boxes.left + boxes.right) / 2
+    region = geometry.region if geometry else [(-np.inf, np.inf)]
+    inside = np.any([(a < centres) & (centres < b) for a, b in region], axis=0)
+    kept = np.isin(np.arange(len(centres)), np.searchsorted(centres, x[rows]))
+    for datum in data.values():
+        if (
+            not (callable(datum) and rows.any())
+            or _share(datum, boxes, inside, ~kept) > SLICED_AWAY
+        ):
+            raise ValueError(
+                "Cells of the region were sliced away, and the data may not vanish there. "
+                "Pass the whole result."
+            )
+    return rows, columns
+
+
+def _share(function: Any, boxes: Boxes, among: Any, chosen: Any) -> float:
+    """The part of ‖f‖² on some boxes that lies on the chosen ones."""
+    part, whole = (
+        boxes.select(m).project(partial(evaluate, function))[1] for m in (among & chosen, among)
+    )
+    return part / whole if whole else 0.0
+
+
+def entanglement_entropy(
+    result: xr.Dataset | xr.DataArray, *, renyi: OneOrMany = 1
+) -> xr.DataArray:
     """Return Σ ε/(e^ε − 1) − log(1 − e^−ε) over the modular energies ε of a ``solve`` result.
 
     This depends on the cut-offs: it grows without bound as the cells shrink. For the ball it is
-    that of one spherical harmonic.
+    that of one spherical harmonic. At a temperature it includes the region's thermal entropy.
+
+    Args:
+        result: What ``solve`` or ``solve_operator`` returned, or its ``energy``.
+        renyi: The index α of Σ [log(1 − e^−αε) − α log(1 − e^−ε)]/(α − 1), from above 0 to
+            infinity. A sequence adds the dim ``renyi``.
     """
     energy = result.get("energy") if isinstance(result, xr.Dataset) else result
     if not isinstance(energy, xr.DataArray) or "mode" not in energy.dims:
         raise TypeError("entanglement_entropy needs the energies. Pass the result of solve().")
-    vacancy = -np.expm1(-energy)
-    terms: Any = energy * np.exp(-energy) / vacancy - np.log(vacancy)
-    total: xr.DataArray = terms.sum("mode", skipna=False)
-    total.attrs = {**result.attrs, "long_name": "entanglement entropy"}
-    return total.rename("entanglement_entropy")
+    indices = read_renyi(renyi)
+    energy = energy.drop_attrs(deep=False).assign_attrs(attributes_of(result))
+    if isinstance(result, xr.Dataset) and "mass" not in result.coords:
+        # Arithmetic between two masses drops that coordinate, and so does sel(drop=True).
+        with suppress(KeyError):
+            check_one_result(result)
+
+    def summed(part: xr.DataArray) -> xr.DataArray:
+        values = np.stack([_entropy(part, index) for index in indices.values], axis=-1)
+        dims = tuple(dim for dim in part.dims if dim != "mode")
+        total = xr.Variable(dims + indices.dims, values.reshape(values.shape[:-1] + indices.shape))
+        labelled = without_cells(total, part, "entanglement_entropy")
+        if indices.values != (1,) or not indices.scalar:
+            labelled = labelled.assign_coords(renyi=indices.coordinate)
+        return derived(labelled, part, long_name="entanglement entropy")
+
+    return map_parts(summed, energy)
 
 
-def _coefficients(name: str, data: CauchyData, boxes: Boxes, inside: Mask) -> Floats:
-    """The overlaps of χ·data with the boxes."""
-    if not callable(data):
-        means = real_values(name, data, boxes.left.shape)
-        return np.where(inside, means * boxes.right ** (boxes.dimension / 2 - 1) / boxes.heights, 0)
-    within = Boxes(boxes.left[inside], boxes.right[inside], boxes.dimension)
-    coefficients = np.zeros(len(inside))
-    coefficients[inside], square = within.project(partial(evaluate, data))
-    if coefficients @ coefficients < (1 - UNRESOLVED) * square:
-        warn(f"The {name} is under-resolved: it varies too much within a cell. Use a larger n.")
-    return coefficients
+def _entropy(energy: xr.DataArray, index: float) -> Floats:
+    """Warns if ``least_energy``, the least that the input's digits allow, gives another value."""
+    energy = energy.transpose(..., "mode")
+    values = entropy(energies_of(energy, index), index)
+    if "least_energy" in energy.coords:
+        least = energy["least_energy"].broadcast_like(energy).transpose(*energy.dims).values
+        gap = entropy(np.where(np.isnan(least), np.inf, least), index) - values
+        if (gap > DETERMINED * values).any():
+            warn(
+                f"The entropy of index {index:g} is known only to about {np.nanmax(gap):.0e}: the "
+                "input's digits leave the highest energies open. Give exact entries, or solve "
+                "with matrices=True."
+            )
+    return values

@@ -1,25 +1,42 @@
 """Matrix elements between smooth test functions, in which M converges."""
 
-from typing import SupportsFloat, TypeVar
+from collections.abc import Iterator
+from itertools import islice
+from typing import TypeVar
 
+import numpy as np
 import xarray as xr
 
+from pymodcone._analysis import gaps
+from pymodcone._analysis.cells import (
+    GRIDS_DIFFER,
+    boxes_of,
+    cuts_of,
+    geometry_of_cells,
+    tidy,
+    truncation_of,
+    without_cells,
+)
+from pymodcone._analysis.cutoff import CUT_OFF
 from pymodcone._analysis.profiles import TestFunction
-from pymodcone._analysis.smearing import Smearing
-from pymodcone._bases.boxes import Boxes
-from pymodcone._model.catalogue import from_attributes
-from pymodcone._results.labels import MEASURE, attributes_of, stamp
-from pymodcone._results.layout import LONG_NAMES
+from pymodcone._analysis.smearing import REACHES_END, Smearing, listed, reaches
+from pymodcone._results.labels import GRID, derived, settings_of
+from pymodcone._results.layout import COMPONENTS, LONG_NAMES
+from pymodcone._results.parts import map_parts
+from pymodcone._support.inputs import MAX_VALUES
 from pymodcone._support.report import warn
-from pymodcone._support.types import OneOrMany
+from pymodcone._support.types import Floats, OneOrMany
 
 Result = TypeVar("Result", xr.DataArray, xr.Dataset)
+
+# The weight h²σ/‖h‖² allowed where a matrix was sliced. A Gaussian has it at 4.7σ.
+AT_A_CUT = 1e-10
 
 
 def smear(
     M: Result,
     mu: OneOrMany | None = None,
-    sigma: SupportsFloat | None = None,
+    sigma: OneOrMany | None = None,
     *,
     nu: OneOrMany | None = None,
     function: TestFunction | None = None,
@@ -30,44 +47,94 @@ def smear(
         M: A result of ``compute``; or one of ``solve``, to smear both matrices.
         mu, nu: Centres of the test functions. A sequence adds that dim. By default ``mu`` runs
             across the region.
-        sigma: Their width. By default the paper's: 6/32 for the wedge, and times the radius 6/64
-            for the interval and 6/128 for the ball.
+        sigma: Their width. A sequence adds that dim. By default the paper's: 6/32 for the wedge,
+            and times the radius 6/64 for the interval and 6/128 for the ball.
         function: ``function(x, mu, sigma)``, taken as it is, in place of the normalised Gaussian
             (1+1 dimensions) or log-Gaussian (ball).
     """
     if not isinstance(M, xr.DataArray | xr.Dataset):
         raise TypeError(f"M must be a result of compute() or solve(), not {type(M).__name__}.")
-    attributes = attributes_of(M)
-    smearing = Smearing.read(from_attributes(attributes), mu, sigma, nu, function)
-    boxes = (boxes_of(M, dim, smearing.profile.dimension) for dim in "xy")
-    overlaps, doubts = smearing.overlaps(*boxes)
+    # Each part reads these anew, and an iterator can be read only once.
+    mu, sigma, nu = map(_reusable, (mu, sigma, nu))
+    doubts: dict[str, str] = {}
+
+    def smear_part(part: Result) -> Result:
+        smearing = Smearing.read(geometry_of_cells(part), mu, sigma, nu, function)
+        return _smeared(tidy(part), smearing, doubts)
+
+    smeared = map_parts(smear_part, tidy(M))
+    if {REACHES_END, CUT_OFF} <= doubts.keys():
+        doubts[REACHES_END] += f" {doubts.pop(CUT_OFF)}"
     for doubt in doubts.values():
         warn(doubt)
+    return smeared
+
+
+def _reusable(values: OneOrMany | None) -> OneOrMany | None:
+    return list(islice(values, MAX_VALUES + 1)) if isinstance(values, Iterator) else values
+
+
+def _smeared(part: Result, smearing: Smearing, doubts: dict[str, str]) -> Result:
+    variables = part.values() if isinstance(part, xr.Dataset) else [part]
+    matrices = [matrix for matrix in variables if {"x", "y"} <= set(matrix.dims)]
+    if not matrices:
+        raise ValueError("These data hold no matrix. Pass a result of compute() or solve().")
+    if taken := sorted(set(smearing.coordinates) & set(map(str, part.dims))):
+        raise ValueError(f"These data have a dim {taken[0]!r} already. Rename it, then smear.")
+    components = {str(matrix.attrs.get("component", "minus")) for matrix in matrices}
+    overlaps = [_overlaps(part, one, components, doubts) for one in smearing.each]
+    coupled = np.equal.outer(part["x_inside"].values, part["y_inside"].values)
 
     def smeared(matrix: xr.DataArray) -> xr.DataArray:
-        matrix = matrix.transpose(..., "x", "y")
-        rest = matrix.isel(x=0, y=0).coords
-        kept = {k: v for k, v in rest.items() if not {"x", "y"} & set(matrix[k].dims)}
-        name = LONG_NAMES.get(str(matrix.name), "M")
-        return xr.DataArray(
-            smearing.pair(overlaps[0] @ matrix.values, overlaps[1]),
-            dims=matrix.dims[:-2] + smearing.dims,
-            coords={**kept, **smearing.coordinates},
-            attrs={**matrix.attrs, **smearing.attributes, "long_name": f"smeared {name}"},
-            name=matrix.name,
-        )
+        entries, dims = matrix.values, matrix.dims[:-2]
+        tables = [
+            gaps.form(one.pair, left, entries, right, coupled)
+            for one, (left, right) in zip(smearing.each, overlaps, strict=True)
+        ]
+        values = np.stack(tables, axis=len(dims)).reshape(entries.shape[:-2] + smearing.shape)
+        if np.isnan(values).any():
+            doubts["NaN"] = (
+                f"Some smeared values are NaN. Their test functions reach {gaps.NO_FINITE_M} Move "
+                "them away, use a smaller sigma, or smear M.fillna(0) for the finite side's share."
+            )
+        result = without_cells(xr.Variable(dims + smearing.dims, values), matrix, matrix.name)
+        name = f"smeared {LONG_NAMES.get(str(matrix.name), 'M')}"
+        result = result.assign_coords(smearing.coordinates)
+        return derived(result, matrix, **smearing.attributes, long_name=name)
 
-    if isinstance(M, xr.DataArray):
-        return stamp(smeared(M).drop_vars(MEASURE, errors="ignore"))
-    matrices = {name: smeared(M[name]) for name in M if {"x", "y"} <= set(M[name].dims)}
-    both = xr.Dataset(matrices, attrs={**attributes, **smearing.attributes})
-    return stamp(both.drop_vars(MEASURE, errors="ignore"))
+    if isinstance(part, xr.DataArray):
+        return smeared(part)
+    both = xr.Dataset({matrix.name: smeared(matrix) for matrix in matrices})
+    return derived(both, part, **smearing.attributes)
 
 
-def boxes_of(M: xr.DataArray | xr.Dataset, dim: str, dimension: int) -> Boxes:
-    if dim not in M.dims or f"{dim}_left" not in M.coords:
+def _overlaps(
+    part: xr.DataArray | xr.Dataset, one: Smearing, components: set[str], doubts: dict[str, str]
+) -> list[Floats]:
+    """Those on the left and on the right of M, for one width. Adds to the doubts."""
+    boxes = [boxes_of(part, dim) for dim in "xy"]
+    overlaps, found = one.overlaps(*boxes)
+    truncation, known = truncation_of(part), components & set(COMPONENTS)
+    for dim, cells, centres, values in zip("xy", boxes, one.centres, overlaps, strict=True):
+        _refuse_cuts(part, dim, one, centres, values)
+        if truncation is not None:
+            found |= truncation.smearing_doubt(cells, centres, values, known)
+    for kind, text in found.items():
+        doubts.setdefault(kind, text)
+    return overlaps
+
+
+def _refuse_cuts(
+    part: xr.DataArray | xr.Dataset, dim: str, one: Smearing, centres: Floats, overlaps: Floats
+) -> None:
+    """M does not join the two sides, so a slice that ends at a boundary is that side's whole M."""
+    geometry = geometry_of_cells(part)
+    natural = geometry.boundary_points if geometry else ()
+    cuts = [cut for cut in cuts_of(part, dim) if not np.isclose(cut, natural, 1e-12, 0).any()]
+    cut_off = reaches(one.profile, cuts, centres, (overlaps**2).sum(axis=1), AT_A_CUT)
+    if cut_off.any():
+        lost = GRID not in part.coords and "n" not in settings_of(part)
         raise ValueError(
-            f"These data have no dim {dim!r} with cell edges. "
-            "Pass the matrices from compute() or solve()."
+            f"The test function at {listed(centres[cut_off])} reaches beyond the cells that are "
+            f"left along {dim}. " + (GRIDS_DIFFER if lost else "Smear the matrix before slicing.")
         )
-    return Boxes(M[f"{dim}_left"].values, M[f"{dim}_right"].values, dimension)

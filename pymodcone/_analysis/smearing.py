@@ -1,16 +1,17 @@
 """Which test functions are wanted, and whether a grid can represent them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pymodcone._analysis.profiles import Custom, Gaussian, LogGaussian, Profile, TestFunction
+from pymodcone._analysis.profiles import Profile, TestFunction, profile_of
 from pymodcone._bases.boxes import Boxes
 from pymodcone._model.geometry import Geometry
 from pymodcone._support import inputs
-from pymodcone._support.types import Floats
+from pymodcone._support.types import Floats, Mask
 
 # The part of ‖h‖² that the boxes may miss. A Gaussian reaches this at σ of about two cells.
 UNRESOLVED = 1e-2
@@ -46,11 +47,9 @@ class Smearing:
             sigma = geometry.relative_sigma * geometry.scale if sigma is None else sigma
         elif mu is None or sigma is None:
             raise ValueError("Your own operator has no default mu and sigma. Give both, in sites.")
-        if function is not None and not callable(function):
-            raise TypeError("function must be callable as function(x, mu, sigma).")
         widths = inputs.axis("sigma", sigma, inputs.positive)
-        profiles = tuple(_profile(geometry, width, function) for width in widths.values)
-        centre = inputs.positive if isinstance(profiles[0], LogGaussian) else inputs.real
+        profiles = tuple(profile_of(geometry, width, function) for width in widths.values)
+        centre = profiles[0].centre
         smearing = cls(
             profiles,
             widths,
@@ -116,33 +115,36 @@ class Smearing:
         return overlaps, doubts
 
 
-def _profile(geometry: Geometry | None, sigma: float, function: TestFunction | None) -> Profile:
-    dimension = geometry.spacetime_dimension if geometry else 2
-    if function is not None:
-        return Custom(sigma, dimension, function)
-    return (LogGaussian if dimension > 2 else Gaussian)(sigma, dimension)
+def reaches(
+    profile: Profile, ends: Sequence[float], mu: Floats, squares: Floats, weight: float
+) -> Mask:
+    """Which test functions have at least this h²σ/‖h‖² at the given ends of some boxes."""
+    if not ends:
+        return np.zeros(len(mu), dtype=bool)
+    found = (profile.at(np.array(ends), mu) ** 2).sum(axis=1) * profile.sigma
+    return np.asarray(found >= weight * squares)
 
 
 def _doubts(
     profile: Profile, boxes: Boxes, mu: Floats, overlaps: Floats, squares: Floats
 ) -> dict[str, str]:
-    ends = (float(boxes.left.min()), float(boxes.right.max()))
-    weight = sum(profile.values(end, mu) ** 2 for end in ends) * profile.sigma
-    reaching = weight >= AT_THE_END * squares
+    ends = boxes.ends
+    reaching = reaches(profile, ends, mu, squares, AT_THE_END)
     missed = (overlaps**2).sum(axis=1) < (1 - UNRESOLVED) * squares
     doubts = {}
     if reaching.any():
         doubts[REACHES_END] = (
-            f"The test function at {_listed(mu[reaching])} reaches the cut-off or a wall: the grid "
+            f"The test function at {listed(mu[reaching])} reaches the cut-off or a wall: the grid "
             f"is [{ends[0]:g}, {ends[1]:g}]. Move it inwards, or use a larger cutoff."
         )
     if missed.any():
         doubts[UNDER_RESOLVED] = (
-            f"The test function at {_listed(mu[missed])} is under-resolved: the boxes "
+            f"The test function at {listed(mu[missed])} is under-resolved: the boxes "
             f"miss over {UNRESOLVED:.0%} of its squared norm. Use a larger sigma or n."
         )
     return doubts
 
 
-def _listed(mu: Floats) -> str:
+def listed(mu: Floats) -> str:
+    """The first few values, for a message."""
     return ", ".join(f"{value:g}" for value in mu[:3]) + (", …" if np.size(mu) > 3 else "")

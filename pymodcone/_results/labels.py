@@ -5,9 +5,8 @@ coordinate survives selection, becomes an array under ``concat``, and is dropped
 the operands disagree. So each group of attributes is repeated as one line of text, its label.
 """
 
-import hashlib
 import json
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,19 +14,19 @@ import xarray as xr
 
 from pymodcone._model import catalogue
 from pymodcone._model.geometry import Geometry
-from pymodcone._support.version import FORMAT_VERSION
+from pymodcone._model.potential import RECORD
+from pymodcone._support.version import FORMAT_VERSION, __version__
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
-Mapped = TypeVar("Mapped", xr.DataArray, xr.Dataset)
 
 REGION, GRID, MEASURE = "region_label", "grid_label", "measure_label"
 SMEARING, COMPONENT = "smearing_label", "component_label"
-#: Stands in the settings for all attributes whose names begin with "potential".
-POTENTIAL = "potential_digest"
+#: The attribute that names a potential by a hash of its values.
+POTENTIAL = RECORD[0]
 #: The labels, and the settings that each repeats.
 LABELS: dict[str, tuple[str, ...]] = {
     REGION: ("geometry", *catalogue.PARAMETERS, "power", POTENTIAL),
-    GRID: ("n", "cutoff", "discretization", "grid"),
+    GRID: ("n", "cutoff", "discretization", "grid", "modes"),
     SMEARING: ("test_function",),
     COMPONENT: ("component",),
     # Matrices whose regions differ in nothing but a wall or a potential can still be smeared.
@@ -54,7 +53,11 @@ def stamp(data: Data) -> Data:
 
     Labels that are there already are kept, so do not stamp data that may have lost one.
     """
-    attributes = _with_digest(attributes_of(data))
+    attributes = dict(attributes_of(data))
+    if attributes.get("format_version", 1) > 1 and "mode" in data.dims:
+        # Whoever sums over the modes can then tell whether some were cut away.
+        halved = 2 * data.sizes["mode"] == attributes.get("n")
+        attributes |= {} if halved else {"modes": data.sizes["mode"]}
     attributes |= {k: ELSEWHERE for k in SETTINGS if k in data.coords and k not in attributes}
     texts = {name: _write(name, attributes) for name in LABELS}
     if "x" in data.dims:
@@ -80,8 +83,8 @@ def stamp(data: Data) -> Data:
 
 def settings_of(data: xr.DataArray | xr.Dataset) -> dict[Any, Any]:
     """The attributes, corrected by the coordinates. What varies or was lost is absent."""
-    settings = _with_digest(attributes_of(data))
-    digest, labelled = settings.get(POTENTIAL), settings.get("format_version", 1) > 1
+    settings = dict(attributes_of(data))
+    potential, labelled = settings.get(POTENTIAL), settings.get("format_version", 1) > 1
     for name, keys in LABELS.items():
         stated: dict[str, Any] = {}
         if name in data.coords and not _is_foreign(data.coords[name], settings):
@@ -96,8 +99,8 @@ def settings_of(data: xr.DataArray | xr.Dataset) -> dict[Any, Any]:
                 values = set(data.coords[key].values.ravel().tolist())
                 settings.pop(key, None)
                 settings |= {key: values.pop()} if len(values) == 1 else {}
-    if settings.get(POTENTIAL) != digest:
-        settings = {k: v for k, v in settings.items() if k == POTENTIAL or not _of_potential(k)}
+    if settings.get(POTENTIAL) != potential:
+        settings = {k: v for k, v in settings.items() if k not in RECORD[1:]}
     return settings
 
 
@@ -121,35 +124,17 @@ def geometry_of(data: xr.DataArray | xr.Dataset) -> Geometry | None:
     return catalogue.from_attributes(settings)
 
 
-def part_dims(data: xr.DataArray | xr.Dataset) -> list[Hashable]:
-    """The dims along which a setting may change, as after ``concat`` or in a sweep."""
-    found = {d for k in (*LABELS, *SETTINGS) if k in data.coords for d in data.coords[k].dims}
-    return [dim for dim in data.dims if dim in found]
+def stated_keys(data: xr.DataArray | xr.Dataset, name: str) -> set[str]:
+    """The settings to which the label of this name gives a value."""
+    statements = _statements(data.coords.get(name))
+    return {key for stated in statements for key in stated if stated[key] is not ELSEWHERE}
 
 
-def map_parts(function: Callable[[Data], Mapped], data: Data) -> Mapped:
-    """Apply a function to each part that has one set of settings, and join what it returns."""
-    dims = part_dims(data)
-    if not dims:
-        return function(data)
-    dim = dims[0]
-    if not data.sizes[dim]:
-        raise ValueError(f"These data are empty along {dim!r}. Select at least one result.")
-    parts = [map_parts(function, data.isel({dim: k})) for k in range(data.sizes[dim])]
-    along = [k for k, v in data.coords.items() if v.dims == (dim,) and k not in LABELS]
-    joined: Mapped = xr.concat(
-        [part.drop_vars(along, errors="ignore") for part in parts],
-        dim,
-        coords="different",
-        compat="equals",
-        join="outer",
-        combine_attrs="drop_conflicts",
-    )
-    others = data.coords.keys() - set(along)
-    joined = joined.assign_coords(data.coords.to_dataset().drop_vars(others).coords)
-    return joined.transpose(
-        *(d for d in data.dims if d in joined.dims and d not in ("x", "y")), ...
-    )
+def derived(data: Data, source: xr.DataArray | xr.Dataset, **attributes: Any) -> Data:
+    """Give values that were computed from ``source`` its settings, as attributes and labels."""
+    settings = {"pymodcone_version": __version__, **settings_of(source), **attributes}
+    data = data.drop_vars(list(LABELS), errors="ignore")
+    return stamp(data.assign_attrs(settings, format_version=FORMAT_VERSION))
 
 
 def _write(name: str, attributes: Mapping[Any, Any]) -> str:
@@ -165,7 +150,7 @@ def _write(name: str, attributes: Mapping[Any, Any]) -> str:
 
 def _word(value: Any) -> str:
     if isinstance(value, str):
-        return value
+        return value.replace(" ", ":")
     return json.dumps(np.asarray(value).tolist(), separators=(",", ":"))
 
 
@@ -177,7 +162,7 @@ def _read(text: Any) -> dict[str, Any]:
         try:
             value = json.loads(word)
         except ValueError:
-            value = ELSEWHERE if word == ELSEWHERE else word
+            value = ELSEWHERE if word == ELSEWHERE else word.replace(":", " ")
         stated[key or "geometry"] = np.array(value) if isinstance(value, list) else value
     return stated
 
@@ -204,14 +189,7 @@ def _is_foreign(label: xr.DataArray, attributes: Mapping[Any, Any]) -> bool:
     )
 
 
-def _of_potential(key: Any) -> bool:
-    return str(key).startswith("potential")
-
-
-def _with_digest(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
-    """A potential's record is too long for a label, which holds a hash of it."""
-    keys = sorted(key for key in attributes if _of_potential(key) and key != POTENTIAL)
-    # A file gives an array of one number back as a scalar.
-    record = json.dumps([(key, np.ravel(attributes[key]).tolist()) for key in keys])
-    digest = "#" + hashlib.sha256(record.encode()).hexdigest()[:10]
-    return {**attributes, POTENTIAL: digest} if keys else dict(attributes)
+def part_dims(data: xr.DataArray | xr.Dataset) -> list[Any]:
+    """The dims along which a setting may change, as after ``concat`` or in a sweep."""
+    found = {d for k in (*LABELS, *SETTINGS) if k in data.coords for d in data.coords[k].dims}
+    return [dim for dim in data.dims if dim in found]

@@ -1,12 +1,13 @@
 """Labelled results: the layout of the Dataset that ``solve`` returns."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
 
-from pymodcone._engines.solution import ACCURACY, Solution
+from pymodcone._engines.solution import ACCURACY
+from pymodcone._model.catalogue import OPERATOR
 from pymodcone._results.labels import attributes_of as attributes_of
 from pymodcone._results.labels import stamp
 from pymodcone._support import inputs
@@ -37,20 +38,36 @@ def cell_coordinates(edges: Floats, inside: Mask) -> dict[str, Any]:
     return coordinates
 
 
-def warn_of_rounding(rounding: float) -> None:
+def warn_of_rounding(rounding: float, *, own_operator: bool = False) -> None:
+    remedy = "a larger mass, a smaller cutoff, or discretization='quarter'"
+    if own_operator:
+        remedy = "backend='mpmath' on a small matrix"
     if rounding > ACCURACY:
         warn(
             f"Rounding errors reach about {rounding:.0e} of the largest entry. For more digits, "
-            "use a larger mass, a smaller cutoff, or discretization='quarter'."
+            f"use {remedy}."
         )
 
 
+class Spectrum(Protocol):
+    """What a result without matrices needs of a ``Solution``."""
+
+    @property
+    def energy(self) -> Floats: ...
+    @property
+    def bits(self) -> int: ...
+    @property
+    def rounding(self) -> float: ...
+
+
 def label(
-    solutions: Iterable[tuple[str, Solution]],
+    solutions: Iterable[tuple[str, Spectrum]],
     axes: Sequence[Axis[Any]],
     edges: Floats,
     inside: Mask,
     attributes: Mapping[str, Any],
+    *,
+    matrices: bool = True,
 ) -> xr.Dataset:
     """Collect the solutions, which come with their engine's name, in the row-major order of axes.
 
@@ -59,19 +76,20 @@ def label(
     dims = tuple(dim for axis in axes for dim in axis.dims)
     shape = tuple(size for axis in axes for size in axis.shape)
     n = len(inside)
-    minus, plus = np.empty((*shape, n, n)), np.empty((*shape, n, n))
-    energies = []
-    engines, bits, rounding = set(), 0, 0.0
+    blocks = {component: np.empty((*shape, n, n)) for component in COMPONENTS if matrices}
+    energies, engines, bits, rounding = [], set(), 0, 0.0
     for index, (engine, solution) in zip(np.ndindex(shape), solutions, strict=True):
-        minus[index], plus[index] = solution.minus, solution.plus
+        for component, matrix in blocks.items():
+            matrix[index] = getattr(solution, component)
         energies.append(solution.energy)
         engines.add(engine)
         bits, rounding = max(bits, solution.bits), max(rounding, solution.rounding)
+    if matrices:
+        warn_of_rounding(rounding, own_operator=attributes["geometry"] == OPERATOR)
 
     # A thermal state can have more modes than the vacuum. The rest are empty: ε = ∞.
     modes = max(map(len, energies))
     padded = [np.pad(e, (0, modes - len(e)), constant_values=np.inf) for e in energies]
-    warn_of_rounding(rounding)
     attrs = {
         **attributes,
         "backend": ", ".join(sorted(engines)),
@@ -81,8 +99,7 @@ def label(
     }
     dataset = xr.Dataset(
         {
-            "M_minus": ((*dims, "x", "y"), minus, {"component": "minus"}),
-            "M_plus": ((*dims, "x", "y"), plus, {"component": "plus"}),
+            **{f"M_{c}": ((*dims, "x", "y"), M, {"component": c}) for c, M in blocks.items()},
             "energy": ((*dims, "mode"), np.reshape(padded, (*shape, modes))),
         },
         coords={
@@ -92,6 +109,6 @@ def label(
         },
         attrs=attrs,
     )
-    for name, long_name in LONG_NAMES.items():
-        dataset[name].attrs.update(attrs, long_name=long_name)
+    for name, variable in dataset.items():
+        variable.attrs.update(attrs, long_name=LONG_NAMES[str(name)])
     return stamp(dataset)

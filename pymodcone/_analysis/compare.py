@@ -1,0 +1,205 @@
+"""Compare smeared values: relative errors, and differences whose errors add."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymodcone._model.single import Wedge
+from pymodcone._results.labels import (
+    COMPONENT,
+    LABELS,
+    POTENTIAL,
+    REGION,
+    SMEARING,
+    attributes_of,
+    geometry_of,
+    part_dims,
+    settings_of,
+)
+from pymodcone._support.report import warn
+
+# An exact value this far below the largest is a zero, blurred by the quadrature.
+ZERO = 1e-10
+# Coordinates this close are the same, as 0.3 and 0.1 + 0.2 are.
+SAME = 1e-12
+#: What fixes the test functions.
+CENTRES = ("mu", "nu", "sigma", "mu_x", "mu_y", "nu_x", "nu_y")
+#: The attribute that marks errors as added by ``difference``.
+ADDED = "errors"
+
+USE_DIFFERENCE = "Subtract results with pymodcone.difference(a, b), which adds their errors."
+
+
+def relative_error(numerical: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
+    """Return |1 − numerical/reference|, the paper's measure. It is NaN where the reference is 0.
+
+    The two must agree in region, potential, component, test functions, mass, ℓ and temperature.
+    But the wedge's M₋ serves for any mass, and so does the massless result of any other region.
+    """
+    if not (isinstance(numerical, xr.DataArray) and isinstance(reference, xr.DataArray)):
+        raise TypeError("relative_error takes two DataArrays, as from smear() and exact().")
+    for key in ("mass", "ell", "temperature"):
+        if key in reference.dims and key in numerical.coords and not numerical[key].ndim:
+            chosen = np.isclose(reference[key], numerical[key].item(), SAME, 0)
+            reference = reference.isel({key: chosen.argmax()}) if chosen.any() else reference
+    numerical, reference = _aligned(numerical, reference)
+    _check_coordinates(numerical, reference, (*CENTRES, "ell", "temperature", "renyi"))
+    _check_settings(numerical, reference, (REGION, SMEARING, COMPONENT))
+    if not _suits_any_mass(reference):
+        _check_coordinates(numerical, reference, ("mass",))
+
+    scale = abs(reference.variable)
+    known = reference.where(scale > ZERO * scale.max())
+    error = abs(1 - numerical / known.drop_vars(_shadowed(reference, numerical)))
+    error.attrs = {**numerical.attrs, "long_name": "relative error"}
+    return error.rename("relative_error")
+
+
+def difference(a: xr.Dataset | xr.DataArray, b: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """Return a − b as a Dataset with ``value`` and ``error``, where the errors add.
+
+    Args:
+        a, b: Results with ``value`` and ``error``, such as those of ``continuum``, for the same
+            test functions. A DataArray, such as that of ``exact``, counts as free of error. In a
+            sweep of continuum values, ``M_minus`` and ``M_plus`` are each subtracted.
+    """
+    pairs = _pairs(a) or _pairs(b)
+    if not pairs or not all(_pairs(side) in (pairs, None) for side in (a, b)):
+        raise TypeError(
+            "difference takes Datasets with a value and an error, as from continuum(); one of "
+            "them may be a DataArray. Values without errors can be subtracted as they are."
+        )
+    variables = {}
+    for value, error in pairs.items():
+        left, right = _aligned(*(s[value] if isinstance(s, xr.Dataset) else s for s in (a, b)))
+        _check_coordinates(left, right, CENTRES)
+        variables[value] = (left - right).drop_attrs(deep=False)
+        bars = [
+            _aligned(left, errors_of(side, error))[1].variable
+            for side in (a, b)
+            if isinstance(side, xr.Dataset)
+        ]
+        total = xr.zeros_like(variables[value]) + sum(bars[1:], bars[0])
+        variables[error] = total.assign_attrs(long_name="error of the difference")
+        variables[value].attrs["long_name"] = f"difference of {_long_name(left) or 'values'}"
+    _check_settings(a, b, (SMEARING, COMPONENT))
+    first, second = settings_of(a), settings_of(b)
+    shared = {k: v for k, v in first.items() if np.array_equal(v, second.get(k, ()))}
+    shared.pop("long_name", None)
+    shared[ADDED] = "added"
+    return xr.Dataset({k: v.assign_attrs(shared) for k, v in variables.items()}, attrs=shared)
+
+
+def errors_of(data: xr.Dataset, name: str = "error") -> xr.DataArray:
+    """The variable with the errors; raise if plain subtraction has made nonsense of it."""
+    errors, attributes = data[name], attributes_of(data)
+    # These were subtracted along with the errors.
+    sizes = [data[key] for key in ("n", "cutoff") if key in data.data_vars]
+    emptied = any(((size <= 0) & errors.notnull()).any() for size in sizes)
+    if emptied or (errors < 0).any():
+        raise ValueError(f"These errors were subtracted, and mean nothing. {USE_DIFFERENCE}")
+    lost = [key for key in ("mass", REGION) if key not in data.coords]
+    if (
+        sizes
+        and lost
+        and ADDED not in attributes
+        and (attributes.get("format_version") != 1 or "mass" in lost)
+    ):
+        warn(
+            f"These data have lost their {lost[0].removesuffix('_label')}. If they are a plain "
+            f"difference, their errors were subtracted too, and are too small. {USE_DIFFERENCE}"
+        )
+    return errors
+
+
+def _suits_any_mass(reference: xr.DataArray) -> bool:
+    settings = settings_of(reference)
+    if settings.get("geometry") == Wedge.name:
+        return settings.get("component") == "minus"
+    return "mass" not in reference.coords or not reference["mass"].values.any()
+
+
+def _pairs(data: Any) -> dict[str, str] | None:
+    """The names of the values with those of their errors; None for a DataArray."""
+    if isinstance(data, xr.DataArray):
+        return None
+    names = {"value": "error", "M_minus": "M_minus_error", "M_plus": "M_plus_error"}
+    found = data.data_vars if isinstance(data, xr.Dataset) else ()
+    return {value: error for value, error in names.items() if value in found and error in found}
+
+
+def _aligned(a: xr.DataArray, b: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """Put the second in the order of the first; raise unless they have the same labels."""
+    for dim in set(a.dims) & set(b.dims):
+        here, there = a[dim].values, b[dim].values
+        if dim in a.indexes and dim in b.indexes and len(here) == len(there):
+            if not np.array_equal(here, there):
+                b = b.isel({dim: np.argsort(there)[np.argsort(np.argsort(here))]})
+            if _same(here, b[dim].values).all():
+                b = b if a.indexes[dim].equals(b.indexes[dim]) else b.assign_coords({dim: here})
+                continue
+        elif len(here) == len(there):
+            continue
+        raise _differ(dim)
+    return a, b
+
+
+def _check_coordinates(a: xr.DataArray, b: xr.DataArray, keys: tuple[str, ...]) -> None:
+    for key in keys:
+        # A result from before temperatures existed is of the vacuum.
+        absent = xr.Variable((), 0.0) if key == "temperature" else None
+        here, there = (
+            side[key].variable if key in side.coords else absent if "mass" in side.coords else None
+            for side in (a, b)
+        )
+        if here is not None and there is not None:
+            if not xr.apply_ufunc(_same, here, there).all():
+                raise _differ(key)
+        elif key == "nu" and (here is None) != (there is None):
+            table = a if there is None else b
+            if "mu" in table.coords and not xr.apply_ufunc(_same, table["mu"], table["nu"]).all():
+                raise _differ(key)
+
+
+def _check_settings(
+    a: xr.DataArray | xr.Dataset, b: xr.DataArray | xr.Dataset, labels: tuple[str, ...]
+) -> None:
+    """Compare part by part. Values that are no result of ours state nothing, and pass."""
+    frames = [side.coords.to_dataset().assign_attrs(attributes_of(side)) for side in (a, b)]
+    sizes = {dim: side.sizes[dim] for side in (a, b) for dim in part_dims(side)}
+    for index in np.ndindex(*sizes.values()):
+        place = dict(zip(sizes, index, strict=True))
+        parts = [frame.isel(place, missing_dims="ignore") for frame in frames]
+        first, second = map(settings_of, parts)
+        for label in labels:
+            if not all(LABELS[label][0] in settings for settings in (first, second)):
+                continue
+            keys = LABELS[label]
+            if label == REGION and geometry_of(parts[0]) == geometry_of(parts[1]):
+                keys = ("power", POTENTIAL)
+            for key in keys:
+                if not np.array_equal(first.get(key, ()), second.get(key, ())):
+                    raise _differ(key)
+
+
+def _shadowed(reference: xr.DataArray, numerical: xr.DataArray) -> list[Any]:
+    """The reference's coordinates in whose place the error has those of the numerical values."""
+    names = {*LABELS, *numerical.coords}
+    return [key for key in reference.coords if key in names and key not in reference.xindexes]
+
+
+def _same(a: Any, b: Any) -> Any:
+    numbers = a.dtype.kind in "iuf" and b.dtype.kind in "iuf"
+    return np.isclose(a, b, SAME, SAME * np.abs(a).max(initial=0)) if numbers else a == b
+
+
+def _long_name(data: xr.DataArray) -> str:
+    return str(data.attrs.get("long_name", ""))
+
+
+def _differ(key: Any) -> ValueError:
+    if key in (*CENTRES, "test_function"):
+        return ValueError(f"The two differ in {key}. Smear both with the same test functions.")
+    name = "ℓ (ell)" if key == "ell" else key
+    return ValueError(f"The two differ in {name}. Compute or select both for the same {key}.")

@@ -1,0 +1,192 @@
+"""Cauchy data, moved by the modular group."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymodcone._analysis import cauchy_data, gaps
+from pymodcone._analysis.cauchy_data import COMPONENT, CauchyData
+from pymodcone._analysis.cells import (
+    boxes_of,
+    cuts_of,
+    holds_the_region,
+    tidy,
+    truncation_of,
+    without_cells,
+)
+from pymodcone._analysis.cutoff import CUT_OFF, SPOILT, Truncation
+from pymodcone._analysis.rotation import Rotation, roughness
+from pymodcone._analysis.spectrum import MIXED, check_one_result
+from pymodcone._bases.boxes import Boxes
+from pymodcone._results.labels import derived, geometry_of
+from pymodcone._results.parts import map_parts
+from pymodcone._support import inputs
+from pymodcone._support.report import warn
+from pymodcone._support.types import Floats, Mask, OneOrMany
+
+# The mean (kh)² from which the cells distort the moved data by a few percent.
+ROUGH = 0.25
+# Data can meet a limit of the grid and come back, so the way to s is looked at in this many steps.
+STEPS = 64
+# The phases εs carry the rounding error of ε. Up to this s it stays near 1e-6 of a turn.
+MAX_S = 1e6
+MAX_VALUES = 2**26
+
+
+def flow(
+    result: xr.Dataset,
+    s: OneOrMany,
+    *,
+    field: CauchyData | None = None,
+    momentum: CauchyData | None = None,
+) -> xr.Dataset:
+    """Return the Cauchy data moved by the modular group, as ``field`` and ``momentum`` over ``x``.
+
+    They solve df₊/ds = M₋f₋ and df₋/ds = −M₊f₊. On the wedge that is the boost of rapidity 2πs.
+    The region and its complement each move by their own block of M. The values are cell means.
+
+    Args:
+        result: What ``solve`` or ``solve_operator`` returned.
+        s: The modular parameter. A sequence adds the dim ``s``.
+        field, momentum: The data at s = 0, as for ``relative_entropy``. One left out is zero.
+    """
+    data = cauchy_data.given("flow", result, field, momentum)
+    times = inputs.axis("s", s, _read_s)
+    joined = cauchy_data.attach(result, data)
+    if "s" in joined.dims:
+        raise ValueError("These data have a dim 's' already. Select one value, or rename it.")
+    count = math.prod(n for dim, n in joined.sizes.items() if dim not in ("y", "mode"))
+    if count * len(times.values) > MAX_VALUES:
+        raise ValueError(f"That would be over {MAX_VALUES} values. Ask for fewer s at a time.")
+    doubts: dict[str, str] = {}
+    moved = map_parts(partial(_flow, times=times, data=data, doubts=doubts), joined)
+    for doubt in doubts.values():
+        warn(doubt)
+    return moved
+
+
+def _read_s(name: str, value: Any) -> float:
+    s = inputs.real(name, value)
+    if abs(s) > MAX_S:
+        raise ValueError(f"At s={s:g} rounding has scrambled the phases. Keep |s| below {MAX_S:g}.")
+    return s
+
+
+def _flow(
+    part: xr.Dataset,
+    times: inputs.Axis[float],
+    data: Mapping[str, CauchyData],
+    doubts: dict[str, str],
+) -> xr.Dataset:
+    """For one part, over (its other dims, s, x)."""
+    part = tidy(part)
+    geometry_of(part)
+    if not (np.array_equal(part["x_left"], part["y_left"]) and holds_the_region(part, "x")):
+        raise ValueError(
+            "The flow needs all cells of the region in x and y. Pass the whole result."
+        )
+    check_one_result(part)
+    dims = [dim for dim in part.dims if any(dim in part[k].dims for k in _used(data))]
+    dims = [dim for dim in dims if dim not in ("x", "y")]
+    shape = tuple(part.sizes[dim] for dim in dims)
+    moved = np.full((2, *shape, len(times.values), part.sizes["x"]), np.nan)
+    inside = part["x_inside"].values
+    sides = [inside] + ([~inside] if _has_outside(part, data) else [])
+    start = [
+        {k: cauchy_data.overlaps(k, datum, part, side, doubts) for k, datum in data.items()}
+        for side in sides
+    ]
+    for index in np.ndindex(shape):
+        place = dict(zip(dims, index, strict=True))
+        point = part.isel(place)
+        each = [
+            {k: f.isel(place, missing_dims="ignore").values for k, f in side.items()}
+            for side in start
+        ]
+        whole = {k: sum(side[k] @ side[k] for side in each) for k in data}
+        for side, f in zip(sides, each, strict=True):
+            share = max(f[k] @ f[k] / whole[k] if whole[k] else 0.0 for k in data)
+            values = _move(point, side, f, share, np.array(times.values), doubts)
+            moved[(slice(None), *index)][..., side] = values
+    if (truncation := truncation_of(part)) is not None:
+        for name, datum in data.items():
+            beyond = truncation.beyond(datum, start[0][name].values) if callable(datum) else 0
+            doubts |= truncation.doubt(f"the {name}", beyond)
+    return _labelled(moved.reshape(2, *shape, *times.shape, -1), dims, times, part)
+
+
+def _used(data: Mapping[str, CauchyData]) -> list[str]:
+    return ["M_minus", "M_plus", *(name for name, datum in data.items() if not callable(datum))]
+
+
+def _has_outside(part: xr.Dataset, data: Mapping[str, CauchyData]) -> bool:
+    """Whether all cells of the complement are there, and data were given on them."""
+    outside = part.isel(x=~part["x_inside"].values)
+    given = all(callable(datum) or outside[k].notnull().any() for k, datum in data.items())
+    return given and not cuts_of(part, "x")
+
+
+def _move(
+    point: xr.Dataset,
+    side: Mask,
+    start: Mapping[str, Floats],
+    share: float,
+    s: Floats,
+    doubts: dict[str, str],
+) -> Floats:
+    """The cell means over (field or momentum, s, cell) on one side, with this share of the data."""
+    boxes, in_region = boxes_of(point, "x").select(side), bool(point["x_inside"][side.argmax()])
+    minus, plus = (point[name].values[np.ix_(side, side)] for name in ("M_minus", "M_plus"))
+    finite = np.isfinite(minus).all() and np.isfinite(plus).all()
+    if share <= (0 if finite else gaps.NEGLIGIBLE):
+        return np.zeros((2, len(s), len(minus)))
+    if not finite:
+        doubts["NaN"] = f"The flow is NaN on one side. The data reach {gaps.NO_FINITE_M}"
+        return np.full((2, len(s), len(minus)), np.nan)
+    try:
+        rotation = Rotation.of(minus, plus, 1 if in_region else -1)
+    except np.linalg.LinAlgError:
+        raise ValueError(f"The matrices are not definite on each side. {MIXED}") from None
+    field, momentum = (start.get(name, np.zeros(len(minus))) for name in COMPONENT)
+    if share > SPOILT**2 and (truncation := truncation_of(point)) is not None:
+        way = np.linspace(0, [min(s.min(), 0), max(s.max(), 0)], STEPS + 1).ravel()
+        way = way[np.argsort(np.abs(way))]
+        _watch(truncation, boxes, way, rotation.apply(field, momentum, way), doubts)
+    return np.array(rotation.apply(field, momentum, s)) / boxes.norms
+
+
+def _watch(
+    truncation: Truncation,
+    boxes: Boxes,
+    way: Floats,
+    moved: tuple[Floats, Floats],
+    doubts: dict[str, str],
+) -> None:
+    """Note the first s on the way at which the data meet each limit of the grid."""
+    rough = roughness(boxes, *moved, truncation.physics.mass) > ROUGH
+    if rough.any():
+        doubts.setdefault(
+            "rough",
+            f"From s={way[rough.argmax()]:.2g} on, the moved data are under-resolved: they vary "
+            "within a few cells, as the flow squeezes them. Use a larger n, or a smaller |s|.",
+        )
+    errors = truncation.error(boxes, plus=moved[0], minus=moved[1])
+    if (errors > SPOILT).any() and CUT_OFF not in doubts:
+        first = way[(errors > SPOILT).argmax()]
+        doubts |= truncation.doubt(f"the flow from s={first:.2g} on, in its speed,", errors.max())
+
+
+def _labelled(
+    moved: Floats, dims: list[Any], times: inputs.Axis[float], part: xr.Dataset
+) -> xr.Dataset:
+    cells = {name: part[name].variable for name in ("x", "x_left", "x_right", "x_inside")}
+    variables = {}
+    for name, values in zip(COMPONENT, moved, strict=True):
+        labelled = without_cells(xr.Variable((*dims, *times.dims, "x"), values), part, name)
+        labelled = labelled.assign_coords({**cells, "s": times.coordinate})
+        variables[name] = derived(labelled, part, long_name=name)
+    return derived(xr.Dataset(variables), part)
