@@ -48,42 +48,58 @@ function sandwich(W::AbstractMatrix{BigFloat}, weights::AbstractVector{BigFloat}
 end
 
 """
-    modular_blocks(K, inside, power, margin)
+    own_block(X, side, floor_c2)
 
-Return M₋, M₊ and the modular energies for K = A^power, at the precision in force.
+Return M₋, M₊ and the modular energies of the basis vectors in `side`, at most half of all.
 
-With X_ii = Fi Fi' and X_oo = Fo Fo', let C = Fi⁻¹ X_io Fo'⁻¹ = U diag(c) V'. The eigenvalues of B
-are ±1/ρ with ρ = √(1 - c²). U and c² come from C C', since an SVD converges slowly at this
-precision. The smallest c² must stand `margin` bits above the rounding noise.
+With X_ii = Fi Fi' on the side and X_oo = Fo Fo' on the rest, let C = Fi⁻¹ X_io Fo'⁻¹ = U diag(c) V'.
+The eigenvalues of B are ±1/ρ with ρ = √(1 - c²). U and c² come from C C', since an SVD converges
+slowly at this precision. Each c² must stand `floor_c2` clear of 0 and 1.
 """
-function modular_blocks(
-    K::AbstractMatrix{BigFloat},
-    inside::AbstractVector{Bool},
-    power::Rational,
-    margin::Integer,
-)
-    n = length(inside)
-    i, o = findall(inside), findall(.!inside)
-    size(K) == (n, n) || error("the matrix and the mask differ in size")
-    length(i) == length(o) || error("the mask does not halve the space")
-
-    X, condition = inverse_square_root(K, power)
+function own_block(X::AbstractMatrix{BigFloat}, side::AbstractVector{Bool}, floor_c2::BigFloat)
+    i, o = findall(side), findall(.!side)
+    length(i) <= length(o) || error("the larger side has no finite modular Hamiltonian")
     Fi, Fo = lower_factor(X[i, i]), lower_factor(X[o, o])
     C = Fi \ permutedims(Fo \ X[o, i])
     c2, U = checked_eigen(C * C')
-    floor_c2 = ldexp(n * condition * eps(BigFloat), margin)
     (minimum(c2) > floor_c2 && 1 - maximum(c2) > floor_c2) || throw(TooFewBits())
 
-    V = (C' * U) * Diagonal(inv.(sqrt.(c2)))
     ρ = sqrt.(1 .- c2)
     ε = 2 .* acoth.(inv.(ρ))
+    return sandwich(Fi * U, ε .* ρ), sandwich(Fi' \ U, ε ./ ρ), sort(ε)
+end
 
-    minus, plus = zeros(BigFloat, n, n), zeros(BigFloat, n, n)
-    minus[i, i] = sandwich(Fi * U, ε .* ρ)
-    minus[o, o] = -sandwich(Fo * V, ε .* ρ)
-    plus[i, i] = sandwich(Fi' \ U, ε ./ ρ)
-    plus[o, o] = -sandwich(Fo' \ V, ε ./ ρ)
-    return minus, plus, sort(ε)
+"""
+    modular_blocks(K, sides, power, margin)
+
+Return M₋, M₊ and the modular energies for K = A^power, at the precision in force.
+
+`sides` has a character for each basis vector: 'i' inside, 'o' outside, and '-' where no block is
+wanted: on the larger of two sides, and on the copy that purifies a thermal state. Entries there
+stay 0. The energies are those of the 'i' if there are any. The smallest c² must stand `margin`
+bits above the rounding noise.
+"""
+function modular_blocks(
+    K::AbstractMatrix{BigFloat},
+    sides::AbstractString,
+    power::Rational,
+    margin::Integer,
+)
+    n = length(sides)
+    size(K) == (n, n) || error("the matrix and the sides differ in size")
+    X, condition = inverse_square_root(K, power)
+    floor_c2 = ldexp(n * condition * eps(BigFloat), margin)
+
+    minus, plus, energy = zeros(BigFloat, n, n), zeros(BigFloat, n, n), BigFloat[]
+    for (letter, orientation) in (('o', -1), ('i', 1))
+        side = Bool[flag == letter for flag in sides]
+        any(side) || continue
+        own_minus, own_plus, energy = own_block(X, side, floor_c2)
+        k = findall(side)
+        minus[k, k] = orientation * own_minus
+        plus[k, k] = orientation * own_plus
+    end
+    return minus, plus, energy
 end
 
 "Read an n×n matrix of hexadecimal floats, given column by column."
@@ -97,24 +113,23 @@ function encode(numbers::AbstractArray{BigFloat})
 end
 
 """
-    solve(matrix, mask, p, q, bits, margin)
+    solve(matrix, sides, p, q, bits, margin)
 
-The entry point for Python. `matrix` is A^(p/q), and `mask` has a '1' for each basis vector in the
-region. Return ("ok", M₋, M₊, energies) as text, or ("too few bits", "", "", "").
+The entry point for Python. `matrix` is A^(p/q), and `sides` is as for `modular_blocks`.
+Return ("ok", M₋, M₊, energies) as text, or ("too few bits", "", "", "").
 """
 function solve(
     matrix::AbstractString,
-    mask::AbstractString,
+    sides::AbstractString,
     p::Integer,
     q::Integer,
     bits::Integer,
     margin::Integer,
 )
-    inside = Bool[flag == '1' for flag in mask]
     return setprecision(BigFloat, bits) do
         try
-            K = decode(matrix, length(inside))
-            minus, plus, energy = modular_blocks(K, inside, p // q, margin)
+            K = decode(matrix, length(sides))
+            minus, plus, energy = modular_blocks(K, sides, p // q, margin)
             return ("ok", encode(minus), encode(plus), encode(energy))
         catch problem
             problem isa TooFewBits || rethrow()

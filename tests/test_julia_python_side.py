@@ -10,10 +10,12 @@ import signal
 import subprocess
 import sys
 import tomllib
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
 import gmpy2
+import numpy as np
 import psutil
 import pytest
 from helpers import ROOT, alive, assert_same_solution, python, solved, wait_until
@@ -21,6 +23,7 @@ from helpers import ROOT, alive, assert_same_solution, python, solved, wait_unti
 import pymodcone
 from pymodcone._cli import main
 from pymodcone._digits.fixed import bit_length
+from pymodcone._engines import choice
 from pymodcone._engines.julia import bridge, mark
 from pymodcone._engines.julia import engine as julia
 from pymodcone._model.physics import Physics
@@ -119,9 +122,10 @@ def test_without_julia_auto_is_embedded_and_julia_is_an_error(stand_in, capsys):
 
 def test_setup_checks_every_geometry_and_marks(stand_in, monkeypatch, capsys):
     monkeypatch.setattr(samples, "N", 8)
+    monkeypatch.setattr(julia, "BITS", 400)
     assert main(["julia", "setup"]) == 0
     said = capsys.readouterr().out
-    assert all(f"  {name}, " in said for name in pymodcone._model.catalogue._KINDS)
+    assert all(f"  {name}, " in said for name in pymodcone._model.catalogue.KINDS)
     assert "PYMODCONE_BACKEND" in said
     assert julia.is_ready()
     assert {named for *_, named in stand_in.calls} == {"True"}
@@ -172,6 +176,20 @@ def test_auto_hands_over_the_sectors_at_2200_bits_to_one_worker(ready):
     assert_same_solution(result, solved("interval", (1, 2), n=8, backend="embedded"))
     assert ready.calls == [[ready.calls[0][0], "4", "2200", "True"]] * 4
     assert "juliacall" not in sys.modules
+
+
+@pytest.mark.parametrize("temperature", [0, 1e-300, 0.02, 100])
+def test_unequal_sides_and_thermal_states_are_handed_over(ready, monkeypatch, temperature):
+    monkeypatch.setattr(julia, "BITS", 300)
+    whole = Setup.read("halfline", 8).problem(Physics(pymodcone.HalfLine(), 1.0))
+    for sites in ([0], [0, 1, 2, 3], [2, 3, 5], [0, 1, 2, 3, 4, 5]):
+        inside = np.isin(np.arange(8), sites)
+        problem = replace(whole, inside=inside, temperature=temperature, chain=None)
+        (_, expected), (name, found) = (choice.run(problem, b, None) for b in ("embedded", "julia"))
+        assert name == "julia"
+        assert np.array_equal(np.isnan(found.plus), np.isnan(expected.plus))
+        assert expected.difference(found) < 1e-10
+    assert {size for _, size, *_ in ready.calls} == {"16" if temperature else "8"}
 
 
 def test_auto_keeps_what_2200_bits_cannot_do(ready):

@@ -7,10 +7,12 @@ import threading
 import numpy as np
 
 from pymodcone._digits.fixed import Fixed, bit_length
+from pymodcone._engines.embedded import thermal
 from pymodcone._engines.julia import bridge, mark
 from pymodcone._engines.solution import MARGIN_BITS, Solution, TooFewBits, from_parts
 from pymodcone._kernels.problem import Problem
 from pymodcone._support.errors import EngineError
+from pymodcone._support.types import Floats, Mask
 from pymodcone._support.worker import Worker
 
 BITS = 2200
@@ -50,7 +52,9 @@ def solve(problem: Problem, bits: int) -> Solution:
 
 def seconds(problem: Problem, bits: int) -> float:
     """A count of operations at a nominal microsecond each. It is not a measured time."""
-    operations = sum(20 * part.size**3 for part in problem.parts)
+    operations = sum(
+        20 * (part.size * (2 if part.temperature else 1)) ** 3 for part in problem.parts
+    )
     kernels = sum(part.seconds(bits) for part in problem.parts)
     return float(kernels + operations * 1e-6 * (bits / BITS) ** 1.6)
 
@@ -89,11 +93,35 @@ def encode(matrix: Fixed, bits: int) -> str:
 
 
 def _solve_part(worker: Worker, part: Problem, bits: int) -> Solution:
-    mask = "".join("1" if flag else "0" for flag in part.inside)
-    request = (encode(part.matrix(bits), bits), mask, *part.power.as_integer_ratio())
-    status, *texts = worker.call(bridge.solve, *request, bits, MARGIN_BITS, timeout=TIMEOUT)
+    """A thermal state goes as the pure one on two copies of the space, of which X is given."""
+    inside, n = part.inside, part.size
+    finite, energy = _finite(part, bits)
+    sides = "".join(np.where(finite, np.where(inside, "i", "o"), "-"))
+    if part.temperature:
+        matrix, power, sides = thermal.purified(part, bits), (-1, 2), sides + "-" * n
+    else:
+        matrix, power = part.matrix(bits), part.power.as_integer_ratio()
+    request = (encode(matrix, bits), sides, *power, bits, MARGIN_BITS)
+    status, *texts = worker.call(bridge.solve, *request, timeout=TIMEOUT)
     if status == "too few bits":
         raise TooFewBits(2 * bits)
-    minus, plus, energy = (np.array(text.split(), dtype=float) for text in texts)
-    shape = (part.size, part.size)
-    return Solution(minus.reshape(shape, order="F"), plus.reshape(shape, order="F"), energy, bits)
+    *blocks, own_energy = (np.array(text.split(), dtype=float) for text in texts)
+    minus, plus = (block.reshape(len(sides), -1, order="F")[:n, :n].copy() for block in blocks)
+    minus[np.ix_(~finite, ~finite)] = plus[np.ix_(~finite, ~finite)] = np.nan
+    return Solution(minus, plus, own_energy if energy is None else energy, bits)
+
+
+def _finite(part: Problem, bits: int) -> tuple[Mask, Floats | None]:
+    """The basis vectors on a side with a finite M, and the energies if Julia cannot give them.
+
+    The embedded engine tells whether it is too cold for a larger side. If that side is the region,
+    its other energies are lost to Julia as well.
+    """
+    excess = 2 * np.count_nonzero(part.inside) - part.size
+    if not excess:
+        return part.inside | part.outside, None
+    if not part.temperature:
+        return part.inside == (excess < 0), None
+    survey = thermal.solve(part, bits)
+    finite = ~np.isnan(survey.minus.diagonal())
+    return finite, None if finite[part.inside].all() else survey.energy
