@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from flint import arb
-from scipy import sparse
 
 from pymodcone._digits.fixed import Fixed, working_precision
 from pymodcone._digits.limbs import Limbs
@@ -111,8 +110,7 @@ def _small_rotations(
     # Equal eigenvalues need no rotation, whatever the quotient of their rounding errors may be.
     noise = np.maximum(np.maximum(log_values[j], log_values[k]) - aim - GAP_BITS, floor + 4)
     linked = large & (log_entries > noise)
-    links = sparse.coo_array((linked[linked], (j[linked], k[linked])), shape=(size, size))
-    labels = sparse.csgraph.connected_components(links, directed=False)[1]
+    labels = _clusters(diagonal, j[linked], k[linked])
 
     turned = ~large & (labels[j] != labels[k]) & (log_entries > -np.inf)
     shift = max(0, bits + B.exponent - values.exponent)
@@ -120,7 +118,15 @@ def _small_rotations(
     upper = Limbs.of(Fixed(angles, B.exponent - values.exponent - shift))
     digits = np.zeros((len(upper.digits), size, size), np.float32)
     digits[:, j[turned], k[turned]] = upper.digits
-    return Limbs(digits - digits.swapaxes(1, 2), upper.exponent), labels.astype(np.intp)
+    return Limbs(digits - digits.swapaxes(1, 2), upper.exponent), labels
+
+
+def _clusters(values: Objects, j: Indices, k: Indices) -> Indices:
+    """Number the runs of neighbouring values, such that each pair (j, k) lies within one run."""
+    ranks, reach = np.argsort(np.argsort(values)), np.arange(len(values))
+    np.maximum.at(reach, np.minimum(ranks[j], ranks[k]), np.maximum(ranks[j], ranks[k]))
+    ends = np.maximum.accumulate(reach) == np.arange(len(values))
+    return np.asarray((np.cumsum(ends) - ends)[ranks])
 
 
 def _logs(integers: Objects, exponent: int) -> Objects:
