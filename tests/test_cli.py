@@ -1,19 +1,22 @@
 import os
-import pty
 import shlex
 import subprocess
 import sys
-import termios
+from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
-from helpers import DATA, assert_same_solution, python, solved
+from helpers import DATA, assert_close, assert_same_solution, python, solved
+from sweeping import read_table
 
 import pymodcone
-from pymodcone import Ball, HalfLine, Intervals
+from pymodcone import Ball, HalfLine, Intervals, smear
 from pymodcone._cli import main
+from pymodcone._model.catalogue import FIELDS
 
 PNG = b"\x89PNG"
+SWEEP = shlex.quote(str(DATA / "sweep-format-1.nc"))
 
 
 @pytest.fixture
@@ -82,7 +85,16 @@ def test_continuum_and_plots_of_every_kind_of_file(run, tmp_path):
         ("compute interval --mass 1 -n 16 --precision 70", "needs about"),
         ("compute interval --mass 1 -o missing/m.nc", "Cannot write"),
         ("compute interval --mass 1 --plot m.pgn", "Did you mean"),
+        ("compute --mass 1 2", "required: geometry"),
+        ("compute --mass 1 intervall", "Did you mean 'interval'"),
+        ("compute interval --mass 1 --temperature -1", "negative"),
+        ("compute interval --mass 1 --potential x**2", "never evaluated"),
+        ("compute interval --mass 1 --potential 0 1 2", "in pairs"),
         ("plot missing.nc", "no file"),
+        ("smear missing.nc", "no file"),
+        (f"smear {SWEEP}", "--group n16_cutoff4"),
+        (f"export {SWEEP} -o scan.xlsx", ".csv or .tex"),
+        (f"export {SWEEP} -o scan.csv --variable M_minsu", "Did you mean"),
         ("sweep missing.toml -o scan.nc", "missing.toml"),
     ],
 )
@@ -108,9 +120,64 @@ def test_only_an_earlier_result_is_replaced_unasked(run, tmp_path):
     assert run(f"{line} --overwrite")[0] == run(line)[0] == 0
 
 
+def test_the_summary_shows_a_smeared_value_and_the_geometry_may_come_last(run):
+    status, out, _ = run("compute -n 112 --mass 0.5 1 interval")
+    expected = smear(solved("interval", (0.5, 1), n=112).M_minus, 0)
+    assert status == 0
+    assert [line.split()[-1] for line in out.splitlines()[2:]] == [f"{v:.6g}" for v in expected]
+
+
+def test_continuum_takes_several_widths_and_prints_the_digits_that_it_has(run):
+    status, out, _ = run(
+        "continuum wedge --mass 1 --mu 1 --sigma .2 .25 --tolerance 1e-10 -o c.tex"
+    )
+    rows = [dict(zip(out.splitlines()[1].split(), line.split())) for line in out.splitlines()[2:4]]  # noqa: B905
+    assert (status, [row["sigma"] for row in rows]) == (0, ["0.2", "0.25"])
+    for row in rows:
+        assert abs(float(row["value"]) - 2 * np.pi) <= 1.1 * float(row["error"]) < 1.2e-10
+    assert Path("c.tex").read_text().count("$6.283185307") == 2
+
+
+def test_smear_reads_a_result_or_a_sweeps_group_and_keeps_its_input(run):
+    matrices = solved("interval", (0.5, 1), n=16)
+    matrices.to_netcdf("m.nc")
+    expected = smear(matrices, [0, 0.25], 0.8)
+    for source in ("m.nc", f"{SWEEP} --group n16_cutoff4"):
+        status, out, _ = run(f"smear --sigma 0.8 --mu 0 0.25 {source} -o s.nc")
+        assert status == 0
+        assert f"{float(expected.M_plus[1, 1]):.8g}"[:-1] in out
+        assert_close(pymodcone.load("s.nc").M_minus, expected.M_minus)
+    assert "holds no matrices" in run("smear s.nc")[2]
+    assert "to be smeared" in run("smear m.nc -o m.nc")[2]
+
+
+def test_a_table_replaces_only_a_table(run):
+    line = "compute ball --mass 1 -n 8 -o m.csv"
+    assert run(line)[::2] == run(line)[::2] == (0, "")
+    table = read_table("m.csv")
+    assert table["M_plus"].tolist() == solved("ball", 1, n=8).M_plus.values.ravel().tolist()
+    Path("paper.tex").write_text("my thesis")
+    assert "--overwrite" in run(f"export {SWEEP} -o paper.tex")[2]
+    assert Path("paper.tex").read_text() == "my thesis"
+    assert run(f"export {SWEEP} -o paper.tex --overwrite")[0] == 0
+    assert run(f"export {SWEEP} --group n16_cutoff4 --variable energy -o e.csv")[0] == 0
+    assert len(read_table("e.csv")) == 2 * 8
+
+
+def test_temperature_and_a_potential_from_numbers_or_from_a_file(run):
+    Path("V.csv").write_text("x;V\r\n-1;0\r\n0;2,5\r\n1;0\r\n", "utf-16")
+    expected = solved("wedge", 1, n=16, temperature=0.5, potential=((-1, 0), (0, 2.5), (1, 0)))
+    for table in ("V.csv", "-1 0 0 5/2 1 0"):
+        assert (
+            run(f"compute --mass 1 -n 16 --temperature .5 --potential {table} wedge -o m.nc")[0]
+            == 0
+        )
+        assert_same_solution(pymodcone.load("m.nc"), expected)
+
+
 def test_help_imports_nothing_numerical_and_survives_a_legacy_code_page():
     outcome = python(
-        "import atexit, sys; from pymodcone._cli import main; sys.argv[1:] = ['--help'];"
+        "import atexit, sys; from pymodcone._cli import main; sys.argv[1:] = ['compute', '--help'];"
         "heavy = {'numpy', 'scipy', 'flint', 'mpmath', 'xarray', 'matplotlib', 'juliacall'};"
         "atexit.register(lambda: print(sorted(heavy & sys.modules.keys()))); main()",
         env={**os.environ, "PYTHONIOENCODING": "ascii"},
@@ -118,9 +185,12 @@ def test_help_imports_nothing_numerical_and_survives_a_legacy_code_page():
     assert outcome.returncode == 0
     assert outcome.stdout.startswith("usage")
     assert outcome.stdout.endswith("[]\n")
+    assert all(f"--{name} " in outcome.stdout for name in FIELDS)
+    assert "pictures are always replaced" in " ".join(outcome.stdout.split())
 
 
 def test_progress_shows_on_a_terminal_only():
+    termios, pty = pytest.importorskip("termios"), pytest.importorskip("pty")
     code = (
         "from pymodcone._support import report; report.DELAY_SECONDS = 0;"
         "import pymodcone; pymodcone.compute('wedge', 1, n=8)"

@@ -1,7 +1,6 @@
 """Sweeps: their values, their file, and what they survive."""
 
 import os
-import resource
 import shutil
 import signal
 import subprocess
@@ -21,14 +20,15 @@ from helpers import (
     solved,
     wait_until,
 )
+from sweeping import SMALL, run_here
 
 import pymodcone
 from pymodcone import Ball, HalfLine, Intervals, smear, sweep
 from pymodcone._cli import main
+from pymodcone._support.version import FORMAT_VERSION
 from pymodcone._sweep import executors, netcdf
-from pymodcone._sweep.task import evaluate
 
-SMALL = {"n": 32, "mu": [0.0, 0.25], "sigma": 0.3}
+POSIX = pytest.mark.skipif(os.name == "nt", reason="needs signals")
 LONG = """geometry = "interval"
 mass = {start = 0.1, stop = 4, num = 14}
 n = 320
@@ -44,16 +44,7 @@ def output(tmp_path):
 
 @pytest.fixture
 def computed(monkeypatch):
-    """Run points in this process, and list them."""
-    points = []
-
-    def run_here(tasks, count):
-        for task in tasks:
-            points.append(task.point)
-            yield task.point, evaluate(task)
-
-    monkeypatch.setattr(executors, "run_locally", run_here)
-    return points
+    return run_here(monkeypatch)
 
 
 @pytest.fixture
@@ -159,6 +150,8 @@ def test_added_values_are_all_that_is_computed(output, computed):
         ({"discretization": "green"}, "differs in discretization"),
         ({"geometry": pymodcone.Interval(1.1), "cutoff": 4}, "differs in radius"),
         ({"mass": 1}, "this sweep lacks"),
+        ({"mu": 0.25}, "differs in smear"),
+        ({"nu": 0.5}, "differs in smear"),
     ],
     ids=str,
 )
@@ -183,7 +176,7 @@ def test_an_unrelated_file_is_not_overwritten(output, computed, kind):
         shutil.copy(DATA / f"{'result' if kind == 'result' else 'sweep'}-format-1.nc", output)
     if kind == "newer":
         with netCDF4.Dataset(output, "a") as file:
-            file.format_version = 99
+            file.format_version = FORMAT_VERSION + 1
     before = output.read_bytes()
     with pytest.raises(ValueError, match="overwrite"):
         sweep("interval", 1, output=output, **SMALL)
@@ -238,14 +231,15 @@ def test_everything_is_checked_before_any_work(tmp_path, monkeypatch, computed, 
     assert (computed, list(tmp_path.iterdir())) == ([], [])
 
 
-@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT], ids=lambda s: s.name)
+@POSIX
+@pytest.mark.parametrize("ending", ["SIGKILL", "SIGINT"])
 def test_after_a_kill_only_the_missing_points_are_computed(long_sweep, output, ending):
     with start(long_sweep) as run:
         wait_until(lambda: len(parts(output)) >= 2)
         family = psutil.Process(run.pid).children()
-        os.kill(run.pid, ending)
+        os.kill(run.pid, getattr(signal, ending))
         said = run.communicate(timeout=60)[1]
-    if ending == signal.SIGINT:
+    if ending == "SIGINT":
         assert (run.returncode, len(said.splitlines())) == (130, 1)
     wait_until(lambda: not any(map(alive, family)))
     assert not output.exists()
@@ -253,6 +247,8 @@ def test_after_a_kill_only_the_missing_points_are_computed(long_sweep, output, e
 
 
 def test_after_a_full_disk_nothing_is_computed_again(long_sweep, output):
+    resource = pytest.importorskip("resource")
+
     def fill_up():
         resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000))
 
@@ -262,6 +258,7 @@ def test_after_a_full_disk_nothing_is_computed_again(long_sweep, output):
     finish(long_sweep, output, kept=14)
 
 
+@POSIX
 def test_a_second_run_is_turned_away_and_a_dead_worker_costs_one_point(long_sweep, output, capsys):
     with start([*long_sweep, "--workers", "2"]) as run:
         wait_until(lambda: parts(output))
@@ -291,6 +288,7 @@ def test_a_script_needs_no_main_guard(output):
     assert pymodcone.load(output).done.all()
 
 
+@POSIX
 def test_on_a_dask_cluster_that_loses_a_worker(long_sweep, output):
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pymodcone._sweep.config import read_plan
+from pymodcone._sweep.config import read_plan, read_potential
 
 CLEAN = """# A scan with σ = 6/64
 geometry = "interval"
@@ -58,6 +58,8 @@ def test_as_saved(read, encoding, newline):
         ('"interval"', "\u201cInterval\u201d"),
         ('"interval"', '["interval"]'),
         ("true", '"yes"'),
+        ("[-0.5, 0.0]", "{start = -0.5, stop = 0, step = 0.5}"),
+        ("n = [256]", 'radius = ["1"]\ntemperature = 0\ncontinuum = "no"'),
     ],
 )
 def test_as_typed(read, clean, typed):
@@ -91,9 +93,68 @@ def test_a_linear_range_hits_round_numbers(read):
         ("[0.1, 1, 10]", "{start = 1, stop = 2, num = 1e12}", "mass.num"),
         ("[0.1, 1, 10]", '{start = 0, stop = 2, num = 3, spacing = "log"}', "mass.start"),
         ("mass = [0.1, 1, 10]", "", "mass is missing"),
+        ("[0.1, 1, 10]", "{start = 1, stop = 2, step = 0.3}", "mass.step.*give num"),
+        ("[0.1, 1, 10]", '{start = 1, stop = 2, step = 1, spacing = "log"}', "Give num"),
+        ("n = [256]", 'potential = "x**2"', "never evaluated"),
+        ("n = [256]", "tolerance = 1e-8", "Set continuum"),
+        ("n = [256]", "continuum = true", "matrices does not apply"),
         ("true", '"perhaps"', "matrices"),
     ],
 )
 def test_what_is_ambiguous_names_its_key_and_cause(read, clean, typed, message):
     with pytest.raises(ValueError, match=f"scan.toml: .*{message}"):
         read(CLEAN.replace(clean, typed))
+
+
+WELL = ((-1, 0), (0.5, 2.5), (0.5, 1), (2, 0))
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        'potential = [[-1, 0], [0.5, 2.5], ["1/2", 1], [2, 0]]',
+        "[potential]\nx = [-1, 0.5, 0.5, 2]\nV = [0, 2.5, 1, 0]",
+        'Potential = "My Well.CSV"  # beside this file',
+    ],
+)
+def test_a_potential_is_a_table(read, tmp_path, typed):
+    (tmp_path / "My Well.CSV").write_text("-1,0\n0.5,2.5\n0.5,1\n2,0\n")
+    scope = read(f'geometry = "wedge"\nmass = 1\n{typed}\n[smear]\nmu = 1')
+    assert scope.settings["potential"] == [list(row) for row in WELL]
+    assert read(scope.configuration()) == scope
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        "\ufeffx,V\r\n-1,0\r\n0.5,2.5\r\n\r\n0.5,1\r\n2,0\r\n,\r\n",
+        "sep=;\nA well, 2 wide;\nx [fm];V(x)\n-1;0\n0,5;2,5\n0,5;1\n2;0\n",
+        '"x","V"\n"-1","0"\n"0,5","2,5"\n"0,5","1"\n"2","0"\n',
+        "x\tV\n\u22121\t0\n0.5\t2.5E+00\n0.5\t1\n2\t0",
+        "# V x\n  0.0  -1.0\n  2.5   0.5\n  1.0   0.5\n  0.0   2.0\n",
+        ",x,V\n0,-1,0\n1,0.5,2.5\n2,0.5,1\n3,2,0\n",
+        "2,0\n0.5,1\n0.5,2.5\n-1,0\n",
+    ],
+)
+def test_a_table_as_spreadsheets_save_it(tmp_path, saved):
+    (tmp_path / "V.csv").write_bytes(saved.encode())
+    assert read_potential("V.csv", tmp_path).rows == WELL
+
+
+@pytest.mark.parametrize(
+    ("saved", "message"),
+    [
+        ("x,V\n#N/A,0\n1,2\n2,3\n", "Line 2.*not a number"),
+        ("x,V\nn/a,0\n1,2\n2,3\n", "Line 2.*neither"),
+        ("x,V\n0,1\n1,\n2,3\n", "Line 3.*not a number"),
+        ("x,V\n0,1\n1,nan\n", "Line 3.*not finite"),
+        ("x;V\n0;1,250\n1;2\n", "Line 2.*decimals or thousands"),
+        ("x,V\n0,1\n1,2,5\n", "Line 3.*more than two columns"),
+        ("x,V\n", "no rows"),
+        ("PK\3\4", "as CSV"),
+    ],
+)
+def test_a_doubtful_table_names_its_line(tmp_path, saved, message):
+    (tmp_path / "V.csv").write_text(saved)
+    with pytest.raises(ValueError, match=f"V.csv: .*{message}"):
+        read_potential("V.csv", tmp_path)

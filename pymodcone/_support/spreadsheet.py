@@ -1,6 +1,7 @@
 """Read the table of a potential, x and V(x), as spreadsheets and scripts save it."""
 
 import csv
+import math
 import re
 from pathlib import Path
 
@@ -12,6 +13,9 @@ Row = tuple[int, list[str]]
 # The comma comes late, since beside one of the others it is a decimal comma.
 DELIMITERS = ("\t", ";", "|", ",", " ")
 HEADINGS = r"(x|r|position|radius)\b", r"(v|potential|values?)\b"
+# What a spreadsheet shows where a formula has failed, such as #N/A or #DIV/0!.
+FAILED = r"#(N/?[AV]\b|[A-Z/0]+[!?]|##+\s*[,;\t]\s*[-\d])"
+PASSED_OVER = rf'\s*("?(?!{FAILED})#|```|$)'
 # One and a bit in some countries, and a thousand times that in others.
 GROUPED = r"[-+]?[1-9]\d{0,2},\d{3}"
 
@@ -31,7 +35,9 @@ def read_pairs(file: Path) -> list[tuple[float, float]]:
 
 
 def _rows(lines: list[str]) -> list[Row]:
-    kept = {k: line for k, line in enumerate(lines, 1) if not re.match(r'\s*("?#|$)', line)}
+    # numpy.savetxt writes the heading as a comment.
+    lines = [re.sub(rf"(?i)^#\s*(?=(({'|'.join(HEADINGS)})\W*){{2}}$)", "", line) for line in lines]
+    kept = {k: line for k, line in enumerate(lines, 1) if not re.match(PASSED_OVER, line)}
 
     def split(delimiter: str) -> list[Row]:
         cells = (
@@ -51,7 +57,7 @@ def _rows(lines: list[str]) -> list[Row]:
 
 
 def _holds_values(cells: list[str]) -> bool:
-    return sum(map(is_number, cells)) > 1
+    return sum(is_number(cell) or bool(re.match(FAILED, cell)) for cell in cells) > 1
 
 
 def _columns(heading: Row | None, body: list[Row]) -> list[int]:
@@ -90,4 +96,9 @@ def _numbers(body: list[Row]) -> list[tuple[float, float]]:
             "point, and thousands without a mark.".format(*commas[0])
         )
     values = [number(f"Line {line}", cell.replace(",", ".")) for line, cell in cells]
+    for (line, cell), value in zip(cells, values, strict=True):
+        if not math.isfinite(value):
+            raise ValueError(
+                f"Line {line}: {cell!r} is not finite. Give a number, or drop the row."
+            )
     return list(zip(values[::2], values[1::2], strict=True))

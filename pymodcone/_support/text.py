@@ -5,9 +5,10 @@ import re
 from pathlib import Path
 
 MAX_BYTES = 4 * 2**20
-# Word processors put these in place of the plain characters.
+# Word processors and keyboards put these in place of the plain characters.
 PLAIN = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u3000": " "}
+    | {chr(0xFEE0 + ord(character)): character for character in "0123456789+-."}
     | dict.fromkeys("\u201c\u201d\u201e", '"')
     | dict.fromkeys("\u2018\u2019", "'")
     | dict.fromkeys("\ufeff\u200b\x1a", "")

@@ -43,7 +43,7 @@ def root(scope: Scope, attributes: Mapping[str, Any], found: Mapping[Point, Held
     shape = (scope.size, *map(len, table_axes.values()))
     tables = {name: np.full(shape, np.nan) for name in tabled(scope.continuum)}
     columns = {k: [blank] * scope.size for k, blank in details(scope.continuum).items()}
-    checksums = np.zeros(scope.size, np.uint32)
+    checksums = np.zeros(scope.size, np.int32)
     with progress("collecting", scope.size) as bar:
         for k, point in enumerate(scope.points()):
             if point in found:
@@ -71,7 +71,7 @@ def root(scope: Scope, attributes: Mapping[str, Any], found: Mapping[Point, Held
 
 def checksum(tables: list[Any]) -> int:
     """Of one point's values. It tells a file that was only rearranged from one that was changed."""
-    return zlib.crc32(np.array(tables, "<f8").tobytes())
+    return zlib.crc32(np.array(tables, "<f8").tobytes()) >> 1  # NetCDF-3 has only signed numbers.
 
 
 def groups(plan: Plan, found: Mapping[Point, Held]) -> list[Group]:

@@ -1,0 +1,188 @@
+"""Stored files under everyday use: reopened, rewritten, shared, and on awkward file systems."""
+
+import errno
+import json
+import os
+import pickle
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import DATA, assert_close, assert_same_solution, python, solved
+from sweeping import SMALL, run_here
+
+from pymodcone import load, smear, sweep
+from pymodcone._cli import main
+from pymodcone._results import files
+
+POSIX = pytest.mark.skipif(os.name == "nt", reason="Windows has other locks and names")
+
+
+@pytest.fixture(autouse=True)
+def computed(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    return run_here(monkeypatch)
+
+
+def scan(masses, **options):
+    return sweep("interval", masses, **{"output": "scan.nc", **SMALL, **options})
+
+
+def test_rerunning_a_cell_does_not_crash_in_either_format():
+    scan([1, 2], matrices=True)
+    outcome = python(
+        "import pymodcone, xarray; from pymodcone._results import files; files.EAGER_BYTES = 0\n"
+        f"for file in ('scan.nc', {str(DATA / 'sweep-format-1.nc')!r}):\n"
+        "    held = xarray.open_dataset(file)\n"
+        "    for _ in range(5):\n"
+        "        group = pymodcone.load(file, pymodcone.load(file).group.values.flat[0])\n"
+        "        print(group.M_minus.sel(mass=1).values.trace())"
+    )
+    assert (outcome.returncode, len(set(outcome.stdout.split()))) == (0, 2)
+    with netCDF4.Dataset("scan.nc") as file:
+        every = [v for group in (file, *file.groups.values()) for v in group.variables.values()]
+        assert [variable.name for variable in every if variable.dtype is str] == []
+
+
+@POSIX
+def test_a_group_gives_the_matrices_that_it_was_loaded_with_or_raises(monkeypatch):
+    name = scan([1, 2], matrices=True).group
+    small = load("scan.nc", name)
+    monkeypatch.setattr(files, "EAGER_BYTES", 0)
+    held, closed, rewritten = (load("scan.nc", name) for _ in range(3))
+    sent = pickle.dumps(held)
+    assert_same_solution(pickle.loads(sent), small)
+    for group in (small, closed):
+        group.close()
+    extended = scan([0.5, 1, 2], matrices=True)
+    for group in (small, held):
+        assert_same_solution(group.sel(mass=1), solved("interval", 1, n=32))
+    rewritten = load("scan.nc", name)
+    extended.to_netcdf("scan.nc")
+    for group in (closed, pickle.loads(sent), rewritten):
+        with pytest.raises(ValueError, match="Load them again"):
+            group.M_minus.sel(mass=1).load()
+
+
+@pytest.mark.parametrize(
+    ("change", "again"),
+    [
+        (lambda s: s, []),
+        (lambda s: s.sortby(["mass", "mu"], ascending=False).transpose(), []),
+        (lambda s: s.sel(mass=2), [1]),
+        (lambda s: s.sel(mu=0.25), [1, 2]),
+        (lambda s: s.drop_vars(["sigma", "ell", "done"]), []),
+        (lambda s: s.where(s.mass > 1), [1]),
+    ],
+)
+def test_a_sweep_that_xarray_has_rearranged_is_extended(computed, change, again):
+    change(scan([1, 2])).assign_attrs(note="x").to_netcdf("scan.nc")
+    computed.clear()
+    result = scan([0.5, 1, 2])
+    expected = smear(solved("interval", (0.5, 1, 2), n=32).M_minus, SMALL["mu"], 0.3)
+    assert_close(result.M_minus, expected)
+    assert ([point.mass for point in computed], result.note) == ([0.5, *again], "x")
+
+
+def test_netcdf_3_serves_too(computed):
+    scan([1]).to_netcdf("scan.nc", format="NETCDF3_64BIT")
+    assert scan([1, 2]).done.all()
+    assert [point.mass for point in computed] == [1, 2]
+
+
+def test_matrices_that_xarray_has_dropped_are_computed_again():
+    scan([1, 2], matrices=True).to_netcdf("scan.nc")
+    with pytest.raises(ValueError, match="matrices=True"):
+        load("scan.nc", "n32_cutoff4")
+    group = load("scan.nc", scan([1, 2], matrices=True).group)
+    assert_same_solution(group, solved("interval", (1, 2), n=32))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda s: s.assign(M_minus=s.M_minus / np.pi), "not those computed"),
+        (lambda s: s.assign_coords(mass=[2.0, 1.0]), "not those computed"),
+        (lambda s: s.assign_coords(mass=[0.5, 1.0]), "configuration lacks"),
+        (lambda s: s.assign(M_plus=s.M_plus.astype("f4").drop_encoding()), "lost digits"),
+        (lambda s: s.assign(ratio=s.M_plus / s.M_minus), "also holds ratio"),
+        (lambda s: s.isel(mass=0, drop=True), "lost the coordinate mass"),
+        (lambda s: s.expand_dims("run"), "the dim run"),
+        (lambda s: s[["M_minus"]], "lacks M_plus"),
+    ],
+)
+def test_a_sweep_that_was_changed_is_neither_trusted_nor_lost(change, message):
+    change(scan([1, 2])).to_netcdf("scan.nc")
+    before = Path("scan.nc").read_bytes()
+    with pytest.raises(ValueError, match=f"{message}.*overwrite"):
+        scan([0.5, 1, 2])
+    assert Path("scan.nc").read_bytes() == before
+    xr.testing.assert_equal(scan([0.5, 1, 2], overwrite=True), scan([0.5, 1, 2], output="new.nc"))
+
+
+@POSIX
+def test_a_file_that_is_open_for_writing_is_not_called_damaged(capsys):
+    first = scan([1])
+    code = "import netCDF4; file = netCDF4.Dataset('scan.nc', 'a'); print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code], **pipes) as writer:
+        writer.stdout.readline()
+        for attempt in (lambda: load("scan.nc"), lambda: scan([1, 2], overwrite=True)):
+            with pytest.raises(ValueError, match=r"open for writing.*try again\.$"):
+                attempt()
+        assert main("compute ball --mass 1 -n 8 -o scan.nc --overwrite".split()) == 1
+        assert "open for writing" in capsys.readouterr().err
+        writer.communicate(b"\n", timeout=60)
+    xr.testing.assert_identical(load("scan.nc"), first)
+
+
+def test_without_locks_a_marker_keeps_sweeps_apart_until_it_falls_silent(monkeypatch):
+    def flock(*arguments):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    marker = Path(".scan.nc.running")
+    for holder in (["another node", 1], [socket.gethostname(), os.getpid()]):
+        marker.write_text(json.dumps(holder))
+        with pytest.raises(ValueError, match=r"Another sweep.*delete .*\.scan\.nc\.running"):
+            scan([1])
+    os.utime(marker, (time.time() - 100,) * 2)
+    group = load("scan.nc", scan([1], matrices=True).group)
+    assert_same_solution(group, solved("interval", (1,), n=32))
+    assert not marker.exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have no such names")
+def test_names_need_not_be_utf_8(capsys, monkeypatch):
+    name = os.fsdecode(b"caf\xe9 \\#")
+    Path(name).mkdir()
+    monkeypatch.chdir(name)
+    Path(f"{name}.toml").write_text(
+        'geometry = "interval"\nmass = 1\nn = 32\nmatrices = true\n[smear]\nmu = 0\nsigma = 0.3'
+    )
+    for words in (
+        ["sweep", f"{name}.toml", "-o", f"{name}.nc"],
+        ["smear", f"{name}.nc", "--mu", "0", "--sigma", "0.3", "-o", f"{name}-smeared.nc"],
+        ["export", f"{name}.nc"],
+        ["plot", f"{name}.nc"],
+    ):
+        assert main(words) == 0
+    assert main(["export", f"{name}-missing.nc"]) == 1
+    assert "udce9 \\#-missing.nc" in capsys.readouterr().err
+    assert_close(
+        load(os.fsencode(f"{name}.nc")).M_minus[0, 0], load(f"{name}-smeared.nc").M_minus[0]
+    )
+
+
+def test_a_truncated_file_is_refused():
+    shutil.copy(DATA / "sweep-format-1.nc", "scan.nc")
+    os.truncate("scan.nc", 20_000)
+    with pytest.raises(ValueError, match="damaged"):
+        load("scan.nc")
