@@ -138,6 +138,7 @@ def test_continuum_takes_several_widths_and_prints_the_digits_that_it_has(run):
     assert Path("c.tex").read_text().count("$6.283185307") == 2
 
 
+@pytest.mark.filterwarnings("ignore:.*cut-off spoils")
 def test_smear_reads_a_result_or_a_sweeps_group_and_keeps_its_input(run):
     matrices = solved("interval", (0.5, 1), n=16)
     matrices.to_netcdf("m.nc")

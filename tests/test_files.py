@@ -137,7 +137,7 @@ def test_a_file_that_is_open_for_writing_is_not_called_damaged(capsys):
         for attempt in (lambda: load("scan.nc"), lambda: scan([1, 2], overwrite=True)):
             with pytest.raises(ValueError, match=r"open for writing.*try again\.$"):
                 attempt()
-        assert main("compute ball --mass 1 -n 8 -o scan.nc --overwrite".split()) == 1
+        assert main(["compute", "ball", "--mass", "1", "-o", "scan.nc", "--overwrite"]) == 1
         assert "open for writing" in capsys.readouterr().err
         writer.communicate(b"\n", timeout=60)
     xr.testing.assert_identical(load("scan.nc"), first)

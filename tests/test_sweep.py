@@ -112,6 +112,7 @@ def test_other_geometries_and_the_stored_configuration_redoes_the_sweep(geometry
     xr.testing.assert_identical(pymodcone.load(again), result)
 
 
+@pytest.mark.filterwarnings("ignore:.*cut-off spoils")
 def test_the_stored_sweep_of_format_1_still_opens_and_grows(output, computed):
     shutil.copy(DATA / "sweep-format-1.nc", output)
     stored, expected = pymodcone.load(output), solved("interval", (0.5, 1), n=16)
@@ -132,6 +133,7 @@ def test_ncdump_reads_the_file():
     assert "group: n16_cutoff4" in text
 
 
+@pytest.mark.filterwarnings("ignore:.*cut-off spoils")
 def test_added_values_are_all_that_is_computed(output, computed):
     sweep("interval", [1, 2], output=output, matrices=True, **SMALL)
     computed.clear()
@@ -163,9 +165,10 @@ def test_another_sweep_is_neither_mixed_in_nor_lost(output, computed, change, me
         sweep(output=output, **first | change)
     assert output.read_bytes() == before
     replaced = sweep(output=output, overwrite=True, **first | change)
-    xr.testing.assert_identical(
-        replaced, sweep(output=output.with_name("new.nc"), **first | change)
-    )
+    fresh = sweep(output=output.with_name("new.nc"), **first | change)
+    assert replaced.configuration == fresh.configuration
+    # Values that are kept were summed as part of a larger product.
+    xr.testing.assert_allclose(replaced, fresh, rtol=1e-14, atol=0)
 
 
 @pytest.mark.parametrize("kind", ["text", "result", "newer"])

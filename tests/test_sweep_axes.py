@@ -12,7 +12,6 @@ import pymodcone
 from pymodcone import Ball, HalfLine, Interval, SweepError, smear, sweep
 from pymodcone._cli import main
 from pymodcone._sweep import executors
-from pymodcone._sweep.earlier import load_so_far
 
 
 @pytest.fixture(autouse=True)
@@ -119,6 +118,11 @@ def test_floats_that_differ_by_rounding_are_one_value(computed, name):
     assert (again.M_minus.values == first.M_minus.values).all()
 
 
+def test_a_cutoff_that_spoils_the_values_is_told():
+    with pytest.warns(pymodcone.AccuracyWarning, match="At n=64, cutoff=4: .*cutoff"):
+        sweep("wedge", [1, 2], n=64, mu=2.5, sigma=0.3, discretization="green", output="scan.nc")
+
+
 def test_tiny_masses_stay_apart():
     scan = sweep(Ball(), [0, 1e-20, 2e-20, 1], n=64, mu=0.5, sigma=0.2, output="scan.nc")
     assert scan.mass.values.tolist() == [0, 1e-20, 2e-20, 1]
@@ -141,7 +145,7 @@ def test_continuum_values_resume_and_extend(computed):
             error = here[f"M_{component}_error"]
             assert (abs(here[f"M_{component}"] - exact.values) <= error).all()
             assert (error < 1e-4 * abs(exact.values)).all()
-    with pytest.raises(ValueError, match="differs in .*continuum"):
+    with pytest.raises(ValueError, match=r"differs in .*continuum"):
         sweep("ball", 0, radius=[1, 1.5, 2], mu=0.5, sigma=0.1, output="scan.nc")
 
 
@@ -152,8 +156,8 @@ def test_an_interrupted_sweep_says_how_far_it_got(capsys, tmp_path):
     interrupt(2, lambda: scan([1, 2, 3]))
     with pytest.raises(FileNotFoundError, match="2 of 3 points"):
         pymodcone.load("scan.nc")
-    with pytest.warns(UserWarning, match="2 of 3 points"):
-        pymodcone.export(load_so_far("scan.nc"), "scan.csv")
+    assert main(["export", "scan.nc"]) == 0
+    assert "2 of 3 points" in capsys.readouterr().err
     whole = scan([1, 2, 3])
     assert_close(read_table("scan.csv")["M_minus"], whole.M_minus[:2].values.ravel())
 

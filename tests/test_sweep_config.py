@@ -1,6 +1,7 @@
 """Sweep files as people save and type them."""
 
 import pytest
+from helpers import coarse
 
 from pymodcone._sweep.config import read_plan, read_potential
 
@@ -21,7 +22,8 @@ def read(tmp_path):
     def plan(content):
         file = tmp_path / "scan.toml"
         file.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_plan(file).scope
+        with coarse():
+            return read_plan(file).scope
 
     return plan
 

@@ -12,8 +12,9 @@ from helpers import DATA, solved
 from sweeping import read_table
 
 import pymodcone
-from pymodcone import Interval, Intervals, export, smear
-from pymodcone._results import latex
+from pymodcone import Interval, Intervals, smear
+from pymodcone._analysis import latex
+from pymodcone._analysis.tables import export
 
 
 @pytest.fixture(autouse=True)
@@ -125,4 +126,6 @@ def test_what_cannot_be_a_table_is_refused():
         export("scan.nc", "table.csv")
     with pytest.raises(ValueError, match="Export a selection"):
         export(xr.DataArray(np.broadcast_to(0.0, (5000, 5000))), "table.csv")
+    with pytest.raises(ValueError, match="errors were subtracted"):
+        export(xr.Dataset({"value": 1.0, "error": -1e-7}), "table.tex")
     assert list(Path().iterdir()) == []

@@ -11,11 +11,12 @@ import numpy as np
 import xarray as xr
 
 import pymodcone
+from pymodcone._analysis import tables
 from pymodcone._cli import summary
 from pymodcone._model.catalogue import FIELDS, as_geometry
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.potential import Potential
-from pymodcone._results import storage, tables
+from pymodcone._results import storage
 from pymodcone._results.files import load, stored_attributes, warn_if_unfinished
 from pymodcone._results.layout import read_component
 from pymodcone._support import inputs

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from pymodcone._analysis.cutoff import Truncation, smearing_doubts
 from pymodcone._bases.boxes import Boxes
 from pymodcone._model import probing
 from pymodcone._model.catalogue import FIELDS, as_geometry, parameters_of, to_attributes
@@ -131,12 +132,15 @@ class Plan:
                 setups[grid] = task.setup, task
             setups[grid][0].problem(task.physics)
         coarsest = max((setup for setup, _ in setups.values()), key=lambda s: s.basis.resolution)
-        coarsest.warn_if_unresolved(max(self.scope.axes["mass"]))
+        coarsest.warn_if_unresolved(max(self.scope.axes["mass"]), self.potential)
         doubts: dict[str, str] = {}
         for setup, task in setups.values():
             boxes = Boxes.between(setup.basis.points, setup.geometry)
-            for smearing in task.smearing.each:
-                for kind, text in smearing.overlaps(boxes, boxes)[1].items():
+            # A grid's first point has the least mass, ℓ and temperature, and so reaches furthest.
+            truncation = Truncation(task.physics, setup.basis.points, setup.discretization)
+            found = [one.overlaps(boxes, boxes)[1] for one in task.smearing.each]
+            for each in (*found, smearing_doubts(truncation, task.smearing)):
+                for kind, text in each.items():
                     doubts.setdefault(kind, f"At n={setup.n}, cutoff={setup.cutoff:g}: {text}")
         for text in doubts.values():
             warn(text)

@@ -7,9 +7,10 @@ from typing import Any, SupportsFloat, SupportsInt
 
 import xarray as xr
 
+from pymodcone._analysis import tables
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.potential import PotentialLike
-from pymodcone._results import storage, tables
+from pymodcone._results import storage
 from pymodcone._results.files import read_root
 from pymodcone._results.layout import warn_of_rounding
 from pymodcone._results.setup import DEFAULT_N

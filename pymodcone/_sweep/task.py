@@ -11,7 +11,7 @@ from pymodcone._bases.boxes import Boxes
 from pymodcone._model.physics import Physics
 from pymodcone._model.potential import Potential
 from pymodcone._results.setup import Setup
-from pymodcone._support.errors import AccuracyWarning
+from pymodcone._support.errors import AccuracyError, AccuracyWarning
 from pymodcone._support.report import quiet
 from pymodcone._support.types import Floats
 from pymodcone._sweep.scope import Point, Table
@@ -78,7 +78,8 @@ def evaluate(task: Task) -> Record | str:
         with quiet():
             return _in_the_continuum(task) if task.point.n is None else _on_a_grid(task)
     except Exception as error:
-        return f"{type(error).__name__}: {error}"
+        kind = AccuracyError if isinstance(error, AccuracyError) else type(error)
+        return f"{kind.__name__}: {error}"
 
 
 def _on_a_grid(task: Task) -> Record:

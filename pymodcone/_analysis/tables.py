@@ -10,7 +10,8 @@ from typing import IO, Any
 import numpy as np
 import xarray as xr
 
-from pymodcone._results import latex
+from pymodcone._analysis import latex
+from pymodcone._analysis.compare import errors_of
 from pymodcone._results.files import warn_if_unfinished
 from pymodcone._results.labels import LABELS, settings_of
 from pymodcone._support.paths import PathLike, as_path, replacing, writable
@@ -94,6 +95,8 @@ class _Table:
         variables = {str(k): v.variable for k, v in data.data_vars.items() if k not in STORAGE}
         if not variables:
             raise ValueError("These data hold no values to export.")
+        for name in variables.keys() & map(error_name, variables):
+            errors_of(data, name)
         sizes = dict(max(variables.values(), key=lambda v: (v.ndim, v.size)).sizes)
         if math.prod(sizes.values()) > MAX_ROWS:
             raise ValueError(f"The table would have over {MAX_ROWS} rows. Export a selection.")
