@@ -8,7 +8,7 @@ import numpy as np
 
 from pymodcone._digits.limbs import Limbs
 from pymodcone._digits.products import product
-from pymodcone._engines.embedded import thermal
+from pymodcone._engines.embedded import sparse_root, thermal
 from pymodcone._engines.embedded.graded import Factors
 from pymodcone._engines.embedded.modes import Root, modular_blocks
 from pymodcone._engines.embedded.pivots import eliminate
@@ -53,16 +53,28 @@ def solve(problem: Problem, bits: int) -> Solution:
 
 def seconds(problem: Problem, bits: int) -> float:
     """Roughly the time of ``solve``."""
+    return min(sparse_root.seconds(problem, bits), _dense_seconds(problem, bits))
+
+
+def _dense_seconds(problem: Problem, bits: int) -> float:
     count = 1 if abs(problem.power) <= 0.5 and not problem.temperature else 10
     return float(problem.seconds(bits) + count * problem.size**3 * 4e-12 * bits * (1 + bits / 3000))
 
 
 def memory(problem: Problem, bits: int) -> float:
     """Roughly the bytes that ``solve`` needs at its peak."""
+    if _is_sparse(problem, bits):
+        return sparse_root.memory(problem, bits)
     return 7.8 * problem.size**2 * (bits / 8 + 100)
 
 
+def _is_sparse(problem: Problem, bits: int) -> bool:
+    return sparse_root.seconds(problem, bits) < _dense_seconds(problem, bits)
+
+
 def _covariance(problem: Problem, bits: int) -> _Covariance:
+    if _is_sparse(problem, bits):
+        return _Covariance(*sparse_root.covariance(problem, bits), inverted=True)
     inside = problem.inside
     if abs(problem.power) > 0.5:
         spectrum = Spectrum.of(problem, bits)

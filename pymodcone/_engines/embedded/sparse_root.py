@@ -1,0 +1,164 @@
+"""√A for a large sparse A, with many digits only in the block between the two sides.
+
+A quadrature turns √A = (2/π)∫ A/(A + t²) dt into Σ w·A/(A + s). Only the r sites of the region
+that touch the outside couple the sides, so the block of each term has rank r:
+
+    (√A)_oi = Σ w s·[(A + s)⁻¹ A_o∂]ₒ·[(A_ii + s)⁻¹]_∂i
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from flint import acb, arb
+
+from pymodcone._digits.fixed import ball, working_precision
+from pymodcone._digits.limbs import Limbs
+from pymodcone._digits.products import product
+from pymodcone._digits.solves import Sparse
+from pymodcone._engines.solution import beyond_float64
+from pymodcone._kernels.problem import Problem
+from pymodcone._support.report import progress
+from pymodcone._support.types import Floats, Indices, Mask
+
+# Beyond this condition, float64 corrections gain too little.
+MAX_CONDITION = 2.0**40
+# Eigenvalues so far below the largest are computed once more, among themselves.
+LOW = 2.0**-10
+# For the sum over the nodes, whose weights grow with their number.
+GUARD_BITS = 20
+# Nodes are solved together until they have so many unknowns, and summed together until they have
+# so many columns: fewer would leave the time to Python and to conversions.
+BATCH_UNKNOWNS, BATCH_COLUMNS = 2**15, 600
+# Rows with more entries make the matrix dense for this purpose.
+MAX_ROW = 200
+
+
+def seconds(problem: Problem, bits: int) -> float:
+    """Roughly the time of ``covariance``; infinite if that does not serve the problem."""
+    rough, small = problem.rough, _smaller(problem.inside)
+    if problem.power != 1 or problem.temperature or rough is None or problem.nonzeros is None:
+        return math.inf
+    if np.diff(rough.indptr).max() > MAX_ROW:
+        return math.inf
+    n, k = problem.size, int(small.sum())
+    rank = np.count_nonzero(abs(rough) @ ~small * small)
+    bits += 2 * GUARD_BITS
+    columns = _node_count(bits, 1e4) * rank
+    fill = rough.nnz / n * math.log2(n)
+    solves = columns * (n + k) * bits / 40 * (bits / 2.5 + fill) * 1e-9
+    return float(0.05 + 3e-10 * n**3 + solves + columns * n * k * bits * 6e-12)
+
+
+def memory(problem: Problem, bits: int) -> float:
+    """Roughly the bytes that ``covariance`` and the steps after it need at their peak."""
+    n, k = problem.size, int(_smaller(problem.inside).sum())
+    return float(80 * n * n + 1.5 * n * (k + BATCH_COLUMNS) * (bits + 2 * GUARD_BITS))
+
+
+def covariance(problem: Problem, bits: int) -> tuple[Floats, Limbs, int]:
+    """√A in float64, its block (i, o), and the exponent to which that is right."""
+    assert problem.rough is not None
+    values, vectors = np.linalg.eigh(problem.rough.toarray())
+    if not values[0] * MAX_CONDITION > values[-1]:
+        raise beyond_float64(f"the condition of the sparse matrix is above {MAX_CONDITION:.0e}")
+    precision = bits + math.ceil(math.log2(values[-1] / values[0])) + GUARD_BITS
+    # In units of 4^power, the largest eigenvalue is about 1.
+    power = round(math.log2(values[-1]) / 2)
+    A, values = _matrix(problem, precision, -2 * power), values / 4.0**power
+    _mend_low_modes(A, values, vectors)
+    half = vectors * (values * 4.0**power) ** 0.25
+    X = half @ half.T
+    del vectors, half
+
+    small = _smaller(problem.inside)
+    block = _block(A, small, 0.99 * values.min(), 1.01 * values.max(), precision).scaled(power)
+    exponent = math.floor(math.log2(X.diagonal().min())) - bits
+    return X, block.T if small is problem.inside else block, exponent
+
+
+def _smaller(inside: Mask) -> Mask:
+    return inside if 2 * np.count_nonzero(inside) <= len(inside) else ~inside
+
+
+def _matrix(problem: Problem, bits: int, power: int) -> Sparse:
+    """A·2^power."""
+    assert problem.nonzeros is not None
+    rows, columns, fixed = problem.nonzeros(bits)
+    return Sparse(problem.size, rows, columns, Limbs.of(fixed).scaled(power))
+
+
+def _mend_low_modes(A: Sparse, values: Floats, vectors: Floats) -> None:
+    """LAPACK's errors are relative to the largest eigenvalue. Those of an exact A·W are not."""
+    for level in range(1, math.ceil(math.log(MAX_CONDITION, 1 / LOW)) + 1):
+        low = np.flatnonzero(values < LOW**level)
+        if low.size:
+            W = vectors[:, low]
+            values[low], turn = np.linalg.eigh(
+                W.T @ A.times(Limbs.from_floats(W, -60), -120).floats()
+            )
+            vectors[:, low] = W @ turn
+
+
+def _block(A: Sparse, inside: Mask, lowest: float, highest: float, bits: int) -> Limbs:
+    """(√A)_oi, for a spectrum between the given bounds."""
+    i, o = np.flatnonzero(inside), np.flatnonzero(~inside)
+    crossing = np.flatnonzero(~inside[A.rows] & inside[A.columns])
+    edge, column = np.unique(A.columns[crossing], return_inverse=True)
+    digits = np.zeros((len(A.values.digits), A.size, len(edge)), np.float32)
+    digits[:, A.rows[crossing], column] = A.values.digits[:, crossing]
+    couplings, ones = (
+        Limbs(digits, A.values.exponent),
+        Limbs.from_floats(1.0 * (i[:, None] == edge), 0),
+    )
+
+    shifts, weights = _nodes(lowest, highest, bits)
+    total = Limbs.from_floats(np.zeros((len(o), len(i))), -bits)
+    if not edge.size:
+        return total
+    with progress("matrix root", shifts.shape[0]) as bar:
+        for nodes in _batches(shifts.shape[0], BATCH_COLUMNS // len(edge)):
+            Z = _resolvents(A, shifts.take(nodes, 0), couplings, bits).take(o, 0)
+            V = _resolvents(A.block(i), shifts.take(nodes, 0), ones, bits)
+            V = V.times(weights.take(nodes.repeat(len(edge)), 0)[None], -bits)
+            total += product(Z, V.T, -bits)
+            bar.update(len(nodes))
+    return total
+
+
+def _resolvents(A: Sparse, shifts: Limbs, right: Limbs, bits: int) -> Limbs:
+    """(A + s)⁻¹·right for each s, side by side."""
+    parts = []
+    for nodes in _batches(shifts.shape[0], BATCH_UNKNOWNS // math.prod(right.shape)):
+        stacked = A.shifted(shifts.take(nodes, 0)).solve(
+            Limbs.joined([right] * len(nodes), 0), -bits
+        )
+        stacked = stacked.rounded(-bits)
+        parts += [stacked[k * A.size : (k + 1) * A.size] for k in range(len(nodes))]
+    return Limbs.joined(parts, 1)
+
+
+def _batches(count: int, size: int) -> Iterator[Indices]:
+    yield from np.array_split(np.arange(count), -(-count // max(1, size)))
+
+
+def _node_count(bits: int, condition: float) -> int:
+    """The relative error of N nodes is 4 exp(−2π²N/log 16κ)."""
+    return math.ceil((bits + 2) * math.log(2) * math.log(16 * condition) / (2 * math.pi**2))
+
+
+def _nodes(lowest: float, highest: float, bits: int) -> tuple[Limbs, Limbs]:
+    """The shifts s = t² and the weights w·s of Zolotarev's rational approximation to the root.
+
+    It is the midpoint rule in z, for t = (ab)^(1/4) θ₁(iz)/(i θ₄(iz)) with the nome a/(16b).
+    """
+    count, shifts, weights = _node_count(bits, highest / lowest), [], []
+    with working_precision(bits + 2 * GUARD_BITS):
+        period = ball(math.log(16 * highest / lowest) / math.pi)
+        tau, step, centre = acb(0, period), period / (2 * count), ball((lowest * highest) ** 0.25)
+        front = 2 * step * centre * acb(0).modular_theta(tau)[3].real ** 2
+        for j in range(count):
+            one, two, three, four = acb(0, step * arb(j + 0.5)).modular_theta(tau)
+            shifts.append((centre * one.imag / four.real) ** 2)
+            weights.append(shifts[-1] * front * two.real * three.real / four.real**2)
+    return Limbs.from_balls(shifts, -bits), Limbs.from_balls(weights, -bits)
