@@ -10,12 +10,18 @@ from pymodcone._support.version import __version__
 
 if TYPE_CHECKING:
     from pymodcone import plot
+    from pymodcone._analysis.compare import difference, relative_error
     from pymodcone._analysis.entropy import entanglement_entropy, relative_entropy
-    from pymodcone._analysis.exact import exact, reference_curves, relative_error
+    from pymodcone._analysis.exact import exact, reference_curves
+    from pymodcone._analysis.flow import flow
     from pymodcone._analysis.smear import smear
+    from pymodcone._analysis.tables import export
     from pymodcone._continuum.smeared import continuum
+    from pymodcone._model.curved import Cap, Circle
     from pymodcone._model.intervals import Intervals
+    from pymodcone._model.potential import Potential
     from pymodcone._model.single import Ball, HalfLine, Interval, Wedge
+    from pymodcone._model.star import Ellipse, Star
     from pymodcone._results.compute import compute, solve
     from pymodcone._results.files import load
     from pymodcone._results.operator import solve_operator
@@ -29,9 +35,15 @@ if TYPE_CHECKING:
     from pymodcone._sweep.run import sweep
 
 _HOMES = {
+    "_analysis.compare": ["difference", "relative_error"],
+    "_analysis.flow": ["flow"],
+    "_analysis.tables": ["export"],
+    "_model.curved": ["Cap", "Circle"],
+    "_model.potential": ["Potential"],
+    "_model.star": ["Ellipse", "Star"],
     "_continuum.smeared": ["continuum"],
     "_analysis.entropy": ["entanglement_entropy", "relative_entropy"],
-    "_analysis.exact": ["exact", "reference_curves", "relative_error"],
+    "_analysis.exact": ["exact", "reference_curves"],
     "_analysis.smear": ["smear"],
     "_results.compute": ["compute", "solve"],
     "_support.errors": [
@@ -52,18 +64,26 @@ __all__ = [
     "AccuracyError",
     "AccuracyWarning",
     "Ball",
+    "Cap",
+    "Circle",
+    "Ellipse",
     "EngineError",
     "HalfLine",
     "Interval",
     "Intervals",
+    "Potential",
     "PrecisionError",
+    "Star",
     "SweepError",
     "Wedge",
     "__version__",
     "compute",
     "continuum",
+    "difference",
     "entanglement_entropy",
     "exact",
+    "export",
+    "flow",
     "load",
     "plot",
     "reference_curves",

@@ -9,7 +9,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from pymodcone._engines.embedded.cauchy import Coupling
+from pymodcone._engines.embedded.cauchy import Coupling, Wide
+from pymodcone._engines.embedded.eigen import graded_root
 from pymodcone._engines.embedded.modes import Root
 from pymodcone._engines.embedded.resolvent import square_root
 from pymodcone._engines.embedded.trapped import Side, boundary_overlaps
@@ -24,10 +25,14 @@ def coupling(chain: Chain, inside: Mask) -> Coupling:
     boundary = boundary if chain.ring else boundary[boundary > 0]
     X, u, g = square_root(chain), _to_boundary(chain, boundary), _between(chain, boundary)
     if len(boundary) > 1:
-        return Coupling.of(X, inside, u[inside] @ g, u[~inside])
+        inner, outer = (graded_root(X[np.ix_(side, side)]) for side in (inside, ~inside))
+        u, v = u[inside] @ g, u[~inside]
+        a, b = inner.vectors.T @ u, outer.vectors.T @ v
+        floors = np.abs(inner.vectors.T) @ np.abs(u), np.abs(outer.vectors.T) @ np.abs(v)
+        return Coupling(X, inside, inner, outer, Wide.of(a), Wide.of(b), *floors)
 
     edge, k = int(boundary[0]), chain.firsts[boundary[0]]
-    left, right = Root.of(X[:k, :k]), Root.of(X[k:, k:])
+    left, right = graded_root(X[:k, :k]), graded_root(X[k:, k:])
     mirrored = Root(right.values, right.vectors[::-1])
     near = Side(chain, edge, left, u[:k, 0])
     far = Side(chain.reversed(), len(cells) - edge, mirrored, u[k:, 0][::-1])

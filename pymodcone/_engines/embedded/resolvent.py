@@ -24,7 +24,7 @@ NEGLIGIBLE = 1e-100
 
 def square_root(chain: Chain) -> Floats:
     # D ≤ G ≤ trace G.
-    s, weights = _quadrature(chain.cells.own.min(), _trace(chain))
+    s, weights = quadrature(chain.cells.own.min(), _trace(chain))
     shifted = _shifted(chain, s)
     outgoing, decay, incoming, within = shifted.cut().generators()
     X = np.zeros((len(outgoing), len(outgoing)))
@@ -70,7 +70,7 @@ def _shifted(chain: Chain, s: Floats) -> Chain:
     return replace(chain, cells=cells)
 
 
-def _quadrature(lowest: float, highest: float) -> tuple[Floats, Floats]:
+def quadrature(lowest: float, highest: float) -> tuple[Floats, Floats]:
     """Nodes and weights of (2/π)∫ds: the midpoint rule in t, for s = √lowest·sc(t).
 
     sc is Jacobi's function, written as a product. It runs from 0 to ∞ as t goes from 0 to T, and

@@ -1,0 +1,57 @@
+"""From values on ever finer meshes to their limit, with an estimate of its error."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from pymodcone._support.types import Floats
+
+# Two meshes can agree by chance, so an error comes from the two changes between three.
+MESHES = 3
+# The last change counts this many times. That covers a part of the error that falls slowly, as
+# the inverse of the resolution, behind a part that falls fast.
+SAFETY = 4.0
+# The change before it counts this much, in case the last one is small by chance.
+EARLIER_SHARE = 0.1
+# Where the changes hardly fall, their sum is taken as that of a series with this ratio.
+SLOWEST = 0.6
+# A search ends after this many meshes that did not halve the error: rounding has taken over.
+PATIENCE = 2
+
+
+class Step(NamedTuple):
+    """Values from a mesh of ``n`` functions that ends at ``cutoff``.
+
+    From one mesh, ``error`` is what that mesh can tell alone, such as rounding.
+    """
+
+    value: Floats
+    error: Floats
+    n: int
+    cutoff: float
+
+
+def converge(steps: Iterable[Step], tolerance: float | Floats) -> Step:
+    """Take steps, at least ``MESHES``, until the error is within the tolerance; return the best."""
+    values: list[Floats] = []
+    best, least, idle = None, np.inf, 0
+    for step in steps:
+        values = [*values[1 - MESHES :], step.value]
+        if len(values) < MESHES:
+            continue
+        error = step.error + _truncation(*values)
+        excess = float((error / tolerance).max())
+        idle = 0 if excess < least / 2 else idle + 1
+        if best is None or excess < least:
+            best, least = step._replace(error=error), excess
+        if least <= 1 or idle == PATIENCE:
+            break
+    assert best is not None
+    return best
+
+
+def _truncation(coarse: Floats, middle: Floats, fine: Floats) -> Floats:
+    earlier, last = np.abs(middle - coarse), np.abs(fine - middle)
+    ratio = np.divide(last, earlier, out=np.ones_like(last), where=last < earlier)
+    return np.maximum(SAFETY * last, EARLIER_SHARE * earlier) / (1 - np.minimum(ratio, SLOWEST))

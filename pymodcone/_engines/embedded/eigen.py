@@ -1,0 +1,41 @@
+"""Eigenpairs of a graded positive matrix, the small eigenvalues to relative accuracy.
+
+LAPACK's errors are rounding errors of the largest eigenvalue. But products with a graded matrix
+are accurate on the span of its small modes, so those can be found again on their own scale.
+"""
+
+import numpy as np
+
+from pymodcone._engines.embedded.modes import Root
+from pymodcone._engines.solution import beyond_float64
+from pymodcone._support.types import Floats
+
+# Up to this condition number, one decomposition will do.
+WELL_CONDITIONED = 1e7
+# The modes below about this part of the largest eigenvalue are decomposed again.
+SMALL = 1e-4
+# Each round covers two decades or more.
+MAX_ROUNDS = 40
+
+
+def graded_root(block: Floats) -> Root:
+    values, vectors = _eigh(block, MAX_ROUNDS)
+    if not values.min() > 0:
+        raise beyond_float64("a block of A^(-1/2) is not positive")
+    return Root(values, vectors)
+
+
+def _eigh(block: Floats, rounds: int) -> tuple[Floats, Floats]:
+    # LAPACK is more accurate on a graded matrix if it starts from the large end.
+    values, Y = np.linalg.eigh(block, "L" if block[0, 0] >= block[-1, -1] else "U")
+    if values[0] * WELL_CONDITIONED > values[-1] or not rounds or values[-1] <= 0:
+        return values, Y
+    low, high = np.searchsorted(values, values[-1] * SMALL * np.array([1, 100]))
+    k = low + int(np.argmin(values[low - 1 : high] / values[low : high + 1]))
+    small, large = Y[:, :k], Y[:, k:]
+    images = block @ small
+    values[:k], turn = _eigh(small.T @ images, rounds - 1)
+    small = small @ turn
+    # First-order perturbation theory removes what is left between the two groups.
+    angles = (large.T @ images @ turn) / np.subtract.outer(values[k:], values[:k])
+    return values, np.hstack([small - large @ angles, large + small @ angles.T])
