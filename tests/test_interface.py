@@ -12,7 +12,7 @@ import xarray as xr
 from helpers import DATA, assert_close, assert_same_solution, python, solved
 
 import pymodcone
-from pymodcone import Ball, HalfLine, Interval, Intervals, Wedge
+from pymodcone import Ball, Cap, Circle, HalfLine, Interval, Intervals, Potential, Wedge
 
 
 def test_the_defaults_are_the_papers():
@@ -52,6 +52,10 @@ def test_sequences_add_dims(backend):
         HalfLine(),
         HalfLine(1, "robin", 0),
         Intervals([(0, 1), (2, 3)]),
+        HalfLine(distance=0.5),
+        Ball(1, 3, 0.5),
+        Circle(5, (4, 1)),
+        Cap(2, 3, "minimal", 0.5),
     ],
     ids=str,
 )
@@ -156,6 +160,14 @@ def test_ordinary_input(options):
         ({"geometry": "ball", "ell": -1}, ValueError, "0 or more"),
         ({"geometry": "ball", "ell": 10**6}, ValueError, "too large"),
         ({"geometry": Intervals([(0, 1e-4), (1, 2)])}, ValueError, "without cells"),
+        ({"temperature": -1}, ValueError, "must not be negative.*0 for the vacuum"),
+        ({"temperature": [0, np.inf]}, ValueError, "finite"),
+        ({"potential": "x**2"}, TypeError, "function of position"),
+        ({"potential": 2.0}, TypeError, "belongs in the mass"),
+        ({"potential": abs, "discretization": "quarter"}, ValueError, "potential. Use 'green'"),
+        ({"geometry": "circle", "cutoff": 4}, ValueError, "Leave it out"),
+        ({"radius": 2}, TypeError, r"compute\(pymodcone.Interval\(radius=2\), "),
+        ({"length": 2}, TypeError, "length does not apply to the interval, which takes radius"),
         ({"precision": 10**9}, ValueError, "limit"),
         ({"precision": 0}, ValueError, "1 or more"),
     ],
@@ -177,11 +189,32 @@ def test_bad_input_is_refused_before_any_work(options, error, message, monkeypat
         (lambda: Intervals([(0, 2), (1, 3)]), "overlap"),
         (lambda: Intervals([(1, 0)]), "a < b"),
         (lambda: Intervals([0, 1]), "pairs"),
+        (lambda: HalfLine(distance=-1), "negative"),
+        (lambda: Ball(inner_radius=1), "no shell"),
+        (lambda: Circle(6, [(0, 2), (1, 3)]), "overlap"),
+        (lambda: Circle(6, [(5, 1), (0.5, 2)]), "overlap"),
+        (lambda: Circle(6, [(0, 1), (6.5, 8)]), "overlap"),
+        (lambda: Circle(6, [(0, 6)]), "leave a gap"),
+        (lambda: Circle(6, [(1, 1)]), "empty"),
+        (lambda: Cap(60), "radians"),
+        (lambda: Cap(dimension=2), "Use Circle"),
+        (lambda: Cap(coupling="conformall"), "Did you mean 'conformal'"),
+        (lambda: Potential.table([0, 1], [1]), "one value for each"),
     ],
 )
 def test_bad_geometries(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_the_geometries_can_be_read_without_a_numerical_library():
+    outcome = python("""
+import sys
+from pymodcone._model.catalogue import FIELDS
+assert FIELDS["arcs"].kind == "pairs" and "ball: " in FIELDS["radius"].help
+assert not {"numpy", "scipy", "xarray"} & sys.modules.keys()
+""")
+    assert outcome.returncode == 0, outcome.stderr
 
 
 def test_an_unresolved_mass_warns_at_the_callers_line():

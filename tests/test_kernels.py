@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import assert_close
 
-from pymodcone import Ball, HalfLine, Interval, Intervals, Wedge
+from pymodcone import Ball, Cap, Circle, HalfLine, Interval, Intervals, Potential, Wedge
 from pymodcone._bases.grid import box_basis
 from pymodcone._engines.embedded.resolvent import square_root
 from pymodcone._kernels.antiderivative import antiderivative
@@ -19,10 +19,10 @@ mp = mpmath.MPContext()
 mp.dps = 20
 
 
-def problem_and_cells(geometry, mass, ell=0, n=8, **options):
-    setup = Setup.read(geometry, n, **options)
+def problem_and_cells(geometry, mass, ell=0, n=8, potential=None, **options):
+    setup = Setup.read(geometry, n, potential=potential, **options)
     edges = [mp.mpf(edge.numerator) / edge.denominator for edge in setup.basis.edges]
-    return setup.problem(Physics(geometry, mass, ell)), list(pairwise(edges))
+    return setup.problem(Physics(geometry, mass, ell, 0, potential)), list(pairwise(edges))
 
 
 def entry(problem, row, column):
@@ -122,6 +122,52 @@ def test_green(geometry, mass, ell):
     assert abs(entry(problem, 2, 2) / own - 1) < 1e-15
 
 
+def rindler(x, y):
+    return mp.besseli(0, mp.exp(x)) * mp.besselk(0, mp.exp(y))
+
+
+def circle(x, y):
+    return mp.cosh(2 * (y - x - 2.5)) / (4 * mp.sinh(5))
+
+
+def sphere(k):
+    """ℓ=0 in dimension 4, where A = −∂² + k² on sin(x)·f; times that measure."""
+    return lambda x, y: (
+        mp.re(mp.sinh(k * x) * mp.sinh(k * (mp.pi - y)) / (k * mp.sinh(k * mp.pi)))
+        * mp.sin(x)
+        * mp.sin(y)
+    )
+
+
+def reflectionless(x, y):
+    """V = −2/cosh² at m=2."""
+    return mp.exp(2 * (x - y)) * (2 - mp.tanh(x)) * (2 + mp.tanh(y)) / 12
+
+
+@pytest.mark.parametrize(
+    ("geometry", "mass", "potential", "kernel"),
+    [
+        (Circle(5, (0, 1)), 2, None, circle),
+        (Cap(2), 1.5, None, sphere(1.5)),
+        (Cap(coupling="minimal"), 0.5, None, sphere(mp.sqrt(-0.75))),
+        (Wedge(), 2, Potential(lambda x: -2 / np.cosh(x) ** 2), reflectionless),
+        (Intervals([(-0.25, 0.25)]), 0, Potential(lambda x: np.exp(2 * x)), rindler),
+    ],
+    ids=["circle", "conformal", "minimal", "reflectionless", "rindler"],
+)
+def test_panels_against_known_greens_functions(geometry, mass, potential, kernel):
+    problem, cells = problem_and_cells(geometry, mass, potential=potential)
+
+    def quad(f, cell):
+        return mp.quad(f, cell, method="gauss-legendre", maxdegree=3)
+
+    volume = [quad(lambda x: mp.sin(x) ** 2 if geometry.sphere else 1, cell) for cell in cells]
+    apart = quad(lambda x: quad(lambda y: kernel(x, y), cells[7]), cells[0])
+    own = 2 * quad(lambda y: quad(lambda x: kernel(x, y), (cells[5][0], y)), cells[5])
+    assert abs(entry(problem, 0, 7) * mp.sqrt(volume[0] * volume[7]) / apart - 1) < 1e-13
+    assert abs(entry(problem, 5, 5) * volume[5] / own - 1) < 1e-13
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_the_square_of_the_float64_root_is_the_many_digit_matrix(seed):
     rng = np.random.default_rng(seed)
@@ -156,3 +202,19 @@ def test_any_intervals_get_half_the_cells_and_their_own_ends(seed):
     assert (basis.size, basis.inside.sum()) == (512, 256)
     assert basis.widths.min() > 0
     assert basis.points[1:-1][np.diff(basis.inside)].tolist() == ends.ravel().tolist()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_arcs_get_half_the_cells_and_equal_ones_at_their_ends(seed):
+    rng = np.random.default_rng(seed)
+    lengths = 10 ** rng.uniform(-1.5, 1, 2 * rng.integers(1, 5))
+    ends = (np.cumsum(lengths) + rng.uniform(-9, 9)) % lengths.sum()
+    geometry = Circle(lengths.sum(), rng.permutation(ends.reshape(-1, 2)))
+    basis = box_basis(geometry, 512, geometry.default_cutoff, "linear")
+    assert (basis.size, basis.inside.sum()) == (512, 256)
+    assert basis.widths.min() > 0
+    assert_close(basis.widths[basis.inside].sum(), lengths[1::2].sum())
+    assert_close(basis.points[[0, -1]], geometry.space)
+    before = np.flatnonzero(np.diff(basis.inside))
+    assert basis.points[before + 1].tolist() == list(geometry.boundary_points)
+    assert_close(np.median(basis.widths[before] / basis.widths[before + 1]), 1)

@@ -28,6 +28,8 @@ LANDMARKS = np.array([-40.0, -8, -3, 0, 3, 8, 40])
 DERIVATIVE_STEP = 1e-3
 # This many widths from its centre, a Gaussian is below float64's resolution.
 REACH = 9
+# A value at a wall is taken this many widths from it.
+AT_THE_WALL = 1e-30
 
 
 def profile_of(
@@ -38,7 +40,8 @@ def profile_of(
     if function is not None:
         if not callable(function):
             raise TypeError("function must be callable as function(x, mu, sigma).")
-        return Custom(sigma, dimension, function, sphere)
+        wall = geometry is not None and dimension == 2 and geometry.space == (0, math.inf)
+        return Custom(sigma, dimension, function, sphere, wall)
     if sphere:
         return Stereographic(sigma, dimension, sphere)
     if geometry and geometry.period:
@@ -257,9 +260,12 @@ class Custom(Profile):
 
     function: TestFunction
     sphere: float | None = None
+    #: Whether space ends at x=0, where a function of log x has only a limit.
+    wall: bool = False
 
     def at(self, x: Floats, mu: Floats) -> Floats:
         """At a centre of the radial coordinate the measure vanishes, and h is not asked."""
+        x = np.maximum(x, AT_THE_WALL * self.sigma) if self.wall else x
         lift = areal_radius(x, self.sphere) ** (self.dimension / 2 - 1)
         values = np.zeros((len(mu), len(x)))
         if lift.any():
@@ -269,6 +275,7 @@ class Custom(Profile):
     def slopes(self, x: float, mu: Floats) -> Floats:
         radius = float(areal_radius(np.array(x), self.sphere))
         step = DERIVATIVE_STEP * (min(self.sigma, radius) if self.dimension > 2 else self.sigma)
+        step = min(step, x / 4) if self.wall else step
         samples = self._plain(x + step * np.array([-2.0, -1, 1, 2]), mu)
         slopes = samples @ np.array([1.0, -8, 8, -1]) / (12 * step)
         return np.asarray(slopes * math.pow(radius, self.dimension / 2 - 1))

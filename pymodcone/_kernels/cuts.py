@@ -93,7 +93,8 @@ def cut(view: View, starts: Floats, widths: Floats, reach: float = math.inf) -> 
     worst = np.median(view.position(panels.starts[pieces > 1]))
     raise ValueError(
         f"The potential is too large or too rough around x={worst:g}: {MAX_PANELS} panels do not "
-        "resolve it. Use a smaller cutoff, or a function that is smooth to 11 digits, or a table."
+        "resolve it. Use a smaller cutoff, a function that is smooth to 11 digits, or a table. "
+        "Without mass, it must not go on oscillating far away."
     )
 
 

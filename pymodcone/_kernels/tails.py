@@ -28,7 +28,7 @@ def end_slope(operator: Helmholtz, x: float, outward: int, length: float | None 
     view = View(operator, length or abs(x) or 1.0, direction=outward)
     edges = outward * x + view.length * np.append(0, DISTANCES)
     edges, undefined = _while_finite(view, edges)
-    for reach in REACHES:
+    for reach in _to_last_break(view, edges) + np.array(REACHES):
         panels = cut(view, edges[:-1], np.diff(edges), reach)
         whole = joined(solved(panels, np.zeros_like(panels.V)), np.array([len(panels.V)]))
         kappa, near, far = (float(values[0]) for values in whole[:3])
@@ -45,6 +45,16 @@ def end_slope(operator: Helmholtz, x: float, outward: int, length: float | None 
         f"The solutions beyond x={x:g} do not die away: A is on the verge of a zero mode. "
         "Use a larger mass."
     )
+
+
+def _to_last_break(view: View, edges: Floats) -> float:
+    """Roughly ∫√V up to the farthest step or kink: a well there may hold a negative mode."""
+    breaks = view.breaks[(edges[0] < view.breaks) & (view.breaks < edges[-1])]
+    if not breaks.size:
+        return 0.0
+    edges = np.union1d(edges[edges < breaks.max()], breaks)
+    V = view.values(edges[:-1, None] + np.diff(edges)[:, None] * T).max(axis=1)
+    return min(float(np.diff(edges) @ np.sqrt(np.maximum(V, 0))), REACHES[-1])
 
 
 def _far_slope(view: View, y: float) -> float:
