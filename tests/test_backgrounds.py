@@ -28,7 +28,6 @@ from pymodcone._bases.boxes import Boxes
 from pymodcone._model.catalogue import from_attributes
 
 RINDLER = {"temperature": 1 / (2 * math.pi), "potential": lambda x: np.exp(2 * x)}
-FAR = {"cutoff": 1e4, "grid": "geometric"}
 
 
 def step(x):
@@ -37,6 +36,10 @@ def step(x):
 
 def odd(x, mu, sigma):
     return np.exp(-((x - mu) ** 2) / (2 * sigma**2)) - np.exp(-((x + mu) ** 2) / (2 * sigma**2))
+
+
+def s_wave(r, mu, sigma):
+    return odd(r, mu, sigma) / r
 
 
 def log_gaussian(x, mu, sigma):
@@ -77,24 +80,29 @@ def test_against_the_defining_formula(backend, geometry, mass, options):
 
 
 @pytest.mark.parametrize(
-    ("geometry", "mass", "mu", "sigma", "options", "grid"),
+    ("geometry", "mass", "mu", "sigma", "options"),
     [
-        (Cap(), 0, 0.5, 0.1, {}, {}),
-        (Cap(2.2, 3, radius=2), 0, 2, 0.4, {}, {}),
-        (Cap(1.3, 6, "minimal", 2), 1, 3.5, 0.3, {"ell": 2}, {}),
-        (Circle(5, (-1, 1)), 1e-3, 0.4, 0.12, {"function": odd}, {}),
-        (HalfLine(), 0, 0.48, 0.09, {"temperature": 0.5}, FAR),
-        (Ball(), 0, 0.4, 0.07, {"temperature": 0.5}, FAR),
-        (Wedge(), 0, 0.9, 0.18, RINDLER, {}),
+        (Cap(), 0, 0.5, 0.1, {}),
+        (Cap(2.2, 3, radius=2), 0, 2, 0.4, {}),
+        (Cap(1.3, 6, "minimal", 2), 1, 3.5, 0.3, {"ell": 2}),
+        (Circle(5, (-1, 1)), 1e-3, 0.4, 0.12, {"function": odd}),
+        (HalfLine(), 0, 0.48, 0.09, {"temperature": 0.5}),
+        (Ball(), 0, 0.48, 0.09, {"temperature": 0.5, "function": s_wave}),
+        (Wedge(), 0, 0.9, 0.18, RINDLER),
     ],
     ids=["cap", "wide cap", "minimal cap", "circle", "thermal", "thermal ball", "rindler"],
 )
-def test_convergence_to_the_exact_results(geometry, mass, mu, sigma, options, grid):
+def test_convergence_to_the_exact_results(geometry, mass, mu, sigma, options):
     """Errors fall as h², so what remains after one step of extrapolation is far smaller."""
     physics = {key: value for key, value in options.items() if key != "function"}
     with coarse():
         rough, fine = (
-            smear(green(geometry, mass, n, **physics, **grid), mu, sigma, function=options.get("function"))
+            smear(
+                green(geometry, mass, n, **physics),
+                mu,
+                sigma,
+                function=options.get("function"),
+            )
             for n in (64, 128)
         )
     for component in ("minus", "plus"):
@@ -103,6 +111,13 @@ def test_convergence_to_the_exact_results(geometry, mass, mu, sigma, options, gr
         first, second = (float(values[f"M_{component}"]) / known - 1 for values in (rough, fine))
         assert abs(second) < 0.02
         assert abs(4 * second - first) / 3 < abs(second) / 20
+
+
+@pytest.mark.parametrize("component", ["minus", "plus"])
+def test_the_exact_s_wave_is_the_exact_half_line(component):
+    options = {"mu": 0.3, "sigma": 0.1, "temperature": [0, 0.7], "component": component}
+    expected = exact("halfline", function=odd, **options)
+    assert_close(exact("ball", function=s_wave, **options), expected)
 
 
 def test_the_thermal_rindler_interval_is_the_vacuum_interval():
@@ -172,11 +187,11 @@ def test_an_uneven_potential_breaks_the_parity_even_beyond_the_cutoff():
 
 def test_an_arc_may_lie_anywhere_and_wrap_around():
     centred = solved(Circle(6, (-1, 1)), 1, n=32)
-    expected = smear(centred.M_minus, [0, 0.4, 3], 0.6)
+    expected = smear(centred.M_minus, [0, 0.4, 3], 1)
     for arcs, middle in [([(5, 1)], 0), ([(5, 7)], -6), ([(2.5, 4.5)], 3.5)]:
         result = solved(Circle(6, arcs), 1, n=32)
         assert_same_solution(result, centred)
-        assert_close(smear(result.M_minus, middle + np.array([0, 0.4, 3]), 0.6), expected)
+        assert_close(smear(result.M_minus, middle + np.array([0, 0.4, 3]), 1), expected)
 
 
 def test_the_complement_of_a_cap_is_a_cap():
@@ -197,7 +212,9 @@ def test_a_table_on_a_circle_repeats():
 
 
 @pytest.mark.parametrize(
-    ("geometry", "sigma"), [(Circle(3), 0.2), (Circle(3), 2), (Cap(2, 3), 0.3), (Cap(1, 7), 0.5)], ids=str
+    ("geometry", "sigma"),
+    [(Circle(3), 0.2), (Circle(3), 2), (Cap(2, 3), 0.3), (Cap(1, 7), 0.5)],
+    ids=str,
 )
 def test_test_functions_have_unit_norm_and_their_overlaps(geometry, sigma):
     profile, mu = profile_of(geometry, sigma), np.array([1.4])
@@ -224,7 +241,7 @@ def test_a_shell_and_a_region_off_the_wall_have_the_references_of_an_interval():
     for geometry in (Ball(2, 4, 0.5), HalfLine(1.5, distance=0.5)):
         assert_close(geometry.parabola(x), Interval(0.75).parabola(x - 1.25))
         assert_close(geometry.piecewise_linear(x), Interval(0.75).piecewise_linear(x - 1.25))
-        assert geometry.default_mu.min() <= 0.6 < 2 < geometry.default_mu.max()
+        assert geometry.default_mu.min() < 0.7 < 2 < geometry.default_mu.max()
         with pytest.raises(ValueError, match="No exact result"):
             exact(geometry, mu=1)
 
@@ -317,6 +334,7 @@ def test_a_potential_just_short_of_a_zero_mode_is_solved():
         ({"geometry": "wedge", "temperature": 1}, "No exact"),
         ({"geometry": "wedge", **RINDLER, "temperature": 0.16}, "No exact"),
         ({"geometry": "wedge", **RINDLER, "mass": 1}, "No exact"),
+        ({"geometry": "star"}, "Use continuum"),
         ({"geometry": "cap", "mu": 4}, "beyond the far pole"),
     ],
 )

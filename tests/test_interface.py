@@ -166,6 +166,7 @@ def test_ordinary_input(options):
         ({"potential": 2.0}, TypeError, "belongs in the mass"),
         ({"potential": abs, "discretization": "quarter"}, ValueError, "potential. Use 'green'"),
         ({"geometry": "circle", "cutoff": 4}, ValueError, "Leave it out"),
+        ({"geometry": "star"}, ValueError, r"no box basis.*continuum\(\)"),
         ({"radius": 2}, TypeError, r"compute\(pymodcone.Interval\(radius=2\), "),
         ({"length": 2}, TypeError, "length does not apply to the interval, which takes radius"),
         ({"precision": 10**9}, ValueError, "limit"),

@@ -115,6 +115,11 @@ def relative_error(numerical: xr.DataArray, reference: xr.DataArray) -> xr.DataA
 
 
 def _form(physics: Physics) -> LocalForm:
+    if not physics.geometry.discretizations:
+        raise ValueError(
+            f"exact() has no result for the {physics.geometry.name}. Use continuum(), or "
+            "Ball(dimension=3) for the massless disc."
+        )
     physics.geometry.check_ell(physics.ell)
     if form := physics.exact_form:
         return form

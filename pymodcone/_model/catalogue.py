@@ -14,6 +14,7 @@ from pymodcone._model.curved import Cap, Circle
 from pymodcone._model.geometry import Geometry, Kind
 from pymodcone._model.intervals import Intervals
 from pymodcone._model.single import Ball, HalfLine, Interval, Wedge
+from pymodcone._model.star import Ellipse, Star
 from pymodcone._support import inputs
 from pymodcone._support.lazy import np
 
@@ -24,9 +25,9 @@ Returned = TypeVar("Returned")
 OPERATOR = "operator"
 
 KINDS: dict[str, Any] = {
-    kind.name: kind for kind in (Wedge, Interval, Ball, HalfLine, Intervals, Circle, Cap)
+    kind.name: kind
+    for kind in (Wedge, Interval, Ball, HalfLine, Intervals, Circle, Cap, Ellipse, Star)
 }
-_KINDS = KINDS
 
 
 class Parameter(NamedTuple):

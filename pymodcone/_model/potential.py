@@ -117,7 +117,8 @@ class Potential:
             kind, (x, values) = "table", np.array(self.rows).T
         else:
             kind, values = "function", self.sample(probes)
-            x, values = probes[np.isfinite(values)], values[np.isfinite(values)]
+            kept = np.maximum(np.abs(values), np.abs(probes)) <= inputs.LARGEST
+            x, values = probes[kept], values[kept]
         text = " ".join(f"{number + 0.0:.10g}" for number in [*x, *values])
         record = [f"{kind} {hashlib.sha256(text.encode()).hexdigest()[:12]}", x, values]
         if self.rows is None and self.breaks:

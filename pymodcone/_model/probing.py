@@ -18,7 +18,7 @@ PERIODIC = 1e-9
 def probes(window: tuple[float, float], space: tuple[float, float]) -> Floats:
     """Positions inside space: dense in the window, and sparse from there to both ends."""
     left, right = _approaches(window, space)
-    return np.concatenate([left[::-1], _across(window), right])
+    return np.unique(np.concatenate([left, _across(window), right]))
 
 
 def check(potential: Potential, window: tuple[float, float], space: tuple[float, float]) -> None:
