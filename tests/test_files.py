@@ -77,6 +77,7 @@ def test_a_group_gives_the_matrices_that_it_was_loaded_with_or_raises(monkeypatc
         (lambda s: s, []),
         (lambda s: s.sortby(["mass", "mu"], ascending=False).transpose(), []),
         (lambda s: s.sel(mass=2), [1]),
+        (lambda s: s.sel(mass=slice(5, 6)), [1, 2]),
         (lambda s: s.sel(mu=0.25), [1, 2]),
         (lambda s: s.drop_vars(["sigma", "ell", "done"]), []),
         (lambda s: s.where(s.mass > 1), [1]),
@@ -97,6 +98,16 @@ def test_netcdf_3_serves_too(computed):
     assert [point.mass for point in computed] == [1, 2]
 
 
+def test_a_sorted_tree_keeps_its_matrices(computed):
+    name = scan([1, 2], matrices=True).group.item()
+    nodes = {"/": load("scan.nc"), name: load("scan.nc", name).sortby("x", ascending=False)}
+    xr.DataTree.from_dict({k: v.isel(mass=[1, 0]) for k, v in nodes.items()}).to_netcdf("scan.nc")
+    assert load("scan.nc", name).mass.values.tolist() == [2, 1]
+    scan([1, 2, 3], matrices=True)
+    assert_same_solution(load("scan.nc", name), solved("interval", (1, 2, 3), n=32))
+    assert len(computed) == 3
+
+
 def test_matrices_that_xarray_has_dropped_are_computed_again():
     scan([1, 2], matrices=True).to_netcdf("scan.nc")
     with pytest.raises(ValueError, match="matrices=True"):
@@ -114,6 +125,7 @@ def test_matrices_that_xarray_has_dropped_are_computed_again():
         (lambda s: s.assign(M_plus=s.M_plus.astype("f4").drop_encoding()), "lost digits"),
         (lambda s: s.assign(ratio=s.M_plus / s.M_minus), "also holds ratio"),
         (lambda s: s.isel(mass=0, drop=True), "lost the coordinate mass"),
+        (lambda s: s.assign_coords(mass=["light", "heavy"]), "layout"),
         (lambda s: s.expand_dims("run"), "the dim run"),
         (lambda s: s[["M_minus"]], "lacks M_plus"),
     ],

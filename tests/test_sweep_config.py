@@ -116,7 +116,8 @@ WELL = ((-1, 0), (0.5, 2.5), (0.5, 1), (2, 0))
     [
         'potential = [[-1, 0], [0.5, 2.5], ["1/2", 1], [2, 0]]',
         "[potential]\nx = [-1, 0.5, 0.5, 2]\nV = [0, 2.5, 1, 0]",
-        'Potential = "My Well.CSV"  # beside this file',
+        'potential = [["-1", 0], [0.5, 2.5], [0.5, 1], [2, "0"]]',
+        '# potential = "old.csv"\nPotential = "My Well.CSV"  # beside this file',
     ],
 )
 def test_a_potential_is_a_table(read, tmp_path, typed):

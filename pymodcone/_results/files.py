@@ -51,7 +51,9 @@ def root_of(snapshot: Snapshot) -> xr.Dataset:
     root.attrs = dict(attributes_of(root))
     root.set_close(None)
     for variable in root.variables.values():
-        if "char_dim_name" in variable.encoding and variable.dtype == object:
+        # What is said of the storage would not suit a slice that is saved in turn.
+        variable.encoding.pop("contiguous", None)
+        if variable.encoding.pop("char_dim_name", None) and variable.dtype == object:
             with suppress(ValueError):  # An index cannot be assigned to.
                 variable.values = variable.values.astype(str)
     return _migrated(root)

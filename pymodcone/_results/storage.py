@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import netCDF4
+import numpy as np
 import xarray as xr
 
 from pymodcone._support.locks import check_not_being_written, has_locks
@@ -40,6 +41,10 @@ class Snapshot(xr.backends.FileManager[Any]):
         for variable in self.acquire()[group].variables.values() if group else ():
             # A cache for each matrix of each group would grow with the sweep.
             variable.set_var_chunk_cache(size=1)
+        for dim in data.sizes.keys() - data.coords.keys() if group else ():
+            # Saved in a DataTree, a group leaves the coordinates that it shares to the root.
+            if (shared := self.acquire().variables.get(dim)) and shared.size == data.sizes[dim]:
+                data.coords[dim] = np.asarray(shared[:])
         data.encoding["source"] = str(self.file)
         return data
 

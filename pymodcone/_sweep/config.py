@@ -32,7 +32,9 @@ FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0":
 # A step such as 0.333333 counts as a third.
 STEP_SLACK = 1e-5
 # The name of a file keeps its letter case and its backslashes, so it is taken out before the rest.
-FILE_NAME = re.compile(r"""(\W*potential\W*=[\s\[]*)["'“”„‘’](.+?)["'“”‘’](?=[\s\]]*(#|$))""", re.I)
+FILE_NAME = re.compile(
+    r"""(?i)^([^\w#]*potential[^\w#]*=\s*\[?\s*)["'“”„‘’]([^"“”]+?)["'“”‘’](?=[\s\]]*(#|$))"""
+)
 
 
 def read_plan(file: Path) -> Plan:

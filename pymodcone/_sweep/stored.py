@@ -32,7 +32,12 @@ class Stored:
         self._groups: dict[str, xr.Dataset] = {}
 
     def holdings(self) -> list[Held]:
-        held = list(self._points())
+        try:
+            return self._checked(list(self._points()))
+        except (TypeError, KeyError, IndexError):
+            raise self._changed("its layout is not that of a sweep") from None
+
+    def _checked(self, held: list[Held]) -> list[Held]:
         sums = np.ravel(self.root.attrs.get("checksums", []))
         places = {point: k for k, point in enumerate(self.scope.points())}
         for labels, table, values, _ in held:
@@ -48,6 +53,8 @@ class Stored:
 
     def _points(self) -> Iterator[Held]:
         """A point counts if it has a whole table of values, however small."""
+        if 0 in self.root.sizes.values():
+            return
         scope, names = self.scope, tabled(self.scope.continuum)
         scalars = [*details(scope.continuum)]
         if missing := [name for name in (*names, *scalars) if name not in self.root]:
@@ -110,9 +117,9 @@ class Stored:
         index: dict[str, int] = {}
         if not group.keys() >= KEPT.keys() or {group.sizes.get(d) for d in "xy"} != {labels["n"]}:
             return None
-        for key in (key for key in STATE if key in group.coords):
+        for key in (key for key in STATE if key in group.coords or key in group.dims):
             found = axis.positions(tuple(group[key].values.ravel().tolist()), (labels[key],))
-            if found is None:
+            if found is None or key not in group.coords:
                 return None
             index |= {key: found[0]} if key in group.dims else {}
         return partial(_read_matrices, group, index)
