@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymodcone._engines.embedded.cauchy import Coupling
-from pymodcone._engines.embedded.resolvent import NEGLIGIBLE, _quadrature
+from pymodcone._engines.embedded.resolvent import NEGLIGIBLE, quadrature
 from pymodcone._kernels.blocks import Block
 from pymodcone._support.types import Floats
 
@@ -73,7 +73,7 @@ def _generators(cells: Sequence[tuple[Floats, Floats]]) -> list[Generators]:
 
 def _square_root(blocks: list[Block], own: Floats, trace: float) -> Floats:
     """(2/π)∫ [DE + s² E Bᵀ(K + B E Bᵀ)⁻¹B E] ds, with E = (D + s²)⁻¹."""
-    nodes, weights = _quadrature(own.min(), trace)
+    nodes, weights = quadrature(own.min(), trace)
     X = np.diag(own[:, None] / (own[:, None] + nodes**2) @ weights)
     batches = -(-len(nodes) * len(blocks[0].stiffness) // (2 * COLUMNS))
     for batch in np.array_split(np.arange(len(nodes)), min(batches, len(nodes))):
