@@ -48,7 +48,9 @@ def kernels(M: xr.DataArray) -> Figure:
 def over(dim: str, results: Sequence[xr.DataArray]) -> xr.DataArray:
     """Join results along one of their attributes, and keep the attributes that they share."""
     labelled = [result.assign_coords({dim: result.attrs[dim]}) for result in results]
-    return xr.concat(labelled, dim, combine_attrs="drop_conflicts")
+    return xr.concat(
+        labelled, dim, coords="different", compat="equals", combine_attrs="drop_conflicts"
+    )
 
 
 def wedge() -> Figures:
@@ -60,8 +62,7 @@ def wedge() -> Figures:
     smeared = over("cutoff", [pymodcone.smear(result, LINE_MU) for result in equal_cells])
     smeared = smeared.where(abs(smeared["mu"]) <= smeared["cutoff"])
     smeared = smeared.assign_coords(n=("cutoff", [result.n for result in equal_cells]))
-    figure = panels(smeared.drop_vars("n").assign_attrs(n="64 b"), plot.diagonal)
-    yield "cutoff", smeared, figure
+    yield "cutoff", smeared, panels(smeared, plot.diagonal)
 
     finer = [pymodcone.smear(pymodcone.compute("wedge", 1, n=n), LINE_MU) for n in (64, 128, 256)]
     error = pymodcone.relative_error(over("n", finer), pymodcone.exact("wedge", 1, mu=LINE_MU))

@@ -1,14 +1,23 @@
 import io
+import shutil
 
+import matplotlib
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import assert_close, solved
-from matplotlib import pyplot
+from helpers import DATA, assert_close, coarse, solved
+from matplotlib import colors, pyplot
 from matplotlib.figure import Figure
 
 import pymodcone
-from pymodcone import plot, smear
+from pymodcone import Ball, HalfLine, Interval, Intervals, plot, smear
+from pymodcone._analysis.compare import difference
+from pymodcone._analysis.flow import flow
+from pymodcone._cli import figures
+from pymodcone._model.curved import Cap
+from pymodcone.plot._kernel import _facets
+
+MU = [0.3, 0.4, 0.5]
 
 
 @pytest.fixture
@@ -17,7 +26,21 @@ def ax():
 
 
 def legend(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts()]
+    return [text.get_text() for text in ax.get_legend().get_texts()] if ax.get_legend() else []
+
+
+def smeared(geometry="interval", mass=1, n=16, name="M_minus", mu=MU, **options):
+    with coarse():
+        return smear(solved(geometry, mass, n=n, **options)[name], mu, 0.1)
+
+
+def joined(*parts):
+    return xr.concat(parts, "run", coords="different", compat="equals", join="outer")
+
+
+def with_errors(mass, error):
+    value = smeared(mass=mass)
+    return xr.Dataset({"value": value, "error": xr.full_like(value, error)}, attrs=value.attrs)
 
 
 @pytest.mark.parametrize("scale", ["symlog", "linear"])
@@ -35,7 +58,7 @@ def test_the_kernel_lies_on_the_true_cells_with_zero_in_the_middle(ax, scale):
 def test_the_default_window_is_the_region():
     ax = plot.kernel(solved("ball", 1, n=16))
     pyplot.close(ax.figure)
-    assert (ax.get_xlim(), ax.get_xlabel()) == ((0, 1), "r")
+    assert (ax.get_xlim(), ax.get_xlabel()) == ((0, 1), "$r$")
 
 
 def test_the_surface_needs_3d_axes(ax):
@@ -49,7 +72,7 @@ def test_the_surface_needs_3d_axes(ax):
 def test_the_diagonal_has_a_curve_for_each_mass_and_the_references(ax):
     values = smear(solved("interval", (1, 2), n=64).M_minus, [0, 0.3, 0.6], 0.2)
     assert plot.diagonal(values, ax) is ax
-    assert legend(ax) == ["m = 1", "m = 2", "parabola", "piecewise linear"]
+    assert legend(ax) == ["$m = 1$", "$m = 2$", "parabola", "piecewise linear"]
     assert_close(ax.lines[1].get_ydata(), values.sel(mass=2))
     assert_close(ax.lines[2].get_ydata()[0], np.pi * (1 - 0.02))
 
@@ -97,3 +120,247 @@ def test_the_wrong_kind_of_data_is_refused(ax):
         plot.diagonal(M, ax)
     with pytest.raises(TypeError, match="labelled result"):
         plot.kernel(M.values, ax)
+
+
+def test_each_part_of_a_concatenation_has_its_own_label_and_references(ax):
+    plot.diagonal(joined(smeared(n=16), smeared(n=32)), ax)
+    assert legend(ax) == ["$n = 16$", "$n = 32$", "parabola", "piecewise linear"]
+    assert "n =" not in ax.get_title()
+    ax.clear()
+    plot.diagonal(joined(smeared(), smeared(Interval(2), mu=[0.3, 1.0])), ax)
+    lines = {line.get_label(): line for line in ax.lines}
+    assert lines["$R = 2$, $b = 8$"].get_xdata().tolist() == [0.3, 1.0]
+    for R in (1, 2):
+        at_first_mu = lines[f"parabola, $R = {R}$"].get_ydata()[0]
+        assert_close(at_first_mu, np.pi * (R**2 - 0.3**2 - 0.1**2 / 2) / R)
+
+
+def test_a_setting_that_only_the_labels_hold_can_be_the_abscissa(ax):
+    plot.convergence(joined(smeared(n=32), smeared(n=16)).sel(mu=0.3), ax)
+    assert ax.lines[0].get_xdata().tolist() == [16, 32]
+    assert ax.lines[0].get_ydata()[0] == smeared(n=16).sel(mu=0.3)
+
+
+def test_curves_that_nothing_else_tells_apart_still_get_labels_of_their_own(ax):
+    plot.diagonal(joined(smeared(), 2 * smeared()), ax, references=False)
+    assert legend(ax) == ["run = $0$", "run = $1$"]
+    ax.clear()
+    plot.diagonal(smeared(mass=(1, 1.00001)), ax, references=False)
+    assert legend(ax) == ["$m = 1$", "$m = 1.00001$"]
+
+
+def test_a_second_call_looks_like_one(ax):
+    plot.diagonal(smeared(mass=1), ax)
+    assert "$m = 1$" in ax.get_title()
+    plot.diagonal(smeared(mass=2, mu=[0.5, 0.9]), ax)
+    assert legend(ax) == ["$m = 1$", "$m = 2$", "parabola", "piecewise linear"]
+    assert "$m =" not in ax.get_title()
+    assert ax.lines[-1].get_xdata()[[0, -1]].tolist() == [0.3, 0.9]
+
+
+def test_no_colour_is_used_twice(ax):
+    ax.plot([0, 1], color="C0")
+    for masses in [(1, 2), (1, 2, 3, 4, 5)] * 6:
+        plot.mass_dependence(smeared(mass=masses).rename(mass="k", mu="mass"), ax)
+    assert len({colors.to_hex(line.get_color()) for line in ax.lines}) == len(ax.lines) == 43
+
+
+def test_two_dims_differ_in_colour_and_line_style(ax):
+    plot.diagonal(smeared("ball", (1, 2, 3), ell=(0, 1)), ax, references=False)
+    looks = {line.get_label(): (line.get_color(), line.get_linestyle()) for line in ax.lines}
+    (first, solid), (same, dashed) = (looks[rf"$m = 1$, $\ell = {ell}$"] for ell in (0, 1))
+    other, again = looks[r"$m = 2$, $\ell = 0$"]
+    assert first == same != other
+    assert solid == again != dashed
+
+
+def test_style_arguments_pass_through(ax):
+    plot.diagonal(with_errors(1, 0.1), ax, c="red", lw=3, label="mine", ecolor="blue")
+    plot.diagonal(smeared(mass=2), ax)
+    assert (ax.lines[0].get_color(), ax.lines[0].get_linewidth()) == ("red", 3)
+    assert colors.same_color(ax.collections[0].get_color()[0], "blue")
+    assert legend(ax)[:2] == ["mine", "$m = 2$"]
+    plot.kernel(solved("interval", 1, n=16), ax, cmap="gray", vmax=2)
+    assert (ax.collections[-1].cmap.name, ax.collections[-1].get_clim()) == ("gray", (-2, 2))
+
+
+@pytest.mark.parametrize("layout", [None, "constrained", "tight", "none"])
+@pytest.mark.parametrize(("size", "count"), [((6.4, 4.8), 40), ((3.4, 2.6), 7)])
+def test_the_legend_stays_inside_the_users_figure(layout, size, count):
+    ax = Figure(size, layout=layout).add_subplot()
+    values = smeared().drop_vars("mass").expand_dims(mass=np.arange(1.0, count + 1))
+    plot.diagonal(values[1:], ax)
+    plot.diagonal(values[:1], ax)
+    ax.figure.draw_without_rendering()
+    box, figure = ax.get_legend().get_window_extent(), ax.figure.bbox
+    assert all(figure.contains(*corner) for corner in box.corners())
+    assert ax.bbox.width > 0.35 * figure.width
+
+
+@pytest.mark.parametrize(
+    ("geometry", "options", "named"),
+    [
+        (Ball(2, 5), {"ell": 1}, ["ball: radius $R = 2$", "dimension $d = 5$", r"$\ell = 1$"]),
+        (HalfLine(boundary="robin", eta=-0.5), {}, ["robin", r"$\eta = -0.5$"]),
+        (HalfLine(distance=0.25), {"temperature": 1e-5}, ["$D = 0.25$", "$T = 10^{-5}$"]),
+        (Intervals([(-2, -1), (0, 1)]), {}, [r"[-2, -1] \cup [0, 1]"]),
+        ("interval", {"potential": np.abs}, ["with a potential"]),
+    ],
+)
+def test_titles_name_the_region_and_the_state(ax, geometry, options, named):
+    title = plot.spectrum(solved(geometry, 1, n=16, **options), ax).get_title()
+    assert [words for words in named if words not in title] == []
+    assert " = 0$" not in title
+
+
+@pytest.mark.parametrize(
+    ("geometry", "mass", "options", "expected"),
+    [
+        (HalfLine(boundary="neumann"), 1, {}, ["parabola", "piecewise linear"]),
+        (HalfLine(boundary="robin", eta=1), 1, {}, ["piecewise linear"]),
+        (HalfLine(distance=0.25), 1, {}, ["piecewise linear"]),
+        (Ball(inner_radius=0.2), 1, {}, ["piecewise linear"]),
+        (Intervals([(-2, -1), (0, 1)]), 1, {}, ["piecewise linear"]),
+        (Cap(), 1, {}, ["conformal", "piecewise linear"]),
+        ("halfline", 0, {"temperature": 1}, ["exact"]),
+        ("halfline", 1, {"temperature": 1}, []),
+        ("wedge", 1, {"temperature": 1}, []),
+        ("interval", 1, {"potential": np.abs}, []),
+        ("interval", 1, {"name": "M_plus"}, []),
+    ],
+)
+def test_references_are_drawn_only_where_they_hold(ax, geometry, mass, options, expected):
+    assert legend(plot.diagonal(smeared(geometry, mass, **options), ax)) == expected
+
+
+def test_subtracted_errors_are_refused_and_added_ones_drawn(ax):
+    a, b = with_errors(1, 0.1), with_errors(2, 0.2)
+    with pytest.raises(ValueError, match=r"pymodcone\.difference"):
+        plot.diagonal(a - b, ax)
+    plot.diagonal(difference(a, b), ax)
+    assert_close(np.ptp(ax.collections[0].get_segments(), axis=1)[:, 1], [0.6] * 3)
+    assert legend(ax) == []
+
+
+CM = {"font.family": "cmr10", "mathtext.fontset": "cm", "axes.formatter.use_mathtext": True}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("settings", [CM, {"text.usetex": True}], ids=["cmr10", "usetex"])
+def test_labels_survive_computer_modern_and_tex(settings, caplog):
+    if "text.usetex" in settings and not (shutil.which("latex") and shutil.which("dvipng")):
+        pytest.skip("TeX is not installed")
+    with matplotlib.rc_context(settings):
+        before = dict(matplotlib.rcParams)
+        left, right = Figure().subplots(1, 2)
+        plot.diagonal(smeared("ball").expand_dims(my_run=["5% & #1", r"$\x{ μ"]), left)
+        plot.kernel(solved("ball", 1, n=16).M_plus, right, scale="linear")
+        left.figure.savefig(io.BytesIO(), dpi=50)
+        assert dict(matplotlib.rcParams) == before
+    assert legend(left)[0] == "my_run = 5% & #1"
+    assert left.title.get_usetex() == ("text.usetex" in settings)
+    assert [record for record in caplog.records if record.levelname == "WARNING"] == []
+
+
+def picture(M, **options):
+    (mesh,) = plot.kernel(M, Figure().add_subplot(), **options).collections
+    return mesh.get_coordinates().tolist(), mesh.get_array().tolist()
+
+
+def test_rearranged_matrices_give_the_same_picture_or_a_refusal():
+    M, finer = (solved("interval", 1, n=n).M_minus for n in (16, 32))
+    shuffled = M.isel(y=np.random.default_rng(0).permutation(16))
+    for same in (M[::-1], shuffled.T, joined(M, finer).isel(run=0)):
+        assert picture(same) == picture(M)
+    assert picture(M[6:10, 6:10]) == picture(M, window=(-0.5, 0.5))
+    for spoilt in (M[::2, ::2], finer.interp_like(M)):
+        with pytest.raises(ValueError, match="grid"):
+            picture(spoilt)
+
+
+@pytest.mark.parametrize("sites", [[2, 3, 4], [0, 1, 5, 6, 7]])
+def test_of_unequal_sides_the_smaller_is_shown(ax, sites):
+    A = 3 * np.eye(8) - np.eye(8, k=1) - np.eye(8, k=-1)
+    M = pymodcone.solve_operator(A, np.isin(np.arange(8), sites)).M_minus
+    assert picture(M)[1] == M.values[2:5, 2:5].T.tolist()
+    (mesh,) = plot.kernel(M, ax, window=(0, 7)).collections
+    assert (mesh.get_array().mask.sum(), mesh.norm.vmax) == (25, abs(M).max())
+    space = plot.surface(M, Figure().add_subplot(projection="3d"), window=(0, 7))
+    space.figure.draw_without_rendering()
+    with pytest.raises(ValueError, match="larger"):
+        picture(M, window=(5, 7))
+
+
+@pytest.mark.parametrize("n", [12, 600])
+def test_the_surface_has_edges_all_along_the_ridge(n):
+    x = np.arange(float(n))
+    facets = _facets(x, x, np.eye(n))
+    on_ridge = facets[(facets[..., 2] == 1).any(axis=1)]
+    assert (on_ridge[..., 2].sum(axis=1) >= 2).all()
+    X, Y = facets[..., 0], facets[..., 1]
+    area = np.abs((X * np.roll(Y, 1, 1) - Y * np.roll(X, 1, 1)).sum(axis=1)).sum() / 2
+    assert area == pytest.approx((n - 1) ** 2)
+
+
+def test_the_map_has_mu_across_and_nu_up(ax):
+    table = smear(solved("interval", 1, n=64).M_minus, [0.4, 0, 0.2], 0.2, nu=[0.1, 0.5])
+    (mesh,) = plot.mu_nu_map(table, ax).collections
+    assert_close(mesh.get_array(), table.sortby("mu").T)
+    assert_close(mesh.get_coordinates()[0, :, 0], [-0.1, 0.1, 0.3, 0.5])
+
+
+def test_the_spectrum(ax):
+    result = solved("interval", (1, 2), n=16)
+    assert_close(plot.spectrum(result, ax).lines[1].get_ydata(), result.energy.sel(mass=2))
+
+
+def moved():
+    with coarse():
+        bump = lambda x: np.exp(-30 * x**2)  # noqa: E731
+        return flow(solved("interval", 1, n=32), [0.1, 0, 0.05], field=bump)
+
+
+def test_the_flow_lies_over_x_and_s(ax):
+    data = moved()
+    (mesh,) = plot.flow(data, ax, variable="momentum").collections
+    inside = data.momentum.isel(x=data.x_inside.values).sortby("s")
+    assert_close(mesh.get_array(), inside.transpose("s", "x"))
+    (line,) = plot.flow(data.sel(s=0.1), Figure().add_subplot()).lines
+    assert_close(line.get_ydata(), data.field.sel(s=0.1)[8:24])
+
+
+def old_error():
+    """Format 1, as the script for the paper wrote it."""
+    attributes = {"geometry": "wedge", "format_version": 1, "pymodcone_version": "0.1.0"}
+    coordinates = {"n": [64, 128], "mu": [0.1, 0.2], "mass": 1.0, "ell": 0, "sigma": 0.1}
+    values = [[0.1, np.nan], [0.02, 0.03]]
+    return xr.DataArray(values, coordinates, ("n", "mu"), "relative_error", attributes)
+
+
+def unfinished():
+    scan = pymodcone.load(DATA / "sweep-format-1.nc")
+    return scan.assign(M_minus=scan.M_minus.where(scan.n == 20))
+
+
+@pytest.mark.parametrize(
+    ("result", "abscissae"),
+    [
+        (lambda: solved("interval", (1, 2), n=16), ["$x$", r"$\mu$", "mass $m$"]),
+        (lambda: pymodcone.solve_operator([[2, -1], [-1, 2]], [True, False]), ["$x$", "mode"]),
+        (lambda: solved("interval", 1, n=16).energy, ["mode"]),
+        (lambda: smeared(temperature=(0.5, 1)), [r"$\mu$", "temperature $T$"]),
+        (lambda: joined(smeared(), smeared(Interval(2))), [r"$\mu$", "run"]),
+        (lambda: pymodcone.entanglement_entropy(solved("ball", (1, 2), n=16)), ["mass $m$"]),
+        (lambda: with_errors((1, 2), 0.1).sel(mu=0.3), ["mass $m$"]),
+        (moved, ["$x$", "$x$"]),
+        (old_error, [r"$\mu$"]),
+        (unfinished, [r"$\mu$", "mass $m$"]),
+    ],
+)
+def test_the_command_line_draws_every_kind_of_file(tmp_path, result, abscissae):
+    result().to_netcdf(tmp_path / "a.nc")
+    with coarse():
+        panels = list(figures._panels(pymodcone.load(tmp_path / "a.nc"), None))
+        drawn = [draw(Figure().add_subplot()) for draw in panels]
+    assert [ax.get_xlabel() for ax in drawn] == abscissae
+    assert all(ax.has_data() for ax in drawn)

@@ -1,4 +1,4 @@
-"""The docs' code, the scripts, and the one-way flow between the stages."""
+"""The docs' code, the scripts, the layout, and the one-way flow between the stages."""
 
 import ast
 import re
@@ -7,10 +7,11 @@ import subprocess
 import sys
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, python
 from matplotlib import pyplot
 
 import pymodcone
+from pymodcone._cli import main
 
 # A module may import only from its own stage and those before it.
 STAGES = [
@@ -44,16 +45,53 @@ def test_data_flows_one_way_and_engines_see_no_geometry():
             assert stage != "_engines" or name not in ("_model", "_bases"), file
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/operators.md"])
-def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
+def test_each_stage_is_a_folder():
+    package = ROOT / "pymodcone"
+    assert {file.stem for file in package.glob("*.py")} == {"__init__", "__main__"}
+    folders = {file.parent.name for file in package.glob("*/__init__.py")}
+    assert folders == RANK.keys() - {"__init__", "__main__"}
+
+
+def test_an_init_file_only_re_exports():
+    """That of the package itself does so lazily, and may have what that takes."""
+    for file in (ROOT / "pymodcone").glob("*/**/__init__.py"):
+        for node in ast.parse(file.read_text("utf-8")).body[1:]:
+            assert ast.unparse(node).startswith(("from pymodcone.", "__all__ = ")), file
+
+
+def test_the_tests_can_be_collected_without_what_windows_lacks():
+    outcome = python(
+        "import signal, sys, distributed, filelock, psutil, pytest;"
+        "sys.modules.update(resource=None, fcntl=None, pwd=None); del signal.SIGKILL;"
+        "sys.exit(pytest.main(['--collect-only', '-qq', '-p', 'no:cacheprovider']))",
+        cwd=ROOT,
+    )
+    assert outcome.returncode == 0, outcome.stdout
+
+
+def code_of(page):
+    """Its Python blocks on their own lines, but for those under '<!-- not run: reason -->'."""
+    text, code = page.read_text("utf-8"), ""
+    for block in re.finditer(r"(<!-- not run: .+ -->\s+)?```python\n((?s:.*?))```", text):
+        if not block[1]:
+            code += "\n" * (text.count("\n", 0, block.start(2)) - code.count("\n")) + block[2]
+    return code
+
+
+@pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
+def test_the_code_in_the_docs_runs_and_prints_what_it_says(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-    printed = []
-    exec("\n".join(blocks), {"print": lambda value: printed.append(str(value))})
+    code, printed = code_of(page), {}
+
+    def record(*values):
+        printed[sys._getframe(1).f_lineno] = " ".join(map(str, values))
+
+    exec(compile(code, page, "exec"), {"print": record})
     pyplot.close("all")
-    promised = re.findall(r"^print\(.*\)  # (.*)$", "\n".join(blocks), re.MULTILINE)
-    assert printed == promised != []
-    for name in re.findall(r'savefig\("(.*?)"', "\n".join(blocks)):
+    lines = enumerate((re.match(r" *print\(.*\)  # (.*)", line) for line in code.split("\n")), 1)
+    promised = {number: match[1] for number, match in lines if match}
+    assert {number: printed.get(number) for number in promised} == promised
+    for name in re.findall(r'savefig\("(.*?)"', code):
         assert (tmp_path / name).stat().st_size > 10_000
 
 
@@ -66,6 +104,8 @@ def test_links_in_the_docs_lead_somewhere(page):
 def test_the_papers_figures_are_reproduced(tmp_path):
     runpy.run_path(str(ROOT / "scripts" / "reproduce_paper.py"))["main"]([str(tmp_path)])
     assert len(list(tmp_path.glob("*.png"))) == len(list(tmp_path.glob("*.nc"))) == 12
+    for name in ("wedge_cutoff", "wedge_error", "ball_kernel", "ball_position"):
+        assert main(["plot", str(tmp_path / f"{name}.nc"), "-o", str(tmp_path / "again.png")]) == 0
     stored = pymodcone.load(tmp_path / "ball_mass.nc").M_minus
     assert abs(stored.sel(mass=1, ell=1, mu=0.5) - 2.447071508734762) < 1e-9
 

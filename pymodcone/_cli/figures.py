@@ -1,7 +1,10 @@
 """The picture that the command line draws of a result. It never opens a window."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -11,12 +14,17 @@ from matplotlib.figure import Figure
 
 from pymodcone import plot
 from pymodcone._analysis.smear import smear
-from pymodcone._model.catalogue import from_attributes
+from pymodcone._results.labels import attributes_of, geometry_of, settings_of
 from pymodcone._results.layout import read_component
 from pymodcone._support import inputs
 from pymodcone._support.paths import PathLike, replacing, writable
 
+Panel: TypeAlias = Callable[[Axes], Axes]
+
 MAX_CURVES = 12
+MAX_PANELS = 3
+# What a panel is drawn against, in order of preference. Any other dim comes in the place of None.
+AGAINST = ("mu", "mass", "temperature", None, "sigma", "nu", "ell", "n", "cutoff")
 
 
 def check(image: PathLike) -> Path:
@@ -26,48 +34,109 @@ def check(image: PathLike) -> Path:
 
 
 def save(result: xr.Dataset, component: str | None, image: Path) -> None:
-    """Draw what there is: the first kernel, and smeared values against μ and the mass."""
-    data = _choose(result, component)
-    panels: list[tuple[Callable[[xr.Dataset, Axes], Axes], xr.Dataset]] = []
-    smeared = data
-    if "x" in data.dims:
-        panels.append((plot.kernel, data.isel({d: 0 for d in data.dims if d not in ("x", "y")})))
-        if from_attributes(data.attrs) is not None:
-            smeared = smear(data)
-    by_mass = smeared.sizes.get("mass", 1) > 1
-    if "mu" in smeared.coords and (smeared.sizes.get("mu", 1) > 1 or not by_mass):
-        panels.append((plot.diagonal, _thin(smeared, "mu")))
-    if by_mass:
-        panels.append((plot.mass_dependence, _thin(smeared, "mass")))
-
-    figure = Figure(figsize=(6.2 * len(panels), 4.6), layout="constrained")
-    for place, (draw, values) in enumerate(panels, 1):
-        draw(values, figure.add_subplot(1, len(panels), place))
+    """Draw what there is, in up to three panels."""
+    panels = list(_panels(result, component))[:MAX_PANELS]
+    figure = Figure(figsize=(6.6 * len(panels), 4.8), layout="constrained")
+    for place, draw in enumerate(panels, 1):
+        draw(figure.add_subplot(1, len(panels), place))
     with replacing(image) as draft:
         figure.savefig(draft, format=image.suffix[1:].lower(), dpi=150)
 
 
+def _panels(result: xr.Dataset, component: str | None) -> Iterator[Panel]:
+    result = result.assign_attrs(attributes_of(result))
+    if "s" in result.coords and "x" in result.dims:
+        for name in (name for name in ("field", "momentum") if name in result):
+            yield partial(plot.flow, _first(result[[name]], "x", "s"), variable=name)
+        return
+    data = _choose(result, component)
+    if "mode" in data.dims:
+        yield partial(plot.spectrum, _thin(data, "mode"))
+    elif "x" not in data.dims:
+        yield from _of_values(data)
+    else:
+        yield partial(plot.kernel, _first(data, "x", "y"))
+        if (smeared := _smeared(data)) is not None:
+            yield from _of_values(smeared)
+        elif "energy" in result:
+            yield partial(plot.spectrum, _thin(result[["energy"]], "mode"))
+
+
+def _of_values(data: xr.Dataset) -> Iterator[Panel]:
+    main = next(iter(data.values()))
+    dims = sorted(
+        (dim for dim in main.dims if main.sizes[dim] > 1 and _is_an_axis(main, dim)),
+        key=lambda dim: AGAINST.index(dim if dim in AGAINST else None),
+    )
+    if "mu_x" in data.coords and main.sizes.get("mu", 1) > 1:
+        yield partial(plot.region_map, _first(data, "mu"))
+    if {"mu", "nu"} <= set(dims):
+        yield partial(plot.mu_nu_map, _first(data, "mu", "nu"))
+        dims.remove("nu")
+    if not dims and ("mu_x" not in data.coords or main.sizes.get("mu", 1) == 1):
+        dims = [next((key for key in ("mu", "mass") if key in data.coords), "n")]
+    # The grid and ℓ tell curves apart. They get a panel only if nothing else does.
+    for dim in [dim for dim in dims if dim not in AGAINST[-3:]] or dims:
+        values = _thin(data, dim)
+        if main.name == "relative_error" and dim in ("mu", "n", "cutoff"):
+            yield partial(plot.convergence, values[main.name], against=str(dim))
+        elif dim == "mu":
+            yield partial(plot.diagonal, values)
+        else:
+            yield partial(plot.dependence, values, against=str(dim))
+
+
+def _is_an_axis(values: xr.DataArray, dim: Hashable) -> bool:
+    return dim in values.coords or dim not in ("mu", "nu")
+
+
 def _choose(result: xr.Dataset, component: str | None) -> xr.Dataset:
+    """The variable to draw, first, and its errors if it has any."""
     wanted = ["minus", "plus"] if component is None else [read_component(component)]
-    if "value" in result and result.attrs["component"] in wanted:
-        return result
-    for name in (f"M_{sign}" for sign in wanted):
-        if name in result:
-            return result[[name]]
+    names = [f"M_{sign}" for sign in wanted]
+    if component is None or settings_of(result).get("component") in wanted:
+        numeric = [str(name) for name in result if result[name].dtype.kind == "f"]
+        names += ["value", *(name for name in numeric if name != "rounding")]
+    for name in (name for name in names if name in result):
+        error = "error" if name == "value" else f"{name}_error"
+        return result[[name, error] if error in result else [name]]
     raise ValueError(f"The file holds no M_{wanted[0]} to plot. Check --component, or use xarray.")
 
 
-def _thin(data: xr.Dataset, along: str) -> xr.Dataset:
+def _smeared(matrices: xr.Dataset) -> xr.Dataset | None:
+    """The values at the default test functions, if the matrices have such in common."""
+    with suppress(ValueError):
+        if geometry_of(matrices) is not None:
+            smeared = smear(matrices)
+            if next(iter(smeared.values())).notnull().any():
+                return smeared
+    return None
+
+
+def _first(data: xr.Dataset, *kept: str) -> xr.Dataset:
+    """At the first values of the other dims that have been computed."""
+    main = next(iter(data.values()))
+    there = main.notnull().any([dim for dim in kept if dim in main.dims])
+    index = np.unravel_index(there.values.argmax(), there.shape)
+    return data.isel(dict(zip(there.dims, index, strict=True)))
+
+
+def _thin(data: xr.Dataset, along: Hashable) -> xr.Dataset:
     """Keep evenly spread values of the other dims, few enough to tell the curves apart."""
-    others = [dim for dim in data.dims if dim != along]
-    counts = {dim: data.sizes[dim] for dim in others}
+    main = next(iter(data.values()))
+    places = {
+        dim: np.flatnonzero(main.notnull().any([d for d in main.dims if d != dim]))
+        for dim in main.dims
+        if dim != along
+    }
+    if not main.notnull().any():
+        return data.isel(dict.fromkeys(places, 0))
+    counts = {dim: min(len(place), MAX_CURVES) for dim, place in places.items()}
     for _ in range(sum(counts.values())):
         if np.prod(list(counts.values())) <= MAX_CURVES:
             break
         counts[max(counts, key=counts.__getitem__)] -= 1
-    return data.isel(
-        {
-            dim: np.linspace(0, data.sizes[dim] - 1, k).round().astype(int)
-            for dim, k in counts.items()
-        }
-    )
+    spread = {
+        d: np.linspace(0, len(places[d]) - 1, k).round().astype(int) for d, k in counts.items()
+    }
+    return data.isel({dim: places[dim][chosen] for dim, chosen in spread.items()})

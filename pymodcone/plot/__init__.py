@@ -1,6 +1,17 @@
 """Plots. Each takes an ``ax``, makes one if there is none, and returns it."""
 
-from pymodcone.plot._curves import convergence, diagonal, mass_dependence
+from pymodcone.plot._curves import convergence, dependence, diagonal, mass_dependence, spectrum
+from pymodcone.plot._heat import flow, mu_nu_map
 from pymodcone.plot._kernel import kernel, surface
 
-__all__ = ["convergence", "diagonal", "kernel", "mass_dependence", "surface"]
+__all__ = [
+    "convergence",
+    "dependence",
+    "diagonal",
+    "flow",
+    "kernel",
+    "mass_dependence",
+    "mu_nu_map",
+    "spectrum",
+    "surface",
+]

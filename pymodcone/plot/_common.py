@@ -1,48 +1,56 @@
-"""What all plots share: axes, the variable to show, and labels."""
+"""What all plots share: the axes, and the variable to show."""
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from pymodcone._results.layout import attributes_of
+from pymodcone._analysis.compare import errors_of
+from pymodcone._results.files import warn_if_unfinished
+from pymodcone._results.labels import attributes_of
 
-SYMBOLS = {"mass": "m", "ell": "ℓ", "mu": "μ", "nu": "ν", "sigma": "σ", "cutoff": "b", "n": "n"}
+MAIN_VARIABLES = ("value", "M_minus", "M_plus")
 
 
-def new_axes(**options: str) -> Any:
+def axes_for(ax: Any, **options: str) -> Any:
+    """The given axes, or else those of a new figure."""
+    if ax is not None:
+        if not hasattr(ax, "set_xlabel"):
+            raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
+        return ax
     from matplotlib import pyplot  # Importing it picks a backend, so only when it is needed.
 
     return pyplot.figure(layout="constrained").add_subplot(**options)
 
 
-def main_variable(data: Any) -> xr.DataArray:
-    """The array itself, or the main variable of a Dataset with that Dataset's attributes."""
+def main_variable(data: Any, names: tuple[str, ...] = MAIN_VARIABLES) -> xr.DataArray:
+    """The array itself; or of a Dataset its only variable, or the first of ``names``."""
     if isinstance(data, xr.DataArray):
         return data
-    for name in ("value", "M_minus", "M_plus") if isinstance(data, xr.Dataset) else ():
-        if name in data:
-            variable: xr.DataArray = data[name]
-            return variable.assign_attrs({**attributes_of(data), **variable.attrs})
-    raise TypeError("This is not something to plot. Pass a labelled result of pymodcone.")
+    if not isinstance(data, xr.Dataset):
+        raise TypeError("This is not something to plot. Pass a labelled result of pymodcone.")
+    found = list(data) if len(data) == 1 else [name for name in names if name in data]
+    if not found:
+        raise TypeError(
+            f"This plot needs a labelled result with the variable {' or '.join(names)}. "
+            f"These data have {', '.join(map(str, data)) or 'none'}."
+        )
+    warn_if_unfinished(data)
+    variable: xr.DataArray = data[found[0]]
+    return variable.assign_attrs({**attributes_of(data), **variable.attrs})
 
 
-def title_of(data: xr.DataArray) -> str:
-    known = {**data.attrs, **data.coords}
-    fixed = [key for key in SYMBOLS if key in known and key not in data.dims]
-    if "dimension" not in data.attrs and "ell" in fixed:
-        fixed.remove("ell")
-    return plain(f"{data.attrs.get('geometry', '')}: {describe(data, fixed)}".strip(": "))
+def errors_beside(data: Any, values: xr.DataArray) -> xr.DataArray | None:
+    """The error bars that a Dataset has for its main variable."""
+    name = "error" if values.name == "value" else f"{values.name}_error"
+    return errors_of(data, name) if isinstance(data, xr.Dataset) and name in data else None
 
 
-def describe(data: xr.DataArray, keys: list[Any]) -> str:
-    def text(key: str) -> str:
-        value = (data[key] if key in data.coords else np.array(data.attrs[key])).item()
-        return f"{SYMBOLS.get(key, key)} = {f'{value:.4g}' if isinstance(value, float) else value}"
-
-    return plain(", ".join(map(text, keys)))
-
-
-def plain(text: Any) -> str:
-    """Keep matplotlib from reading a user's text as a formula."""
-    return str(text).replace("$", r"\$")
+def one_over(values: xr.DataArray, dims: tuple[str, ...], needs: str) -> xr.DataArray:
+    """The values over just these dims, in their order."""
+    values = values.squeeze([d for d in values.dims if d not in dims and values.sizes[d] == 1])
+    if set(values.dims) != set(dims):
+        remedy = " Select one, as in .sel(mass=1)." if set(dims) < set(values.dims) else ""
+        raise ValueError(
+            f"{needs} over ({', '.join(dims)}), but the dims are {values.dims}.{remedy}"
+        )
+    return values.transpose(*dims)

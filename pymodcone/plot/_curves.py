@@ -1,120 +1,99 @@
-"""Curves of smeared values and of errors."""
+"""Curves of smeared values, entropies, errors and energies."""
 
-from collections.abc import Iterator
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from pymodcone._analysis.exact import exact, reference_curves
-from pymodcone._model.catalogue import from_attributes
 from pymodcone._support import inputs
-from pymodcone.plot._common import SYMBOLS, describe, main_variable, new_axes, plain, title_of
-
-_MAX_CURVES = 40
+from pymodcone.plot._common import axes_for, errors_beside, main_variable
+from pymodcone.plot._lines import Curve, draw, finish, split
+from pymodcone.plot._references import add_references
 
 
 def diagonal(
-    smeared: xr.DataArray | xr.Dataset, ax: Axes | None = None, *, references: bool = True
+    smeared: xr.DataArray | xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    references: bool = True,
+    **style: Any,
 ) -> Axes:
     """Draw smeared values against μ, one curve for each value of their other dims.
 
-    With ``references``, add the exact result or the two reference curves of the geometry.
+    Args:
+        smeared: A result of ``smear``, ``continuum`` or ``sweep``. Errors are drawn as bars.
+        ax: The axes to draw on. They may hold the curves of earlier calls.
+        references: Whether to add the exact result, or the limits of small and large mass, as far
+            as they hold for the region and the state.
+        **style: Properties of the lines, such as ``color`` or ``label``, and of the bars.
     """
-    ax, values = _curves(smeared, "mu", ax)
+    curves, ax = _curves(smeared, "mu"), axes_for(ax)
+    lines = draw(ax, curves, "mu", style)
     if references:
-        styles = cycle(["-", "--", ":"])
-        for label, curve in _references(values):
-            ax.plot(curve["mu"], curve, next(styles), color="black", linewidth=1, label=label)
-    return _finish(ax, values, "mu")
+        add_references(ax, curves, lines)
+    return finish(ax, "mu")
 
 
-def mass_dependence(smeared: xr.DataArray | xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw smeared values against the mass, one curve for each value of their other dims."""
-    ax, values = _curves(smeared, "mass", ax)
-    masses = values["mass"].values
-    if masses.min() > 0 and masses.max() > 10 * masses.min():
+def dependence(
+    values: xr.DataArray | xr.Dataset, ax: Axes | None = None, *, against: str, **style: Any
+) -> Axes:
+    """Draw any values against one parameter, such as "temperature", "radius" or "sigma".
+
+    The axis is logarithmic if positive values span more than a decade. All else is as in
+    ``diagonal``.
+    """
+    curves, ax = _curves(values, against), axes_for(ax)
+    draw(ax, curves, against, style)
+    x = _abscissae(curves, against)
+    if x.dtype.kind in "fiu" and x[0] > 0 and x[-1] > 10 * x[0] and against not in ("mu", "nu"):
         ax.set_xscale("log")
-    return _finish(ax, values, "mass")
+    elif x.dtype.kind in "iu":
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    return finish(ax, against)
 
 
-def convergence(error: xr.DataArray, ax: Axes | None = None, *, against: str = "n") -> Axes:
-    """Draw an error on a logarithmic scale against the dim "n", "cutoff" or "mu"."""
+def mass_dependence(
+    smeared: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Draw smeared values or entropies against the mass, as ``dependence`` does."""
+    return dependence(smeared, ax, against="mass", **style)
+
+
+def convergence(
+    error: xr.DataArray, ax: Axes | None = None, *, against: str = "n", **style: Any
+) -> Axes:
+    """Draw the size of an error on a logarithmic scale against "n", "cutoff" or "mu"."""
     against = inputs.choice("against", against, ("n", "cutoff", "mu"))
     if not isinstance(error, xr.DataArray):
         raise TypeError("convergence takes a DataArray, such as that of relative_error().")
-    ax, values = _curves(error.copy(data=np.abs(error.values)), against, ax)
+    curves, ax = _curves(error.copy(data=np.abs(error.values)), against), axes_for(ax)
+    draw(ax, curves, against, style)
     ax.set_yscale("log", nonpositive="mask")
     if against != "mu":
+        ticks = np.unique(np.concatenate([line.get_xdata() for line in ax.lines]))
         ax.set_xscale("log")
-        ax.set_xticks(values[against].values, [f"{tick:g}" for tick in values[against].values])
+        ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         ax.xaxis.set_minor_locator(ticker.NullLocator())
-    return _finish(ax, values, against)
+    return finish(ax, against)
 
 
-def _curves(data: Any, along: str, ax: Axes | None) -> tuple[Axes, xr.DataArray]:
-    """Draw one curve for each value of the other dims, with the error bars of ``continuum``."""
+def spectrum(result: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
+    """Draw the finite modular energies of a ``solve`` result against the number of their mode."""
+    energy = main_variable(result, ("energy",))
+    if "mode" not in energy.dims:
+        raise ValueError("spectrum needs the modular energies. Pass the result of solve().")
+    curves, ax = split(energy, None, "mode"), axes_for(ax)
+    draw(ax, curves, "mode", style)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    return finish(ax, "mode")
+
+
+def _curves(data: Any, along: str) -> list[Curve]:
     values = main_variable(data)
-    if along not in values.coords or {"x", "y"} & set(values.dims):
-        raise ValueError(f"This plot needs smeared values over {along}. Pass a result of smear().")
-    errors = data.get("error") if isinstance(data, xr.Dataset) else None
-    if along not in values.dims:
-        values = values.expand_dims(along)
-    values = values.squeeze([d for d in values.dims if d != along and values.sizes[d] == 1])
-    values = values.sortby(along)
-    others = [dim for dim in values.dims if dim != along]
-    shape = [values.sizes[dim] for dim in others]
-    if np.prod(shape) > _MAX_CURVES:
-        raise ValueError(f"That would be {np.prod(shape)} curves. Select fewer with .sel().")
-
-    ax = ax or new_axes()
-    indices = list(np.ndindex(*shape))
-    shades = colormaps["viridis"](np.linspace(0, 0.88, len(indices)))
-    for index, shade in zip(indices, shades, strict=True):
-        curve = values.isel(dict(zip(others, index, strict=True)))
-        style: dict[str, Any] = {"marker": "o", "markersize": 3, "linewidth": 1}
-        style["label"] = describe(curve, others) or None
-        if len(indices) > 1:
-            style["color"] = shade
-        if errors is None:
-            ax.plot(curve[along], curve, **style)
-        else:
-            bars = errors.sel({dim: curve[dim] for dim in errors.dims})
-            ax.errorbar(curve[along], curve, bars.values, capsize=2, **style)
-    return ax, values
+    return split(values, errors_beside(data, values), along)
 
 
-def _references(values: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
-    """Those that one curve can show, for the built-in test functions."""
-    geometry = from_attributes(values.attrs)
-    simple = "nu" not in values.coords and "sigma" not in values.dims
-    if geometry is None or not simple or values.attrs.get("test_function") == "custom":
-        return
-    mu = np.linspace(values["mu"].values.min(), values["mu"].values.max(), 81)
-    sigma, component = float(values["sigma"]), values.attrs.get("component", "minus")
-    if component == "minus" and np.isfinite(geometry.region).all():
-        curves = reference_curves(geometry, mu=mu, sigma=sigma)
-        yield "parabola", curves["parabola"]
-        yield "piecewise linear", curves["piecewise_linear"]
-    elif component == "minus":
-        yield "exact", exact(geometry, mu=mu, sigma=sigma)
-    elif not {"mass", "ell"} & set(values.dims) and geometry.exact_form(float(values["mass"])):
-        mass, ell = values["mass"].item(), values["ell"].item()
-        yield "exact", exact(geometry, mass, mu=mu, sigma=sigma, ell=ell, component="plus")
-
-
-def _finish(ax: Axes, values: xr.DataArray, along: str) -> Axes:
-    ax.set_xlabel("mass m" if along == "mass" else SYMBOLS[along])
-    ax.set_ylabel(plain(values.attrs.get("long_name", values.name or "")))
-    ax.set_title(title_of(values), fontsize="medium")
-    ax.grid(alpha=0.25)
-    entries = len(ax.get_legend_handles_labels()[1])
-    if entries > 6:
-        columns = 1 + entries // 22
-        ax.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), ncols=columns)
-    elif entries:
-        ax.legend(fontsize="small")
-    return ax
+def _abscissae(curves: list[Curve], along: str) -> Any:
+    return np.unique(np.concatenate([curve.values[along].values for curve in curves]))

@@ -7,18 +7,18 @@ import xarray as xr
 from matplotlib import colors
 from matplotlib.axes import Axes
 
-from pymodcone._model.catalogue import from_attributes
-from pymodcone._support import inputs
+from pymodcone._analysis.cells import tidy
+from pymodcone._results.labels import settings_of
 from pymodcone._support.types import Floats
-from pymodcone.plot._common import main_variable, new_axes, plain, title_of
+from pymodcone.plot._cells import COLOURS, dimension_of, edges, paint, read_scale, windowed
+from pymodcone.plot._common import axes_for, main_variable, one_over
+from pymodcone.plot._text import quantity, set_title, write
 
 if TYPE_CHECKING:
     from mpl_toolkits.mplot3d import Axes3D
 
-_COLOURS = "RdBu_r"
-# The logarithmic colour scale spans this many decades below the largest value.
-_DECADES = 4
-_MAX_FACETS = 256
+# A surface has at most this many points a side. Beyond, the facets far from the ridge are joined.
+_MAX_POINTS = 256
 
 
 def kernel(
@@ -27,23 +27,21 @@ def kernel(
     *,
     window: tuple[float, float] | None = None,
     scale: str = "symlog",
+    **style: Any,
 ) -> Axes:
     """Draw the kernel Mᵢⱼ/√(wᵢwⱼ) of one matrix as a heat map on the true cells.
 
-    ``window`` is the range of x and y, by default the region. On the default ``scale``, which is
-    logarithmic for both signs, the off-diagonal part can be seen; the other is "linear".
+    Args:
+        M: One matrix, from ``compute``, ``solve`` or ``solve_operator``.
+        ax: The axes to draw on.
+        window: The range of x and y, by default the region. Cells without a value are grey.
+        scale: On "symlog", which is logarithmic for both signs, the off-diagonal part can be
+            seen. The other is "linear".
+        **style: For matplotlib's ``pcolormesh``, such as ``cmap`` or ``vmax``.
     """
-    M = _matrix(M)
-    x, y, values = _kernel_values(M, window)
-    top = float(np.abs(values).max()) or 1.0
-    norm, ticks = colors.Normalize(-top, top), None
-    if inputs.choice("scale", scale, ("symlog", "linear")) == "symlog":
-        decades = 10.0 ** (np.ceil(np.log10(top)) - np.arange(_DECADES, 0, -1))
-        norm = colors.SymLogNorm(decades[0], vmin=-top, vmax=top)
-        ticks = np.concatenate([-decades[::-1], [0], decades])
-    ax = ax or new_axes()
-    mesh = ax.pcolormesh(x, y, values.T, norm=norm, cmap=_COLOURS, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, ticks=ticks, label=_kernel_label(M))
+    M, scale = _matrix(M, window), read_scale(scale)
+    ax = axes_for(ax)
+    paint(ax, edges(M, "x"), edges(M, "y"), _kernel_values(M), _kernel_label(M), scale, style)
     ax.set_aspect("equal")
     _label_kernel(ax, M)
     return ax
@@ -54,60 +52,81 @@ def surface(
     ax: "Axes3D | None" = None,
     *,
     window: tuple[float, float] | None = None,
+    **style: Any,
 ) -> "Axes3D":
-    """Draw the kernel as a surface over the cell centres. A given ``ax`` must be 3D."""
-    M = _matrix(M)
-    x, y, values = _kernel_values(M, window)
-    ax = ax or new_axes(projection="3d")
+    """Draw the kernel as a surface over the cell centres. A given ``ax`` must be 3D.
+
+    ``window`` is as in ``kernel``, and ``style`` goes to matplotlib's ``Poly3DCollection``.
+    """
+    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+    M = _matrix(M, window)
+    ax = axes_for(ax, projection="3d")
     if not hasattr(ax, "plot_surface"):
         raise TypeError("surface needs 3D axes. Make them with add_subplot(projection='3d').")
-    centres = np.meshgrid((x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2, indexing="ij")
-    # A facet's colour is the mean of its corners, half of which lie off the ridge.
-    norm = colors.CenteredNorm(halfrange=float(np.abs(values).max()) / 2 or 1.0)
-    facets = {"rcount": _MAX_FACETS, "ccount": _MAX_FACETS, "linewidth": 0, "antialiased": False}
-    ax.plot_surface(*centres, values, norm=norm, cmap=_COLOURS, rasterized=True, **facets)
-    ax.set_zlabel(_kernel_label(M))
-    ax.view_init(elev=16, azim=-62)
+    values = _kernel_values(M)
+    facets = _facets(M["x"].values, M["y"].values, values)
+    own: dict[str, Any] = {"linewidth": 0, "antialiased": False, "rasterized": True}
+    if not {"color", "facecolor", "facecolors"} & style.keys():
+        heights = facets[..., 2].mean(axis=1)
+        top = style.pop("vmax", float(np.abs(heights).max(initial=0)) or 1.0)
+        norm = colors.Normalize(style.pop("vmin", -abs(top)), top)
+        own |= {"array": heights, "norm": norm, "cmap": COLOURS}
+    had_data = ax.has_data()
+    ax.add_collection(Poly3DCollection(facets, **own | style), autolim=False)
+    ax.auto_scale_xyz(M["x"].values, M["y"].values, values[np.isfinite(values)], had_data)
+    write(ax.zaxis.label, _kernel_label(M))
+    ax.view_init(elev=20, azim=-66)
     ax.set_box_aspect(None, zoom=0.88)
     _label_kernel(ax, M)
     return ax
 
 
-def _matrix(data: Any) -> xr.DataArray:
-    M = main_variable(data)
-    M = M.squeeze([dim for dim in M.dims if dim not in ("x", "y") and M.sizes[dim] == 1])
-    if set(M.dims) != {"x", "y"}:
-        raise ValueError(
-            f"A kernel plot shows one matrix over (x, y), but the dims are {M.dims}. "
-            "Select one, as in M.sel(mass=1)."
-        )
-    return M.transpose("x", "y")
+def _facets(x: Floats, y: Floats, values: Floats) -> Floats:
+    """The corners of parallelograms with two sides along x = y, on which the kernel has a ridge.
+
+    Rectangles would cut the ridge into teeth.
+    """
+    step = -(-max(values.shape) // _MAX_POINTS)
+    rows = np.union1d(np.arange(0, len(x), step), [len(x) - 1])
+    ridge = int(np.abs(y - x[len(x) // 2]).argmin()) - len(x) // 2
+    near = ridge + np.arange(-8, 9)
+    offsets = np.union1d(np.arange(-len(x), len(y) + step, step), near)
+    i, k = np.meshgrid(rows, offsets, indexing="ij")
+    j = np.clip(i + k, 0, len(y) - 1)
+    points = np.stack([x[i], y[j], values[i, j]], axis=-1)
+    corners = [points[:-1, :-1], points[1:, :-1], points[1:, 1:], points[:-1, 1:]]
+    facets = np.stack(corners, axis=2).reshape(-1, 4, 3)
+    return facets[(np.ptp(facets[..., 1], axis=1) > 0) & np.isfinite(facets).all(axis=(1, 2))]
 
 
-def _kernel_values(M: xr.DataArray, window: Any) -> tuple[Floats, Floats, Floats]:
-    """The cell edges in x and in y, and the kernel between them."""
-    if window is None:
-        geometry = from_attributes(M.attrs)
-        bounded = geometry is not None and np.isfinite(geometry.region).all()
-        window = np.ravel(geometry.region)[[0, -1]] if geometry and bounded else (-np.inf, np.inf)
-    low, high = window
-    M = M.isel({dim: (low <= M[dim].values) & (M[dim].values <= high) for dim in "xy"})
-    if M.size == 0:
-        raise ValueError(f"No cell lies in the window ({low:g}, {high:g}). Choose a wider one.")
-    x, y = (np.append(M[f"{dim}_left"], M[f"{dim}_right"][-1]) for dim in "xy")
-    widths = (M[f"{dim}_right"].values - M[f"{dim}_left"].values for dim in "xy")
-    return x, y, M.values / np.sqrt(np.outer(*widths))
+def _matrix(data: Any, window: Any) -> xr.DataArray:
+    M = one_over(main_variable(data), ("x", "y"), "A kernel plot shows one matrix")
+    for dim in "xy":
+        if f"{dim}_left" in M.coords:  # One part of a concatenation is padded to the others' cells.
+            M = M.isel({dim: M[f"{dim}_left"].notnull().values})
+    return windowed(tidy(M), "xy", window)
+
+
+def _kernel_values(M: xr.DataArray) -> Floats:
+    widths = (np.diff(edges(M, dim)) for dim in "xy")
+    return np.asarray(M.values / np.sqrt(np.outer(*widths)))
 
 
 def _kernel_label(M: xr.DataArray) -> str:
-    name, dimension = M.attrs.get("long_name", "M"), int(M.attrs.get("dimension", 2))
+    """In more dimensions the kernel carries the root of the measure, in each argument."""
+    name, dimension = quantity(M) or "$M$", dimension_of(M)
+    opened = name[:-1] if name in ("$M$", "$M_-$", "$M_+$") else f"{name} $"
     if dimension == 2:
-        return plain(f"{name}(x, y)")
-    return plain(f"{'r s' if dimension == 4 else f'(r s)^{dimension / 2 - 1:g}'} {name}(r, s)")
+        return f"{opened}(x, y)$"
+    areal = r"\rho(r)\,\rho(s)" if settings_of(M).get("geometry") == "cap" else r"r\,s"
+    factor = areal if dimension == 4 else f"({areal})^{{{dimension / 2 - 1:g}}}"
+    return f"${factor}$ {opened}(r, s)$"
 
 
 def _label_kernel(ax: Any, M: xr.DataArray) -> None:
-    x, y = "rs" if "dimension" in M.attrs else "xy"
-    ax.set(xlabel=x, ylabel=y)
+    x, y = "rs" if dimension_of(M) > 2 else "xy"
+    write(ax.xaxis.label, f"${x}$")
+    write(ax.yaxis.label, f"${y}$")
     ax.locator_params(nbins=5)
-    ax.set_title(title_of(M), fontsize="medium")
+    set_title(ax, M)

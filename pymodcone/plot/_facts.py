@@ -1,0 +1,49 @@
+"""What tells one curve or picture from another: its settings and scalar coordinates."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from pymodcone._model.catalogue import FIELDS
+from pymodcone._results.labels import LABELS, POTENTIAL, settings_of
+
+#: Plain values that can be compared and hashed, in the order in which they are written.
+Facts: TypeAlias = dict[str, Any]
+
+REGION = ("geometry", *FIELDS, POTENTIAL)
+#: These are named only where curves differ in them.
+QUIET = ("discretization", "grid", "test_function", "power", "quantity")
+_ORDER = ("quantity", *REGION, "mass", "ell", "temperature", "mu", "nu", "sigma", "n", "cutoff")
+
+
+def facts_of(data: xr.DataArray) -> Facts:
+    settings = settings_of(data)
+    known = {key: settings[key] for key in (*REGION, "n", "cutoff", *QUIET) if key in settings}
+    for key, coordinate in data.coords.items():
+        if not coordinate.dims and key not in LABELS and not coordinate.isnull():
+            known[str(key)] = coordinate.values
+    if "dimension" not in known and known.get("ell") == 0:
+        del known["ell"]
+    keys = dict.fromkeys([*(key for key in _ORDER if key in known), *known])
+    return {key: _plain(known[key]) for key in keys}
+
+
+def shared(all_facts: Sequence[Facts]) -> Facts:
+    """Those on which all agree."""
+    first, *rest = all_facts or [{}]
+    return {k: v for k, v in first.items() if all(k in f and f[k] == v for f in rest)}
+
+
+def distinctive(all_facts: Sequence[Facts]) -> list[Facts]:
+    """For each, those on which not all agree."""
+    common = shared(all_facts)
+    return [{k: v for k, v in facts.items() if k not in common} for facts in all_facts]
+
+
+def _plain(value: Any) -> Any:
+    array = np.asarray(value)
+    if array.dtype.kind in "Mm":
+        return str(array)
+    return tuple(array.ravel().tolist()) if array.ndim else array.item()

@@ -1,0 +1,77 @@
+"""Heat maps of a table of smeared values, and of a modular flow."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from pymodcone._support import inputs
+from pymodcone.plot._cells import dimension_of, edges, edges_around, paint, read_scale, windowed
+from pymodcone.plot._common import axes_for, main_variable, one_over
+from pymodcone.plot._lines import draw, finish, split
+from pymodcone.plot._text import axis_label, quantity, set_title, write
+
+
+def mu_nu_map(
+    smeared: xr.DataArray | xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    scale: str = "linear",
+    **style: Any,
+) -> Axes:
+    """Draw the table ⟨h_μ, M h_ν⟩ that ``smear`` or ``continuum`` return when given ``nu``.
+
+    ``scale`` and ``style`` are as in ``kernel``.
+    """
+    table = one_over(main_variable(smeared), ("mu", "nu"), "This map shows one table")
+    if not {"mu", "nu"} <= table.coords.keys():
+        raise ValueError("This map needs mu and nu on a line. In a plane, use region_map().")
+    table, scale = table.sortby(["mu", "nu"]), read_scale(scale)
+    mu, nu = (edges_around(table[dim].values.astype(float)) for dim in table.dims)
+    ax = axes_for(ax)
+    paint(ax, mu, nu, table.values, quantity(table), scale, style)
+    if 0.5 < np.ptp(mu) / np.ptp(nu) < 2:
+        ax.set_aspect("equal")
+    write(ax.xaxis.label, axis_label("mu"))
+    write(ax.yaxis.label, axis_label("nu"))
+    set_title(ax, table)
+    return ax
+
+
+def flow(
+    moved: xr.DataArray | xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    variable: str = "field",
+    window: tuple[float, float] | None = None,
+    scale: str = "linear",
+    **style: Any,
+) -> Axes:
+    """Draw the Cauchy data that ``pymodcone.flow`` has moved, as a heat map over x and s.
+
+    Args:
+        moved: The result of ``flow``. For one value of s, the data are drawn as curves over x.
+        ax: The axes to draw on.
+        variable: "field" or "momentum".
+        window: The range of x, by default the region.
+        scale: "linear", or "symlog" to bring out faint tails.
+        **style: As in ``kernel``, or for curves as in ``diagonal``.
+    """
+    variable = inputs.choice("variable", variable, ("field", "momentum"))
+    data, scale = main_variable(moved, (variable,)), read_scale(scale)
+    if not {"s", "x_left"} <= data.coords.keys() or "x" not in data.dims:
+        raise ValueError("This plot needs Cauchy data over x and s. Pass the result of flow().")
+    data = windowed(data.sortby("x"), "x", window)
+    if data["s"].size == 1:
+        curves, ax = split(data, None, "x"), axes_for(ax)
+        draw(ax, curves, "x", style)
+        finish(ax, "x")
+    else:
+        data = one_over(data, ("x", "s"), "This map shows one flow").sortby("s")
+        s, ax = edges_around(data["s"].values.astype(float)), axes_for(ax)
+        paint(ax, edges(data, "x"), s, data.values, quantity(data), scale, style)
+        write(ax.yaxis.label, "modular parameter $s$")
+        set_title(ax, data)
+    write(ax.xaxis.label, "$r$" if dimension_of(data) > 2 else "$x$")
+    return ax

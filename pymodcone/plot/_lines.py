@@ -1,0 +1,140 @@
+"""Curves on axes, labelled by how they differ from all others there, over any number of calls."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import xarray as xr
+from matplotlib import cbook
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from pymodcone._results.labels import part_dims, settings_of
+from pymodcone.plot._colours import dashes, fresh_colours
+from pymodcone.plot._facts import Facts, facts_of, shared
+from pymodcone.plot._legend import place_legend
+from pymodcone.plot._text import axis_label, legend_labels, quantity, set_title, write
+
+MAX_CURVES = 40
+# A curve with more points has no markers, which would hide its line style.
+_MARKED = 30
+_OF_BARS = ("capsize", "capthick", "ecolor", "elinewidth", "errorevery")
+
+
+@dataclass
+class Curve:
+    values: xr.DataArray
+    errors: xr.DataArray | None
+    facts: Facts
+    #: Its places among the colours and among the line styles.
+    places: tuple[int, int]
+
+
+@dataclass
+class _Drawn:
+    facts: Facts
+    #: The label that we gave it. If the line has another, that is the user's, and stays.
+    label: str | None
+
+
+_DRAWN: WeakKeyDictionary[Line2D, _Drawn] = WeakKeyDictionary()
+
+
+def split(values: xr.DataArray, errors: xr.DataArray | None, along: str) -> list[Curve]:
+    """One curve for each value of the other dims, sorted and without its missing points."""
+    values = _with_abscissa(values, along)
+    (dim,) = values[along].dims
+    # The shortest of several dims comes last, and has the line styles.
+    others = sorted((d for d in values.dims if d != dim), key=lambda d: -values.sizes[d])
+    shape = [values.sizes[d] for d in others]
+    if math.prod(shape) > MAX_CURVES:
+        raise ValueError(f"That would be {math.prod(shape)} curves. Select fewer with .sel().")
+    longer = [size for size in shape if size > 1]
+    styles = longer[-1] if len(longer) > 1 else 1
+    curves = []
+    for place, index in enumerate(np.ndindex(*shape)):
+        chosen = dict(zip(others, index, strict=True))
+        curve = values.isel(chosen)
+        order = np.argsort(curve[along].values, kind="stable")
+        chosen[dim] = order[np.isfinite(curve.values[order])]
+        if len(chosen[dim]):
+            bars = None if errors is None else errors.isel(chosen, missing_dims="ignore")
+            facts = {"quantity": quantity(curve), **facts_of(curve)}
+            facts.pop(along, None)
+            curves.append((Curve(values.isel(chosen), bars, facts, divmod(place, styles)), index))
+    if not curves:
+        raise ValueError("There is nothing to draw: these data have no finite value.")
+    if len({tuple(curve.facts.items()) for curve, _ in curves}) < len(curves):
+        for curve, index in curves:
+            curve.facts = dict(zip(map(str, others), index, strict=True)) | curve.facts
+    return [curve for curve, _ in curves]
+
+
+def draw(ax: Axes, curves: list[Curve], along: str, style: dict[str, Any]) -> list[Line2D]:
+    style = cbook.normalize_kwargs(style, Line2D)
+    of_bars = {"capsize": 2} | {key: style.pop(key) for key in _OF_BARS if key in style}
+    name = style.pop("label", None)
+    places = sorted({curve.places[0] for curve in curves})
+    colours = dict(zip(places, fresh_colours(ax, len(places)), strict=True))
+    lines = []
+    for curve, label in zip(curves, legend_labels([c.facts for c in curves]), strict=True):
+        x, y = curve.values[along].values, curve.values.values
+        own = {"color": colours[curve.places[0]], "markersize": 3, **dashes(curve.places[1])}
+        own |= {"linewidth": 1.2} | ({"marker": ""} if len(x) > _MARKED else {})
+        (line,) = ax.plot(x, y, **own | style)
+        if name is not None:
+            line.set_label(", ".join(filter(None, [name, label])))
+        if curve.errors is not None:
+            look = {"ecolor": line.get_color(), "elinewidth": 1, "alpha": line.get_alpha()}
+            ax.errorbar(x, y, curve.errors.values, fmt="none", **look | of_bars)
+        _DRAWN[line] = _Drawn(curve.facts, line.get_label() if name is None else None)
+        lines.append(line)
+    return lines
+
+
+def finish(ax: Axes, along: str) -> Axes:
+    """What all our curves on the axes share goes into the title, and the rest into the legend."""
+    drawn = {line: _DRAWN[line] for line in ax.lines if line in _DRAWN}
+    all_facts = [record.facts for record in drawn.values()]
+    for (line, record), label in zip(drawn.items(), legend_labels(all_facts), strict=True):
+        if label and line.get_label() == record.label:
+            record.label = label
+            line.set_label(label)
+    write(ax.xaxis.label, axis_label(along))
+    write(ax.yaxis.label, ", ".join(dict.fromkeys(facts["quantity"] for facts in all_facts)))
+    ax.grid(alpha=0.25)
+    place_legend(ax, {record.label for record in drawn.values() if record.label})
+    set_title(ax, shared(all_facts))
+    return ax
+
+
+def _with_abscissa(values: xr.DataArray, along: str) -> xr.DataArray:
+    """The values with ``along`` as a coordinate on one dim, be it a coordinate or a setting."""
+    if {"x", "y"} <= set(values.dims):
+        raise ValueError(f"This plot needs smeared values over {along}. Pass a result of smear().")
+    if along not in values.coords:
+        values = values.assign_coords({along: _setting(values, along)})
+    if not values[along].dims:
+        return values.expand_dims(along)
+    if values[along].ndim > 1:
+        raise ValueError(f"{along} varies along {values[along].dims}. Select all but one of these.")
+    return values
+
+
+def _setting(values: xr.DataArray, key: str) -> Any:
+    """Such as n after ``concat``, which only the labels hold."""
+    if key in (settings := settings_of(values)) and np.ndim(settings[key]) == 0:
+        return settings[key]
+    for dim in part_dims(values):
+        parts = [settings_of(values.isel({dim: k})) for k in range(values.sizes[dim])]
+        if all(key in part and np.ndim(part[key]) == 0 for part in parts):
+            return dim, [part[key] for part in parts]
+    if key in values.dims and "mu_x" not in values.coords:
+        return key, np.arange(values.sizes[key])
+    remedy = "For points in a plane, use region_map()." if "mu_x" in values.coords else ""
+    raise ValueError(
+        f"This plot needs values over {key}, but the dims are {values.dims}. "
+        + (remedy or "Pass a result of smear(), or use dependence() against one of these.")
+    )

@@ -1,0 +1,149 @@
+"""Labels and titles. Symbols are mathtext that TeX reads too, and users' text stays text."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.font_manager import findfont
+from matplotlib.text import Text
+
+from pymodcone._model.catalogue import FIELDS
+from pymodcone._results.labels import POTENTIAL
+from pymodcone.plot._facts import QUIET, REGION, Facts, distinctive, facts_of
+
+SYMBOLS = {
+    **{name: parameter.symbol for name, parameter in FIELDS.items() if parameter.symbol},
+    **{"mass": "m", "ell": r"\ell", "temperature": "T", "n": "n", "cutoff": "b", "s": "s"},
+    **{"mu": r"\mu", "nu": r"\nu", "sigma": r"\sigma", "renyi": r"\alpha"},
+    **{f"{point}_{axis}": rf"\{point}_{axis}" for point in ("mu", "nu") for axis in "xy"},
+}
+_WORDS = {"cutoff": "cut-off", "renyi": "Rényi index"}
+# The characters of our own names that Computer Modern lacks.
+_IN_MATH = {"M₋": "$M_-$", "M₊": "$M_+$", "Rényi": r"R$\acute{\mathrm{e}}$nyi"}
+_MATH = re.compile(r"(?<!\\)\$.*?(?<!\\)\$")
+_SAFE_IN_TEX = re.compile(r"[A-Za-z0-9 \n.,:;()=+*/'!?-]*")
+# A line of a title has about this many characters at most, and a list this many numbers.
+_LINE, _LISTED = 56, 6
+# The mean width of a character, in units of the font's size.
+_LETTER = 0.45
+
+
+def plain(text: Any) -> str:
+    """Keep matplotlib from reading a user's text as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def write(artist: Text, text: str) -> None:
+    """Set a label, and keep it from TeX if it has text that TeX would misread."""
+    artist.set(text=text, parse_math=True)
+    if not _SAFE_IN_TEX.fullmatch(_MATH.sub("", text)):
+        artist.set_usetex(False)
+        # Computer Modern has other signs in the places of _, <, { and their like.
+        if "cmr10" in findfont(artist.get_fontproperties()):
+            artist.set_fontfamily("DejaVu Serif")
+
+
+def quantity(data: xr.DataArray) -> str:
+    """What the values are."""
+    return _typeset(data.attrs.get("long_name", data.name or ""))
+
+
+def axis_label(key: str) -> str:
+    """Such as 'mass m'. A symbol that spells the name stands alone."""
+    words = _typeset(_WORDS.get(key, key.replace("_", " ") if key in FIELDS else key))
+    if key not in SYMBOLS:
+        return words
+    return f"${SYMBOLS[key]}$" if SYMBOLS[key].lstrip("\\") == key else f"{words} ${SYMBOLS[key]}$"
+
+
+def set_title(ax: Any, about: xr.DataArray | Facts) -> None:
+    """Name the region, and then the state, the test functions and the grid."""
+    facts = facts_of(about) if isinstance(about, xr.DataArray) else about
+    facts = {k: v for k, v in facts.items() if k not in QUIET and not _is_absent(k, v)}
+    name = plain(facts.pop("geometry", ""))
+    region = [_statement(k, v, spelt=True) for k, v in facts.items() if k in REGION]
+    rest = [_statement(k, v) for k, v in facts.items() if k not in REGION]
+    items = region + rest or [""]
+    items[0] = f"{name}: {items[0]}" if name and items[0] else name or items[0]
+    title = ax.set_title("", fontsize="medium")
+    points = ax.bbox.width * 72 / ax.figure.dpi
+    width = min(_LINE, points / (_LETTER * title.get_fontsize()))
+    together = _wrapped(items, width)
+    apart = _wrapped(items[: len(region)], width) + _wrapped(items[len(region) :], width)
+    write(title, "\n".join(min(apart, together, key=len)))
+
+
+def legend_labels(all_facts: Sequence[Facts]) -> list[str]:
+    """What sets each apart, with as many digits as that takes."""
+    different = distinctive(all_facts)
+    count = len({tuple(facts.items()) for facts in different})
+    for digits in (4, 8, 17):
+        labels = [", ".join(_statement(k, v, digits) for k, v in f.items()) for f in different]
+        if len(set(labels)) == count:
+            break
+    return labels
+
+
+def _typeset(name: Any) -> str:
+    text = plain(name)
+    for characters, formula in _IN_MATH.items():
+        text = re.sub(rf"(?<!\\){characters}", formula.replace("\\", r"\\"), text)
+    return text
+
+
+def _is_absent(key: str, value: Any) -> bool:
+    """No temperature, no distance from the wall, no shift."""
+    optional = key == "temperature" or (key in FIELDS and key != "eta")
+    return optional and not isinstance(value, str) and not np.any(value)
+
+
+def _statement(key: str, value: Any, digits: int = 4, *, spelt: bool = False) -> str:
+    if key == "quantity":
+        return str(value)
+    if key == POTENTIAL:
+        return "with a potential" if spelt else f"potential {plain(value).split()[-1][:6]}"
+    if key == "geometry":
+        return plain(value)
+    if isinstance(value, bool) or not isinstance(value, int | float | tuple):
+        return f"{plain(key.replace('_', ' ') if key in QUIET else key)} = {plain(value)}"
+    pairs = key in FIELDS and FIELDS[key].kind == "pairs"
+    number = _numbers(value, digits, pairs) if isinstance(value, tuple) else _number(value, digits)
+    if key not in SYMBOLS:
+        return f"{axis_label(key)} = ${number}$"
+    return f"{axis_label(key)[:-1] if spelt else '$' + SYMBOLS[key]} = {number}$"
+
+
+def _number(value: float, digits: int) -> str:
+    mantissa, _, exponent = (str(value) if type(value) is int else f"{value:.{digits}g}").partition(
+        "e"
+    )
+    if not exponent:
+        return mantissa.replace("inf", r"\infty")
+    power = f"10^{{{int(exponent)}}}"
+    return power if mantissa == "1" else rf"{mantissa} \times {power}"
+
+
+def _numbers(values: tuple[float, ...], digits: int, pairs: bool) -> str:
+    shown = [_number(value, digits) for value in (values[:_LISTED] if digits == 4 else values)]
+    more = [r"\ldots"] * (len(shown) < len(values))
+    if pairs:
+        return r" \cup ".join(
+            [f"[{a}, {b}]" for a, b in zip(shown[::2], shown[1::2], strict=False)] + more
+        )
+    return f"({', '.join(shown + more)})"
+
+
+def _length(items: Sequence[str]) -> int:
+    return len(re.sub(r"\\[a-z]+", "x", ", ".join(items)).replace("$", ""))
+
+
+def _wrapped(items: Sequence[str], width: float) -> list[str]:
+    lines: list[list[str]] = []
+    for item in items:
+        if lines and _length([*lines[-1], item]) <= width:
+            lines[-1].append(item)
+        else:
+            lines.append([item])
+    return [", ".join(line) for line in lines]
