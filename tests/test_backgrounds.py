@@ -317,9 +317,16 @@ def test_bad_operators_are_refused_before_any_work(geometry, mass, potential, me
         solve(geometry, mass, n=32, potential=potential)
 
 
-def test_a_potential_just_short_of_a_zero_mode_is_solved():
-    found = green("interval", 1.001, potential=poeschl_teller)
-    assert_same_solution(found, green("interval", 1.001, potential=poeschl_teller, precision=300))
+@pytest.mark.parametrize(
+    ("geometry", "mass", "potential"),
+    [("interval", 1 + 1e-5, poeschl_teller), (Cap(coupling="minimal"), 2e-3, None)],
+    ids=["potential", "curvature"],
+)
+def test_an_operator_just_short_of_a_zero_mode_keeps_its_digits(geometry, mass, potential):
+    options = {"n": 16, "potential": potential}
+    assert_same_solution(
+        solve(geometry, mass, **options), solve(geometry, mass, backend="mpmath", **options)
+    )
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,8 @@ NEGLECTED_WIDTH = 2.0**-50
 # If lowering V by such a part of |V| ends the positivity of A, its lowest mode is known only to
 # 1e-16 divided by that part. The first is refused as a zero mode; the second gives a warning.
 ZERO_MODE, SOFT_MODE = 1e-9, 1e-7
+# Within this part, the cancellation between V's two signs is too much for the float64 route.
+DELICATE = 1e-3
 # The cells of an even potential agree with their mirror images up to this rounding.
 EVEN = 1e-13
 
@@ -58,6 +60,11 @@ def check_positive(chain: Chain) -> None:
         "A is so near to a zero mode that rounding errors may reach 1e-7 of the result. "
         "For more digits, use a larger mass."
     )
+
+
+def is_delicate(chain: Chain) -> bool:
+    """Whether A is positive only by a small margin of V's positive part over its negative part."""
+    return not _lowered(chain, DELICATE).positive
 
 
 def is_even(chain: Chain) -> bool:

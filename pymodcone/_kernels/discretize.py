@@ -8,7 +8,13 @@ from functools import partial
 import numpy as np
 
 from pymodcone._bases.grid import Basis
-from pymodcone._kernels.box_chain import check_positive, green_chain, is_even, right_half
+from pymodcone._kernels.box_chain import (
+    check_positive,
+    green_chain,
+    is_delicate,
+    is_even,
+    right_half,
+)
 from pymodcone._kernels.chain import Chain
 from pymodcone._kernels.green import green_matrix, green_seconds
 from pymodcone._kernels.problem import Problem
@@ -86,7 +92,7 @@ def _by_panels(basis: Basis, operator: Helmholtz, mirrored: bool) -> list[Proble
             matrix=chain.matrix,
             seconds=lambda bits: basis.size**2 * 1e-6 * (1 + (bits / 1500) ** 1.6),
             depth=_depth(basis, operator),
-            chain=lambda: chain,
+            chain=None if is_delicate(chain) else lambda: chain,
         )
 
     chain = green_chain(basis, operator)

@@ -123,6 +123,11 @@ class Geometry(ABC):
     def operator(self, mass: float, ell: int, potential: Potential | None = None) -> Helmholtz:
         """Return A, or raise if it plainly has no inverse. A potential has to be solved to tell."""
         operator = self.helmholtz(mass, ell, potential)
+        if operator.order > MAX_ORDER:
+            raise ValueError(
+                f"ell={ell} in dimension={operator.dimension} is too large. "
+                f"Keep ell + (dimension − 3)/2 at or below {MAX_ORDER}."
+            )
         if operator.potential is None:
             self._check_inverse(operator)
         else:
@@ -163,11 +168,6 @@ class Geometry(ABC):
         if ell != 0 and self.spacetime_dimension == 2:
             raise ValueError(
                 f"ell={ell} has no meaning for the {self.name}. Leave it out, or use the ball."
-            )
-        if ell + (self.spacetime_dimension - 3) / 2 > MAX_ORDER:
-            raise ValueError(
-                f"ell={ell} in dimension={self.spacetime_dimension} is too large. "
-                f"Keep ell + (dimension − 3)/2 at or below {MAX_ORDER}."
             )
 
     def _check_inverse(self, operator: Helmholtz) -> None:
