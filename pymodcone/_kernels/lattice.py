@@ -1,6 +1,7 @@
 """The ``Problem`` for a user's own operator."""
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -82,7 +83,11 @@ def _depth(entries: Entries, inside: Mask) -> int:
     if 2 * len(entries.values) > entries.size**2:
         return BITS_PER_MODE * modes
     channels = len(np.unique(entries.rows[small[entries.rows] & ~small[entries.columns]]))
-    return BITS_PER_MODE * min(modes, 2 * modes // max(channels, 1))
+    # A heavy mass adds twice log₂ of the ratio of the diagonal to the rest of a row.
+    diagonal = entries.rough.diagonal()
+    hopping = ((abs(entries.rough).sum(axis=1) - diagonal) / diagonal).max()
+    heavy = -2 * math.log2(np.clip(hopping, 2.0**-ROUGH_BITS, 1))
+    return math.ceil((BITS_PER_MODE + heavy) * min(modes, 2 * modes / max(channels, 1)))
 
 
 def _sector(whole: Problem, parity: int) -> Problem:

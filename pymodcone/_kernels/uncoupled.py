@@ -16,38 +16,53 @@ from pymodcone._support.types import Indices, Mask
 
 # A row of 16384 products of residues fits int64. A rank can drop by chance, hence a second prime.
 PRIMES = (16777213, 16777199)
+# The count is given up after so many multiplications, which take some seconds.
+MAX_WORK = 2e9
 
 
 def count_uncoupled(entries: Entries, inside: Mask, power: Fraction) -> int:
-    """A lower bound, which is attained unless X_io is singular by accident."""
+    """A lower bound, which is attained unless X_io is singular by accident or the work too long."""
     small = inside if 2 * inside.sum() <= len(inside) else ~inside
-    # For the powers ±1/2 and ±1/4, X or its inverse is itself a polynomial in the matrix.
-    max_degree = int(1 / (2 * abs(power))) or 2 * entries.size
+    # Any function of K is a polynomial of degree below n. For the powers ±1/2 and ±1/4, X or its
+    # inverse is one of degree 1 or 2.
+    enough = int(1 / (2 * abs(power))) or entries.size - 1
     deficits = []
     for prime in PRIMES:
         with suppress(ValueError):
-            rank = _generic_rank(entries.residues(prime), small, max_degree, prime)
-            deficits.append(int(small.sum()) - rank)
+            deficits.append(_deficit(entries.residues(prime), small, enough, prime))
         if 0 in deficits:
             break
     return min(deficits, default=0)
 
 
-def _generic_rank(K: sparse.csr_array, small: Mask, max_degree: int, prime: int) -> int:
-    """Raise the degree by Horner's rule, until the rank is full or doubling it adds nothing."""
-    sites = np.flatnonzero(small)
-    diagonal, rng = (sites, np.arange(len(sites))), np.random.default_rng(0)
+def _deficit(K: sparse.csr_array, small: Mask, enough: int, prime: int) -> int:
+    """Raise the degree by Horner's rule, until the rank is full or can grow no more."""
+    sites, rng = np.flatnonzero(small), np.random.default_rng(0)
+    diagonal = sites, np.arange(len(sites))
     columns = np.zeros((len(small), len(sites)), np.int64)
     columns[diagonal] = 1
     rank = 0
-    for degree in range(1, max_degree + 1):
+    for degree in range(1, int(MAX_WORK / (K.nnz * len(sites) + 1)) + 1):
         columns = K @ columns % prime
         columns[diagonal] = (columns[diagonal] + rng.integers(prime)) % prime
-        if degree.bit_count() == 1:
+        if degree.bit_count() == 1 or degree == enough:
             before, rank = rank, _rank(columns[~small], prime)
-            if rank in (before, len(sites)):
-                break
-    return rank
+            final = degree == enough or rank == len(sites)
+            if final or (
+                rank == before == _rank(_extended(columns[~small], K, small, prime), prime)
+            ):
+                return len(sites) - rank
+    return 0
+
+
+def _extended(F: Indices, K: sparse.csr_array, small: Mask, prime: int) -> Indices:
+    """F = f(K)_oi with a random row of F K_ii and of K_oi.
+
+    If these add no rank, K maps the null space of F into itself, and so does any function of K.
+    """
+    weights = np.random.default_rng(1).integers(prime, size=len(F))
+    inner, across = K[small][:, small], K[small][:, ~small]
+    return np.vstack([F, inner @ (weights @ F % prime) % prime, across @ weights % prime])
 
 
 def _rank(residues: Indices, prime: int) -> int:

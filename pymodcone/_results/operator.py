@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from types import SimpleNamespace
 from typing import Any, SupportsFloat, SupportsInt
 
 import mpmath
@@ -100,8 +99,7 @@ def solve_operator(
             job.check()
         return label(map(_Job.solution, jobs), *layout)
     spectra = [job.spectrum() for job in jobs]
-    blank: Any = [(name, SimpleNamespace(minus=0, plus=0, **s._asdict())) for name, s in spectra]
-    result = label(blank, *layout).drop_vars(["M_minus", "M_plus"])
+    result = label(spectra, *layout, matrices=False)
     least = np.full((len(jobs), result.sizes["mode"]), np.inf)
     for row, (_, found) in zip(least, spectra, strict=True):
         row[: len(found.least)] = found.least

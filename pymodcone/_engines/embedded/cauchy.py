@@ -78,8 +78,11 @@ class Coupling:
         """The coupling for (X²)_io = u vᵀ, where u and v have r columns."""
         inner, outer = (Root.of(X[np.ix_(side, side)]) for side in (inside, ~inside))
         a, b = Wide.of(inner.vectors.T @ u), Wide.of(outer.vectors.T @ v)
-        floors = np.linalg.norm(u, axis=0), np.linalg.norm(v, axis=0)
-        return cls(X, inside, inner, outer, a, b, *floors)
+        # A heavy mass crowds the eigenvalues, and rounding turns the eigenvectors the more for it.
+        values = np.concatenate([inner.values, outer.values])
+        crowding = 1 / max(np.ptp(values) / values.max(), 2.0**-FLOAT64_BITS)
+        a_floor, b_floor = (crowding * np.linalg.norm(w, axis=0) for w in (u, v))
+        return cls(X, inside, inner, outer, a, b, a_floor, b_floor)
 
     @property
     def rank(self) -> int:

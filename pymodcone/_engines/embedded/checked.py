@@ -12,7 +12,7 @@ from scipy import sparse
 
 from pymodcone._engines.embedded import cauchy, chains, local
 from pymodcone._engines.embedded.cauchy import Coupling
-from pymodcone._engines.solution import ACCURACY, FLOAT64_BITS, Solution
+from pymodcone._engines.solution import ACCURACY, Solution
 from pymodcone._kernels.problem import Problem
 from pymodcone._support.errors import AccuracyError
 
@@ -24,6 +24,8 @@ SAMPLES = 2
 # Rounding A moves its lowest eigenvalue by 2^−53 times the condition number, which no jitter of
 # the generators shows. Below this condition number, that is far below MAX_CHANGE.
 HARMLESS_CONDITION = 3e4
+# Above it, one sample has the diagonal raised by this fraction: well beyond that rounding.
+SHIFT = 2.0**-49
 # After a change as large as the first, the deepest modes are noise, and look shallower than they
 # are by up to about the second.
 ALL_NOISE, HIDDEN_DEPTH = 1e-3, 1.5
@@ -61,7 +63,7 @@ def _solve_lattice(part: Problem) -> Solution:
         coupling, condition = local.coupling(part.rough, part.inside)
         others = [coupling] * SAMPLES
         if condition > HARMLESS_CONDITION:
-            shift = sparse.diags_array(part.rough.diagonal() * 2.0 ** (1 - FLOAT64_BITS))
+            shift = sparse.diags_array(part.rough.diagonal() * SHIFT)
             others[-1] = local.coupling((part.rough + shift).tocsr(), part.inside)[0]
     except AccuracyError:
         raise Unsettled(part.depth) from None

@@ -12,12 +12,17 @@ import numpy as np
 from pymodcone._engines.embedded.modes import Root
 from pymodcone._engines.solution import FLOAT64_BITS
 from pymodcone._kernels.problem import Problem
-from pymodcone._support.types import Floats
+from pymodcone._support.report import progress
+from pymodcone._support.types import Floats, Mask
 
 # The error of t is taken to be this many times the change that a second run shows.
 SAFETY = 3
+# The second run raises the diagonal by this fraction, for rounding errors that share a sign.
+NUDGE = 2.0**-51
 # Rounding alone leaves this much in every t, relative to 1 + the largest.
 NOISE = 2.0**-50
+# From this size on, the eigendecomposition takes seconds and cannot report its progress.
+SLOW_SIZE = 2000
 
 
 class Spectrum(NamedTuple):
@@ -30,46 +35,62 @@ class Spectrum(NamedTuple):
 
     @property
     def uncertainty(self) -> float:
-        """That of the entropy, relative to itself: a mode adds about (1 + ε) exp(−ε) to it."""
+        """That of the entropy, Σ ε/(e^ε − 1) − log(1 − e^−ε), relative to itself."""
         found, most = (
-            np.sum((1 + e) * np.exp(-e))
-            for e in (self.energy[np.isfinite(self.energy)], self.least)
+            np.sum(e * np.exp(-e) / -np.expm1(-e) - np.log1p(-np.exp(-e)))
+            for e in (bound[np.isfinite(bound)] for bound in (self.energy, self.least))
         )
-        return float(1 - found / most)
+        return float(1 - found / most) if most else 0.0
 
 
 def solve(problem: Problem, shaken: Problem) -> Spectrum:
     """``shaken`` is the problem with its entries moved by their errors."""
+    assert problem.rough is not None
+    if not problem.temperature and not problem.rough[problem.inside][:, ~problem.inside].nnz:
+        empty = np.full(min(problem.inside.sum(), (~problem.inside).sum()), np.inf)
+        return Spectrum(empty, empty)
     t, other = (
-        np.sort(np.concatenate([_excitations(part, nudge) for part in each.parts]))
-        for each, nudge in ((problem, 0.0), (shaken, 2.0 ** (1 - FLOAT64_BITS)))
+        np.sort(np.concatenate([_nudged(part, nudge) for part in each.parts]))
+        for each, nudge in ((problem, 0.0), (shaken, NUDGE))
     )
     # One change can be small by chance, so no t counts as better known than a smaller one.
     error = SAFETY * np.maximum.accumulate(np.abs(t - other)) + NOISE * (1 + t[-1])
-    with np.errstate(divide="ignore"):
-        energy, least = (2 * np.arcsinh(1 / x[::-1]) for x in (t * (t > error), t + error))
-    return Spectrum(np.sort(energy), least, rounding=float(error[-1] / (1 + t[-1])))
+    energy, least = (np.sort(energies(x)) for x in (t * (t > error), t + error))
+    return Spectrum(energy, least, rounding=float(error[-1] / (1 + t[-1])))
 
 
-def _excitations(part: Problem, nudge: float) -> Floats:
-    """t for each mode, with the diagonal of the matrix raised by the fraction ``nudge``.
+def energies(t: Floats) -> Floats:
+    """ε = 2 arsinh(1/t)."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.asarray(2 * np.arcsinh(1 / t))
+
+
+def excitations(omega: Floats, vectors: Floats, region: Mask, temperature: float) -> Floats:
+    """t for each mode in descending order, from the eigenpairs of √A.
 
     Write X = WWᵀ and X⁻¹ = ZZᵀ, and Wᵢᵀ = QR for the region's rows. Since WᵢZᵢᵀ = 1,
     R P_ii Rᵀ − 1 = TᵀT + R (P − X⁻¹)_ii Rᵀ with T = (1 − QQᵀ) Zᵢᵀ Rᵀ and P − X⁻¹ = 2ω/sinh βω.
     """
-    assert part.rough is not None
-    matrix, region = part.rough.toarray(), part.inside
-    np.fill_diagonal(matrix, matrix.diagonal() * (1 + nudge))
-    values, vectors = Root.of(matrix)
-    if not part.temperature and 2 * region.sum() > len(region):
+    if not temperature and 2 * region.sum() > len(region):
         region = ~region
-    omega, rows = values[:, None] ** float(1 / (2 * part.power)), vectors[region].T
-    gap = omega / part.temperature if part.temperature else np.full_like(omega, np.inf)
+    omega, rows = omega[:, None], vectors[region].T
+    gap = omega / temperature if temperature else np.full_like(omega, np.inf)
     root = np.sqrt(omega * np.tanh(gap / 2))
     Q, R = np.linalg.qr(rows / root)
     turned = rows @ R.T
     T = root * turned
     T -= Q @ (Q.T @ T)
-    if part.temperature:
+    if temperature:
         T = np.vstack([T, 2 * np.exp(-gap / 2) * np.sqrt(omega / -np.expm1(-2 * gap)) * turned])
     return np.linalg.svd(T, compute_uv=False)
+
+
+def _nudged(part: Problem, nudge: float) -> Floats:
+    """t, with the diagonal of the matrix raised by the fraction ``nudge``."""
+    assert part.rough is not None
+    matrix = part.rough.toarray()
+    np.fill_diagonal(matrix, matrix.diagonal() * (1 + nudge))
+    with progress("energies", 1, at_once=part.size > SLOW_SIZE):
+        values, vectors = Root.of(matrix)
+        omega = values ** float(1 / (2 * part.power))
+        return excitations(omega, vectors, part.inside, part.temperature)
