@@ -22,7 +22,7 @@ _blas = functools.cache(ThreadpoolController)
 
 def solve(problem: Problem, bits: int) -> Solution:
     """53 bits choose the float64 route where there is one, which may raise ``Unsettled``."""
-    with _blas_threads(problem.parts[0].size):
+    with blas_threads(problem.parts[0].size):
         if _in_float64(problem, bits):
             return from_parts([checked.solve(part) for part in problem.parts])
         return from_parts([elimination.solve(part, bits) for part in problem.parts])
@@ -51,7 +51,7 @@ def _in_float64(problem: Problem, bits: int) -> bool:
 
 
 @contextmanager
-def _blas_threads(size: int) -> Iterator[None]:
+def blas_threads(size: int) -> Iterator[None]:
     if size >= THREADED_SIZE:
         yield
         return
