@@ -94,7 +94,7 @@ def test_continuum_and_plots_of_every_kind_of_file(run, tmp_path):
         ("smear missing.nc", "no file"),
         (f"smear {SWEEP}", "--group n16_cutoff4"),
         (f"export {SWEEP} -o scan.xlsx", ".csv or .tex"),
-        (f"export {SWEEP} -o scan.csv --variable M_minsu", "Did you mean"),
+        (f"export {SWEEP} -o scan.csv --variable M_minsu", "holds no M_minsu"),
         ("sweep missing.toml -o scan.nc", "missing.toml"),
     ],
 )

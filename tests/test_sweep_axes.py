@@ -11,6 +11,8 @@ from sweeping import SMALL, interrupt, read_table, run_here
 import pymodcone
 from pymodcone import Ball, HalfLine, Interval, SweepError, smear, sweep
 from pymodcone._cli import main
+from pymodcone._model.curved import Circle
+from pymodcone._results.labels import geometry_of
 from pymodcone._sweep import executors
 
 
@@ -56,6 +58,13 @@ def test_any_number_of_a_geometry_is_a_dim(base, name, values):
             matrices = solved(type(base)(**vars(base) | {name: value}), 1, n=24)
             expected = smear(matrices.M_minus, [0.7], 0.2)
             assert_close(scan.M_minus.sel({name: value, "mass": 1}), expected)
+
+
+def test_the_default_arc_follows_the_length_of_the_circle(computed):
+    for lengths in ([4, 6], [4, 5, 6]):
+        scan = sweep("circle", 1, length=lengths, n=32, mu=0.5, sigma=0.4, output="scan.nc")
+    assert [point.geometry for point in computed] == [Circle(4), Circle(6), Circle(5)]
+    assert geometry_of(scan.sel(length=6)) == Circle(6)
 
 
 def test_temperatures_and_a_potential_that_is_a_lambda(computed):

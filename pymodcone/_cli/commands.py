@@ -19,7 +19,6 @@ from pymodcone._model.potential import Potential
 from pymodcone._results import storage
 from pymodcone._results.files import load, stored_attributes, warn_if_unfinished
 from pymodcone._results.layout import read_component
-from pymodcone._support import inputs
 from pymodcone._support.locks import FileInUse, check_not_being_written
 from pymodcone._support.paths import as_path, writable
 from pymodcone._support.text import number
@@ -172,9 +171,9 @@ def _matrices(options: Namespace) -> xr.Dataset:
 
 def _select(result: xr.Dataset, names: list[str]) -> xr.Dataset:
     """A value's error comes with it."""
-    known = {str(name).lower(): str(name) for name in result}
-    chosen = [n if n in result else known[inputs.choice("variable", n, known)] for n in names]
-    return result[[*chosen, *(e for e in map(tables.error_name, chosen) if e in result)]]
+    for name in (name for name in names if name not in result):
+        raise ValueError(f"The file holds no {name}, but {', '.join(map(str, result))}.")
+    return result[[*names, *(e for e in map(tables.error_name, names) if e in result)]]
 
 
 def _check_outputs(options: Namespace) -> None:

@@ -19,8 +19,9 @@ from pymodcone._support.text import printable
 SHOWN_ROWS = 40
 # The digits that a float64 has.
 MAX_DIGITS = 16
-#: Always shown; other parameters only where they vary, or are not zero.
-SHOWN = ("mass", "mu", "nu", "mu_x", "mu_y", "nu_x", "nu_y")
+#: These have a column unless they are a single zero; the centres and the mass always.
+STATE, CENTRES = ("ell", "temperature"), ("mu", "mu_x", "mu_y", "nu", "nu_x", "nu_y")
+ORDER = ("mass", *STATE, "sigma", *CENTRES)
 
 #: A function that formats a cell, and the arrays that give its arguments.
 Column = tuple[Callable[..., str], xr.DataArray, *tuple[xr.DataArray, ...]]
@@ -79,10 +80,9 @@ def _table(columns: dict[str, Column]) -> None:
         str(name)
         for name, values in first.coords.items()
         if name not in LABELS
-        and (values.ndim or name in SHOWN or (name in ("ell", "temperature") and values))
+        and (values.ndim or name in ("mass", *CENTRES) or (name in STATE and values))
     ]
-    order = [*first.dims, *SHOWN]
-    keys.sort(key=lambda k: (k in SHOWN[1:], order.index(k) if k in order else len(order)))
+    keys.sort(key=lambda name: ORDER.index(name) if name in ORDER else -1)
     labels: dict[str, Column] = {key: (_label, first[key]) for key in keys}
     cells = []
     for title, (style, *arrays) in (labels | columns).items():

@@ -14,7 +14,7 @@ import numpy as np
 from pymodcone._analysis.cutoff import Truncation, smearing_doubts
 from pymodcone._bases.boxes import Boxes
 from pymodcone._model import probing
-from pymodcone._model.catalogue import FIELDS, as_geometry, parameters_of, to_attributes
+from pymodcone._model.catalogue import FIELDS, as_geometry, parameters_of
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import read_temperature
 from pymodcone._model.potential import Potential, as_potential
@@ -95,10 +95,13 @@ class Plan:
     def attributes(self) -> dict[str, Any]:
         """What all points share, in values that NetCDF can hold."""
         scope, task = self.scope, self.task(next(self.scope.points()))
-        shared = to_attributes(task.point.geometry).items()
+        geometry = task.point.geometry
+        own = {name: scope.settings.get(name, v) for name, v in parameters_of(geometry).items()}
+        shared = {k: v for k, v in own.items() if len(scope.axes.get(k, ())) < 2 and v != []}
         told = ("discretization", "grid", "tolerance")
         return {
-            **{k: v for k, v in shared if len(scope.axes.get(k, ())) < 2},
+            "geometry": geometry.name,
+            **{k: np.ravel(v) if isinstance(v, list) else v for k, v in shared.items()},
             **_record(self.potential, list(scope.geometries.values())),
             **{name: scope.settings[name] for name in told if name in scope.settings},
             **task.smearing.attributes,
@@ -171,6 +174,9 @@ def _read_geometries(
     numbers = [numbers_of(each) for each in geometries]
     axes = {name: axis.merged([each[name] for each in numbers]) for name in numbers[0]}
     fixed = {k: v for k, v in parameters_of(geometries[0]).items() if k not in axes}
+    for name in [k for k in fixed if any(getattr(g, k) != fixed[k] for g in geometries)]:
+        # It follows from a swept number, as the default arc does from the circle's length.
+        fixed[name] = np.asarray(given.get(name, ()), float).tolist()
     return {"geometry": geometries[0].name, **fixed}, axes, geometries
 
 
