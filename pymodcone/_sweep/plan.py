@@ -95,12 +95,11 @@ class Plan:
     def attributes(self) -> dict[str, Any]:
         """What all points share, in values that NetCDF can hold."""
         scope, task = self.scope, self.task(next(self.scope.points()))
-        geometry = task.point.geometry
-        own = {name: scope.settings.get(name, v) for name, v in parameters_of(geometry).items()}
-        shared = {k: v for k, v in own.items() if len(scope.axes.get(k, ())) < 2 and v != []}
+        given = scope.settings | {k: v[0] for k, v in scope.axes.items() if len(v) == 1}
+        shared = {name: given[name] for name in parameters_of(task.point.geometry) if name in given}
         told = ("discretization", "grid", "tolerance")
         return {
-            "geometry": geometry.name,
+            "geometry": scope.settings["geometry"],
             **{k: np.ravel(v) if isinstance(v, list) else v for k, v in shared.items()},
             **_record(self.potential, list(scope.geometries.values())),
             **{name: scope.settings[name] for name in told if name in scope.settings},
@@ -176,7 +175,8 @@ def _read_geometries(
     fixed = {k: v for k, v in parameters_of(geometries[0]).items() if k not in axes}
     for name in [k for k in fixed if any(getattr(g, k) != fixed[k] for g in geometries)]:
         # It follows from a swept number, as the default arc does from the circle's length.
-        fixed[name] = np.asarray(given.get(name, ()), float).tolist()
+        del fixed[name]
+        fixed |= {name: np.asarray(given[name], float).tolist()} if name in given else {}
     return {"geometry": geometries[0].name, **fixed}, axes, geometries
 
 
