@@ -8,6 +8,7 @@ from typing import NamedTuple
 from scipy import sparse
 
 from pymodcone._digits.fixed import Fixed
+from pymodcone._digits.limbs import Limbs
 from pymodcone._kernels.chain import Chain
 from pymodcone._support.types import Indices, Mask
 
@@ -27,7 +28,7 @@ class Problem:
     power: Fraction
     inside: Mask
     #: Builds the matrix with at least the given number of bits in every diagonal entry.
-    matrix: Callable[[int], Fixed]
+    matrix: Callable[[int], Fixed | Limbs]
     #: Roughly how many seconds that takes.
     seconds: Callable[[int], float]
     #: A guess at −log₂ of the smallest singular value c.

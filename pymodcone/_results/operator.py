@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from pymodcone._engines import choice
 from pymodcone._engines.embedded import spectrum
-from pymodcone._engines.embedded.spectrum import Spectrum
+from pymodcone._engines.embedded.spectrum import Energies
 from pymodcone._engines.solution import (
     ACCURACY,
     FLOAT64_BITS,
@@ -146,7 +146,7 @@ class _Job:
         _check_determined(solution, self._run(shaken, solution.bits)[1], known)
         return engine, solution
 
-    def spectrum(self) -> tuple[str, Spectrum]:
+    def spectrum(self) -> tuple[str, Energies]:
         """From float64 if that gives the entropy, or if the entries or the limits allow no more."""
         if self.precision is not None or self.backend not in ("auto", "embedded"):
             return self._full_spectrum()
@@ -156,10 +156,10 @@ class _Job:
                 return self._full_spectrum()
         return "embedded", rough
 
-    def _full_spectrum(self) -> tuple[str, Spectrum]:
+    def _full_spectrum(self) -> tuple[str, Energies]:
         self.check()
         engine, solution = self.solution()
-        return engine, Spectrum(solution.energy, solution.energy, solution.bits, solution.rounding)
+        return engine, Energies(solution.energy, solution.energy, solution.bits, solution.rounding)
 
     def _run(self, problem: Problem, hint: int | None = None) -> tuple[str, Solution]:
         try:

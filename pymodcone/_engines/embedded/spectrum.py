@@ -25,7 +25,7 @@ NOISE = 2.0**-50
 SLOW_SIZE = 2000
 
 
-class Spectrum(NamedTuple):
+class Energies(NamedTuple):
     """Energies in ascending order, infinite where they are not resolved, and lower bounds."""
 
     energy: Floats
@@ -43,12 +43,12 @@ class Spectrum(NamedTuple):
         return float(1 - found / most) if most else 0.0
 
 
-def solve(problem: Problem, shaken: Problem) -> Spectrum:
+def solve(problem: Problem, shaken: Problem) -> Energies:
     """``shaken`` is the problem with its entries moved by their errors."""
     assert problem.rough is not None
     if not problem.temperature and not problem.rough[problem.inside][:, ~problem.inside].nnz:
         empty = np.full(min(problem.inside.sum(), (~problem.inside).sum()), np.inf)
-        return Spectrum(empty, empty)
+        return Energies(empty, empty)
     t, other = (
         np.sort(np.concatenate([_nudged(part, nudge) for part in each.parts]))
         for each, nudge in ((problem, 0.0), (shaken, NUDGE))
@@ -56,7 +56,7 @@ def solve(problem: Problem, shaken: Problem) -> Spectrum:
     # One change can be small by chance, so no t counts as better known than a smaller one.
     error = SAFETY * np.maximum.accumulate(np.abs(t - other)) + NOISE * (1 + t[-1])
     energy, least = (np.sort(energies(x)) for x in (t * (t > error), t + error))
-    return Spectrum(energy, least, rounding=float(error[-1] / (1 + t[-1])))
+    return Energies(energy, least, rounding=float(error[-1] / (1 + t[-1])))
 
 
 def energies(t: Floats) -> Floats:
