@@ -25,16 +25,19 @@ LEAST, PER_DEPTH = 2.5, 0.3
 FAR_LEAST, FAR_PER_DEPTH, FAR_ORDER = 2.0, 0.45, 2
 # A ring that ends at ρ, or begins at 1/ρ, has the part ρ + SPARE of all orders.
 SPARE = 0.5
-# Up to this wave number, the thinnest layer need not follow the mass or the functions.
+# Above this frequency, in units of the region's radius, errors are larger at the same depth.
 SLOW = 7.0
 # Modes oscillate in the logarithm of the distance to the boundary, at a rate that follows their
-# frequency. So a ring needs this many polynomials for each unit of the wave number.
-WINDING = 0.25
+# frequency. A layer needs this many polynomials for each unit of that times √depth, and the rings
+# beside the layers a part of them.
+WINDING, BESIDE_LAYERS = 0.25, 0.75
 # The error from a layer, or from the orders that are left out, is about e^−SLACK of their weight.
 SLACK = 2.0
 # The outline's orders grow in proportion to the depth. At the depth SHAPE_DEPTH they hold all but
 # the part SHAPE_REST of its normal vector.
 SHAPE_DEPTH, SHAPE_REST = 11.0, 5e-6
+# A mass asks for as many orders as the width 1/(MASS_SHARE·m).
+MASS_SHARE = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +87,10 @@ class Rings:
     ) -> "Rings":
         """With ``far``, the cut-off is that of a massless field, and the layers are the same."""
         R, mass = outline.sample(ANGLES)[0], mass * outline.geometry.scale
-        highest = _highest_order(outline, demand, depth)
-        plan = _Plan(demand, depth, demand.wave_number(R.max(), depth), np.arange(highest + 1))
-        distances, layers = plan.layers(mass * R.max())
+        orders = np.arange(_highest_order(outline, demand, mass, depth) + 1)
+        k = demand.wave_number(R.max(), depth)
+        plan = _Plan(demand, depth, k, math.hypot(mass * R.max(), k / math.sqrt(depth)), orders)
+        distances, layers = plan.layers()
         edges, outer = plan.outer(0 if far else mass * R.min(), R)
         table = np.round([plan.core(), *layers, *layers[::-1], *outer]).astype(np.intp)
         surplus = table[-len(outer) :].sum(axis=0) - table[0]
@@ -115,27 +119,30 @@ class _Plan:
 
     demand: Demand
     depth: float
+    #: The largest wave number in ρ, and the typical frequency.
     wave_number: float
+    frequency: float
     orders: Indices
 
     def core(self) -> Floats:
-        return self._count(1 - LAYERED, self.depth) * self._taper(1 - LAYERED)
+        winding = self._winding(self.depth) * BESIDE_LAYERS
+        return max(self._count(1 - LAYERED, self.depth), winding) * self._taper(1 - LAYERED)
 
-    def layers(self, mass: float) -> tuple[Floats, list[Floats]]:
+    def layers(self) -> tuple[Floats, list[Floats]]:
         """Distances x from the boundary, down to 0, and the counts between them.
 
         An error at x has the weight x². Beside a step it has x, and all orders get equal layers.
         """
         step = math.sqrt(self.demand.step) if self.demand.step > math.exp(-self.depth) else 0.0
-        last = math.exp(-self.depth / 2) * min(1, SLOW / math.hypot(mass, 1 / self.demand.width))
-        last /= max(1, step * math.exp(self.depth / 2))
+        hard = hardness(self.frequency)
+        last = math.exp(-self.depth / 2) / hard / max(1, step * math.exp(self.depth / 2))
         distances = np.append(_growing(last, LAYERED)[::-1], 0)
         taper = np.ones(len(self.orders)) if step else self._taper(1)
-        counts, frequency = [], math.hypot(mass, self.wave_number / math.sqrt(self.depth))
+        counts = []
         for far, near in pairwise(distances):
-            left = max(0, self.depth + math.log(far * max(far, step)) - SLACK)
-            count = self._count(far - near, left)
-            counts.append(taper * max(count, LEAST + WINDING * frequency * math.sqrt(left)))
+            left = max(0, self.depth + math.log(hard * far * max(far, step)) - SLACK)
+            count, winding = self._count(far - near, left), self._winding(left)
+            counts.append(np.maximum(count * taper, winding * np.sqrt(taper)))
         return distances, list(np.maximum(counts, 1))
 
     def outer(self, mass: float, R: Floats) -> tuple[Floats, list[Floats]]:
@@ -150,9 +157,9 @@ class _Plan:
             fall = math.log(max(1, low * min(1, edges[0] / reach)))
             own = -fall * np.minimum(self.orders, FAR_ORDER)
             smooth = FAR_LEAST + FAR_PER_DEPTH * (self.depth - fall + np.maximum(in_outline, own))
-            waves = max(WINDING * self.wave_number * (edges[0] / low) ** 2, self._tails(low, high))
+            winding = self._winding(self.depth) * BESIDE_LAYERS * (edges[0] / low) ** 2
             taper = self._taper(reach / low + (in_outline > -self.depth))
-            counts.append(np.maximum(smooth, waves) * taper)
+            counts.append(np.maximum(smooth, max(winding, self._tails(low, high))) * taper)
         return edges, counts
 
     def _tails(self, low: float, high: float) -> float:
@@ -164,17 +171,25 @@ class _Plan:
 
     def _cutoff(self, mass: float, extent: float) -> float:
         """Without mass the error is 1/cutoff. With it, a mode of frequency ω ends near ω/m."""
-        frequency = math.hypot(mass, self.wave_number)
-        massive = (extent * frequency + self.depth / 2) / mass if mass else math.inf
+        fastest = math.hypot(mass, self.wave_number)
+        massive = (extent * fastest + self.depth / 2) / mass if mass else math.inf
         return max(2 * extent, min(extent * math.exp(self.depth), massive))
 
     def _count(self, span: float, depth: float) -> float:
         return self.wave_number * span / 2 + LEAST + PER_DEPTH * max(0, depth)
 
+    def _winding(self, depth: float) -> float:
+        return LEAST + WINDING * self.frequency * math.sqrt(depth)
+
     def _taper(self, rho: float | Floats) -> Floats:
         """The wave numbers in ρ and in θ fill an ellipse."""
         highest = np.minimum(1, rho + SPARE) * self.orders[-1]
         return np.asarray(np.sqrt(np.maximum(0, 1 - (self.orders / (highest + 1)) ** 2)))
+
+
+def hardness(frequency: float) -> float:
+    """By about this factor the errors at one depth grow with the frequency."""
+    return max(1, frequency / SLOW)
 
 
 def _growing(first: float, last: float) -> Floats:
@@ -185,15 +200,16 @@ def _needed(beyond: Floats, depth: float) -> int:
     return int(np.count_nonzero(beyond > math.exp(-depth)))
 
 
-def _highest_order(outline: Outline, demand: Demand, depth: float) -> int:
+def _highest_order(outline: Outline, demand: Demand, mass: float, depth: float) -> int:
     """The functions need some orders, and reflection at the outline adds more."""
     R, q = outline.sample(ANGLES)
     normal = spectrum(np.array([np.ones_like(q), q]) / np.hypot(1, q))
-    # A circular pulse of the functions' width, as it meets the boundary.
-    lags = np.linspace(R.min() - 4 * demand.width, R.max() + 4 * demand.width, 64)
-    pulse = spectrum(np.exp(-(((lags[:, None] - R) / demand.width) ** 2) / 2))
+    # A circular pulse with the functions' frequencies, as it meets the boundary.
+    width = 1 / math.hypot(1 / demand.width, mass * MASS_SHARE)
+    lags = np.linspace(R.min() - 4 * width, R.max() + 4 * width, 32)
+    pulse = spectrum(np.exp(-(((lags[:, None] - R[::4]) / width) ** 2) / 2))
     shape = max(
         bandwidth(normal, SHAPE_REST) * depth / SHAPE_DEPTH,
-        bandwidth(pulse, 10 * math.exp(-depth)),
+        bandwidth(pulse, math.exp(-depth)),
     )
     return math.ceil(math.hypot(_needed(demand.beyond_order, depth - SLACK), shape)) + 1

@@ -11,9 +11,9 @@ bubbles on each ring, times the waves.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 from scipy import linalg
 
+from pymodcone._bases.elements import shapes
 from pymodcone._bases.plane_angles import Waves
 from pymodcone._bases.plane_mesh import Rings
 from pymodcone._kernels.blocks import Block
@@ -21,8 +21,6 @@ from pymodcone._support.types import Floats, Indices, Mask
 
 # Each wave has this many bubbles more than polynomials, for the tails that its neighbours drive.
 SPARE_BUBBLES = 2
-# Gauss points beyond the degree. They bring ∫dρ/ρ to 1e-10, and resolve a test function's rest.
-SPARE_POINTS = 10
 
 
 class Radial(NamedTuple):
@@ -42,12 +40,8 @@ class Radial(NamedTuple):
 
     @classmethod
     def of(cls, low: float, high: float, count: int) -> "Radial":
-        bubbles, half = count + SPARE_BUBBLES, (high - low) / 2
-        t, weights = legendre.leggauss(bubbles + SPARE_POINTS)
-        rho, w = low + half * (1 + t), half * weights
-        P, k = legendre.legvander(t, bubbles + 1).T, np.arange(2, bubbles + 2)[:, None]
-        phi = np.vstack([(1 - t) / 2, (1 + t) / 2, (P[2:] - P[:-2]) / (2 * k - 1)])
-        slope = np.vstack([-P[0] / 2, P[0] / 2, P[1:-1]]) / half
+        t, weights, P, phi, slope = (values.T for values in shapes(count + SPARE_BUBBLES - 1))
+        rho, w, slope = low + (high - low) * t, (high - low) * weights, slope / (high - low)
         factor = np.linalg.cholesky((P * rho * w) @ P.T)
         dual = linalg.solve_triangular(factor, P, lower=True)[:count] * rho * w
         return cls(

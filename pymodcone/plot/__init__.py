@@ -3,6 +3,7 @@
 from pymodcone.plot._curves import convergence, dependence, diagonal, mass_dependence, spectrum
 from pymodcone.plot._heat import flow, mu_nu_map
 from pymodcone.plot._kernel import kernel, surface
+from pymodcone.plot._map import region_map
 
 __all__ = [
     "convergence",
@@ -12,6 +13,7 @@ __all__ = [
     "kernel",
     "mass_dependence",
     "mu_nu_map",
+    "region_map",
     "spectrum",
     "surface",
 ]

@@ -1,13 +1,13 @@
 """The float64 route for a row of blocks: the chain of ``resolvent``, with matrices for numbers."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymodcone._engines.embedded.cauchy import Coupling
+from pymodcone._engines.embedded.cauchy import Coupling, Wide
+from pymodcone._engines.embedded.eigen import graded_root
 from pymodcone._engines.embedded.resolvent import NEGLIGIBLE, quadrature
 from pymodcone._kernels.blocks import Block
 from pymodcone._support.types import Floats
@@ -38,11 +38,14 @@ def coupling(blocks: list[Block], inner: int) -> Coupling:
         np.sum(cell.diagonal[0] * b.loads) for cell, b in zip(cells, blocks, strict=True)
     )
     X = _square_root(blocks, own, trace)
-    plain = Coupling.of(X, np.arange(len(X)) < len(u), u, v)
+    k = len(u)
+    inner_root, outer_root = graded_root(X[:k, :k]), graded_root(X[k:, k:])
+    a, b = Wide.of(inner_root.vectors.T @ u), Wide.of(outer_root.vectors.T @ v)
     # Far cells dominate ‖v‖, but X_oo is graded: its small eigenvectors have next to nothing there.
-    near = X.diagonal()[len(u) :] <= plain.inner.values[-1]
-    floor = np.abs(plain.outer.vectors.T) @ np.abs(v) + np.linalg.norm(v[near], axis=0)
-    return replace(plain, b_floor=floor)
+    near = X.diagonal()[k:] <= inner_root.values.max()
+    b_floor = np.abs(outer_root.vectors.T) @ np.abs(v) + np.linalg.norm(v[near], axis=0)
+    inside = np.arange(len(X)) < k
+    return Coupling(X, inside, inner_root, outer_root, a, b, np.linalg.norm(u, axis=0), b_floor)
 
 
 def _generators(cells: Sequence[tuple[Floats, Floats]]) -> list[Generators]:

@@ -1,0 +1,193 @@
+"""Continuum values of regions in the plane: the plans, and what is refused before any work."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from pymodcone._bases.plane_angles import Outline
+from pymodcone._continuum.plane_functions import Survey, checked, on_boundary, survey
+from pymodcone._continuum.plane_limit import LEAST_DEPTH, PlaneLimit
+from pymodcone._continuum.plane_smearing import PlaneSmearing
+from pymodcone._continuum.plane_solve import Pair, Products
+from pymodcone._model.physics import Physics
+from pymodcone._model.star import Ellipse, Planar, Star, equal_angles
+from pymodcone._support import inputs
+
+# A test function is sought within this many σ of its centre, and then up to 2^DOUBLINGS as far.
+REACH, DOUBLINGS = 6.0, 3
+# It has died out if it has less than this share of ‖h‖² in the last tenth of that range.
+DIED_OUT = 1e-12
+# The survey looks at the outermost centre in each of so many directions, and as many others.
+DIRECTIONS = 8
+# The default tolerance is the power of ten next below this part of the values' size.
+DEFAULT_ACCURACY = 1e-4
+# In search of what would do, a parameter changes by this factor, at most so many times.
+EASING, MAX_EASINGS = 1.25, 24
+# In units of the region's scale: the search for a σ that would do begins no lower.
+LEAST_SIGMA = 0.01
+
+
+def plan(
+    physics: Physics, smearing: PlaneSmearing, components: Sequence[str], tolerance: float | None
+) -> PlaneLimit:
+    """The values come in the order of (component, sigma, mu, nu), all from the same meshes."""
+    outline = _outline(physics)
+    limit = _smeared(outline, physics.mass, smearing, components)
+    if limit is None or not limit.fits(LEAST_DEPTH):
+        _check_region(outline, physics.mass)
+        _refuse_width(outline, physics.mass, smearing)
+    return _with_tolerance(limit, tolerance)
+
+
+def plan_entropy(
+    physics: Physics, field: Any, momentum: Any, tolerance: float | None
+) -> PlaneLimit:
+    """One value, ⟨f₊, χM₊f₊⟩ + ⟨f₋, χM₋f₋⟩."""
+    outline = _outline(physics)
+    given = [("plus", "field", field), ("minus", "momentum", momentum)]
+    given = [entry for entry in given if entry[2] is not None]
+    functions = [checked(name, "x, y", data) for _, name, data in given]
+    found = survey(outline, functions, 1.0)
+    if found is None:
+        raise ValueError(
+            f"The Cauchy data vanish wherever the {outline.geometry.name} was sampled, so their "
+            "entropy is 0 or they are too narrow. Give wider data, inside the region."
+        )
+    step = 0.0 if field is None else on_boundary(outline, functions[0])
+    if step:
+        relative = step * outline.geometry.scale / found.squares[0] * found.demand.width**2
+        found = found._replace(demand=replace(found.demand, step=relative))
+    terms = [(component, _square(k)) for k, (component, *_) in enumerate(given)]
+    products = Products(functions, terms, 1.0, summed=True)
+    limit = PlaneLimit(outline, physics.mass, products, found, math.inf, step)
+    if not limit.fits(LEAST_DEPTH):
+        _check_region(outline, physics.mass)
+        raise ValueError(
+            "The Cauchy data are too narrow or too rough for the finest mesh. Use smooth data "
+            f"that vary over no less than about {0.1 * outline.geometry.scale:.2g}."
+        )
+    return _with_tolerance(limit, tolerance)
+
+
+def _square(k: int) -> Pair:
+    return lambda a, b: np.asarray(a[k] @ b[k])
+
+
+def _with_tolerance(limit: PlaneLimit, tolerance: float | None) -> PlaneLimit:
+    """The default is the same for every mass."""
+    if tolerance is None:
+        tolerance = 10.0 ** math.floor(math.log10(DEFAULT_ACCURACY * replace(limit, mass=0).size))
+    return replace(limit, tolerance=tolerance)
+
+
+def _outline(physics: Physics) -> Outline:
+    geometry = physics.geometry
+    assert isinstance(geometry, Planar)
+    geometry.check_ell(physics.ell)
+    if physics.temperature or physics.potential is not None:
+        raise ValueError(
+            f"The {geometry.name} takes neither a temperature nor a potential. Leave them out, "
+            "or use Ball(dimension=3), or solve_operator() on a lattice."
+        )
+    return Outline.of(geometry)
+
+
+def _smeared(
+    outline: Outline, mass: float, smearing: PlaneSmearing, components: Sequence[str] = ("minus",)
+) -> PlaneLimit | None:
+    """None if the test functions are too narrow to be seen."""
+    geometry, widths = outline.geometry, smearing.sigma.values
+    offsets = np.array(smearing.centres) - np.array(geometry.centre)
+    extent = np.hypot(*offsets.T).max() + REACH * max(widths)
+    extent /= geometry.radii(equal_angles()).min()
+    chosen = [smearing.centres[k] for k in _representatives(offsets)]
+    some = [smearing.at(point, sigma) for sigma in {min(widths), max(widths)} for point in chosen]
+    found: Survey | None = None
+    for _ in range(DOUBLINGS + 1):
+        found = survey(outline, some, extent)
+        if found and found.demand.reach(-math.log(DIED_OUT)) < 0.9 * extent:
+            break
+        extent *= 2
+    else:
+        if found is None:
+            return None
+        raise ValueError(
+            "A test function does not die out, or lies far from its mu. Use one that is "
+            f"negligible beyond {REACH * 2**DOUBLINGS:g} sigma."
+        )
+    if smearing.function is None:
+        exact = replace(found.demand, width=min(widths) / geometry.scale)
+        found = Survey(exact, np.ones(1))
+    terms = [(component, smearing.pair) for component in components]
+    extent = extent if smearing.function is None else math.inf
+    return PlaneLimit(outline, mass, Products(smearing.functions(), terms, extent), found, math.inf)
+
+
+def _representatives(offsets: Any) -> list[int]:
+    """The centres that are likely to ask most of a mesh. The error estimate covers the others."""
+    theta = equal_angles(DIRECTIONS)
+    outermost = (offsets @ np.array([np.cos(theta), np.sin(theta)])).argmax(axis=0)
+    spread = np.linspace(0, len(offsets) - 1, DIRECTIONS).round().astype(int)
+    return sorted({*outermost.tolist(), *spread.tolist()})
+
+
+def _fits(outline: Outline, mass: float, smearing: PlaneSmearing) -> bool:
+    limit = _smeared(outline, mass, smearing)
+    return limit is not None and limit.fits(LEAST_DEPTH)
+
+
+def _check_region(outline: Outline, mass: float) -> None:
+    """Raise if the shape or the mass is beyond the limits even for an easy test function."""
+    geometry = outline.geometry
+
+    def fits(region: Planar, mass: float) -> bool:
+        sigma = min(region.relative_sigma * 2 * region.scale, region.radii(equal_angles()).min())
+        return _fits(
+            Outline.of(region), mass, PlaneSmearing.read(region, region.centre, sigma, None)
+        )
+
+    if not fits(geometry, 0):
+        milder = (_milder(geometry, EASING**-k) for k in range(1, MAX_EASINGS))
+        _, remedy = next((pair for pair in milder if fits(pair[0], 0)), _milder(geometry, 0))
+        raise ValueError(
+            f"This {geometry.name} is too slender or too wavy for the finest mesh. {remedy} would "
+            "do. For other shapes, use solve_operator() on a lattice."
+        )
+    if not fits(geometry, mass):
+        masses = (min(mass, 1e3 / geometry.scale) * EASING**-k for k in range(1, MAX_EASINGS))
+        lighter = next((m for m in masses if fits(geometry, m)), 1 / geometry.scale)
+        raise ValueError(
+            f"mass={mass:g} is too large for the finest mesh of this {geometry.name}. "
+            f"A mass of {lighter:.2g} would do."
+        )
+
+
+def _milder(geometry: Planar, share: float) -> tuple[Planar, str]:
+    """The region with only this share of its departure from a disc, and its description."""
+    if isinstance(geometry, Ellipse):
+        ratio = min(max(geometry.a / geometry.b, geometry.b / geometry.a), 100) ** share
+        return Ellipse(ratio, 1), f"Axes in the ratio {ratio:.2g} to 1"
+    assert isinstance(geometry, Star)
+    cosines, sines = (share * np.array(terms or ()) for terms in (geometry.cosines, geometry.sines))
+    milder = replace(geometry, cosines=cosines.tolist(), sines=sines.tolist())
+    return milder, f"A more central centre may help; its cosines and sines times {share:.2g}"
+
+
+def _refuse_width(outline: Outline, mass: float, smearing: PlaneSmearing) -> NoReturn:
+    """Name the nearest σ that would do, narrower ones for a test function that is too wide."""
+    scale, widths = outline.geometry.scale, smearing.sigma.values
+    wide = max(widths) > scale
+    start = min(max(widths), 100 * scale) if wide else max(min(widths), LEAST_SIGMA * scale)
+    remedy = "Use smoother test functions, or fewer, or centres further inside."
+    for k in range(MAX_EASINGS):
+        sigma = float(f"{start * EASING ** (-k if wide else k):.2g}")
+        if _fits(outline, mass, replace(smearing, sigma=inputs.Axis("sigma", (sigma,), True))):
+            remedy = f"sigma={sigma:g} on its own would do, for a few digits."
+            break
+    raise ValueError(
+        f"The finest mesh cannot resolve these test functions at sigma="
+        f"{', '.join(f'{width:g}' for width in widths[:6])}. {remedy}"
+    )

@@ -1,0 +1,119 @@
+"""Functions on the plane: what they ask of a mesh, and their overlaps with its basis."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import linalg
+
+from pymodcone._bases.elements import gauss, polynomials
+from pymodcone._bases.plane_angles import Outline, spectrum
+from pymodcone._bases.plane_mesh import Demand
+from pymodcone._kernels.plane import Radial
+from pymodcone._support.functions import real_values
+from pymodcone._support.types import Floats
+
+#: From arrays x and y to values of the same shape.
+Function: TypeAlias = Callable[[Floats, Floats], Floats]
+
+# The survey's grid shows about twice the detail of the finest mesh.
+SURVEY_RADII, SURVEY_ANGLES = 192, 512
+
+
+class Moments(NamedTuple):
+    """Integrals of some functions, in units of the region's scale."""
+
+    #: For each ring, the overlaps over (function, polynomial, wave).
+    overlaps: list[Floats]
+    #: ‖f‖².
+    squares: Floats
+
+
+def gaussian(mu: Sequence[float], sigma: float) -> Function:
+    """h = exp(−|x − μ|²/(2σ²))/(σ√π), of unit norm."""
+    height, rate = 1 / (sigma * math.sqrt(math.pi)), -1 / (2 * sigma**2)
+    return lambda x, y: height * np.exp(rate * ((x - mu[0]) ** 2 + (y - mu[1]) ** 2))
+
+
+def checked(name: str, signature: str, function: Any, *parameters: Any) -> Function:
+    """A user's function, called on flat arrays, or point by point if it takes only numbers."""
+    if not callable(function):
+        raise TypeError(f"{name} must be callable as {name}({signature}).")
+
+    def values(x: Floats, y: Floats) -> Floats:
+        try:
+            try:
+                found = function(x.flatten(), y.flatten(), *parameters)
+            except (TypeError, ValueError):
+                points = zip(x.ravel().tolist(), y.ravel().tolist(), strict=True)
+                found = [function(*point, *parameters) for point in points]
+        except TypeError as error:
+            raise TypeError(
+                f"In the plane, it is called as {name}({signature}): {error}"
+            ) from error
+        return real_values(f"The {name}", found, (x.size,)).reshape(x.shape)
+
+    return values
+
+
+class Survey(NamedTuple):
+    demand: Demand
+    #: ‖f‖² of each function.
+    squares: Floats
+
+
+def survey(outline: Outline, functions: Sequence[Function], extent: float) -> Survey | None:
+    """Sample the functions for ρ < extent. None if they all vanish there."""
+    t, weights = gauss(SURVEY_RADII)
+    rho, (R, q) = extent * t, outline.sample(SURVEY_ANGLES)
+    to_degrees = polynomials(t, len(t)).T * weights
+    measure, (x, y) = (weights * rho)[:, None], outline.points(rho, SURVEY_ANGLES)
+    widths, shares, squares = [], [], []
+    for f in (function(x, y) for function in functions):
+        squares.append(np.sum((measure * f**2) @ R**2))
+        if not squares[-1]:
+            continue
+        f = f / np.abs(f).max()
+        along = np.gradient(f, rho, axis=0)
+        around = (np.roll(f, -1, 1) - np.roll(f, 1, 1)) * (SURVEY_ANGLES / (4 * math.pi))
+        slopes = np.sum(measure * (along**2 + (around / rho[:, None] - q * along) ** 2))
+        density = (measure * f**2) @ R**2
+        widths.append(math.sqrt(density.sum() / max(slopes, density.sum())))
+        degrees = ((to_degrees @ f) ** 2).sum(axis=1)
+        shares.append([_beyond(p) for p in (density, spectrum(f * np.sqrt(measure)), degrees)])
+    if not widths:
+        return None
+    beyond = (np.max(kind, axis=0) for kind in zip(*shares, strict=True))
+    area = outline.geometry.scale**2 * extent * 2 * math.pi / SURVEY_ANGLES
+    return Survey(Demand(min(widths), rho, *beyond), area * np.array(squares))
+
+
+def moments(
+    outline: Outline, functions: Sequence[Function], radials: list[Radial], duals: Floats
+) -> Moments:
+    """The overlaps with P·e on these rings, for the waves with the rows of ``duals``."""
+    count, scale = duals.shape[1], outline.geometry.scale
+    x, y = outline.points(np.concatenate([radial.rho for radial in radials]), count)
+    over_rho = linalg.block_diag(*(radial.dual for radial in radials))
+    measure = np.concatenate([radial.measure for radial in radials])
+    area = outline.sample(count)[0] ** 2 * (2 * math.pi / count)
+    overlaps = np.empty((len(functions), len(over_rho), len(duals)))
+    squares = np.empty(len(functions))
+    for k, function in enumerate(functions):
+        f = scale * function(x, y)
+        overlaps[k], squares[k] = over_rho @ f @ duals.T, measure @ f**2 @ area
+    cuts = np.cumsum([len(radial.dual) for radial in radials[:-1]])
+    return Moments(np.split(overlaps, cuts, axis=1), squares)
+
+
+def on_boundary(outline: Outline, function: Function) -> float:
+    """∮f² ds just inside the boundary."""
+    R, q = outline.sample(4 * SURVEY_ANGLES)
+    f = function(*outline.points(np.array([1 - 1e-12]), len(R)))[0]
+    return float(2 * math.pi * outline.geometry.scale * np.mean(f**2 * R * np.hypot(1, q)))
+
+
+def _beyond(parts: Floats) -> Floats:
+    """The share of all that come after each."""
+    return np.append(np.cumsum(parts[:0:-1])[::-1] / parts.sum(), 0)

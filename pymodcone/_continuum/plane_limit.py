@@ -1,0 +1,159 @@
+"""The limit of some products around a star-shaped region: which meshes to solve on."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymodcone._bases.plane_angles import Outline
+from pymodcone._bases.plane_mesh import Rings, hardness
+from pymodcone._continuum.plane_functions import Survey
+from pymodcone._continuum.plane_solve import Products, Sample, solve
+from pymodcone._continuum.refine import MESHES, Step, converge
+from pymodcone._model.star import ANGLES, Ellipse
+from pymodcone._support.errors import AccuracyError
+from pymodcone._support.report import progress
+from pymodcone._support.types import Floats
+
+# The sectors of a mesh may together cost as much as one with so many functions, which takes 3 GB.
+MAX_FUNCTIONS = 6000
+# The survey resolves orders and degrees up to these.
+MAX_ORDER, MAX_COUNT = 180, 160
+# The number of overlaps that are held at once: 1 GB.
+MAX_OVERLAPS = 2**27
+# The depth rises by this from one mesh to the next, and is sought in the smaller steps.
+DEPTH_STEP, SEARCH_STEP = 1.5, 0.25
+# The estimated error is about this many times the size of a product times e^−depth.
+RESERVE = 7.0
+# The least depth of a finest mesh. It gives two or three digits, and no problem gets fewer.
+LEAST_DEPTH = 8.0
+# Beyond the first depth rounding takes over, and without mass already beyond the second.
+MOST_DEPTH, MOST_MASSLESS_DEPTH = 23.0, 18.5
+# What a mesh misses of a function has squared wave numbers up to this times the mesh's own.
+MISSED_FREQUENCY = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneLimit:
+    """The plan for some products at one mass."""
+
+    outline: Outline
+    mass: float
+    products: Products
+    survey: Survey
+    tolerance: float
+    #: ∮f² ds of a field that ends on the boundary with a step.
+    step: float = 0.0
+
+    def fits(self, depth: float) -> bool:
+        """Whether the mesh of that depth is within the limits."""
+        demand = self.survey.demand
+        if max(self._frequency, demand.rho[-1] * self._radius / demand.width) > MAX_COUNT:
+            return False
+        rings = self._rings(depth)
+        if rings.highest > MAX_ORDER or rings.counts.max() > MAX_COUNT:
+            return False
+        reached = rings.counts[rings.edges[:-1] < self.products.extent].max(axis=1).sum()
+        overlaps = len(self.products.functions) * reached * (2 * rings.highest + 1)
+        return self._cost(rings) <= MAX_FUNCTIONS**3 and bool(overlaps <= MAX_OVERLAPS)
+
+    @property
+    def size(self) -> float:
+        """About the largest of the products."""
+        sizes = [self._size(name) for name, _ in self.products.terms]
+        squares = self.survey.squares
+        return float(squares @ sizes if self.products.summed else squares.max() * max(sizes))
+
+    def estimate(self) -> Step:
+        """The products in one flat array."""
+        depth = math.log(RESERVE * hardness(self._frequency) * max(self.size / self.tolerance, 1))
+        depth = min(max(depth, LEAST_DEPTH), self._most_depth)
+        while depth > LEAST_DEPTH and not self.fits(depth):
+            depth = max(depth - SEARCH_STEP, LEAST_DEPTH)
+        return converge(self._steps(depth), self.tolerance)
+
+    def _steps(self, depth: float) -> Iterator[Step]:
+        """The meshes that lead up to this depth, and then finer ones as far as the limits allow."""
+        depths = np.arange(depth - (MESHES - 1) * DEPTH_STEP, self._most_depth + 0.01, DEPTH_STEP)
+        planned = sum(self._cost(self._rings(d)) for d in depths[:MESHES])
+        with progress(f"{self.outline.geometry.name}, m={self.mass:g}", 100) as bar:
+            for level, d in enumerate(depths.tolist()):
+                if level >= MESHES and not self.fits(d):
+                    return
+                rings = self._rings(d)
+                if level >= MESHES:
+                    bar.total = bar.n + 100 * self._cost(rings) / planned
+                try:
+                    sample = solve(
+                        self.outline,
+                        rings,
+                        self.mass,
+                        self.products,
+                        checked=level >= MESHES - 1,
+                        report=lambda n: bar.update(100 * n**3 / planned),
+                    )
+                except AccuracyError as error:
+                    if level >= MESHES:
+                        return
+                    raise AccuracyError(
+                        "Rounding errors spoil the meshes that this tolerance needs. Use a larger "
+                        "tolerance, mass or sigma."
+                    ) from error
+                value = sample.value - (self.step and self.step * self._step_energy(d))
+                cutoff = float(rings.edges[-1]) * self._radius * self._unit
+                n = sum(map(rings.size, self.outline.orders(rings.highest)))
+                yield Step(value, sample.rounding + self._expected(sample, d), n, cutoff)
+
+    def _expected(self, sample: Sample, depth: float) -> Floats:
+        """The error that a mesh is designed for, and that of the parts that it misses."""
+
+        def roots(component: str) -> tuple[Floats, Floats]:
+            missed = sample.missed * (MISSED_FREQUENCY * depth if component == "plus" else 1)
+            designed = sample.squares * math.exp(-depth) * hardness(self._frequency)
+            root = np.sqrt(self._size(component) * (designed + missed))
+            return root[:, None], root[:, None]
+
+        return self.products.of(roots)
+
+    def _step_energy(self, depth: float) -> float:
+        """What the layers add to ⟨f, M₊f⟩ for each unit of ∮f² ds, if f ends on the boundary.
+
+        This does not vanish as the layers get thinner, and depends on nothing but their degrees
+        and ratios. So it can be read off f = 1 on the massless unit disc, where ⟨f, M₊f⟩ = π².
+        """
+        rings = Rings.of(self.outline, self.survey.demand, self.mass, depth, far=True)
+        constant = Products([lambda x, y: np.ones_like(x)], [("plus", lambda a, b: a @ b.T)], 1.0)
+        disc, isotropic = Outline.of(Ellipse(1, 1)), Rings(rings.edges, rings.counts[:, :1])
+        value = solve(disc, isotropic, 0, constant, checked=False).value[0]
+        return float(value - math.pi**2) / (2 * math.pi)
+
+    def _size(self, component: str) -> float:
+        """About ⟨f, M f⟩/‖f‖², from M₋ = πR and M₊ = πR(k² + m²)."""
+        width = self.survey.demand.width * self._unit
+        weight = math.pi * self._radius * self._unit
+        return weight if component == "minus" else weight * (width**-2 + self.mass**2)
+
+    def _rings(self, depth: float) -> Rings:
+        return Rings.of(self.outline, self.survey.demand, self.mass, depth)
+
+    def _cost(self, rings: Rings) -> int:
+        return sum(rings.size(orders) ** 3 for orders in self.outline.orders(rings.highest))
+
+    @property
+    def _frequency(self) -> float:
+        return self._radius * math.hypot(self.mass * self._unit, 1 / self.survey.demand.width)
+
+    @property
+    def _most_depth(self) -> float:
+        light = self.mass * self._unit < math.exp(-MOST_MASSLESS_DEPTH / 2)
+        return MOST_MASSLESS_DEPTH if light else MOST_DEPTH
+
+    @property
+    def _unit(self) -> float:
+        return self.outline.geometry.scale
+
+    @property
+    def _radius(self) -> float:
+        """The largest, in that unit."""
+        return float(self.outline.sample(ANGLES)[0].max())

@@ -1,0 +1,100 @@
+"""Products ⟨f, M g⟩ on one mesh around a star-shaped region."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from pymodcone._bases.plane_angles import Outline, Waves
+from pymodcone._bases.plane_mesh import Rings
+from pymodcone._continuum.plane_functions import Function, moments
+from pymodcone._engines.embedded import blocks, cauchy
+from pymodcone._kernels.plane import assemble, radial_integrals
+from pymodcone._support.types import Floats
+
+# The size of the jitter, and how many times the change that it causes counts as the error.
+JITTER, JITTER_SAFETY = 1e-14, 10.0
+# A sector is not solved if no function has more than this part of its ‖f‖² there.
+EMPTY = 1e-24
+
+
+#: Σₖ a[i, k]·b[j, k] for the wanted pairs (i, j) of functions.
+Pair: TypeAlias = Callable[[Floats, Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Products:
+    """Which ⟨f, M g⟩ are wanted: for each component of M some pairs, listed or ``summed``."""
+
+    functions: Sequence[Function]
+    terms: Sequence[tuple[str, Pair]]
+    #: The functions count for ρ below this. At 1, the outer block of M is not needed.
+    extent: float
+    summed: bool = False
+
+    def of(self, factors: Callable[[str], tuple[Floats, Floats]]) -> Floats:
+        """The flat array of products, from the two factors for each component."""
+        flat = np.concatenate([np.ravel(pair(*factors(name))) for name, pair in self.terms])
+        return np.asarray(flat.sum(keepdims=True)) if self.summed else flat
+
+
+class Sample(NamedTuple):
+    """What one mesh gives."""
+
+    value: Floats
+    rounding: Floats
+    #: ‖f‖² of each function, and the part of that which the basis misses.
+    squares: Floats
+    missed: Floats
+
+
+def solve(
+    outline: Outline,
+    rings: Rings,
+    mass: float,
+    products: Products,
+    *,
+    checked: bool = True,
+    report: Callable[[int], object] = lambda size: None,
+) -> Sample:
+    """Add up the sectors. ``report`` hears their sizes, and ``checked`` solves each twice."""
+    unit = outline.geometry.scale
+    count = outline.angles_for(rings.highest)
+    sectors = [Waves.of(outline, orders, count) for orders in outline.orders(rings.highest)]
+    radials = radial_integrals(rings)
+    reached = radials[: np.count_nonzero(rings.edges[:-1] < products.extent)]
+    duals = np.vstack([waves.dual for waves in sectors])
+    overlaps, squares = moments(outline, products.functions, reached, duals)
+
+    nothing = np.zeros((len(squares), 1))
+    zeros = products.of(lambda _: (nothing, nothing))
+    values, roundings, caught, start = [zeros], [zeros], np.zeros(len(squares)), 0
+    for waves in sectors:
+        own = [ring[:, :, start : start + len(waves.orders)] for ring in overlaps]
+        start += len(waves.orders)
+        if np.any(sum((ring**2).sum(axis=(1, 2)) for ring in own) > EMPTY * squares):
+            parts = assemble(rings, radials, waves, mass * unit)
+            h = np.hstack(
+                [f[:, part.kept] @ part.turn for f, part in zip(own, parts, strict=False)]
+            )
+            coupling = blocks.coupling([part.block for part in parts], rings.inner)
+            values.append(_products(coupling, products, h, unit))
+            again = (
+                _products(coupling.jittered(JITTER), products, h, unit) if checked else values[-1]
+            )
+            roundings.append(JITTER_SAFETY * np.abs(again - values[-1]))
+            caught += (h**2).sum(axis=1)
+        report(rings.size(waves.orders))
+    return Sample(np.sum(values, 0), np.sum(roundings, 0), squares, np.abs(squares - caught))
+
+
+def _products(coupling: cauchy.Coupling, products: Products, h: Floats, unit: float) -> Floats:
+    """M₋ is a length, and M₊ the inverse of one. The overlaps h may end before the basis does."""
+    solution = cauchy.solve(coupling, strict=False, outside=products.extent > 1)
+
+    def factors(component: str) -> tuple[Floats, Floats]:
+        M = getattr(solution, component)[: h.shape[1], : h.shape[1]]
+        return h @ M * (unit if component == "minus" else 1 / unit), h
+
+    return products.of(factors)

@@ -1,0 +1,91 @@
+"""Values at points of the plane, as a map over their region."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colors, ticker
+from matplotlib.axes import Axes
+from matplotlib.patches import Polygon
+from matplotlib.tri import Triangulation
+
+from pymodcone._model.star import Planar
+from pymodcone._results.labels import geometry_of
+from pymodcone._support.types import Floats
+from pymodcone.plot._cells import COLOURS
+from pymodcone.plot._common import axes_for, main_variable
+from pymodcone.plot._text import quantity, set_title, write
+
+# Fewer points than this are drawn as dots: contours between them would be mostly guesswork.
+_FEW = 30
+_LEVELS = 16
+# Points count as a line if they spread less than this across it, relative to their length.
+_FLAT = 1e-6
+# A map has both signs if the rarer one reaches this part of the other.
+_SIGNED = 0.2
+# Points up to this ρ count as lying in the region.
+_WITHIN = 1 + 1e-6
+
+
+def region_map(data: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
+    """Draw smeared values over the points μ of an ``Ellipse`` or a ``Star``, with its outline.
+
+    For a single μ and many ν, the map is over ν. ``style`` goes to matplotlib's ``tricontourf``,
+    or to ``scatter`` if the points are few or lie on a line.
+    """
+    values, dim = _over_points(main_variable(data))
+    geometry = geometry_of(values)
+    assert isinstance(geometry, Planar)
+    x, y, z = (np.ravel(array) for array in (values[f"{dim}_x"], values[f"{dim}_y"], values))
+    points, first = np.unique(np.column_stack([x, y])[np.isfinite(z)], axis=0, return_index=True)
+    z = z[np.isfinite(z)][first]
+    if not len(z):
+        raise ValueError("These data have no finite value to draw.")
+
+    ax = axes_for(ax)
+    outline = Polygon(geometry.outline(), fill=False, edgecolor="black", linewidth=1.2, zorder=3)
+    ax.add_patch(outline)
+    style = {**_colours(z, style), **style}
+    spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    if len(z) < _FEW or spread[1] < _FLAT * spread[0]:
+        style.pop("levels", None)
+        drawn: Any = ax.scatter(*points.T, c=z, **{"edgecolors": "grey", "zorder": 4, **style})
+    else:
+        limits = style.get("vmin", z.min()), style.get("vmax", z.max())
+        style.setdefault("levels", ticker.MaxNLocator(_LEVELS).tick_values(*limits))
+        drawn = ax.tricontourf(Triangulation(*points.T), z, **style)
+        if geometry.rho(points).max() <= _WITHIN:
+            drawn.set_clip_path(outline)
+    drawn.sticky_edges.x.clear()
+    drawn.sticky_edges.y.clear()
+    ax.autoscale_view()
+    ax.set(aspect="equal", xlabel="$x$", ylabel="$y$")
+    bar = ax.figure.colorbar(drawn, cax=ax.inset_axes((1.04, 0, 0.04, 1)))
+    write(bar.ax.yaxis.label, quantity(values))
+    set_title(ax, values)
+    return ax
+
+
+def _over_points(values: xr.DataArray) -> tuple[xr.DataArray, str]:
+    """The values without dims of length one, and which of mu and nu they run over."""
+    if "mu_x" not in values.coords:
+        raise ValueError(
+            "A map needs values at points of the plane. Pass a result of continuum() for an "
+            "Ellipse or a Star; of two results, both must have the same points."
+        )
+    values = values.squeeze()
+    for dim in ("mu", "nu"):
+        if f"{dim}_x" in values.coords and values[f"{dim}_x"].dims == values.dims:
+            return values, dim
+    raise ValueError(
+        f"A map shows values over the points of mu or of nu, but the dims are {values.dims}. "
+        "Select one of the others, as in .sel(mass=1) or .isel(nu=0)."
+    )
+
+
+def _colours(z: Floats, style: dict[str, Any]) -> dict[str, Any]:
+    """Values of both signs get colours that diverge from zero."""
+    if "colors" in style or min(z.max(), -z.min()) <= _SIGNED * np.abs(z).max():
+        return {}
+    scaled = bool(style.keys() & {"vmin", "vmax"})
+    return {"cmap": COLOURS} | ({} if scaled else {"norm": colors.CenteredNorm(0, np.abs(z).max())})
