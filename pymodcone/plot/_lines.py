@@ -102,7 +102,7 @@ def finish(ax: Axes, along: str) -> Axes:
         if label and line.get_label() == record.label:
             record.label = label
             line.set_label(label)
-    write(ax.xaxis.label, axis_label(along))
+    write(ax.xaxis.label, axis_label(along, shared(all_facts).get("geometry")))
     write(ax.yaxis.label, ", ".join(dict.fromkeys(facts["quantity"] for facts in all_facts)))
     ax.grid(alpha=0.25)
     place_legend(ax, {record.label for record in drawn.values() if record.label})

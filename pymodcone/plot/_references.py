@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -49,7 +49,7 @@ def add_references(ax: Axes, curves: list[Curve], lines: list[Line2D]) -> None:
             try:
                 # At a temperature it is NaN near the boundary, and the plot shows as much.
                 with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-                    y = values(mu=mu).values
+                    y = values(mu=mu).values.copy()
             except ValueError:  # Such as M₊ at a wall, where it is infinite.
                 continue
             for old in there:
@@ -129,4 +129,9 @@ def _tends_to_the_parabola(geometry: Geometry) -> bool:
 
 
 def _limit(geometry: Geometry, sigma: float, name: str, mu: Floats) -> xr.DataArray:
-    return reference_curves(geometry, mu=mu, sigma=sigma)[name]
+    return _limits(geometry, sigma, tuple(mu))[name]
+
+
+@lru_cache(maxsize=8)
+def _limits(geometry: Geometry, sigma: float, mu: tuple[float, ...]) -> xr.Dataset:
+    return reference_curves(geometry, mu=mu, sigma=sigma)

@@ -1,5 +1,6 @@
 """Labels and titles. Symbols are mathtext that TeX reads too, and users' text stays text."""
 
+import dataclasses
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +10,7 @@ import xarray as xr
 from matplotlib.font_manager import findfont
 from matplotlib.text import Text
 
-from pymodcone._model.catalogue import FIELDS
+from pymodcone._model.catalogue import FIELDS, KINDS
 from pymodcone._results.labels import POTENTIAL
 from pymodcone.plot._facts import QUIET, REGION, Facts, distinctive, facts_of
 
@@ -50,12 +51,12 @@ def quantity(data: xr.DataArray) -> str:
     return _typeset(data.attrs.get("long_name", data.name or ""))
 
 
-def axis_label(key: str) -> str:
+def axis_label(key: str, geometry: Any = None) -> str:
     """Such as 'mass m'. A symbol that spells the name stands alone."""
     words = _typeset(_WORDS.get(key, key.replace("_", " ") if key in FIELDS else key))
-    if key not in SYMBOLS:
+    if not (symbol := _symbol(key, geometry)):
         return words
-    return f"${SYMBOLS[key]}$" if SYMBOLS[key].lstrip("\\") == key else f"{words} ${SYMBOLS[key]}$"
+    return f"${symbol}$" if symbol.lstrip("\\") == key else f"{words} ${symbol}$"
 
 
 def set_title(ax: Any, about: xr.DataArray | Facts) -> None:
@@ -63,8 +64,8 @@ def set_title(ax: Any, about: xr.DataArray | Facts) -> None:
     facts = facts_of(about) if isinstance(about, xr.DataArray) else about
     facts = {k: v for k, v in facts.items() if k not in QUIET and not _is_absent(k, v)}
     name = plain(facts.pop("geometry", ""))
-    region = [_statement(k, v, spelt=True) for k, v in facts.items() if k in REGION]
-    rest = [_statement(k, v) for k, v in facts.items() if k not in REGION]
+    region = [_statement(k, v, name, spelt=True) for k, v in facts.items() if k in REGION]
+    rest = [_statement(k, v, name) for k, v in facts.items() if k not in REGION]
     items = region + rest or [""]
     items[0] = f"{name}: {items[0]}" if name and items[0] else name or items[0]
     title = ax.set_title("", fontsize="medium")
@@ -80,7 +81,10 @@ def legend_labels(all_facts: Sequence[Facts]) -> list[str]:
     different = distinctive(all_facts)
     count = len({tuple(facts.items()) for facts in different})
     for digits in (4, 8, 17):
-        labels = [", ".join(_statement(k, v, digits) for k, v in f.items()) for f in different]
+        labels = [
+            ", ".join(_statement(k, v, whole.get("geometry"), digits) for k, v in own.items())
+            for own, whole in zip(different, all_facts, strict=True)
+        ]
         if len(set(labels)) == count:
             break
     return labels
@@ -99,7 +103,7 @@ def _is_absent(key: str, value: Any) -> bool:
     return optional and not isinstance(value, str) and not np.any(value)
 
 
-def _statement(key: str, value: Any, digits: int = 4, *, spelt: bool = False) -> str:
+def _statement(key: str, value: Any, geometry: Any, digits: int = 4, *, spelt: bool = False) -> str:
     if key == "quantity":
         return str(value)
     if key == POTENTIAL:
@@ -110,9 +114,16 @@ def _statement(key: str, value: Any, digits: int = 4, *, spelt: bool = False) ->
         return f"{plain(key.replace('_', ' ') if key in QUIET else key)} = {plain(value)}"
     pairs = key in FIELDS and FIELDS[key].kind == "pairs"
     number = _numbers(value, digits, pairs) if isinstance(value, tuple) else _number(value, digits)
-    if key not in SYMBOLS:
-        return f"{axis_label(key)} = ${number}$"
-    return f"{axis_label(key)[:-1] if spelt else '$' + SYMBOLS[key]} = {number}$"
+    if not (symbol := _symbol(key, geometry)):
+        return f"{axis_label(key, geometry)} = ${number}$"
+    return f"{axis_label(key, geometry)[:-1] if spelt else '$' + symbol} = {number}$"
+
+
+def _symbol(key: str, geometry: Any) -> str:
+    """Geometries may have different symbols for fields of one name."""
+    fields = dataclasses.fields(KINDS[geometry]) if geometry in KINDS else ()
+    own = {field.name: field.metadata.get("symbol", "") for field in fields}
+    return str((SYMBOLS | own).get(key, ""))
 
 
 def _number(value: float, digits: int) -> str:
