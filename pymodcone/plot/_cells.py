@@ -31,7 +31,7 @@ def paint(
         decades = 10.0 ** (np.ceil(np.log10(max(-low, high))) - np.arange(_DECADES, 0, -1))
         norm = colors.SymLogNorm(decades[0], vmin=low, vmax=high)
         ticks = np.concatenate([-decades[::-1], [0], decades])
-    own = {"norm": norm, "cmap": COLOURS, "rasterized": True}
+    own: dict[str, Any] = {"norm": norm, "cmap": COLOURS, "rasterized": True}
     mesh = ax.pcolormesh(x, y, values.T, **own | style)
     write(ax.figure.colorbar(mesh, ax=ax, ticks=ticks).ax.yaxis.label, label)
 
@@ -63,7 +63,7 @@ def edges(data: xr.DataArray, dim: str) -> Floats:
 def edges_around(centres: Floats) -> Floats:
     """Midway between ascending points, and as far again at the ends."""
     if len(centres) == 1:
-        return centres + np.array([-0.5, 0.5])
+        return np.array([centres[0] - 0.5, centres[0] + 0.5])
     middle = (centres[1:] + centres[:-1]) / 2
     return np.concatenate([[2 * centres[0] - middle[0]], middle, [2 * centres[-1] - middle[-1]]])
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import xarray as xr
+from matplotlib.axes import Axes
 
 from pymodcone._analysis.compare import errors_of
 from pymodcone._results.files import warn_if_unfinished
@@ -11,15 +12,16 @@ from pymodcone._results.labels import attributes_of
 MAIN_VARIABLES = ("value", "M_minus", "M_plus")
 
 
-def axes_for(ax: Any, **options: str) -> Any:
+def axes_for(ax: Axes | None, **options: str) -> Axes:
     """The given axes, or else those of a new figure."""
     if ax is not None:
-        if not hasattr(ax, "set_xlabel"):
+        if not isinstance(ax, Axes):
             raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
         return ax
     from matplotlib import pyplot  # Importing it picks a backend, so only when it is needed.
 
-    return pyplot.figure(layout="constrained").add_subplot(**options)
+    new: Axes = pyplot.figure(layout="constrained").add_subplot(**options)
+    return new
 
 
 def main_variable(data: Any, names: tuple[str, ...] = MAIN_VARIABLES) -> xr.DataArray:

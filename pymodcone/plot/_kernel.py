@@ -61,8 +61,8 @@ def surface(
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
     M = _matrix(M, window)
-    ax = axes_for(ax, projection="3d")
-    if not hasattr(ax, "plot_surface"):
+    space: Any = axes_for(ax, projection="3d")
+    if not hasattr(space, "plot_surface"):
         raise TypeError("surface needs 3D axes. Make them with add_subplot(projection='3d').")
     values = _kernel_values(M)
     facets = _facets(M["x"].values, M["y"].values, values)
@@ -72,14 +72,14 @@ def surface(
         top = style.pop("vmax", float(np.abs(heights).max(initial=0)) or 1.0)
         norm = colors.Normalize(style.pop("vmin", -abs(top)), top)
         own |= {"array": heights, "norm": norm, "cmap": COLOURS}
-    had_data = ax.has_data()
-    ax.add_collection(Poly3DCollection(facets, **own | style), autolim=False)
-    ax.auto_scale_xyz(M["x"].values, M["y"].values, values[np.isfinite(values)], had_data)
-    write(ax.zaxis.label, _kernel_label(M))
-    ax.view_init(elev=20, azim=-66)
-    ax.set_box_aspect(None, zoom=0.88)
-    _label_kernel(ax, M)
-    return ax
+    had_data = space.has_data()
+    space.add_collection(Poly3DCollection(facets, **own | style), autolim=False)
+    space.auto_scale_xyz(M["x"].values, M["y"].values, values[np.isfinite(values)], had_data)
+    write(space.zaxis.label, _kernel_label(M))
+    space.view_init(elev=20, azim=-66)
+    space.set_box_aspect(None, zoom=0.88)
+    _label_kernel(space, M)
+    return space
 
 
 def _facets(x: Floats, y: Floats, values: Floats) -> Floats:
@@ -96,8 +96,9 @@ def _facets(x: Floats, y: Floats, values: Floats) -> Floats:
     j = np.clip(i + k, 0, len(y) - 1)
     points = np.stack([x[i], y[j], values[i, j]], axis=-1)
     corners = [points[:-1, :-1], points[1:, :-1], points[1:, 1:], points[:-1, 1:]]
-    facets = np.stack(corners, axis=2).reshape(-1, 4, 3)
-    return facets[(np.ptp(facets[..., 1], axis=1) > 0) & np.isfinite(facets).all(axis=(1, 2))]
+    facets: Floats = np.stack(corners, axis=2).reshape(-1, 4, 3)
+    wide, finite = np.ptp(facets[..., 1], axis=1) > 0, np.isfinite(facets).all(axis=(1, 2))
+    return np.asarray(facets[wide & finite])
 
 
 def _matrix(data: Any, window: Any) -> xr.DataArray:

@@ -1,9 +1,11 @@
 """A legend that stays inside the figure, whoever made the axes."""
 
 import math
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from matplotlib.axes import Axes
+from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
 from matplotlib.legend import Legend
 
 from pymodcone.plot._text import write
@@ -39,21 +41,27 @@ def place_legend(ax: Axes, ours: set[str]) -> None:
         share = (legend.get_window_extent().x1 - room.x1) / room.width
         if share <= _SHARE:
             break
-    figure = ax.figure.figure  # The whole figure, also from a subfigure.
-    engine = figure.get_layout_engine()
-    if not hasattr(engine, "set") or not engine.get() or ax.get_subplotspec() is None:
+    if not _is_laid_out(ax):
         _GIVEN_UP[ax] = min(share, 0.9)
         _widen(ax, 1 - _GIVEN_UP[ax])
+
+
+def _is_laid_out(ax: Axes) -> bool:
+    """Whether the figure makes room for a legend by itself."""
+    figure: Any = ax.figure.figure  # The whole figure, also from a subfigure.
+    engines = (ConstrainedLayoutEngine, TightLayoutEngine)
+    return isinstance(figure.get_layout_engine(), engines) and ax.get_subplotspec() is not None
 
 
 def _legend(ax: Axes, ours: set[str], font: str, columns_beside: int = 0) -> Legend:
     # The references lie beneath the data, and come after them.
     entries = zip(*ax.get_legend_handles_labels(), strict=True)
     ordered = sorted(entries, key=lambda entry: getattr(entry[0], "zorder", None) == BENEATH)
-    beside = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": columns_beside}
-    legend = ax.legend(
-        *zip(*ordered, strict=True), fontsize=font, **beside if columns_beside else {}
-    )
+    handles, labels = zip(*ordered, strict=True)
+    place: dict[str, Any] = {}
+    if columns_beside:
+        place = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": columns_beside}
+    legend = ax.legend(handles, labels, fontsize=font, **place)
     for text in legend.get_texts():
         if text.get_text() in ours:
             write(text, text.get_text())

@@ -18,7 +18,7 @@ from pymodcone.plot._legend import place_legend
 from pymodcone.plot._text import axis_label, legend_labels, quantity, set_title, write
 
 MAX_CURVES = 40
-# A curve with more points has no markers, which would hide its line style.
+# Curves with more points have no markers, which would hide the line style, unless some are missing.
 _MARKED = 30
 _OF_BARS = ("capsize", "capthick", "ecolor", "elinewidth", "errorevery")
 
@@ -30,6 +30,7 @@ class Curve:
     facts: Facts
     #: Its places among the colours and among the line styles.
     places: tuple[int, int]
+    marked: bool
 
 
 @dataclass
@@ -53,28 +54,32 @@ def split(values: xr.DataArray, errors: xr.DataArray | None, along: str) -> list
         raise ValueError(f"That would be {math.prod(shape)} curves. Select fewer with .sel().")
     longer = [size for size in shape if size > 1]
     styles = longer[-1] if len(longer) > 1 else 1
-    curves = []
+    marked = values.sizes[dim] <= _MARKED or not np.isfinite(values.values).all()
+    curves, indices = [], []
     for place, index in enumerate(np.ndindex(*shape)):
         chosen = dict(zip(others, index, strict=True))
-        curve = values.isel(chosen)
-        order = np.argsort(curve[along].values, kind="stable")
-        chosen[dim] = order[np.isfinite(curve.values[order])]
-        if len(chosen[dim]):
-            bars = None if errors is None else errors.isel(chosen, missing_dims="ignore")
-            facts = {"quantity": quantity(curve), **facts_of(curve)}
+        part = values.isel(chosen)
+        order = np.argsort(part[along].values, kind="stable")
+        points = {**chosen, dim: order[np.isfinite(part.values[order])]}
+        if np.size(points[dim]):
+            bars = None if errors is None else errors.isel(points, missing_dims="ignore")
+            facts = {"quantity": quantity(part), **facts_of(part)}
             facts.pop(along, None)
-            curves.append((Curve(values.isel(chosen), bars, facts, divmod(place, styles)), index))
+            curves.append(Curve(values.isel(points), bars, facts, divmod(place, styles), marked))
+            indices.append({str(key): k for key, k in chosen.items()})
     if not curves:
         raise ValueError("There is nothing to draw: these data have no finite value.")
-    if len({tuple(curve.facts.items()) for curve, _ in curves}) < len(curves):
-        for curve, index in curves:
-            curve.facts = dict(zip(map(str, others), index, strict=True)) | curve.facts
-    return [curve for curve, _ in curves]
+    if len({tuple(curve.facts.items()) for curve in curves}) < len(curves):
+        for curve, where in zip(curves, indices, strict=True):
+            curve.facts = where | curve.facts
+    return curves
 
 
 def draw(ax: Axes, curves: list[Curve], along: str, style: dict[str, Any]) -> list[Line2D]:
     style = cbook.normalize_kwargs(style, Line2D)
-    of_bars = {"capsize": 2} | {key: style.pop(key) for key in _OF_BARS if key in style}
+    of_bars: dict[str, Any] = {"capsize": 2} | {
+        key: style.pop(key) for key in _OF_BARS if key in style
+    }
     name = style.pop("label", None)
     places = sorted({curve.places[0] for curve in curves})
     colours = dict(zip(places, fresh_colours(ax, len(places)), strict=True))
@@ -82,14 +87,18 @@ def draw(ax: Axes, curves: list[Curve], along: str, style: dict[str, Any]) -> li
     for curve, label in zip(curves, legend_labels([c.facts for c in curves]), strict=True):
         x, y = curve.values[along].values, curve.values.values
         own = {"color": colours[curve.places[0]], "markersize": 3, **dashes(curve.places[1])}
-        own |= {"linewidth": 1.2} | ({"marker": ""} if len(x) > _MARKED else {})
+        own |= {"linewidth": 1.2} | ({} if curve.marked else {"marker": ""})
         (line,) = ax.plot(x, y, **own | style)
         if name is not None:
             line.set_label(", ".join(filter(None, [name, label])))
         if curve.errors is not None:
-            look = {"ecolor": line.get_color(), "elinewidth": 1, "alpha": line.get_alpha()}
+            look: dict[str, Any] = {
+                "ecolor": line.get_color(),
+                "elinewidth": 1,
+                "alpha": line.get_alpha(),
+            }
             ax.errorbar(x, y, curve.errors.values, fmt="none", **look | of_bars)
-        _DRAWN[line] = _Drawn(curve.facts, line.get_label() if name is None else None)
+        _DRAWN[line] = _Drawn(curve.facts, str(line.get_label()) if name is None else None)
         lines.append(line)
     return lines
 

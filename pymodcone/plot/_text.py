@@ -73,7 +73,7 @@ def set_title(ax: Any, about: xr.DataArray | Facts) -> None:
     width = min(_LINE, points / (_LETTER * title.get_fontsize()))
     together = _wrapped(items, width)
     apart = _wrapped(items[: len(region)], width) + _wrapped(items[len(region) :], width)
-    write(title, "\n".join(min(apart, together, key=len)))
+    write(title, "\n".join(together if len(together) < len(apart) else apart))
 
 
 def legend_labels(all_facts: Sequence[Facts]) -> list[str]:

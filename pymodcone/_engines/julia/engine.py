@@ -7,6 +7,7 @@ import threading
 import numpy as np
 
 from pymodcone._digits.fixed import Fixed, bit_length
+from pymodcone._digits.limbs import Limbs
 from pymodcone._engines.embedded import thermal
 from pymodcone._engines.julia import bridge, mark
 from pymodcone._engines.solution import MARGIN_BITS, Solution, TooFewBits, from_parts
@@ -85,7 +86,7 @@ def stop() -> None:
 atexit.register(stop)
 
 
-def encode(matrix: Fixed, bits: int) -> str:
+def encode(matrix: Fixed | Limbs, bits: int) -> str:
     """Hexadecimal floats, column by column, none longer than a BigFloat of ``bits`` holds."""
     surplus = max(0, bit_length(matrix.integers) - bits)
     exponent = matrix.exponent + surplus
@@ -97,6 +98,7 @@ def _solve_part(worker: Worker, part: Problem, bits: int) -> Solution:
     inside, n = part.inside, part.size
     finite, energy = _finite(part, bits)
     sides = "".join(np.where(finite, np.where(inside, "i", "o"), "-"))
+    matrix: Fixed | Limbs
     if part.temperature:
         matrix, power, sides = thermal.purified(part, bits), (-1, 2), sides + "-" * n
     else:
