@@ -7,6 +7,7 @@ from helpers import REFERENCE, assert_close, assert_same_solution, coarse, solve
 import pymodcone
 from pymodcone import Ball, HalfLine, Interval, Intervals, Wedge
 from pymodcone._engines.embedded import modes, trapped
+from pymodcone._engines.embedded.cauchy import Wide, eliminate
 from pymodcone._engines.embedded.graded import Factors, graded_svd
 
 LINES = [
@@ -200,3 +201,48 @@ def test_a_poor_first_guess_of_the_bits_is_corrected(monkeypatch):
     monkeypatch.setattr("pymodcone._kernels.discretize._depth", lambda basis, operator: 0)
     with coarse():
         assert_same_solution(pymodcone.solve("wedge", 20, n=32), expected)
+
+
+@pytest.mark.parametrize("temperature", [0.02, 0.7, 30])
+@pytest.mark.parametrize(
+    ("geometry", "options"),
+    [
+        (Wedge(), {}),
+        (Interval(), {"discretization": "green"}),
+        (HalfLine(distance=0.5), {}),
+        (Ball(), {"ell": 2}),
+    ],
+    ids=str,
+)
+def test_thermal_states_equal_the_two_point_functions(backend, geometry, options, temperature):
+    agree(backend, geometry, 1, n=12, temperature=temperature, **options)
+
+
+@pytest.mark.parametrize(("n", "in_float64"), [(16, True), (96, False)])
+def test_several_boundaries_leave_float64_when_its_check_fails(n, in_float64):
+    region, options = HalfLine(distance=0.25), {"n": n, "discretization": "green"}
+    found = solved(region, 1, **options)
+    assert (found.precision == 53) == in_float64
+    assert_same_solution(found, solved(region, 1, precision=900, **options))
+
+
+@pytest.mark.parametrize("rank", [1, 2, 5])
+@pytest.mark.parametrize("sizes", [(9, 14), (14, 9), (1, 3)])
+def test_elimination_reproduces_a_cauchy_matrix_far_outside_float64(rank, sizes):
+    rng = np.random.default_rng(rank)
+    a, b = (rng.standard_normal((size, rank)) for size in sizes)
+    alpha, beta = (rng.uniform(0.5, 2, size) for size in sizes)
+    tiny = Wide(Wide.of(a).mantissa, Wide.of(a).exponent - 5000)
+    L, log_d, R = eliminate(tiny, Wide.of(b), alpha, beta)
+    found = L * np.exp(log_d + 5000 * np.log(2)) @ R.T
+    assert_close(found, a @ b.T / np.add.outer(alpha, beta), 1e-11)
+    assert max(abs(L).max(), abs(R).max()) <= 1.25
+
+
+def test_jitter_is_absolute_only_where_there_is_a_floor():
+    rows = Wide(np.array([[0.5, 0.75], [0, 0], [0.5, 0]]), np.array([-3000, 0, -3000]))
+    moved = rows.jittered(1e-14, np.array([[0.0], [1], [1]]), np.random.default_rng(0))
+    assert moved.exponent[0] == -3000
+    assert 0 < abs(moved.mantissa[0] / rows.mantissa[0] - 1).max() < 1e-13
+    sizes = abs(np.ldexp(moved.mantissa[1:], moved.exponent[1:, None]))
+    assert ((sizes > 1e-17) & (sizes < 1e-13)).all()

@@ -234,7 +234,7 @@ def test_the_result_is_labelled_like_any_other(tmp_path):
         ([[2, 1], [1, 2]], [1, 0], {"power": 0}, ValueError, "not supported"),
         ([[2, 0], [0, 2]], [1, 0], {}, pymodcone.AccuracyError, "coupled"),
         (sparse.eye_array(10**6), [0], {}, ValueError, "the limit is 8192"),
-        (grid(4000), [5], {"temperature": range(40)}, ValueError, "the limit is 8 GB"),
+        (grid(4000), [5], {"temperature": range(40)}, ValueError, "more than 4 GiB"),
         (grid(8000), [5], {"precision": 9000}, ValueError, r"minutes \(the limit.*smaller lattice"),
     ],
 )

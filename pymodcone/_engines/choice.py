@@ -70,16 +70,6 @@ def check(problem: Problem, backend: str, precision: int | None) -> None:
     _check_feasible(backend, problem, precision or _squared_bits(problem.depth))
 
 
-def check_result_size(size: int, count: int) -> None:
-    """Refuse ``count`` pairs of matrices if they would not fit into memory."""
-    needed = 2 * 8 * count * size**2
-    if needed > MAX_BYTES:
-        raise ValueError(
-            f"{count} results at n={size} take {needed / 1e9:.0f} GB, and the limit is "
-            f"{MAX_BYTES / 1e9:.0f} GB. Ask for fewer at a time, or pass matrices=False."
-        )
-
-
 def run(
     problem: Problem, backend: str, precision: int | None, hint: int | None = None
 ) -> tuple[str, Solution]:

@@ -28,6 +28,7 @@ from pymodcone._kernels import lattice
 from pymodcone._kernels.entries import Entries
 from pymodcone._kernels.problem import Problem
 from pymodcone._model.catalogue import OPERATOR
+from pymodcone._results.compute import MAX_RESULT_BYTES
 from pymodcone._results.layout import label
 from pymodcone._results.sites import read_sites
 from pymodcone._support import inputs
@@ -94,7 +95,11 @@ def solve_operator(
     n = len(mask)
     layout = [axis], np.arange(n + 1) - 0.5, mask, {"geometry": OPERATOR, "n": n, "power": exponent}
     if matrices:
-        choice.check_result_size(n, len(jobs))
+        if 16 * len(jobs) * n**2 > MAX_RESULT_BYTES:
+            raise ValueError(
+                f"{len(jobs)} results at n={n} would take more than {MAX_RESULT_BYTES >> 30} GiB "
+                "of memory. Ask for fewer temperatures at a time, or pass matrices=False."
+            )
         for job in jobs:
             job.check()
         return label(map(_Job.solution, jobs), *layout)

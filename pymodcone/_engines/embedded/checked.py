@@ -5,7 +5,6 @@ leaves every residual small and the result wrong, but it shows when the noise is
 """
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 
 from scipy import sparse
@@ -18,11 +17,12 @@ from pymodcone._support.errors import AccuracyError
 
 # Some hundred rounding errors. Jitter of mere rounding size can understate the error 30-fold.
 JITTER = 1e-14
-# The change under that jitter is about ten times the error, but one sample can be small by chance.
-MAX_CHANGE = ACCURACY / 4
+# On a lattice, the change under that jitter is about ten times the error, but a sample can be small
+# by chance. A chain's X is graded, and the error was seen to reach twice the change.
+LATTICE_CHANGE, CHAIN_CHANGE = ACCURACY / 4, ACCURACY / 20
 SAMPLES = 2
 # Rounding A moves its lowest eigenvalue by 2^−53 times the condition number, which no jitter of
-# the generators shows. Below this condition number, that is far below MAX_CHANGE.
+# the generators shows. Below this condition number, that is far below the accuracy.
 HARMLESS_CONDITION = 3e4
 # Above it, one sample has the diagonal raised by this fraction: well beyond that rounding.
 SHIFT = 2.0**-49
@@ -54,7 +54,7 @@ def solve(part: Problem) -> Solution:
     coupling = chains.coupling(part.chain(), part.inside)
     if coupling.rank == 1:
         return cauchy.solve(coupling, outside=part.outside)
-    return _compare(part, coupling, [coupling] * SAMPLES)
+    return _compare(part, coupling, [coupling] * SAMPLES, CHAIN_CHANGE)
 
 
 def _solve_lattice(part: Problem) -> Solution:
@@ -67,13 +67,13 @@ def _solve_lattice(part: Problem) -> Solution:
             others[-1] = local.coupling((part.rough + shift).tocsr(), part.inside)[0]
     except AccuracyError:
         raise Unsettled(part.depth) from None
-    solution = _compare(part, coupling, others)
+    solution = _compare(part, coupling, others, LATTICE_CHANGE)
     if part.power < 0:
         return solution
     return replace(solution, minus=solution.plus, plus=solution.minus)
 
 
-def _compare(part: Problem, coupling: Coupling, others: Iterable[Coupling]) -> Solution:
+def _compare(part: Problem, coupling: Coupling, others: list[Coupling], limit: float) -> Solution:
     """The solution for ``coupling``, if each of the others gives the same under jitter."""
     try:
         solution = cauchy.solve(coupling, outside=part.outside)
@@ -82,7 +82,7 @@ def _compare(part: Problem, coupling: Coupling, others: Iterable[Coupling]) -> S
             jittered = other.jittered(JITTER, seed)
             change = solution.difference(cauchy.solve(jittered, strict=False, outside=part.outside))
             error = max(error, change)
-            if not change <= MAX_CHANGE or error > ACCURACY:
+            if not change <= limit or error > ACCURACY:
                 hidden = HIDDEN_DEPTH if change > ALL_NOISE else 1
                 raise Unsettled(math.ceil(solution.depth * hidden))
     except AccuracyError:
