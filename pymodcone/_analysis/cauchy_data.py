@@ -40,6 +40,8 @@ def attach(result: xr.Dataset, data: Mapping[str, CauchyData]) -> xr.Dataset:
     They then follow the result through sorting, and through the parts of a concatenation.
     """
     cells = tidy(result.coords.to_dataset().assign_attrs(result.attrs))
+    if "x" not in result.coords:
+        result = result.assign_coords(x=(result["x_left"] + result["x_right"]).variable / 2)
     width = float((cells["x_right"] - cells["x_left"]).min())
     means = {k: _means(k, v, result, width) for k, v in data.items() if not callable(v)}
     return tidy(result.assign(means))

@@ -60,6 +60,8 @@ def _sorted(data: Data, dim: str) -> Data:
     data = data.assign_coords(
         {k: (dim, v) for k, v in zip(names, (left, right, inside > 0), strict=True)}
     )
+    if dim not in data.coords:
+        data = data.assign_coords({dim: (left + right) / 2})
     order = np.argsort(left)
     left, right = left[order], right[order]
     if (np.abs(left[1:] - right[:-1]) > SAME_EDGE * (right - left)[1:]).any():

@@ -45,7 +45,7 @@ def relative_error(numerical: xr.DataArray, reference: xr.DataArray) -> xr.DataA
             reference = reference.isel({key: chosen.argmax()}) if chosen.any() else reference
     numerical, reference = _aligned(numerical, reference)
     _check_coordinates(numerical, reference, (*CENTRES, "ell", "temperature", "renyi"))
-    _check_settings(numerical, reference, (REGION, SMEARING, COMPONENT))
+    _check_settings(numerical, reference)
     if not _suits_any_mass(reference):
         _check_coordinates(numerical, reference, ("mass",))
 
@@ -60,9 +60,9 @@ def difference(a: xr.Dataset | xr.DataArray, b: xr.Dataset | xr.DataArray) -> xr
     """Return a − b as a Dataset with ``value`` and ``error``, where the errors add.
 
     Args:
-        a, b: Results with ``value`` and ``error``, such as those of ``continuum``, for the same
-            test functions. A DataArray, such as that of ``exact``, counts as free of error. In a
-            sweep of continuum values, ``M_minus`` and ``M_plus`` are each subtracted.
+        a, b: Results with ``value`` and ``error``, such as those of ``continuum``. A DataArray,
+            such as that of ``exact``, counts as free of error. In a sweep of continuum values,
+            ``M_minus`` and ``M_plus`` are each subtracted. Shared dims must have the same labels.
     """
     pairs = _pairs(a) or _pairs(b)
     if not pairs or not all(_pairs(side) in (pairs, None) for side in (a, b)):
@@ -73,7 +73,6 @@ def difference(a: xr.Dataset | xr.DataArray, b: xr.Dataset | xr.DataArray) -> xr
     variables = {}
     for value, error in pairs.items():
         left, right = _aligned(*(s[value] if isinstance(s, xr.Dataset) else s for s in (a, b)))
-        _check_coordinates(left, right, CENTRES)
         variables[value] = (left - right).drop_attrs(deep=False)
         bars = [
             _aligned(left, errors_of(side, error))[1].variable
@@ -83,7 +82,6 @@ def difference(a: xr.Dataset | xr.DataArray, b: xr.Dataset | xr.DataArray) -> xr
         total = xr.zeros_like(variables[value]) + sum(bars[1:], bars[0])
         variables[error] = total.assign_attrs(long_name="error of the difference")
         variables[value].attrs["long_name"] = f"difference of {_long_name(left) or 'values'}"
-    _check_settings(a, b, (SMEARING, COMPONENT))
     first, second = settings_of(a), settings_of(b)
     shared = {k: v for k, v in first.items() if np.array_equal(v, second.get(k, ()))}
     shared.pop("long_name", None)
@@ -99,13 +97,9 @@ def errors_of(data: xr.Dataset, name: str = "error") -> xr.DataArray:
     emptied = any(((size <= 0) & errors.notnull()).any() for size in sizes)
     if emptied or (errors < 0).any():
         raise ValueError(f"These errors were subtracted, and mean nothing. {USE_DIFFERENCE}")
+    labelled = any(label in data.coords for label in LABELS)
     lost = [key for key in ("mass", REGION) if key not in data.coords]
-    if (
-        sizes
-        and lost
-        and ADDED not in attributes
-        and (attributes.get("format_version") != 1 or "mass" in lost)
-    ):
+    if labelled and lost and ADDED not in attributes:
         warn(
             f"These data have lost their {lost[0].removesuffix('_label')}. If they are a plain "
             f"difference, their errors were subtracted too, and are too small. {USE_DIFFERENCE}"
@@ -162,9 +156,7 @@ def _check_coordinates(a: xr.DataArray, b: xr.DataArray, keys: tuple[str, ...]) 
                 raise _differ(key)
 
 
-def _check_settings(
-    a: xr.DataArray | xr.Dataset, b: xr.DataArray | xr.Dataset, labels: tuple[str, ...]
-) -> None:
+def _check_settings(a: xr.DataArray, b: xr.DataArray) -> None:
     """Compare part by part. Values that are no result of ours state nothing, and pass."""
     frames = [side.coords.to_dataset().assign_attrs(attributes_of(side)) for side in (a, b)]
     sizes = {dim: side.sizes[dim] for side in (a, b) for dim in part_dims(side)}
@@ -172,7 +164,7 @@ def _check_settings(
         place = dict(zip(sizes, index, strict=True))
         parts = [frame.isel(place, missing_dims="ignore") for frame in frames]
         first, second = map(settings_of, parts)
-        for label in labels:
+        for label in (REGION, SMEARING, COMPONENT):
             if not all(LABELS[label][0] in settings for settings in (first, second)):
                 continue
             keys = LABELS[label]

@@ -21,7 +21,7 @@ from pymodcone._support.types import Floats
 
 CUT_OFF = "cut-off"
 # From this estimate on, the user is warned.
-SPOILT = 0.03
+SPOILT = 0.04
 # For each component, (C, p, a) of the error C·shift^p·exp(−a·depth), fitted to far cut-offs.
 FIT = {"minus": (0.8, 1.3, 0.55), "plus": (0.9, 1.2, 0.4)}
 # Cutting A^(−1/4) off does this much more harm than cutting A⁻¹ off.

@@ -1,7 +1,6 @@
 """Relative entropy of coherent states, and entanglement entropy."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -141,10 +140,10 @@ def entanglement_entropy(
         raise TypeError("entanglement_entropy needs the energies. Pass the result of solve().")
     indices = read_renyi(renyi)
     energy = energy.drop_attrs(deep=False).assign_attrs(attributes_of(result))
-    if isinstance(result, xr.Dataset) and "mass" not in result.coords:
-        # Arithmetic between two masses drops that coordinate, and so does sel(drop=True).
-        with suppress(KeyError):
-            check_one_result(result)
+    if isinstance(result, xr.Dataset) and all(result.sizes.values()):
+        # One point shows what was done to all, and a sweep's matrices are too many to read.
+        middle = {d: n // 2 for d, n in result.sizes.items() if d not in ("x", "y", "mode")}
+        check_one_result(result.isel(middle))
 
     def summed(part: xr.DataArray) -> xr.DataArray:
         values = np.stack([_entropy(part, index) for index in indices.values], axis=-1)

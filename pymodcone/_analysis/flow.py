@@ -89,34 +89,26 @@ def _flow(
         raise ValueError(
             "The flow needs all cells of the region in x and y. Pass the whole result."
         )
-    check_one_result(part)
     dims = [dim for dim in part.dims if any(dim in part[k].dims for k in _used(data))]
     dims = [dim for dim in dims if dim not in ("x", "y")]
     shape = tuple(part.sizes[dim] for dim in dims)
     moved = np.full((2, *shape, len(times.values), part.sizes["x"]), np.nan)
     inside = part["x_inside"].values
-    sides = [inside] + ([~inside] if _has_outside(part, data) else [])
-    start = [
-        {k: cauchy_data.overlaps(k, datum, part, side, doubts) for k, datum in data.items()}
-        for side in sides
-    ]
+    used = inside | _has_outside(part, data)
+    start = {k: cauchy_data.overlaps(k, datum, part, used, doubts) for k, datum in data.items()}
     for index in np.ndindex(shape):
         place = dict(zip(dims, index, strict=True))
-        point = part.isel(place)
-        each = [
-            {k: f.isel(place, missing_dims="ignore").values for k, f in side.items()}
-            for side in start
-        ]
-        whole = {k: sum(side[k] @ side[k] for side in each) for k in data}
-        for side, f in zip(sides, each, strict=True):
-            share = max(f[k] @ f[k] / whole[k] if whole[k] else 0.0 for k in data)
-            values = _move(point, side, f, share, np.array(times.values), doubts)
-            moved[(slice(None), *index)][..., side] = values
+        point, f = part.isel(place), np.zeros((2, len(inside)))
+        check_one_result(point)
+        for row, name in zip(f, COMPONENT, strict=True):
+            row[used] = start[name].isel(place, missing_dims="ignore") if name in start else 0
+        for side in filter(np.any, (inside, used & ~inside)):
+            moved[:, *index][..., side] = _move(point, side, f, np.array(times.values), doubts)
     if (truncation := truncation_of(part)) is not None:
         for name, datum in data.items():
-            beyond = truncation.beyond(datum, start[0][name].values) if callable(datum) else 0
+            beyond = truncation.beyond(datum, start[name].values) if callable(datum) else 0
             doubts |= truncation.doubt(f"the {name}", beyond)
-    return _labelled(moved.reshape(2, *shape, *times.shape, -1), dims, times, part)
+    return _labelled(moved.reshape(2, *shape, *times.shape, len(inside)), dims, times, part)
 
 
 def _used(data: Mapping[str, CauchyData]) -> list[str]:
@@ -130,15 +122,10 @@ def _has_outside(part: xr.Dataset, data: Mapping[str, CauchyData]) -> bool:
     return given and not cuts_of(part, "x")
 
 
-def _move(
-    point: xr.Dataset,
-    side: Mask,
-    start: Mapping[str, Floats],
-    share: float,
-    s: Floats,
-    doubts: dict[str, str],
-) -> Floats:
-    """The cell means over (field or momentum, s, cell) on one side, with this share of the data."""
+def _move(point: xr.Dataset, side: Mask, f: Floats, s: Floats, doubts: dict[str, str]) -> Floats:
+    """The cell means over (field or momentum, s, cell) on one side, from the overlaps ``f``."""
+    squares = (f**2).sum(axis=1)
+    share = ((f[:, side] ** 2).sum(axis=1) / np.where(squares > 0, squares, 1)).max()
     boxes, in_region = boxes_of(point, "x").select(side), bool(point["x_inside"][side.argmax()])
     minus, plus = (point[name].values[np.ix_(side, side)] for name in ("M_minus", "M_plus"))
     finite = np.isfinite(minus).all() and np.isfinite(plus).all()
@@ -151,7 +138,7 @@ def _move(
         rotation = Rotation.of(minus, plus, 1 if in_region else -1)
     except np.linalg.LinAlgError:
         raise ValueError(f"The matrices are not definite on each side. {MIXED}") from None
-    field, momentum = (start.get(name, np.zeros(len(minus))) for name in COMPONENT)
+    field, momentum = f[:, side]
     if share > SPOILT**2 and (truncation := truncation_of(point)) is not None:
         way = np.linspace(0, [min(s.min(), 0), max(s.max(), 0)], STEPS + 1).ravel()
         way = way[np.argsort(np.abs(way))]

@@ -19,7 +19,7 @@ from pymodcone._analysis.cells import (
 )
 from pymodcone._analysis.cutoff import CUT_OFF
 from pymodcone._analysis.profiles import TestFunction
-from pymodcone._analysis.smearing import REACHES_END, Smearing, listed, reaches
+from pymodcone._analysis.smearing import AT_THE_END, REACHES_END, Smearing, listed, reaches
 from pymodcone._results.labels import GRID, derived, settings_of
 from pymodcone._results.layout import COMPONENTS, LONG_NAMES
 from pymodcone._results.parts import map_parts
@@ -54,6 +54,11 @@ def smear(
     """
     if not isinstance(M, xr.DataArray | xr.Dataset):
         raise TypeError(f"M must be a result of compute() or solve(), not {type(M).__name__}.")
+    if isinstance(M, xr.Dataset) and not any({"x", "y"} <= set(v.dims) for v in M.values()):
+        raise ValueError(
+            "These data hold no matrix over x and y. Pass the result of solve(), or that of "
+            "solve_operator() with matrices=True, or a sweep's group from load(file, group=...)."
+        )
     # Each part reads these anew, and an iterator can be read only once.
     mu, sigma, nu = map(_reusable, (mu, sigma, nu))
     doubts: dict[str, str] = {}
@@ -77,8 +82,6 @@ def _reusable(values: OneOrMany | None) -> OneOrMany | None:
 def _smeared(part: Result, smearing: Smearing, doubts: dict[str, str]) -> Result:
     variables = part.values() if isinstance(part, xr.Dataset) else [part]
     matrices = [matrix for matrix in variables if {"x", "y"} <= set(matrix.dims)]
-    if not matrices:
-        raise ValueError("These data hold no matrix. Pass a result of compute() or solve().")
     if taken := sorted(set(smearing.coordinates) & set(map(str, part.dims))):
         raise ValueError(f"These data have a dim {taken[0]!r} already. Rename it, then smear.")
     components = {str(matrix.attrs.get("component", "minus")) for matrix in matrices}
@@ -127,11 +130,19 @@ def _overlaps(
 def _refuse_cuts(
     part: xr.DataArray | xr.Dataset, dim: str, one: Smearing, centres: Floats, overlaps: Floats
 ) -> None:
-    """M does not join the two sides, so a slice that ends at a boundary is that side's whole M."""
-    geometry = geometry_of_cells(part)
-    natural = geometry.boundary_points if geometry else ()
-    cuts = [cut for cut in cuts_of(part, dim) if not np.isclose(cut, natural, 1e-12, 0).any()]
-    cut_off = reaches(one.profile, cuts, centres, (overlaps**2).sum(axis=1), AT_A_CUT)
+    """Raise if a test function reaches past a slice.
+
+    M does not join the two sides. So a slice that ends at a boundary is that side's whole M, and
+    a tail that is cut off on the other side counts only with its square.
+    """
+    geometry, inside = geometry_of_cells(part), part[f"{dim}_inside"].values
+    left, squares = part[f"{dim}_left"].values, (overlaps**2).sum(axis=1)
+    side = inside[np.maximum(np.searchsorted(left, centres) - 1, 0)]
+    cut_off = np.zeros(len(centres), dtype=bool)
+    for cut in cuts_of(part, dim):
+        if not (geometry and np.isclose(cut, geometry.boundary_points, 1e-12, 0).any()):
+            weight = np.where(side == inside[0 if cut == left[0] else -1], AT_A_CUT, AT_THE_END)
+            cut_off |= reaches(one.profile, [cut], centres, weight * squares)
     if cut_off.any():
         lost = GRID not in part.coords and "n" not in settings_of(part)
         raise ValueError(

@@ -115,21 +115,19 @@ class Smearing:
         return overlaps, doubts
 
 
-def reaches(
-    profile: Profile, ends: Sequence[float], mu: Floats, squares: Floats, weight: float
-) -> Mask:
-    """Which test functions have at least this h²σ/‖h‖² at the given ends of some boxes."""
+def reaches(profile: Profile, ends: Sequence[float], mu: Floats, limits: Floats) -> Mask:
+    """Which test functions have at least their limit of h²σ at the given ends of some boxes."""
     if not ends:
         return np.zeros(len(mu), dtype=bool)
     found = (profile.at(np.array(ends), mu) ** 2).sum(axis=1) * profile.sigma
-    return np.asarray(found >= weight * squares)
+    return np.asarray(found >= limits)
 
 
 def _doubts(
     profile: Profile, boxes: Boxes, mu: Floats, overlaps: Floats, squares: Floats
 ) -> dict[str, str]:
     ends = boxes.ends
-    reaching = reaches(profile, ends, mu, squares, AT_THE_END)
+    reaching = reaches(profile, ends, mu, AT_THE_END * squares)
     missed = (overlaps**2).sum(axis=1) < (1 - UNRESOLVED) * squares
     doubts = {}
     if reaching.any():

@@ -50,17 +50,17 @@ def energies_of(energy: xr.DataArray, index: float) -> Floats:
     return np.where(absent[..., None], np.nan, known)
 
 
-def check_one_result(part: xr.Dataset) -> None:
-    """Raise if the matrices and energies were mixed from several results, or scaled unlike.
+def check_one_result(point: xr.Dataset) -> None:
+    """Raise if the matrices and energies at one mass were mixed from several results.
 
-    On a side that is whole and finite, M₋M₊ has the eigenvalues ε².
+    Where the region's block is whole and finite, M₋M₊ has the eigenvalues ε² on it.
     """
-    if "energy" not in part or not {"M_minus", "M_plus"} <= set(part):
+    needed = {"energy", "M_minus", "M_plus", "x_inside", "y_inside"}
+    if needed - point.variables.keys() or any(point[f"{d}_inside"].dims != (d,) for d in "xy"):
         return
-    block = part.isel(x=part["x_inside"].values, y=part["y_inside"].values)
-    if not block.sizes["x"] == block.sizes["y"] == block.sizes["mode"]:
-        return
-    trace = (block["M_minus"] * block["M_plus"]).sum(("x", "y"), skipna=False)
-    squares = (block["energy"] ** 2).sum("mode", skipna=False)
-    if (abs(trace - squares) > SAME_TRACE * squares).any():
-        raise ValueError(MIXED)
+    block = point.isel({dim: point[f"{dim}_inside"].values == 1 for dim in "xy"})
+    if block.sizes["x"] == block.sizes["y"] == block.sizes.get("mode"):
+        trace = (block["M_minus"].variable * block["M_plus"].variable).values.sum()
+        squares = (block["energy"].values ** 2).sum(axis=block["energy"].get_axis_num("mode"))
+        if np.isfinite(squares).all() and (abs(trace - squares) > SAME_TRACE * squares).any():
+            raise ValueError(MIXED)

@@ -72,6 +72,9 @@ def stamp(data: Data) -> Data:
             if text and k not in data.coords
         }
     )
+    if attributes.get("format_version") == 1 and "temperature" not in data.coords:
+        whole = "mass" in data.coords or attributes.get("geometry") == catalogue.OPERATOR
+        stamped = stamped.assign_coords({"temperature": 0.0} if whole else {})
     for name in LABELS.keys() & stamped.coords.keys():
         # Characters: HDF5 can crash on variable-length strings in a file that is open twice.
         stamped.coords[name].encoding = {"dtype": "S1"}

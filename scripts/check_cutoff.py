@@ -1,0 +1,129 @@
+"""Test the warning about the cut-off on seeded random cases, against grids that reach far out.
+
+Usage: python scripts/check_cutoff.py [number of matrices] [seed]
+"""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import pymodcone
+from pymodcone import AccuracyWarning, Ball, HalfLine, Interval, Intervals, Wedge
+from pymodcone._analysis.profiles import profile_of
+from pymodcone._bases.boxes import Boxes
+from pymodcone._bases.grid import Basis
+from pymodcone._engines import choice
+from pymodcone._kernels.discretize import discretize
+from pymodcone._model.geometry import Geometry
+from pymodcone._model.physics import Physics
+from pymodcone._results.setup import Setup
+from pymodcone._support.types import Floats
+
+SIGMA = 0.15
+# These take the grid some hundred times as far.
+FAR_CELLS, GROWTH = 32, Fraction(5, 4)
+# A value this far off must get the warning, and one this close should not.
+BAD, GOOD = 0.06, 0.01
+GEOMETRIES = (
+    Wedge(),
+    Wedge(),
+    Interval(),
+    HalfLine(),
+    HalfLine(boundary="neumann"),
+    HalfLine(boundary="robin", eta=1),
+    HalfLine(distance=0.5),
+    Ball(),
+    Ball(dimension=3),
+    Ball(dimension=7),
+    Ball(radius=1.5, inner_radius=0.5),
+    Intervals([(-1.5, -0.5), (0.5, 1.5)]),
+)
+
+
+class Value(NamedTuple):
+    case: str
+    error: float
+    warned: bool
+
+
+def draw(random: np.random.Generator) -> tuple[Geometry, dict[str, Any], dict[str, Any]]:
+    """A geometry, the physics and the grid."""
+    geometry = GEOMETRIES[random.integers(len(GEOMETRIES))]
+    physics = {
+        "mass": float(random.choice([1e-3, 0.1, 0.5, 1, 2, 4])),
+        "ell": int(random.choice([0, 0, 1, 4])) if isinstance(geometry, Ball) else 0,
+        "temperature": float(random.choice([0, 0, 0, 0, 0.05, 0.2, 1])),
+    }
+    slow = physics["temperature"] > 0 or len(geometry.boundary_points) > 1
+    grid = {
+        "n": 128 if slow else 256,
+        "cutoff": geometry.default_cutoff * float(random.choice([0.7, 1, 1, 1.5])),
+        "discretization": str(random.choice(geometry.discretizations)),
+    }
+    return geometry, physics, grid
+
+
+def extended(basis: Basis, geometry: Geometry) -> Basis:
+    """The same cells, and growing ones beyond each cut-off. Others are split to keep two halves."""
+    edges, inside = list(basis.edges), basis.inside.tolist()
+    for end in reversed(geometry.space):
+        for _ in range(FAR_CELLS if np.isinf(end) else 0):
+            edges.append(edges[-1] + GROWTH * (edges[-1] - edges[-2]))
+            inside.append(inside[-1])
+        edges.reverse()
+        inside.reverse()
+    centres = np.array([float(a + b) / 2 for a, b in pairwise(edges)])
+    depths = np.abs(np.subtract.outer(centres, geometry.boundary_points)).min(axis=1) * inside
+    for k in sorted(np.argsort(-depths)[: (len(inside) - 2 * sum(inside)) // 4], reverse=True):
+        edges[k + 1 : k + 1] = [edges[k] + (edges[k + 1] - edges[k]) * j / 5 for j in range(1, 5)]
+        inside[k:k] = [True] * 4
+    return Basis(tuple(edges), np.array(inside))
+
+
+def far_values(physics: Physics, basis: Basis, mu: Floats) -> dict[str, Floats]:
+    far = extended(basis, physics.geometry)
+    problem = discretize(far, physics.operator, "green", physics.temperature)
+    solution = choice.run(problem, "embedded", None)[1]
+    boxes = Boxes.between(far.points, physics.geometry)
+    h = profile_of(physics.geometry, SIGMA).overlaps(boxes, mu)[0]
+    return {"minus": (h @ solution.minus * h).sum(1), "plus": (h @ solution.plus * h).sum(1)}
+
+
+def values(geometry: Geometry, physics: dict[str, Any], grid: dict[str, Any]) -> Iterator[Value]:
+    """Those away from the zeros of M at the boundary, and that the cells resolve."""
+    result = pymodcone.solve(geometry, **physics, **grid)
+    centres = np.arange(0.1 if geometry.space[0] < 0 else 0.6, grid["cutoff"] - 4 * SIGMA, 0.3)
+    distances = np.abs(np.subtract.outer(centres, geometry.boundary_points)).min(axis=1)
+    mu = centres[distances > 1.5 * SIGMA]
+    true = far_values(Physics(geometry, **physics), Setup.read(geometry, **grid).basis, mu)
+    for component in true:
+        for centre, expected in zip(mu, true[component], strict=True):
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                found = float(pymodcone.smear(result[f"M_{component}"], centre, SIGMA))
+            text = " ".join(str(warning.message) for warning in caught)
+            if "under-resolved" not in text:
+                case = f"{geometry} {physics} {grid} {component} at {centre:.1f}"
+                yield Value(case, abs(found / expected - 1), "cut-off" in text)
+
+
+def main(count: int = 100, seed: int = 0) -> None:
+    warnings.simplefilter("ignore", AccuracyWarning)
+    random = np.random.default_rng(seed)
+    found = [value for _ in range(count) for value in values(*draw(random))]
+    bad, good = [v for v in found if v.error > BAD], [v for v in found if v.error < GOOD]
+    missed, false = [v for v in bad if not v.warned], [v for v in good if v.warned]
+    for title, listed in (("missed", missed), ("false alarm", false)):
+        for value in listed:
+            print(f"{title}: {value.error:.1%} for {value.case}")
+    print(f"{len(found)} values. Off by over {BAD:.0%}: {len(bad)}, unwarned {len(missed)}.")
+    print(f"Within {GOOD:.0%}: {len(good)}, warned {len(false)}.")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

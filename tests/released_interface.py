@@ -1,0 +1,112 @@
+"""Describe the public interface of whichever pymodcone is imported.
+
+``tests/data/interface-0.1.0.json`` is what this printed for release 0.1.0 (commit 003bf71).
+"""
+
+import contextlib
+import inspect
+import io
+import json
+import re
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import pymodcone
+from pymodcone._cli import main
+
+COMMANDS = ("", "compute", "continuum", "sweep", "plot", "julia")
+
+
+def parameters(function):
+    """Name, kind and default of each, in order."""
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def callables():
+    named = {name: getattr(pymodcone, name) for name in pymodcone.__all__}
+    named |= {f"plot.{name}": getattr(pymodcone.plot, name) for name in pymodcone.plot.__all__}
+    errors = {k: v for k, v in named.items() if inspect.isclass(v) and issubclass(v, Exception)}
+    return {
+        "names": sorted(named),
+        "bases": {k: [base.__name__ for base in v.__mro__] for k, v in errors.items()},
+        "signatures": {
+            k: parameters(v) for k, v in named.items() if callable(v) and k not in errors
+        },
+    }
+
+
+def flags(command):
+    text = io.StringIO()
+    with contextlib.redirect_stdout(text), contextlib.suppress(SystemExit):
+        main([*command.split(), "--help"])
+    return sorted(set(re.findall(r"(?<![\w-])--?[a-z][\w-]*", text.getvalue())))
+
+
+def layout(data):
+    """The dims of every variable and coordinate, and the kind of every attribute."""
+
+    def kinds(attributes):
+        return {k: [np.asarray(v).dtype.kind, np.ndim(v)] for k, v in attributes.items()}
+
+    variables = dict(data.data_vars) if isinstance(data, xr.Dataset) else {data.name: data}
+    return {
+        "variables": {k: " ".join(v.dims) for k, v in variables.items()},
+        "coordinates": {k: " ".join(v.dims) for k, v in data.coords.items()},
+        # Read as users do, since a coordinate of the same name would hide an attribute.
+        "attributes": kinds({k: getattr(data, k) for k in data.attrs if k not in data.coords}),
+        "plain": {k: not isinstance(getattr(data, k), xr.DataArray) for k in data.attrs},
+        "of variables": {k: dict.fromkeys(v.attrs, True) for k, v in variables.items()},
+    }
+
+
+def results(folder):
+    p, file = pymodcone, folder / "scan.nc"
+    ball = p.solve("ball", [1, 2], ell=[0, 1], n=16)
+    smeared = p.smear(ball.M_minus, [0.4, 0.5], 0.2)
+    scan = p.sweep("interval", [1, 2], n=[8, 12], mu=[0], sigma=0.5, matrices=True, output=file)
+    return {
+        "solve": ball,
+        "compute": p.compute("wedge", 1, n=8, component="plus"),
+        "robin": p.compute(p.HalfLine(1, "robin", 2), 1, n=8),
+        "intervals": p.compute(p.Intervals([(-2, -1), (1, 2)]), 1, n=8),
+        "operator": p.solve_operator([[5, -4], [-4, 5]], [True, False]),
+        "smear": smeared,
+        "table": p.smear(ball, [0.4], 0.2, nu=[0.5]),
+        "exact": p.exact("ball", mu=[0.4, 0.5], sigma=0.2),
+        "reference_curves": p.reference_curves("interval", mu=[0.5]),
+        "relative_error": p.relative_error(smeared, smeared),
+        "relative_entropy": p.relative_entropy(ball, field=np.cos),
+        "entanglement_entropy": p.entanglement_entropy(ball),
+        "continuum": p.continuum("interval", [1], mu=[0], sigma=0.2, tolerance=1e-2),
+        "sweep": scan,
+        "group": p.load(file, group=scan.group.sel(n=8)),
+    }
+
+
+def layouts():
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", pymodcone.AccuracyWarning)
+        found = results(Path(folder))
+        described = {name: layout(data) for name, data in found.items()}
+        found["group"].close()
+    return described
+
+
+if __name__ == "__main__":
+    described = {**callables(), "flags": {c: flags(c) for c in COMMANDS}, "layouts": layouts()}
+    lines = [
+        f" {json.dumps(key)}: {json.dumps(value)}"
+        if isinstance(value, list)
+        else f" {json.dumps(key)}: {{\n"
+        + ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in value.items())
+        + "\n }"
+        for key, value in described.items()
+    ]
+    print("{\n" + ",\n".join(lines) + "\n}")
