@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from pymodcone._analysis.flow import flow
     from pymodcone._analysis.smear import smear
     from pymodcone._analysis.tables import export
+    from pymodcone._continuum.coherent import continuum_relative_entropy
+    from pymodcone._continuum.entropies import c_function, mutual_information
     from pymodcone._continuum.smeared import continuum
     from pymodcone._model.curved import Cap, Circle
     from pymodcone._model.intervals import Intervals
@@ -35,6 +37,8 @@ if TYPE_CHECKING:
     from pymodcone._sweep.run import sweep
 
 _HOMES = {
+    "_continuum.coherent": ["continuum_relative_entropy"],
+    "_continuum.entropies": ["c_function", "mutual_information"],
     "_analysis.compare": ["difference", "relative_error"],
     "_analysis.flow": ["flow"],
     "_analysis.tables": ["export"],
@@ -77,14 +81,17 @@ __all__ = [
     "SweepError",
     "Wedge",
     "__version__",
+    "c_function",
     "compute",
     "continuum",
+    "continuum_relative_entropy",
     "difference",
     "entanglement_entropy",
     "exact",
     "export",
     "flow",
     "load",
+    "mutual_information",
     "plot",
     "reference_curves",
     "relative_entropy",

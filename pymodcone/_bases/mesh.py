@@ -40,6 +40,10 @@ class Mesh(NamedTuple):
     mirrored: Mask
 
     @property
+    def size(self) -> int:
+        return int(self.degrees.sum())
+
+    @property
     def mask(self) -> Mask:
         """Which functions lie in the region."""
         return np.repeat(self.inside, self.degrees)

@@ -1,7 +1,7 @@
 """The Dataset of values and errors that every continuum function returns."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,24 @@ from pymodcone._continuum.refine import Step
 from pymodcone._model.physics import Family
 from pymodcone._results.labels import stamp
 from pymodcone._results.layout import provenance
+from pymodcone._support import inputs
 from pymodcone._support.report import progress, warn
+
+T = TypeVar("T")
+
+TOLERANCE = 1e-6
+
+
+class Plan(Protocol):
+    """The work for one ``Physics``, checked and ready."""
+
+    @property
+    def tolerance(self) -> float: ...
+    def estimate(self) -> Step: ...
+
+
+def read_tolerance(tolerance: Any, default: T) -> float | T:
+    return default if tolerance is None else inputs.positive("tolerance", tolerance)
 
 
 class Columns(Protocol):
@@ -26,17 +43,16 @@ class Columns(Protocol):
 
 def tabulate(
     family: Family,
-    jobs: Sequence[Callable[[], Step]],
+    plans: Sequence[Plan],
     name: str,
-    tolerance: float,
     columns: Columns | None = None,
     attributes: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
-    """Run the job of each member of the family, and warn if an error is above the tolerance."""
-    steps = []
-    with progress("continuum", len(jobs)) as bar:
-        for job in jobs:
-            steps.append(job())
+    """Carry out the plan of each member of the family, and warn if a tolerance is missed."""
+    steps, tolerance = [], plans[0].tolerance
+    with progress("continuum", len(plans)) as bar:
+        for plan in plans:
+            steps.append(plan.estimate())
             bar.update()
     value, error, n, cutoff = (np.array(column) for column in zip(*steps, strict=True))
     warn_if_missed(float(error.max()), tolerance)

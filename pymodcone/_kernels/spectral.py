@@ -29,7 +29,7 @@ def element_cells(
         edge_terms[:, chosen] = cells[:3]
         loads[:, firsts[chosen, None] + np.arange(p)] = cells[3:]
         turns.update(zip(chosen.tolist(), turn, strict=True))
-    return Cells(*edge_terms, *loads), [turns[cell] for cell in range(len(firsts))]
+    return Cells._make([*edge_terms, *loads]), [turns[cell] for cell in range(len(firsts))]
 
 
 def _condense(p: int, h: Floats, w: Floats, V: Floats) -> tuple[Cells, Floats]:
@@ -44,6 +44,7 @@ def _condense(p: int, h: Floats, w: Floats, V: Floats) -> tuple[Cells, Floats]:
         return np.asarray(left.T @ ((density * weights)[:, :, None] * right))
 
     energy = products(slopes, w, slopes) + products(N, h * h * w * V, N)
+    np.linalg.cholesky(energy[:, 2:, 2:])  # Raises unless A is positive within the cell.
     whiten = np.linalg.inv(np.linalg.cholesky(products(P, w, P))).mT
     overlaps = products(N, w, P) @ whiten
     solved = np.linalg.solve(

@@ -1,0 +1,139 @@
+"""The relative entropy of a coherent state in the continuum."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, SupportsFloat
+
+import numpy as np
+import xarray as xr
+
+from pymodcone._bases.elements import Samples
+from pymodcone._continuum import plane
+from pymodcone._continuum.forms import NEXT_TO, Bundle, Form
+from pymodcone._continuum.limit import Limit
+from pymodcone._continuum.refine import Step
+from pymodcone._continuum.space import Space
+from pymodcone._continuum.table import TOLERANCE, Plan, read_tolerance, tabulate
+from pymodcone._model.catalogue import takes_geometry
+from pymodcone._model.geometry import Geometry
+from pymodcone._model.physics import Family, Physics
+from pymodcone._model.potential import PotentialLike
+from pymodcone._model.star import Planar
+from pymodcone._support.functions import evaluate
+from pymodcone._support.types import Floats, OneOrMany
+
+# Data are first looked at on so many pieces of each part of the region, at 60 points on each.
+PIECES = 64
+# In the wedge, on these pieces of each octave from the first to the second power of two.
+OCTAVE, LOWEST, HIGHEST = 2 ** (np.arange(9) / 8), -30, 30
+# Data have died away where this part of ∫x f² is left in an octave.
+DIED_AWAY = 1e-24
+# Data vanish at a wall if they are below this part of their largest value there.
+VANISHING = 1e-5
+
+
+@takes_geometry
+def continuum_relative_entropy(
+    geometry: Geometry | str,
+    mass: OneOrMany,
+    *,
+    field: Callable[..., Any] | None = None,
+    momentum: Callable[..., Any] | None = None,
+    ell: OneOrMany = 0,
+    tolerance: SupportsFloat | None = None,
+    temperature: OneOrMany = 0,
+    potential: PotentialLike = None,
+) -> xr.Dataset:
+    """Return the entropy of a coherent state on the region as ``value``, with its ``error``.
+
+    It is ⟨f₊, χM₊f₊⟩ + ⟨f₋, χM₋f₋⟩, relative to the vacuum or the thermal state, in the convention
+    of ``relative_entropy``. The other arguments are those of ``continuum``.
+
+    Args:
+        field: f₊, a function of position; of (x, y) for a region of the plane. For a ball or a
+            cap, the radial factor of one normalised spherical harmonic.
+        momentum: f₋, likewise. Both are read only within the region.
+    """
+    family = Family.read(geometry, mass, ell, temperature, potential)
+    if field is None and momentum is None:
+        raise TypeError("A relative entropy needs Cauchy data. Give field, momentum or both.")
+    if not all(data is None or callable(data) for data in (field, momentum)):
+        raise TypeError(
+            "In the continuum, field and momentum must be functions of position. For values in "
+            "cells, use relative_entropy() on a result of solve()."
+        )
+    plans = [_plan(physics, field, momentum, tolerance) for physics in family]
+    return tabulate(family, plans, "relative entropy")
+
+
+@dataclass(frozen=True)
+class _Sum:
+    parts: Limit
+    tolerance: float
+
+    def estimate(self) -> Step:
+        step = self.parts.estimate()
+        return step._replace(value=step.value.sum(), error=step.error.sum())
+
+
+def _plan(physics: Physics, field: Any, momentum: Any, tolerance: Any) -> Plan:
+    if isinstance(physics.geometry, Planar):
+        return plane.plan_entropy(physics, field, momentum, read_tolerance(tolerance, None))
+    space, tolerance = Space.of(physics), read_tolerance(tolerance, TOLERANCE)
+    given = {"plus": field, "minus": momentum}
+    forms = [_form(space, key, data) for key, data in given.items() if data is not None]
+    return _Sum(Limit.plan(forms, tolerance / len(forms)), tolerance)
+
+
+def _form(space: Space, component: str, data: Callable[..., Any]) -> Form:
+    A, region = space.operator, space.physics.geometry.region
+
+    def reduced(x: Floats) -> Floats:
+        within = np.any([(a < x) & (x < b) for a, b in region], axis=0)
+        values = np.zeros((1, len(x)))
+        if within.any():
+            with np.errstate(over="ignore"):
+                values[0, within] = evaluate(data, x[within])
+            values[0, within] *= A.areal(x[within]) ** (A.dimension / 2 - 1)
+        return values
+
+    if math.isinf(region[-1][1]):
+        cuts = _octaves(reduced)
+    else:
+        cuts = np.concatenate([np.linspace(a, b, PIECES + 1) for a, b in region])
+    form = Form(space, component, [Bundle.of(space, reduced, cuts)], lambda a, b: a @ b.T)
+    if component == "plus" and space.held_at_start:
+        x = np.append(NEXT_TO * cuts[1], cuts[:-1] + np.diff(cuts) / 2)
+        values = np.abs(reduced(x)[0]) / np.sqrt(space.measure(x))
+        if values[0] > VANISHING * values.max():
+            raise ValueError(
+                "The entropy is infinite: the field does not vanish at the Dirichlet wall, or at "
+                "the centre as its angular momentum demands. Multiply it by x, or by r^ell."
+            )
+    return form
+
+
+def _octaves(function: Callable[[Floats], Floats]) -> Floats:
+    """Cuts of the half line that reach as far as the function does, at whatever scale it lives."""
+    weights: list[float] = []
+    for power in range(LOWEST, HIGHEST):
+        samples = Samples.on(2.0**power * OCTAVE[:-1], 2.0**power * np.diff(OCTAVE))
+        try:
+            weights.append(float((samples.of(function) ** 2 * samples.x * samples.weights).sum()))
+        except (ValueError, OverflowError):
+            # A formula may well overflow far beyond where it has died away.
+            if not weights or weights[-1] >= DIED_AWAY * sum(weights):
+                raise
+            break
+    (alive,) = np.nonzero(np.array(weights) >= DIED_AWAY * sum(weights))
+    if not sum(weights):
+        return np.array([0.0, 1.0])
+    if alive[-1] == len(weights) - 1:
+        raise ValueError(
+            "The data do not die away in the wedge, or too slowly for the entropy to be found. "
+            "Use a function that falls faster than 1/x³."
+        )
+    first = max(int(alive[0]), int(np.argmax(weights)) - 6)
+    powers = 2.0 ** (LOWEST + np.arange(first, alive[-1] + 1))
+    return np.array([0, *np.outer(powers, OCTAVE[:-1]).ravel(), 2 * powers[-1]])

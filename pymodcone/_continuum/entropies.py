@@ -1,0 +1,217 @@
+"""Combinations of entanglement entropies that have a limit: mutual information and c-function.
+
+Each entropy grows as the log of the thinnest layer. That cancels between entropies on one mesh.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import SupportsFloat
+
+import numpy as np
+import xarray as xr
+
+from pymodcone._analysis.renyi import entropy, read_renyi
+from pymodcone._bases.mesh import Mesh
+from pymodcone._continuum.design import Resolution, design
+from pymodcone._continuum.limit import ACCURACY_STEP, LEAST_ACCURACY, RESERVE
+from pymodcone._continuum.refine import MESHES, Step, converge
+from pymodcone._continuum.space import Space
+from pymodcone._continuum.survey import LEVELS
+from pymodcone._continuum.table import tabulate
+from pymodcone._engines.embedded.eigen import graded_root
+from pymodcone._engines.embedded.engine import blas_threads
+from pymodcone._engines.embedded.resolvent import square_root
+from pymodcone._engines.embedded.spectrum import NOISE, energies, excitations
+from pymodcone._model.catalogue import takes_geometry
+from pymodcone._model.geometry import Geometry
+from pymodcone._model.physics import Family
+from pymodcone._model.potential import PotentialLike
+from pymodcone._support import inputs
+from pymodcone._support.types import Floats, Mask, OneOrMany
+
+# Beyond this −log of the error, more layers add more rounding than they take away.
+MOST_ACCURACY = 28.0
+MAX_FUNCTIONS = 4000
+# f′(0) ≈ Σ DIFFERENCES[k − 1]·(f(kh) − f(−kh))/h, with an error of order h⁶.
+DIFFERENCES = (3 / 4, -3 / 20, 1 / 60)
+
+#: From a space, its mesh and the Rényi indices to values and their rounding errors.
+Combination = Callable[[Space, Mesh, Sequence[float], float], Floats]
+
+
+@takes_geometry
+def mutual_information(
+    geometry: Geometry,
+    mass: OneOrMany,
+    *,
+    renyi: OneOrMany = 1,
+    tolerance: SupportsFloat = 1e-8,
+    temperature: OneOrMany = 0,
+    potential: PotentialLike = None,
+) -> xr.Dataset:
+    """Return S(A) + S(B) − S(A ∪ B) in the continuum as ``value``, with its absolute ``error``.
+
+    Args:
+        geometry: Two intervals, as in ``Intervals([(-2, -1), (1, 2)])``, or two arcs of a circle.
+        renyi: The Rényi index of the entropies; 1 is von Neumann's. A sequence adds that dim.
+
+    The other arguments are those of ``continuum``.
+    """
+    family = Family.read(geometry, mass, 0, temperature, potential)
+    if family.geometry.spacetime_dimension != 2 or len(family.geometry.region) != 2:
+        raise ValueError(
+            "Mutual information needs a region of exactly two parts. "
+            "Use Intervals([(a, b), (c, d)]), or a Circle with two arcs."
+        )
+    spaces = [Space.of(physics, fold=False) for physics in family]
+    return _table(family, spaces, _mutual, "mutual information", renyi, tolerance)
+
+
+@takes_geometry
+def c_function(
+    geometry: Geometry | str,
+    mass: OneOrMany,
+    *,
+    renyi: OneOrMany = 1,
+    tolerance: SupportsFloat = 1e-8,
+    temperature: OneOrMany = 0,
+) -> xr.Dataset:
+    """Return the entropic c-function L dS/dL of an interval as ``value``, with its ``error``.
+
+    L is the interval's length, twice the radius. In the vacuum, c falls from 1/3 at small mL to 0.
+    The geometry may also be [0, L] on a half line. The arguments are those of
+    ``mutual_information``.
+    """
+    family = Family.read(geometry, mass, 0, temperature)
+    region = family.geometry
+    flat = region.spacetime_dimension == 2 and region.period is None
+    (low, high), *others = region.region if flat else [(0, math.inf)]
+    if others or math.isinf(high) or low > region.space[0] > -math.inf:
+        raise ValueError(
+            "The c-function belongs to one interval in 1+1 dimensions. "
+            "Use Interval(radius), or HalfLine(length) with no distance from the wall."
+        )
+    spaces = [Space.of(physics) for physics in family]
+    return _table(family, spaces, _slope, "c-function", renyi, tolerance)
+
+
+def _table(
+    family: Family,
+    spaces: Sequence[Space],
+    combination: Combination,
+    name: str,
+    renyi: OneOrMany,
+    tolerance: SupportsFloat,
+) -> xr.Dataset:
+    orders, wanted = read_renyi(renyi), inputs.positive("tolerance", tolerance)
+    plans = [_Plan.of(space, combination, orders.values, wanted) for space in spaces]
+    return tabulate(family, plans, name, _Orders(orders))
+
+
+@dataclass(frozen=True)
+class _Orders:
+    axis: inputs.Axis[float]
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return self.axis.dims
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.axis.shape
+
+    @property
+    def coordinates(self) -> dict[str, object]:
+        return {self.axis.name: self.axis.coordinate}
+
+
+@dataclass(frozen=True)
+class _Plan:
+    space: Space
+    combination: Combination
+    orders: Sequence[float]
+    tolerance: float
+    accuracy: float
+
+    @classmethod
+    def of(
+        cls, space: Space, combination: Combination, orders: Sequence[float], tolerance: float
+    ) -> "_Plan":
+        accuracy = min(max(RESERVE - math.log(tolerance), LEAST_ACCURACY), MOST_ACCURACY)
+        plan = cls(space, combination, orders, tolerance, accuracy)
+        mesh = plan._mesh(accuracy)
+        if mesh.size > MAX_FUNCTIONS:
+            raise ValueError(
+                f"This entropy needs {mesh.size} functions, and the limit is {MAX_FUNCTIONS}. "
+                "Use a larger tolerance or Rényi index, or a potential with fewer kinks."
+            )
+        space.check_positive(mesh)
+        return plan
+
+    def estimate(self) -> Step:
+        return converge(self._steps(), self.tolerance)
+
+    def _steps(self) -> Iterator[Step]:
+        first = self.accuracy - (MESHES - 1) * ACCURACY_STEP
+        for accuracy in np.arange(first, MOST_ACCURACY + 2.5 * ACCURACY_STEP, ACCURACY_STEP):
+            mesh = self._mesh(accuracy)
+            with blas_threads(mesh.size):
+                value, error = self.combination(self.space, mesh, self.orders, accuracy)
+            size = mesh.size * (1 + self.space.folded)
+            yield Step(value, error, size, float(np.abs(mesh.edges).max()))
+
+    def _mesh(self, accuracy: float) -> Mesh:
+        """A mode of energy ε counts e^(−nε) in an entropy of index n < 1, and e^−ε otherwise."""
+        physics, points = self.space.physics, self.space.physics.geometry.boundary_points
+        length = float(np.diff(np.unique([*points, *physics.geometry.space])).min())
+        gap = np.sqrt(sum(self.space.squared_gaps(np.array(points)))).max()
+        rarity = np.linspace(0, accuracy, LEVELS + 1)[1:]
+        energy = rarity / max(min(*self.orders, 1), 0.1)
+        frequency = np.maximum(energy / length, max(gap, 2 * math.pi * physics.temperature))
+        support = points[0], points[-1]
+        return design(
+            self.space, Resolution(accuracy, rarity, frequency, energy, 0 * energy, length, support)
+        )
+
+
+def _entropies(space: Space, mesh: Mesh, masks: Sequence[Mask], orders: Sequence[float]) -> Floats:
+    """Over (value or rounding error, mask, Rényi index)."""
+    found = np.zeros((2, len(masks), len(orders)))
+    for chain in space.chains(mesh)[0]:
+        values, vectors = graded_root(square_root(chain))
+        for index, mask in enumerate(masks):
+            t = excitations(1 / values, vectors, mask, space.physics.temperature)
+            plain, noisy = (
+                np.array([entropy(energies(x), order) for order in orders])
+                for x in (t, t + NOISE * (1 + t.max()))
+            )
+            found[:, index] += plain, noisy - plain
+    return found
+
+
+def _mutual(space: Space, mesh: Mesh, orders: Sequence[float], accuracy: float) -> Floats:
+    first = np.repeat(mesh.starts < np.mean(space.boundary[1:3]), mesh.degrees)
+    both = mesh.mask
+    values, errors = _entropies(space, mesh, [both & first, both & ~first, both], orders)
+    return np.array([values[0] + values[1] - values[2], errors.sum(axis=0)])
+
+
+def _slope(space: Space, mesh: Mesh, orders: Sequence[float], accuracy: float) -> Floats:
+    """dS/d log λ as the mesh is stretched by λ, with its layers.
+
+    Keeping their thickness instead adds (1 + 1/n)/12 for each boundary point.
+    """
+    step = math.exp(-accuracy / 6)
+
+    def stretched(factor: float) -> Floats:
+        scaled = mesh._replace(starts=mesh.starts * factor, widths=mesh.widths * factor)
+        return _entropies(space, scaled, [mesh.mask], orders)[:, 0]
+
+    value = len(space.physics.geometry.boundary_points) * (1 + 1 / np.array(orders)) / 12
+    error = np.zeros_like(value)
+    for k, weight in enumerate(DIFFERENCES, 1):
+        above, below = stretched(math.exp(k * step)), stretched(math.exp(-k * step))
+        value += weight * (above[0] - below[0]) / step
+        error += abs(weight) * (above[1] + below[1]) / step
+    return np.array([value, error])

@@ -1,0 +1,118 @@
+"""The products ⟨f, M g⟩ that are wanted, and how well a mesh holds their functions."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pymodcone._bases.elements import Functions, Pieces, Samples, knots
+from pymodcone._bases.mesh import Mesh
+from pymodcone._continuum.space import Space
+from pymodcone._support.types import Floats, Mask
+
+# Between its knots a function is a polynomial of this degree, up to this part of its integral.
+KNOT_DEGREE, KNOT_ERROR = 40, 1e-15
+# A piece this much narrower than the one that it was cut from is at a kink or a jump. In a piece
+# this much narrower than its cell, slopes are rounding noise.
+SHARP = 1e-4
+# A function is read this far from a point, in parts of the piece there, for its limit at it.
+NEXT_TO = 1e-11
+
+
+class Bundle(NamedTuple):
+    """A few functions on the ``Space``, sector after sector, and the knots that resolve them."""
+
+    functions: Functions
+    knots: Floats
+    #: The pieces between the knots that are at a kink or a jump.
+    sharp: Mask
+
+    @classmethod
+    def of(cls, space: Space, functions: Functions, cuts: Floats) -> "Bundle":
+        """The functions count only between the outermost ``cuts``, which must let them be seen."""
+        low, high = np.clip([cuts.min(), cuts.max()], *space.physics.geometry.space)
+
+        def bounded(x: Floats) -> Floats:
+            within = (low <= x) & (x <= high)
+            found = functions(x[within] if within.any() else np.array([(low + high) / 2]))
+            values = np.zeros((len(found), len(x)))
+            values[:, within] = found[:, : np.count_nonzero(within)]
+            return values
+
+        folded, cuts = space.fold(bounded), _with_boundary(space, cuts)
+
+        def smooth(x: Floats) -> Floats:
+            return folded(x) / np.sqrt(space.measure(x))
+
+        samples = Samples.on(cuts[:-1], np.diff(cuts))
+        integrals = space.by_sector(np.abs(samples.of(smooth)) * samples.weights)
+        allowed = KNOT_ERROR * np.tile(integrals.sum(axis=(0, 2, 3)), len(integrals))
+        found = knots(smooth, cuts, KNOT_DEGREE, lambda _, widths: np.outer(allowed, 1 / widths))
+        parents = np.diff(cuts)[np.searchsorted(cuts, found[:-1], side="right") - 1]
+        return cls(folded, found, np.diff(found) < SHARP * parents)
+
+
+def _with_boundary(space: Space, cuts: Floats) -> Floats:
+    """The cuts within the space, and its boundary points and ends, but no two that nearly meet."""
+    if space.folded:
+        cuts = np.append(space.centre + np.abs(cuts - space.centre), space.centre)
+    fixed = np.clip([*space.ends, *space.boundary], cuts.min(), cuts.max())
+    cuts = np.unique(np.clip(np.append(cuts, fixed), *space.ends))
+    gaps = np.diff(cuts, prepend=np.nan, append=np.nan)
+    crowded = gaps[1:] < SHARP * gaps[:-1]
+    crowded |= (gaps[:-1] < SHARP * gaps[1:]) & np.isin(np.roll(cuts, 1), fixed)
+    return np.asarray(cuts[~crowded | np.isin(cuts, fixed)])
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """Products of M₋ or M₊ between some of the bundles' functions.
+
+    ``pair(a, b)`` forms the wanted Σₖ a[f, k]·b[g, k] from arrays with a row for each function.
+    """
+
+    space: Space
+    component: str
+    bundles: Sequence[Bundle]
+    pair: Callable[[Floats, Floats], Floats]
+
+    def overlaps(self, mesh: Mesh, turns: Sequence[Floats]) -> Floats:
+        """Those with the elements, over (sector, function, element)."""
+        parts = []
+        for functions, cuts, _ in self.bundles:
+            pieces = Pieces.of(mesh, cuts)
+            values = pieces.samples.of(functions) * np.sqrt(self.space.measure(pieces.samples.x))
+            cells = zip(pieces.moments(values), turns, strict=True)
+            parts.append(self.space.by_sector(np.hstack([m[:, : len(T)] @ T for m, T in cells])))
+        return np.concatenate(parts, axis=1)
+
+    def missed(self, mesh: Mesh) -> Floats:
+        """⟨r, |M| r⟩ over (function, cell), for the remainders r that the elements cannot hold."""
+        parts = []
+        for functions, cuts, _ in self.bundles:
+            pieces = Pieces.of(mesh, cuts)
+            root = np.sqrt(self.space.measure(pieces.samples.x))
+            rest = root * pieces.remainder(pieces.samples.of(functions) / root)
+            # This factor makes the slopes of different polynomials orthogonal.
+            damping = 4 * pieces.t * (1 - pieces.t) * (np.ptp(pieces.t, axis=1) > SHARP)[:, None]
+            parts.append(pieces.by_cell(self.local(pieces.samples, rest, damping).sum(axis=2).T).T)
+        return np.concatenate(parts)
+
+    def local(self, samples: Samples, values: Floats, damping: Floats) -> Floats:
+        """The terms of ∫w f² for M₋, or of ∫w (f′² + |V| f²) for M₊, summed over the sectors."""
+        density = values**2
+        if self.component == "plus":
+            density *= sum(self.space.squared_gaps(samples.x))
+            density += damping * samples.slopes(values) ** 2
+        weights = samples.weights * self.space.modular_weight(samples.x)
+        return np.asarray(self.space.by_sector(density).sum(axis=0) * weights)
+
+    def limits(self, point: float, side: int) -> Floats:
+        """The functions just left or right of a point, over (function, sector)."""
+        parts = []
+        for functions, cuts, _ in self.bundles:
+            piece = np.abs(cuts - point)[cuts != point].min()
+            x = point + side * max(NEXT_TO * piece, 4 * np.spacing(abs(point)))
+            parts.append(self.space.by_sector(functions(np.array([x]))[:, 0]).T)
+        return np.concatenate(parts)

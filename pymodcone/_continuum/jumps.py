@@ -1,0 +1,50 @@
+"""M₊ between functions that jump at the boundary, as data cut off at the region do.
+
+Layers cannot follow such a function. However many there are, they leave an error κ·f(b)·g(b) on
+either side of a boundary point b, where κ depends on the thinnest layers alone. It is read off the
+same layers in a problem whose answer is known, and taken away.
+"""
+
+import math
+
+import numpy as np
+
+from pymodcone._bases.elements import Pieces
+from pymodcone._bases.mesh import Mesh
+from pymodcone._continuum.forms import Form
+from pymodcone._engines.embedded import cauchy, chains
+from pymodcone._kernels.chain import Chain
+from pymodcone._kernels.spectral import element_cells
+from pymodcone._support.types import Floats
+
+
+def jumps(form: Form, point: float, outside: bool) -> Floats:
+    """The products of the limits from inside at a boundary point, less those from outside."""
+    space = form.space
+    inwards = -1 if space.starts_inside == (space.boundary.index(point) % 2 == 0) else 1
+    inner, outer = (form.limits(point, side) for side in (inwards, -inwards))
+    products = form.pair(inner, inner) - outside * form.pair(outer, outer)
+    return np.ravel(products) * (form.component == "plus")
+
+
+def layer_error(mesh: Mesh, point: float, depth: float) -> float:
+    """κ, from the massless field between Dirichlet walls at 0 and 2, for the region [0, 1].
+
+    There w = 4 cos(πx/2), so that f = x has ⟨f, M₊f⟩ = ∫w = 8/π. The layers reach to ``depth``.
+    """
+    first = int(np.searchsorted(mesh.starts, point))
+    count = int(np.argmin(np.append(mesh.mirrored[first:], False)))
+    count = min(count, 1 + int(np.searchsorted(np.cumsum(mesh.widths[first:]), depth)))
+    widths, degrees = (
+        np.append(values[first : first + count][::-1], values[first : first + count])
+        for values in (mesh.widths, mesh.degrees)
+    )
+    widths, inside = 2 * widths / widths.sum(), np.arange(2 * count) < count
+    model = Mesh(np.cumsum(widths) - widths, widths, degrees, inside, np.ones_like(inside))
+    cells, turns = element_cells(model, np.ones_like, np.zeros_like)
+    pieces = Pieces.of(model, np.zeros(0))
+    moments = pieces.moments(pieces.samples.x[None])
+    f = np.concatenate([m[0, : len(T)] @ T for m, T in zip(moments[:count], turns, strict=False)])
+    coupling = chains.coupling(Chain(cells, math.inf, math.inf, False, degrees), model.mask)
+    M = cauchy.solve(coupling, strict=False, outside=False).plus
+    return float(f @ M[: len(f), : len(f)] @ f - 8 / math.pi)

@@ -1,0 +1,157 @@
+"""The limit of some forms on a line or in a radial sector: which meshes to solve on."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymodcone._bases.mesh import Mesh
+from pymodcone._continuum.design import Resolution, design
+from pymodcone._continuum.forms import Form
+from pymodcone._continuum.jumps import jumps, layer_error
+from pymodcone._continuum.products import Products
+from pymodcone._continuum.refine import MESHES, Step, converge
+from pymodcone._continuum.survey import Sizes, resolution_for
+from pymodcone._support.errors import AccuracyError
+from pymodcone._support.types import Floats
+
+# In one parity sector. So many take about a minute, and up to 3 GB.
+MAX_FUNCTIONS, MAX_THERMAL_FUNCTIONS = 7000, 900
+# Functions with a kink converge too slowly to be worth more than this, unless they are narrow too.
+ROUGH_FUNCTIONS = 2500
+# From one mesh to the next, −log of the error rises by this, and the wave numbers by that factor.
+ACCURACY_STEP, GROWTH = 2.3, 1.1
+# The factor for functions whose spectra fall more slowly than was thought.
+FASTER_GROWTH = 1.4
+# −log of the relative error that the finest mesh is designed for: at least, at most, and at least
+# if the limits allow no more.
+LEAST_ACCURACY, MOST_ACCURACY, LAST_RESORT = 12.0, 35.0, 8.0
+# The finest mesh is this much more accurate than asked, since the error is that of the one before.
+RESERVE = 4.5
+# The true M may exceed the local guess by this factor.
+LOCAL_SAFETY = 4.0
+# What is below this part of the tolerance is not worked out, but added to the error.
+NEGLECTED = 0.02
+# A mesh that misses more than this part of a function gives nothing worth having.
+UNRESOLVED = 0.05
+MAX_SEARCH, MAX_EXTRA_MESHES = 60, 8
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """The plan for some forms on one ``Space``. Making it refuses what is beyond the limits."""
+
+    forms: Sequence[Form]
+    sizes: Sequence[Sizes]
+    tolerance: float
+    #: The third mesh, which is the first to have an error estimate.
+    resolution: Resolution
+    #: The most functions that a mesh may have.
+    budget: int
+    #: Whether that mesh holds the functions as accurately as it is meant to.
+    resolved: bool
+
+    @classmethod
+    def plan(cls, forms: Sequence[Form], tolerance: float) -> "Limit":
+        sizes = [Sizes.of(form) for form in forms]
+        budget = MAX_THERMAL_FUNCTIONS if forms[0].space.physics.temperature else MAX_FUNCTIONS
+        resolution, mesh = _affordable(forms, sizes, tolerance, budget)
+        forms[0].space.check_positive(mesh)
+        if any(bundle.sharp.any() for form in forms for bundle in form.bundles):
+            budget = min(budget, max(ROUGH_FUNCTIONS, 3 * mesh.size))
+        resolution, resolved = _resolve(forms, sizes, resolution, mesh, budget)
+        return cls(forms, sizes, tolerance, resolution, budget, resolved)
+
+    def estimate(self) -> Step:
+        """The values of all forms in one flat array."""
+        return converge(self._steps(), self.tolerance)
+
+    def _steps(self) -> Iterator[Step]:
+        products = Products(self.forms, self.resolution.outside, NEGLECTED * self.tolerance)
+        for level in range(1 - MESHES, MAX_EXTRA_MESHES if self.resolved else 1):
+            factor = (GROWTH if level < 0 and self.resolved else FASTER_GROWTH) ** level
+            gain = min(level * ACCURACY_STEP, MOST_ACCURACY + level - self.resolution.accuracy)
+            resolution = self.resolution.finer(gain, factor)
+            mesh = design(self.forms[0].space, resolution)
+            if level > 0 and mesh.size > self.budget:
+                return
+            try:
+                step = self._without_jumps(products.on(mesh), mesh)
+            except AccuracyError:
+                if level <= 0:
+                    raise
+                return
+            yield step if level < 0 else step._replace(error=step.error + self._left_out(mesh))
+
+    def _without_jumps(self, step: Step, mesh: Mesh) -> Step:
+        """Small jumps are left to the error, since |κ| < 1."""
+        value, error, outside = step.value, step.error, self.resolution.outside
+        for point in self.forms[0].space.boundary:
+            jump = np.concatenate([jumps(form, point, outside) for form in self.forms])
+            if self.resolution.jump:
+                value = value - layer_error(mesh, point, self.resolution.length) * jump
+            else:
+                error = error + np.abs(jump)
+        return step._replace(value=value, error=error)
+
+    def _left_out(self, mesh: Mesh) -> Floats:
+        """What the parts of the functions that were not solved for may contribute."""
+        errors = []
+        for form, sizes in zip(self.forms, self.sizes, strict=True):
+            rest = form.missed(mesh).sum(axis=1) + (0 if self.resolution.outside else sizes.outside)
+            root = np.sqrt(LOCAL_SAFETY * rest)[:, None]
+            errors.append(np.ravel(form.pair(root, root)))
+        return np.concatenate(errors)
+
+
+def _affordable(
+    forms: Sequence[Form], sizes: Sequence[Sizes], tolerance: float, budget: int
+) -> tuple[Resolution, Mesh]:
+    """The resolution that the tolerance calls for, or the best below it that the budget allows."""
+    negligible = NEGLECTED * tolerance
+    outside = bool(LOCAL_SAFETY * max(size.outside.max() for size in sizes) > negligible)
+    points = forms[0].space.boundary
+    jump = any(np.abs(jumps(f, x, outside)).max() > negligible for f in forms for x in points)
+    wanted = math.log(max(max(size.whole.max() for size in sizes) / tolerance, 1)) + RESERVE
+    accuracy = min(max(wanted, LEAST_ACCURACY), MOST_ACCURACY)
+    while accuracy >= LAST_RESORT:
+        resolution = resolution_for(forms, accuracy)._replace(outside=outside, jump=jump)
+        # A mesh has more functions than a tenth of this, so it need not be built to be refused.
+        size = float(np.hypot(resolution.energy, resolution.rest_energy).max()) / 10
+        if size <= budget:
+            mesh = design(forms[0].space, resolution)
+            if mesh.size <= budget:
+                return resolution, mesh
+            size = mesh.size
+        accuracy -= float(np.clip(accuracy * (1 - (budget / size) ** 0.5), 0.5, 4))
+    raise ValueError(
+        f"The finest mesh, of {budget} functions, cannot resolve these functions at mass="
+        f"{forms[0].space.physics.mass:g}: they reach the frequency {resolution.frequency[-1]:.3g} "
+        f"at a distance of about {resolution.length / 2:.2g} from the boundary. Use a larger "
+        "sigma, a smaller mass or ell, or positions nearer to the boundary."
+    )
+
+
+def _resolve(
+    forms: Sequence[Form], sizes: Sequence[Sizes], resolution: Resolution, mesh: Mesh, budget: int
+) -> tuple[Resolution, bool]:
+    """Raise the wave numbers until the mesh holds the functions; say whether it does."""
+    whole = np.concatenate([size.whole for size in sizes])
+    allowed, factor = whole.max() * math.exp(RESERVE / 2 - resolution.accuracy), GROWTH
+    for _ in range(MAX_SEARCH):
+        missed = np.concatenate([form.missed(mesh) for form in forms])
+        missed = missed @ (mesh.inside | resolution.outside)
+        if missed.max() <= allowed:
+            return resolution, True
+        candidate = resolution.finer(0, factor)
+        mesh, factor = design(forms[0].space, candidate), min(factor * GROWTH, FASTER_GROWTH)
+        if mesh.size > budget:
+            break
+        resolution = candidate
+    if (missed > UNRESOLVED * whole + allowed).any():
+        raise ValueError(
+            "The finest mesh cannot resolve these functions. Use smoother or wider ones; "
+            "M₊ is infinite on a function with a jump."
+        )
+    return resolution, False

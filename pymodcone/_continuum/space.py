@@ -1,0 +1,153 @@
+"""The stretch of space that a mesh covers, and the wave operator on it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pymodcone._bases.elements import Functions
+from pymodcone._bases.mesh import Mesh
+from pymodcone._kernels.box_chain import check_positive
+from pymodcone._kernels.chain import Chain
+from pymodcone._kernels.panels import not_positive
+from pymodcone._kernels.spectral import element_cells
+from pymodcone._kernels.tails import end_slope
+from pymodcone._model.operator import DIRICHLET, NEUMANN, Helmholtz
+from pymodcone._model.physics import Physics
+from pymodcone._support.types import Floats, Mask
+
+# Ends that mirror each other to this part of the region's extent do so but for rounding.
+SYMMETRIC = 1e-15
+# Stands for a distance to the boundary that is lost in rounding.
+TINY = 1e-100
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """All of space; or its right half, with even and odd functions apart, if it is ``folded``.
+
+    Radial functions u are polynomials at a centre only up to a factor √ρ in odd dimensions. There
+    the elements serve for u/√ρ, in the measure ρ dx.
+    """
+
+    physics: Physics
+    operator: Helmholtz
+    folded: bool
+
+    @classmethod
+    def of(cls, physics: Physics, *, fold: bool = True) -> "Space":
+        operator, points = physics.operator, np.array(physics.geometry.boundary_points)
+        plain = operator.potential is None and operator.wall is None and not operator.radial
+        uneven = np.ptp(points + points[::-1]) > SYMMETRIC * np.ptp(points)
+        return cls(physics, operator, fold and plain and len(points) > 1 and not uneven)
+
+    @cached_property
+    def centre(self) -> float:
+        points = self.physics.geometry.boundary_points
+        return (points[0] + points[-1]) / 2
+
+    @cached_property
+    def ends(self) -> tuple[float, float]:
+        low, high = self.physics.geometry.space
+        return self.centre if self.folded else low, high
+
+    @cached_property
+    def boundary(self) -> tuple[float, ...]:
+        return tuple(x for x in self.physics.geometry.boundary_points if x > self.ends[0])
+
+    @property
+    def starts_inside(self) -> bool:
+        return any(a <= self.ends[0] < b for a, b in self.physics.geometry.region)
+
+    @property
+    def held_at_start(self) -> bool:
+        """Whether functions of finite energy vanish where space begins."""
+        A = self.operator
+        return A.order > 0 if A.radial else A.wall == DIRICHLET
+
+    def inside(self, x: Floats) -> Mask:
+        return np.asarray((np.searchsorted(self.boundary, x) % 2 == 0) == self.starts_inside)
+
+    def fold(self, functions: Functions) -> Functions:
+        """The functions in each sector, one sector after the other."""
+
+        def parts(x: Floats) -> Floats:
+            right, left = np.split(functions(np.append(x, 2 * self.centre - x)), 2, axis=1)
+            return np.concatenate([right + left, right - left]) / math.sqrt(2)
+
+        return parts if self.folded else functions
+
+    def modular_weight(self, x: Floats) -> Floats:
+        """Roughly |M₋|, as if it were a function: a wave of frequency ω has ε ≈ ω times this.
+
+        That is the massless form of the double cone over the part of space around x.
+        """
+        geometry = self.physics.geometry
+        points, (low, high) = np.array(geometry.boundary_points), geometry.space
+        # A wall, a centre and the seam of a circle all lie midway to the next boundary point.
+        marks = np.array([2 * low - points[0], *points, 2 * high - points[-1]])
+        part = np.searchsorted(points, x)
+        near, far = np.sort([np.abs(x - marks[part]), np.abs(marks[part + 1] - x)], axis=0)
+        extent = np.ptp(marks[np.isfinite(marks)]) or math.inf
+        bend = near / np.where(far < math.inf, -near - far, extent)
+        return np.maximum(2 * math.pi * near * (1 + bend), TINY)
+
+    def wedge_weight(self, x: Floats) -> Floats:
+        """2π times the distance to the boundary, which takes its place where the mass is large."""
+        return np.maximum(np.abs(self.physics.geometry.piecewise_linear(x)), TINY)
+
+    def squared_gaps(self, x: Floats) -> tuple[Floats, Floats]:
+        """The sizes of V's two parts: the centrifugal barrier, and the rest."""
+        return np.maximum(self.operator.barrier(x), 0), np.abs(self.operator.regular(x))
+
+    def by_sector(self, values: Floats) -> Floats:
+        """Split the first axis of what ``fold`` gives into (sector, function)."""
+        return values.reshape(1 + self.folded, -1, *values.shape[1:])
+
+    def check_positive(self, mesh: Mesh) -> None:
+        """Only a potential can spoil A without the geometry's knowing."""
+        if self.operator.potential is not None:
+            try:
+                (chain,), _ = self.chains(mesh)
+            except np.linalg.LinAlgError:
+                raise not_positive() from None
+            check_positive(chain)
+
+    def measure(self, x: Floats) -> Floats:
+        return self.operator.areal(x) if self._odd else np.ones_like(x)
+
+    def chains(self, mesh: Mesh) -> tuple[list[Chain], list[Floats]]:
+        """The chain of each sector, and the turns of ``element_cells``."""
+        cells, turns = element_cells(mesh, self.measure, self._potential)
+        ring = self.operator.period is not None and not self.folded
+        chains = [Chain(cells, *ends, ring, mesh.degrees) for ends in self._slopes(mesh)]
+        return chains, turns
+
+    @property
+    def _odd(self) -> bool:
+        return self.operator.dimension % 2 == 1
+
+    def _potential(self, x: Floats) -> Floats:
+        """V of the elements. Dividing by √ρ takes away 1/4ρ², and 1/4R² on a sphere."""
+        A = self.operator
+        if not self._odd:
+            return A.barrier(x) + A.regular(x)
+        return (A.order / A.areal(x)) ** 2 + A.regular(x) + (A.sphere or math.inf) ** -2 / 4
+
+    def _slopes(self, mesh: Mesh) -> list[tuple[float, float]]:
+        """The boundary conditions at the two ends of the mesh, for each sector."""
+        A, (low, high) = self.operator, mesh.edges[[0, -1]].tolist()
+        pole = NEUMANN if A.order == 0 else DIRICHLET
+        if A.sphere:
+            return [(pole, pole)]
+        if A.period:
+            return [(NEUMANN, NEUMANN), (DIRICHLET, DIRICHLET)][: 1 + self.folded]
+        right = end_slope(A, high, 1, high - self.boundary[-1])
+        if A.radial:
+            return [(pole, right * high + 0.5 if self._odd else right)]
+        if self.folded:
+            return [(NEUMANN, right), (DIRICHLET, right)]
+        return [
+            (end_slope(A, low, -1, self.boundary[0] - low) if A.wall is None else A.wall, right)
+        ]

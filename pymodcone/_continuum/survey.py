@@ -1,0 +1,77 @@
+"""Rough facts about test functions, as if M were local: what a mesh for them must resolve."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pymodcone._bases.elements import Samples
+from pymodcone._continuum.design import Resolution
+from pymodcone._continuum.forms import Bundle, Form
+from pymodcone._support.types import Floats
+
+# The spectrum of the functions is followed in this many steps of rarity.
+LEVELS = 12
+TINY = 1e-300
+
+
+class Survey(NamedTuple):
+    """The functions of one bundle, over (function, node)."""
+
+    x: Floats
+    #: Each node's part of the squared norm, and its term of ⟨f, |M| f⟩.
+    shares: Floats
+    local: Floats
+    #: The mean square of each function's wave number.
+    variance: Floats
+
+    @classmethod
+    def of(cls, form: Form, bundle: Bundle) -> "Survey":
+        samples = Samples.on(bundle.knots[:-1], np.diff(bundle.knots))
+        values, smooth = samples.of(bundle.functions), 1.0 - bundle.sharp[:, None]
+        squares, slopes = (
+            form.space.by_sector(part**2).sum(axis=0) * samples.weights
+            for part in (values, smooth * samples.slopes(values))
+        )
+        norm = squares.sum(axis=(1, 2)).clip(TINY)[:, None]
+        local = form.local(samples, values, smooth).reshape(len(norm), -1)
+        variance = slopes.sum(axis=(1, 2))[:, None] / norm
+        return cls(samples.x.ravel(), squares.reshape(len(norm), -1) / norm, local, variance)
+
+
+class Sizes(NamedTuple):
+    """⟨f, |M| f⟩ for each function of a form, and the part of that from outside the region."""
+
+    whole: Floats
+    outside: Floats
+
+    @classmethod
+    def of(cls, form: Form) -> "Sizes":
+        surveys = (Survey.of(form, bundle) for bundle in form.bundles)
+        parts = [(s.local.sum(axis=1), s.local @ ~form.space.inside(s.x)) for s in surveys]
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def resolution_for(forms: Sequence[Form], accuracy: float) -> Resolution:
+    """Spectra are taken to be Gaussians, whose squares are e^−a at √(2a) standard deviations."""
+    space, rarity = forms[0].space, np.linspace(0, accuracy, LEVELS + 1)[1:]
+    spectrum, length, low, high = np.zeros((3, LEVELS)), np.inf, np.inf, -np.inf
+    for x, shares, _, variance in (Survey.of(f, bundle) for f in forms for bundle in f.bundles):
+        beyond = np.minimum(shares.cumsum(axis=1), shares[:, ::-1].cumsum(axis=1)[:, ::-1])
+        surprise, (barrier, mass) = -np.log(beyond.clip(TINY)), space.squared_gaps(x)
+        w, wedge = space.modular_weight(x), space.wedge_weight(x)
+        for level, limit in enumerate(rarity):
+            counts = surprise < limit
+            # Near a centre the barrier is high, but smooth functions have no such frequencies.
+            turning = np.minimum(barrier, 2 * limit * (shares @ barrier)[:, None])
+            motion = ((2 * (limit - surprise) * variance + turning) * counts).max(axis=0).clip(0)
+            rest = mass * counts.any(axis=0)
+            found = np.sqrt([motion + rest, motion * w**2, rest * wedge**2]).max(axis=1)
+            spectrum[:, level] = np.maximum(spectrum[:, level], found)
+        lengths, within = np.sqrt(shares @ w**2) / np.pi, x[counts.any(axis=0)]
+        length = lengths[lengths > 0].min(initial=length)
+        low, high = within.min(initial=low), within.max(initial=high)
+    if low > high:  # All functions vanish, and any mesh will do.
+        length, low, high = space.physics.geometry.scale, space.boundary[0], space.boundary[0]
+    frequency, energy = np.maximum(spectrum[:2], [[1 / length], [1]])
+    return Resolution(accuracy, rarity, frequency, energy, spectrum[2], length, (low, high))
