@@ -1,4 +1,5 @@
 import io
+import re
 import shutil
 
 import matplotlib
@@ -10,11 +11,8 @@ from matplotlib import colors, pyplot
 from matplotlib.figure import Figure
 
 import pymodcone
-from pymodcone import Ball, HalfLine, Interval, Intervals, plot, smear
-from pymodcone._analysis.compare import difference
-from pymodcone._analysis.flow import flow
+from pymodcone import Ball, Cap, HalfLine, Interval, Intervals, difference, flow, plot, smear
 from pymodcone._cli import figures
-from pymodcone._model.curved import Cap
 from pymodcone.plot._kernel import _facets
 
 MU = [0.3, 0.4, 0.5]
@@ -203,6 +201,7 @@ def test_the_legend_stays_inside_the_users_figure(layout, size, count):
         (Ball(2, 5), {"ell": 1}, ["ball: radius $R = 2$", "dimension $d = 5$", r"$\ell = 1$"]),
         (HalfLine(boundary="robin", eta=-0.5), {}, ["robin", r"$\eta = -0.5$"]),
         (HalfLine(distance=0.25), {"temperature": 1e-5}, ["$D = 0.25$", "$T = 10^{-5}$"]),
+        (Cap(0.5), {}, [r"angle $\theta_0 = 0.5$", "conformal coupling"]),
         (Intervals([(-2, -1), (0, 1)]), {}, [r"[-2, -1] \cup [0, 1]"]),
         ("interval", {"potential": np.abs}, ["with a potential"]),
     ],
@@ -210,7 +209,8 @@ def test_the_legend_stays_inside_the_users_figure(layout, size, count):
 def test_titles_name_the_region_and_the_state(ax, geometry, options, named):
     title = plot.spectrum(solved(geometry, 1, n=16, **options), ax).get_title()
     assert [words for words in named if words not in title] == []
-    assert " = 0$" not in title
+    assert not re.search("[DT] = 0\\$", title)
+    assert ("$b = " in title) != isinstance(geometry, Cap)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from pymodcone._model.catalogue import FIELDS
+from pymodcone._model.catalogue import FIELDS, from_attributes
 from pymodcone._results.labels import LABELS, POTENTIAL, settings_of
 
 #: Plain values that can be compared and hashed, in the order in which they are written.
@@ -26,6 +26,8 @@ def facts_of(data: xr.DataArray) -> Facts:
             known[str(key)] = coordinate.values
     if "dimension" not in known and known.get("ell") == 0:
         del known["ell"]
+    if _is_closed(settings):
+        known.pop("cutoff", None)
     keys = dict.fromkeys([*(key for key in _ORDER if key in known), *known])
     return {key: _plain(known[key]) for key in keys}
 
@@ -40,6 +42,15 @@ def distinctive(all_facts: Sequence[Facts]) -> list[Facts]:
     """For each, those on which not all agree."""
     common = shared(all_facts)
     return [{k: v for k, v in facts.items() if k not in common} for facts in all_facts]
+
+
+def _is_closed(settings: dict[Any, Any]) -> bool:
+    """Whether space ends by itself, so that the grid needs no cut-off."""
+    try:
+        geometry = from_attributes(settings)
+    except ValueError:
+        return False
+    return geometry is not None and bool(geometry.sphere or geometry.period)
 
 
 def _plain(value: Any) -> Any:

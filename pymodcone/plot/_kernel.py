@@ -8,6 +8,7 @@ from matplotlib import colors
 from matplotlib.axes import Axes
 
 from pymodcone._analysis.cells import tidy
+from pymodcone._model.catalogue import OPERATOR
 from pymodcone._results.labels import settings_of
 from pymodcone._support.types import Floats
 from pymodcone.plot._cells import COLOURS, dimension_of, edges, paint, read_scale, windowed
@@ -129,5 +130,5 @@ def _label_kernel(ax: Any, M: xr.DataArray) -> None:
     x, y = "rs" if dimension_of(M) > 2 else "xy"
     write(ax.xaxis.label, f"${x}$")
     write(ax.yaxis.label, f"${y}$")
-    ax.locator_params(nbins=5)
+    ax.locator_params(nbins=5, integer=settings_of(M).get("geometry") == OPERATOR)
     set_title(ax, M)
