@@ -20,8 +20,6 @@ from pymodcone._support.types import Floats, OneOrMany
 # A thermal form holds in the region. Above the first part of ‖h‖² outside there is a warning, and
 # above the second no value.
 ASTRAY, OUTSIDE = 1e-10, 1e-3
-# An exact value this far below the largest is a zero, blurred by the quadrature.
-ZERO = 1e-10
 
 
 @takes_geometry
@@ -98,20 +96,6 @@ def reference_curves(
     }
     attributes = {**to_attributes(geometry), **smearing.attributes, **provenance()}
     return stamp(xr.Dataset(curves, coords=smearing.coordinates, attrs=attributes))
-
-
-def relative_error(numerical: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
-    """Return |1 − numerical/reference|, the paper's measure. It is NaN where the reference is 0."""
-    if not (isinstance(numerical, xr.DataArray) and isinstance(reference, xr.DataArray)):
-        raise TypeError("relative_error takes two DataArrays, as from smear() and exact().")
-    for key in ("mu", "nu", "sigma"):
-        here, there = (data.coords.get(key) for data in (numerical, reference))
-        if here is not None and there is not None and not np.array_equal(here, there):
-            raise ValueError(f"The two differ in {key}. Smear both with the same test functions.")
-    numerical, reference = xr.align(numerical, reference, join="exact")
-    error = abs(1 - numerical / reference.where(abs(reference) > ZERO * abs(reference).max()))
-    error.attrs = {**numerical.attrs, "long_name": "relative error"}
-    return error.rename("relative_error")
 
 
 def _form(physics: Physics) -> LocalForm:

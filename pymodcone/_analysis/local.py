@@ -10,7 +10,7 @@ import numpy as np
 from pymodcone._analysis.smearing import Smearing
 from pymodcone._model.geometry import Geometry, LocalForm
 from pymodcone._model.operator import Helmholtz
-from pymodcone._support.functions import quadrature
+from pymodcone._support.functions import BATCH, weighted_sums
 from pymodcone._support.types import Floats
 
 # A test function has died away where h² is this part of its peak.
@@ -28,8 +28,8 @@ class Integrals:
 
     def multiplication(self, weight: Callable[[Floats], Floats]) -> Floats:
         """∫ w h h′."""
-        values = self.smearing.profile.values
-        return quadrature(lambda x: weight(np.array(x)) * self._products(values, x), self._cuts)
+        at = self.smearing.profile.at
+        return weighted_sums(lambda x, dx: self._products(at, x, weight(x) * dx), self._cuts)
 
     def energy(self, form: LocalForm, operator: Helmholtz) -> Floats:
         """⟨u, (−∂w∂ + wV) u′⟩ for u = ρᵖh and p = (d − 2)/2, written so that it is regular at ρ=0.
@@ -44,26 +44,26 @@ class Integrals:
         if operator.wall is not None or operator.period is not None:
             self._require_no_jump()
 
-        def density(x: float) -> Floats:
-            point = np.array(x)
-            w, U = form.weight(point), operator.regular(point) + ((p / R) ** 2 if R else 0)
-            local = w * (U + (barrier / operator.areal(point) ** 2 if barrier else 0))
+        def total(x: Floats, dx: Floats) -> Floats:
+            w, U = form.weight(x), operator.regular(x) + ((p / R) ** 2 if R else 0)
+            local = w * (U + (barrier / operator.areal(x) ** 2 if barrier else 0))
             if p and form.slope_over_radius:
-                local = local - p * form.slope_over_radius(point) * (np.cos(x / R) if R else 1)
-            return w * self._products(profile.slopes, x) + local * self._products(profile.values, x)
+                local = local - p * form.slope_over_radius(x) * (np.cos(x / R) if R else 1)
+            gradients = self._products(profile.slopes, x, w * dx)
+            return gradients + self._products(profile.at, x, local * dx)
 
-        return quadrature(density, self._cuts)
+        return weighted_sums(total, self._cuts)
 
     def parts_outside(self) -> Floats:
         """The geometric mean of the parts of ‖h‖² and ‖h′‖² that lie outside the region."""
 
         def part(centres: Floats) -> Floats:
-            def density(x: float) -> Floats:
-                outside = self.geometry.piecewise_linear(np.array(x)) < 0
-                return np.outer([outside, 1], self.smearing.profile.values(x, centres) ** 2)
+            def total(x: Floats, dx: Floats) -> Floats:
+                outside = self.geometry.piecewise_linear(x) < 0
+                return np.array([outside * dx, dx]) @ self.smearing.profile.at(x, centres).T ** 2
 
-            outside, total = quadrature(density, self._cuts)
-            return np.asarray(np.sqrt(outside / total))[:, None]
+            outside, whole = weighted_sums(total, self._cuts)
+            return np.asarray(np.sqrt(outside / whole))[:, None]
 
         return self.smearing.pair(*map(part, self.smearing.centres))
 
@@ -88,9 +88,10 @@ class Integrals:
                 "on an odd one that does not opposite the arc. Keep mu 5 sigma or more from there."
             )
 
-    def _products(self, part: Callable[[float, Floats], Floats], x: float) -> Floats:
-        left, right = (part(x, centres)[:, None] for centres in self.smearing.centres)
-        return self.smearing.pair(left, right)
+    def _products(self, part: Callable[[Floats, Floats], Floats], x: Floats, w: Floats) -> Floats:
+        """Σ w·part(x, μ)·part(x, ν)."""
+        left, right = (part(x, centres) for centres in self.smearing.centres)
+        return self.smearing.pair(left * w, right)
 
     @cached_property
     def _centres(self) -> Floats:
@@ -113,7 +114,8 @@ class Integrals:
         kinks = [*ends, *((a + b) / 2 for a, b in pairwise(ends))]
         cuts = np.unique(np.clip(np.append(marks, kinks), low, high))
 
-        squares = (profile.at(cuts, self._centres) ** 2).max(axis=0)
+        some = np.append(cuts[:: 1 + len(cuts) // BATCH], high)
+        squares = (profile.at(some, self._centres) ** 2).max(axis=0)
         if any(squares[k] > GONE * squares.max() for k in (0, -1) if cuts[k] not in (first, last)):
             raise ValueError(
                 "The test function has not died away at 40 sigma from its centre. Use a larger "

@@ -61,7 +61,8 @@ class Profile(ABC):
         """The values over (μ, x), for two flat arrays."""
 
     @abstractmethod
-    def slopes(self, x: float, mu: Floats) -> Floats: ...
+    def slopes(self, x: Floats, mu: Floats) -> Floats:
+        """The slopes over (μ, x), away from the ends of space."""
 
     @abstractmethod
     def overlaps(self, boxes: Boxes, mu: Floats) -> tuple[Floats, Floats]:
@@ -86,8 +87,8 @@ class Gaussian(Profile):
         z = (x - mu[:, None]) / self.sigma
         return np.asarray(np.exp(-(z**2) / 2) / math.sqrt(self.sigma * math.pi**0.5))
 
-    def slopes(self, x: float, mu: Floats) -> Floats:
-        return (mu - x) / self.sigma**2 * self.values(x, mu)
+    def slopes(self, x: Floats, mu: Floats) -> Floats:
+        return (mu[:, None] - x) / self.sigma**2 * self.at(x, mu)
 
     def overlaps(self, boxes: Boxes, mu: Floats) -> tuple[Floats, Floats]:
         low, high = ((edge - mu[:, None]) / self.sigma for edge in (boxes.left, boxes.right))
@@ -114,8 +115,8 @@ class Periodic(Profile):
             sum(np.exp(-(z**2) / 2) for z in self._images(x - mu[:, None])) * self._top
         )
 
-    def slopes(self, x: float, mu: Floats) -> Floats:
-        slopes = sum(-z * np.exp(-(z**2) / 2) for z in self._images(x - mu))
+    def slopes(self, x: Floats, mu: Floats) -> Floats:
+        slopes = sum(-z * np.exp(-(z**2) / 2) for z in self._images(x - mu[:, None]))
         return np.asarray(slopes * self._top / self.sigma)
 
     def overlaps(self, boxes: Boxes, mu: Floats) -> tuple[Floats, Floats]:
@@ -162,10 +163,10 @@ class LogGaussian(Profile):
         values[:, within] = np.exp(-((t - centre) ** 2) / (4 * s)) / np.sqrt(stretch)
         return np.asarray(values * (2 * np.pi * s) ** -0.25)
 
-    def slopes(self, x: float, mu: Floats) -> Floats:
-        (centre, s), point = self._shape(mu), np.array(x)
-        falls = (self.dimension - 1) * self._opening(x) + (self._coordinate(point) - centre) / s
-        return np.asarray(-falls / (2 * self._stretch(point)) * self.values(x, mu))
+    def slopes(self, x: Floats, mu: Floats) -> Floats:
+        centre, s = self._shape(mu[:, None])
+        falls = (self.dimension - 1) * self._opening(x) + (self._coordinate(x) - centre) / s
+        return np.asarray(-falls / (2 * self._stretch(x)) * self.at(x, mu))
 
     def overlaps(self, boxes: Boxes, mu: Floats) -> tuple[Floats, Floats]:
         centre, s = self._shape(mu[:, None])
@@ -203,9 +204,9 @@ class LogGaussian(Profile):
         """dx/dt, which is the areal radius."""
         return x
 
-    def _opening(self, x: float) -> float:
+    def _opening(self, x: Floats) -> Floats:
         """The slope of the areal radius."""
-        return 1.0
+        return np.ones_like(x)
 
 
 @dataclass(frozen=True)
@@ -250,8 +251,8 @@ class Stereographic(LogGaussian):
     def _stretch(self, x: Floats) -> Floats:
         return areal_radius(x, self.sphere)
 
-    def _opening(self, x: float) -> float:
-        return math.cos(x / self.sphere)
+    def _opening(self, x: Floats) -> Floats:
+        return np.cos(x / self.sphere)
 
 
 @dataclass(frozen=True)
@@ -272,13 +273,13 @@ class Custom(Profile):
             values[:, lift != 0] = self._plain(x[lift != 0], mu)
         return values * lift
 
-    def slopes(self, x: float, mu: Floats) -> Floats:
-        radius = float(areal_radius(np.array(x), self.sphere))
-        step = DERIVATIVE_STEP * (min(self.sigma, radius) if self.dimension > 2 else self.sigma)
-        step = min(step, x / 4) if self.wall else step
-        samples = self._plain(x + step * np.array([-2.0, -1, 1, 2]), mu)
-        slopes = samples @ np.array([1.0, -8, 8, -1]) / (12 * step)
-        return np.asarray(slopes * math.pow(radius, self.dimension / 2 - 1))
+    def slopes(self, x: Floats, mu: Floats) -> Floats:
+        radius, step = areal_radius(x, self.sphere), np.full_like(x, DERIVATIVE_STEP * self.sigma)
+        if self.dimension > 2 or self.wall:
+            step = np.minimum(step, radius / 4 if self.wall else DERIVATIVE_STEP * radius)
+        stencil = {-2: 1, -1: -8, 1: 8, 2: -1}.items()
+        slopes = sum(c * self._plain(x + k * step, mu) for k, c in stencil) / (12 * step)
+        return np.asarray(slopes * radius ** (self.dimension / 2 - 1))
 
     def overlaps(self, boxes: Boxes, mu: Floats) -> tuple[Floats, Floats]:
         def project(centre: float) -> tuple[Floats, float]:

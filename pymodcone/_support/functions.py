@@ -12,6 +12,10 @@ QUADRATURE_TOLERANCE = 1e-11
 # Above this estimate of the relative error, an integral is refused.
 QUADRATURE_LIMIT = 1e-7
 MAX_SUBDIVISIONS = 2000
+# An odd degree and an even one differ even on a step in the middle.
+GAUSS_DEGREES = (23, 32)
+# So many points are evaluated at once.
+BATCH = 1024
 
 
 def quadrature(integrand: Callable[[float], Floats], cuts: Floats) -> Floats:
@@ -33,6 +37,25 @@ def quadrature(integrand: Callable[[float], Floats], cuts: Floats) -> Floats:
     if not error <= QUADRATURE_LIMIT * max(size, np.abs(value).max()) + 1e-200:
         raise AccuracyError("The integral of the function did not converge. Use a smoother one.")
     return np.asarray(value)
+
+
+def weighted_sums(total: Callable[[Floats, Floats], Floats], cuts: Floats) -> Floats:
+    """Integrate an array-valued f, given ``total(x, w)`` = Σ w·f(x) for arrays of points.
+
+    Two Gauss rules between the cuts mostly agree, and take far fewer calls than ``quadrature``.
+    """
+
+    def gauss(degree: int) -> Floats:
+        nodes, weights = np.polynomial.legendre.leggauss(degree)
+        half = np.diff(cuts)[:, None] / 2
+        x, w = (cuts[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
+        batches = (slice(k, k + BATCH) for k in range(0, len(x), BATCH))
+        return np.asarray(sum(total(x[batch], w[batch]) for batch in batches))
+
+    rough, fine = map(gauss, GAUSS_DEGREES)
+    if np.abs(fine - rough).max() <= QUADRATURE_TOLERANCE * np.abs(fine).max():
+        return fine
+    return quadrature(lambda x: total(np.array([x]), np.ones(1)), cuts)
 
 
 def _midpoints(cuts: Floats) -> list[tuple[float, float]]:
