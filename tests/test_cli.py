@@ -58,6 +58,7 @@ def test_every_geometry(run, tmp_path, flags, geometry, options):
     assert (tmp_path / "m.png").read_bytes().startswith(PNG)
 
 
+@pytest.mark.filterwarnings("ignore:.*cut-off spoils")
 def test_continuum_and_plots_of_every_kind_of_file(run, tmp_path):
     status, out, _ = run("continuum wedge --mass 1 --mu 0.5 --sigma 1/4 --tolerance 1e-4 -o c.nc")
     assert status == 0

@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
+from contextlib import contextmanager
 
 import netCDF4
 import numpy as np
@@ -58,11 +59,17 @@ def parts(output):
     return list(output.parent.glob("*.parts/*/*.npz"))
 
 
+@contextmanager
 def start(command):
     def take_interrupts():
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
-    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=take_interrupts)
+    options = {"stderr": subprocess.PIPE, "text": True, "preexec_fn": take_interrupts}
+    with subprocess.Popen(command, **options) as run:
+        try:
+            yield run
+        finally:
+            run.kill()
 
 
 def finish(command, output, kept):
@@ -312,6 +319,13 @@ def test_on_a_dask_cluster_that_loses_a_worker(long_sweep, output):
         assert client.status == "running"
         with pymodcone.load(other, "n32_cutoff4") as group:
             assert_same_solution(group, solved("interval", (1, 2), n=32))
+
+        # A constant potential is a mass: 1² + 3 = 2².
+        options = {"mu": [0.0], "sigma": 0.2, "tolerance": 1e-5}
+        shifted = {"potential": lambda x: 3 + 0 * x, "continuum": True, "client": client}
+        found = sweep("interval", 1, output=output.with_name("c.nc"), **shifted, **options)
+        expected = pymodcone.continuum("interval", [2], **options)
+        assert abs(found.M_minus.item() - expected.value.item()) < 2e-5
 
 
 def test_rounding_above_the_usual_accuracy_is_told_on_every_run(output):

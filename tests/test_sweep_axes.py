@@ -9,9 +9,8 @@ from helpers import DATA, assert_close, assert_same_solution, coarse, python, so
 from sweeping import SMALL, interrupt, read_table, run_here
 
 import pymodcone
-from pymodcone import Ball, HalfLine, Interval, SweepError, smear, sweep
+from pymodcone import Ball, Circle, HalfLine, Interval, SweepError, smear, sweep
 from pymodcone._cli import main
-from pymodcone._model.curved import Circle
 from pymodcone._results.labels import geometry_of
 from pymodcone._sweep import executors
 
@@ -156,6 +155,28 @@ def test_continuum_values_resume_and_extend(computed):
             assert (error < 1e-4 * abs(exact.values)).all()
     with pytest.raises(ValueError, match=r"differs in .*continuum"):
         sweep("ball", 0, radius=[1, 1.5, 2], mu=0.5, sigma=0.1, output="scan.nc")
+
+
+def test_a_missed_tolerance_is_told_on_every_run():
+    options = {"mu": 0.5, "nu": [0.4, 0.5], "sigma": 0.25, "tolerance": 1e-20}
+    for _ in ("computed", "found in the file"):
+        with pytest.warns(pymodcone.AccuracyWarning, match="not reached at 1 of 1 points"):
+            scan = sweep("wedge", 3, continuum=True, output="scan.nc", **options)
+    assert abs(scan.M_minus[0, 0, 1] - np.pi) <= scan.M_minus_error[0, 0, 1] < 1e-8
+
+
+def test_regions_of_the_plane_are_swept_over_points(computed, tmp_path):
+    """Without mass, the disc's M₋ is π(R² − r²)/R; a Gaussian adds σ² to r²."""
+    text = 'geometry = "star"\nradius = {}\nmass = 0\ncontinuum = true\ntolerance = 0.03\n'
+    for radii in ([1], [1, 1.125]):
+        (tmp_path / "scan.toml").write_text(
+            text.format(radii) + "[smear]\nsigma = 0.3\nmu = [[0.25, 0], [0, 0]]"
+        )
+        assert main(["sweep", "scan.toml", "-o", "scan.csv"]) == 0
+    rows = read_table("scan.csv")
+    assert (len(computed), rows["mu_x"].tolist()) == (2, [0, 0.25, 0, 0.25])
+    exact = np.pi * (rows["radius"] ** 2 - rows["mu_x"] ** 2 - 0.3**2) / rows["radius"]
+    assert (abs(rows["M_minus"] - exact) <= rows["M_minus_error"]).all()
 
 
 def test_an_interrupted_sweep_says_how_far_it_got(capsys, tmp_path):

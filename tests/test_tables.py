@@ -12,9 +12,8 @@ from helpers import DATA, solved
 from sweeping import read_table
 
 import pymodcone
-from pymodcone import Interval, Intervals, smear
+from pymodcone import Interval, Intervals, export, smear
 from pymodcone._analysis import latex
-from pymodcone._analysis.tables import export
 
 
 @pytest.fixture(autouse=True)

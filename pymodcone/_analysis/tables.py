@@ -25,7 +25,7 @@ SIGNATURE = "pymodcone_version"
 # These tell how values are stored, not what they are.
 STORAGE = ("configuration", "checksums", "format_version", "long_name", "group", "done", *LABELS)
 # These tell how a value was reached; a table for print leaves them to the CSV file.
-WORKINGS = ("n", "cutoff", "backend", "precision", "rounding")
+WORKINGS = ("n", "cutoff", "backend", "precision", "rounding", "converged")
 # An attribute with more numbers than this, such as a potential's table, does not fit in a cell.
 MAX_LISTED = 32
 # A spreadsheet would run a cell that begins so.

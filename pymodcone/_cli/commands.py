@@ -16,6 +16,7 @@ from pymodcone._cli import summary
 from pymodcone._model.catalogue import FIELDS, as_geometry
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.potential import Potential
+from pymodcone._model.star import Planar
 from pymodcone._results import storage
 from pymodcone._results.files import load, stored_attributes, warn_if_unfinished
 from pymodcone._results.layout import read_component
@@ -48,10 +49,8 @@ def run_continuum(options: Namespace) -> None:
     geometry = _geometry(options)
     keys = ("mu", "sigma", "nu", "component", "tolerance")
     arguments = _state(options) | _given(options, keys)
-    arguments.setdefault("mu", geometry.default_mu)
-    for name in ("mu", "nu") if geometry.default_mu.ndim == 2 else ():
-        if getattr(options, name):
-            arguments[name] = _pairs(f"--{name}", arguments[name], "x y")
+    if isinstance(geometry, Planar):
+        arguments |= {k: _pairs(f"--{k}", arguments[k], "x y") for k in {"mu", "nu"} & {*arguments}}
     _check_outputs(options)
     result = pymodcone.continuum(geometry, **arguments)
     sigma = "" if result["sigma"].ndim else f", sigma={float(result['sigma']):g}"

@@ -14,6 +14,7 @@ from pymodcone._support import inputs
 from pymodcone._support.spreadsheet import read_pairs
 from pymodcone._support.text import PLAIN, number, read_lines
 from pymodcone._sweep.plan import Plan
+from pymodcone._sweep.request import read_arguments
 from pymodcone._sweep.scope import GRID, NUMBERS, STATE, Table
 
 #: What each key outside [smear] holds.
@@ -102,7 +103,7 @@ def _plan(table: dict[str, Any]) -> Plan:
     for key in ("geometry", "mass"):
         if key not in given:
             raise ValueError(f"The key {key} is missing. A sweep needs a geometry and a mass.")
-    return Plan.read(**{key: _value(key, value) for key, value in given.items()})
+    return read_arguments(**{key: _value(key, value) for key, value in given.items()})
 
 
 def _value(key: str, value: Any) -> Any:

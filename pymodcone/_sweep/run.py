@@ -25,6 +25,7 @@ from pymodcone._sweep.earlier import Earlier
 from pymodcone._sweep.held import Held, usable
 from pymodcone._sweep.parts import Parts, earlier_parts
 from pymodcone._sweep.plan import Plan
+from pymodcone._sweep.request import read_arguments
 from pymodcone._sweep.scope import Point
 from pymodcone._sweep.task import ERRORS
 
@@ -80,7 +81,7 @@ def sweep(
     Raises:
         SweepError: Some points failed. The others are in the file.
     """
-    plan = Plan.read(
+    plan = read_arguments(
         geometry,
         mass,
         ell=ell,
@@ -199,10 +200,9 @@ def _warn_of_accuracy(values: xr.Dataset) -> None:
     if "rounding" in values:
         warn_of_rounding(float(values["rounding"].fillna(0).max()))
         return
-    tolerance = values.attrs["tolerance"]
-    for name in ERRORS:
-        if (worst := float(values[name].fillna(0).max())) > tolerance:
-            warn(
-                f"The tolerance {tolerance:g} was not reached: {name} is up to {worst:.1e}. "
-                "Use a larger tolerance, or a larger sigma."
-            )
+    if missed := int((values["done"] & ~values["converged"]).sum()):
+        errors = " and ".join(f"{name} is up to {float(values[name].max()):.1e}" for name in ERRORS)
+        warn(
+            f"The tolerance was not reached at {missed} of {values['done'].size} points, as the "
+            f"variable 'converged' tells: {errors}. Use a larger tolerance, or a larger sigma."
+        )

@@ -1,6 +1,5 @@
 """One point of a sweep, as a worker computes it. It needs no files, and on a grid no xarray."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -10,8 +9,9 @@ from pymodcone._analysis.smearing import Smearing
 from pymodcone._bases.boxes import Boxes
 from pymodcone._model.physics import Physics
 from pymodcone._model.potential import Potential
+from pymodcone._model.star import Planar
 from pymodcone._results.setup import Setup
-from pymodcone._support.errors import AccuracyError, AccuracyWarning
+from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import quiet
 from pymodcone._support.types import Floats
 from pymodcone._sweep.scope import Point, Table
@@ -34,7 +34,7 @@ def tabled(continuum: bool) -> tuple[str, ...]:
 def details(continuum: bool) -> dict[str, Any]:
     """The scalars of a record, each with what stands for it at an unfinished point."""
     if continuum:
-        return {"n": 0, "cutoff": np.nan}
+        return {"n": 0, "cutoff": np.nan, "converged": False}
     return {"backend": "", "precision": 0, "rounding": np.nan}
 
 
@@ -57,12 +57,22 @@ class Task:
         return Setup.read(self.point.geometry, self.point.n, self.point.cutoff, **engine)
 
     @property
-    def smearing(self) -> Smearing:
-        sigma, mu, nu = self.table
-        return Smearing.read(self.point.geometry, mu, sigma, nu or None)
+    def smearing(self) -> Any:
+        geometry, (sigma, mu, nu) = self.point.geometry, self.table
+        if isinstance(geometry, Planar):
+            from pymodcone._continuum.plane_smearing import PlaneSmearing
 
-    def check_continuum(self) -> None:
-        _ = self.physics.operator, self.smearing
+            return PlaneSmearing.read(geometry, mu, sigma, nu or None)
+        return Smearing.read(geometry, mu, sigma, nu or None)
+
+    def continuum_plans(self) -> list[Any]:
+        """M₋ and M₊ share their meshes, but not in the plane, where M₊ needs far costlier ones."""
+        from pymodcone._continuum.smeared import plan
+
+        together = not isinstance(self.point.geometry, Planar)
+        batches = [["minus", "plus"]] if together else [["minus"], ["plus"]]
+        tolerance = self.settings.get("tolerance")
+        return [plan(self.physics, self.smearing, batch, tolerance) for batch in batches]
 
     def smear(self, setup: Setup, minus: Floats, plus: Floats) -> Record:
         boxes, tables = Boxes.between(setup.basis.points, setup.geometry), []
@@ -94,28 +104,13 @@ def _on_a_grid(task: Task) -> Record:
 
 
 def _in_the_continuum(task: Task) -> Record:
-    from pymodcone._continuum.smeared import continuum
-
-    record: Record = {"n": 0, "cutoff": 0.0}
-    point, (sigma, mu, nu) = task.point, task.table
-    for name in SMEARED:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)
-            found = [
-                continuum(
-                    point.geometry,
-                    point.mass,
-                    ell=point.ell,
-                    mu=mu,
-                    sigma=width,
-                    nu=nu or None,
-                    component=name.removeprefix("M_"),
-                    tolerance=task.settings["tolerance"],
-                )
-                for width in sigma
-            ]
-        record[name] = np.array([f["value"].values for f in found])
-        record[f"{name}_error"] = np.array([f["error"].values for f in found])
-        for key in ("n", "cutoff"):
-            record[key] = max(record[key], *(f[key].item() for f in found))
-    return record
+    plans = task.continuum_plans()
+    steps = [plan.estimate() for plan in plans]
+    shape = (len(SMEARED), *(len(values) for values in task.table if values))
+    return {
+        **dict(zip(SMEARED, np.reshape([step.value for step in steps], shape), strict=True)),
+        **dict(zip(ERRORS, np.reshape([step.error for step in steps], shape), strict=True)),
+        "n": max(step.n for step in steps),
+        "cutoff": max(step.cutoff for step in steps),
+        "converged": all(s.error.max() <= p.tolerance for s, p in zip(steps, plans, strict=True)),
+    }
