@@ -15,6 +15,8 @@ BASE = 2.0**WIDTH
 LARGEST = 2 ** (WIDTH - 1) + 2
 #: So many products of two limbs, and a carry, add up to less than 2^53.
 MAX_TERMS = 32_000
+#: So many numbers fit into the processor's cache together with their temporaries.
+CACHED = 2**16
 # A float64 integer reaches this many limbs beyond its own.
 _SPILL = 2
 _PAIR_BYTES = 2 * WIDTH // 8
@@ -41,12 +43,15 @@ def carried(sums: Iterable[Floats], count: int, shape: Sequence[int], drop: int 
 
 
 def balance(limbs: Floats) -> Floats:
-    """Carry, in place, a sum of up to three numbers whose top limb is still empty."""
-    carry = limbs[:-1] * (1 / BASE)
-    np.rint(carry, out=carry)
-    limbs[1:] += carry
-    carry *= BASE
-    limbs[:-1] -= carry
+    """Carry, in place, a sum of two numbers whose top limb is still empty."""
+    step = max(1, CACHED // max(1, limbs[0].size))
+    for start in range(0, len(limbs) - 1, step):
+        part = limbs[start : start + step + 1]
+        carry = part[:-1] * (1 / BASE)
+        np.rint(carry, out=carry)
+        part[1:] += carry
+        carry *= BASE
+        part[:-1] -= carry
     return limbs
 
 

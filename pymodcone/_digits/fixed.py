@@ -2,6 +2,7 @@
 
 import math
 import threading
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import arb, ctx, fmpq, fmpz, fmpz_mat
+from flint import arb, ctx, fmpq, fmpz
 
 from pymodcone._support.types import Floats, Objects
 
@@ -59,16 +60,6 @@ def bit_length(integers: Objects) -> int:
     return int(max(map(fmpz.bit_length, integers.flat)))
 
 
-def log_abs(integer: fmpz) -> float:
-    return math.log(abs(int(integer)))
-
-
-def product(left: Objects, right: Objects) -> Objects:
-    """The exact product of two integer matrices."""
-    a, b = (fmpz_mat(len(m), m.shape[1], m.ravel().tolist()) for m in (left, right))
-    return objects((a * b).entries(), left.shape[0], right.shape[1])
-
-
 def series_terms(argument: float, bits: float) -> int:
     """The k beyond which (argument/2)^(2k)/k!², the term of a Bessel series, is below 2^−bits."""
     if argument == 0:
@@ -79,4 +70,4 @@ def series_terms(argument: float, bits: float) -> int:
 
     # From here on each term is less than a quarter of the one before.
     start = math.ceil(argument)
-    return next(k for k in range(start, 3 * start + math.ceil(bits) + 2) if small(k)) + 2
+    return bisect_left(range(3 * start + math.ceil(bits) + 2), True, start, key=small) + 2

@@ -14,10 +14,10 @@ from pymodcone._digits.carries import BASE, WIDTH
 from pymodcone._digits.fixed import Fixed, in_units, objects
 from pymodcone._support.types import Floats, Indices, Objects
 
-# So many limbs hold the 53 bits of a float64, wherever those begin.
-FLOAT_LIMBS = 4
 # A product also sums this many places below its last, for their carries.
 GUARD_LIMBS = 2
+# So many entries are multiplied at a time, which keeps their limbs in the processor's cache.
+CHUNK = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +111,8 @@ class Limbs:
 
     def take(self, indices: Indices, axis: int) -> "Limbs":
         """Unlike indexing with an array, this keeps each limb in one piece of memory."""
+        if indices.ndim == 1 and len(indices) > 1 and (indices[1:] - indices[:-1] == 1).all():
+            return self[(slice(None),) * axis + (slice(indices[0], indices[-1] + 1),)]
         return Limbs(self.digits.take(indices, axis + 1), self.exponent)
 
     def block(self, rows: Indices, columns: Indices) -> "Limbs":
@@ -136,11 +138,18 @@ class Limbs:
     def times(self, other: "Limbs", exponent: int) -> "Limbs":
         """The product entry by entry, with broadcasting."""
         a, b = self.rounded(exponent - other.top), other.rounded(exponent - self.top)
-        shape = np.broadcast_shapes(a.shape, b.shape)
-        x, y = a.digits.astype(float), b.digits[::-1].astype(float)
         pairs, drop, exponent = places(a, b, exponent)
-        sums = (np.einsum("l...,l...->...", x[mine], y[theirs]) for mine, theirs in pairs)
-        return trimmed(carries.carried(sums, len(pairs), shape, drop), exponent)
+        shape, parts = np.broadcast_shapes(a.shape, b.shape), []
+        step = max(1, CHUNK // max(1, math.prod(shape[1:])))
+        for start in range(0, max(1, shape[0]), step):
+            x, y = (
+                m.digits if m.shape[0] == 1 else m.digits[:, start : start + step] for m in (a, b)
+            )
+            x, y = x.astype(float), y[::-1].astype(float)
+            sums = (np.einsum("l...,l...->...", x[mine], y[theirs]) for mine, theirs in pairs)
+            piece = np.broadcast_shapes(x.shape[1:], y.shape[1:])
+            parts.append(carries.carried(sums, len(pairs), piece, drop))
+        return trimmed(np.concatenate(parts, axis=1), exponent)
 
     def scaled(self, power: int) -> "Limbs":
         """Times 2^power, exactly."""

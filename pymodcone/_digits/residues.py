@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymodcone._digits import carries
-from pymodcone._digits.carries import WIDTH
+from pymodcone._digits.carries import CACHED, WIDTH
 from pymodcone._digits.limbs import GUARD_LIMBS, Limbs, aligned, trimmed
 from pymodcone._support.types import Floats
 
@@ -21,8 +21,6 @@ PRIME_BITS = 22
 MAX_LIMBS = 3000
 # Longer sums would need smaller primes, and more of them.
 MAX_INNER = 8000
-# So many numbers are converted at a time, which keeps them in the processor's cache.
-CHUNK = 2**15
 
 
 class _Tables(NamedTuple):
@@ -67,7 +65,7 @@ def _residues(matrix: Limbs, powers: Floats, primes: Floats) -> Floats:
         return _residues(matrix.T, powers, primes).swapaxes(1, 2)
     digits, powers = digits.reshape(len(digits), -1), powers[:, : len(digits)]
     residues = np.empty((len(primes), digits.shape[1]), np.float32)
-    for chunk in _chunks(digits.shape[1], CHUNK // len(primes)):
+    for chunk in _chunks(digits.shape[1], CACHED // 2 // len(primes)):
         residues[:, chunk] = _reduced(powers @ digits[:, chunk].astype(float), primes[:, None])
     return residues.reshape(-1, *matrix.shape)
 
@@ -76,7 +74,7 @@ def _combined(residues: Floats, tables: _Tables, skipped: int) -> Floats:
     """The limbs from the residues, but for the lowest ``skipped``. The last row is work space."""
     first = max(0, skipped - GUARD_LIMBS)
     cofactors, parts = tables.cofactors[first:], []
-    for chunk in _chunks(residues.shape[1], CHUNK // 8):
+    for chunk in _chunks(residues.shape[1], CACHED // 16):
         y = residues[:, chunk].astype(float)
         y[-1] = np.rint((1 / tables.primes) @ y[:-1])
         parts.append(carries.carried(cofactors @ y, len(cofactors), y.shape[1:], skipped - first))

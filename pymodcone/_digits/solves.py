@@ -81,7 +81,7 @@ class Sparse:
                 x, residual = x + correction, residual - self.times(correction, exponent - 8)
                 if residual.top > max(top - LEAST_GAIN, exponent):
                     raise AccuracyError(
-                        "The matrix is too nearly singular for float64 corrections. Add a mass term."
+                        "The matrix is too nearly singular for float64. Add a mass term."
                     )
             return x
 

@@ -2,13 +2,14 @@
 
     F″ = f = (2m/x)^(1/4) K_(1/4)(mx) / (√π Γ(1/4)),   F(0) = F′(0) = 0
 
-The series about 0 is long, and its two parts cancel like e^(mx). So it only seeds short Taylor
-series, each of which serves a cluster of neighbouring points.
+Far from 0, the series about 0 is long, and its two parts cancel like e^(mx). There it only seeds
+short Taylor series, each of which serves a cluster of neighbouring points.
 """
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from flint import arb, arb_poly, fmpz, fmpz_poly
 
@@ -20,6 +21,31 @@ from pymodcone._support.types import Objects
 GUARD_BITS = 16
 # Smaller clusters need more series, larger ones longer series. The optimum is flat.
 CLUSTER_SIZE = 256
+# A term of the series about 0 takes as long as so many of a Taylor series.
+TERM_COST = 3
+
+
+class _Series(NamedTuple):
+    """F = x^(3/2) P(x²) − x² Q(x²), with x in ticks. Further entries are for F′, F″ and F‴."""
+
+    P: list[arb_poly]
+    Q: list[arb_poly]
+
+    def derivatives(self, x: arb) -> list[arb]:
+        y, root = x * x, x * x.sqrt()
+        return [(root * self.P[j](y) - y * self.Q[j](y)) / x**j for j in range(4)]
+
+    def values(self, ticks: list[int], terms: int, exponent: int) -> list[fmpz]:
+        """In units of 2^exponent."""
+        room = 2 * ticks[-1].bit_length() + 2
+        extra = room + terms * (ticks[-1] ** 2).bit_length()
+        P, Q = (_integers([f[0][k] for k in range(terms)], exponent - extra) for f in self)
+        point = (P(ticks[-1] ** 2) >> extra).bit_length() + 2
+        return [
+            ((P(x * x) >> extra - room) * (fmpz(x**3) << 2 * point).isqrt() >> point + room)
+            - (Q(x * x) * (x * x) >> extra)
+            for x in ticks
+        ]
 
 
 def antiderivative(ticks: list[int], denominator: int, mass: float, exponent: int) -> Objects:
@@ -34,18 +60,29 @@ def antiderivative(ticks: list[int], denominator: int, mass: float, exponent: in
         progress("kernel integrals", len(ticks)) as bar,
     ):
         mu = ball(mass) / denominator
-        derivatives = _series_at_zero(mu, denominator, series_terms(mass * reach, bits))
+        most = series_terms(mass * reach, bits)
+        series = _series_at_zero(mu, denominator, most)
         for cluster in _clusters(ticks):
             centre = (cluster[0] + cluster[-1]) // 2
             radius = max(1, cluster[-1] - centre)
             terms = math.ceil(bits / math.log2(centre / radius)) if len(cluster) > 1 else 0
-            taylor = _taylor_series(derivatives(arb(centre)), mu, centre, terms)
-            # These extra bits make up for the powers of the offset that multiply each coefficient.
-            extra = terms * radius.bit_length()
-            polynomial = fmpz_poly([in_units(c, exponent - extra) for c in taylor])
-            values += [polynomial(tick - centre) >> extra for tick in cluster]
+            argument = mass * cluster[-1] / denominator
+            plain = series_terms(argument, bits) if argument < terms else most
+            # Setting up a Taylor series takes about as long as 100 evaluations of it.
+            if TERM_COST * plain * len(cluster) < terms * (len(cluster) + 100):
+                values += series.values(cluster, plain, exponent)
+            else:
+                taylor = _taylor_series(series.derivatives(arb(centre)), mu, centre, terms)
+                # These bits make up for the powers of the offset that multiply each coefficient.
+                extra = terms * radius.bit_length()
+                polynomial = _integers(taylor, exponent - extra)
+                values += [polynomial(tick - centre) >> extra for tick in cluster]
             bar.update(len(cluster))
     return objects(values)
+
+
+def _integers(coefficients: list[arb], exponent: int) -> fmpz_poly:
+    return fmpz_poly([in_units(c, exponent) for c in coefficients])
 
 
 def _clusters(ticks: list[int]) -> Iterator[list[int]]:
@@ -57,8 +94,8 @@ def _clusters(ticks: list[int]) -> Iterator[list[int]]:
         start = end
 
 
-def _series_at_zero(mu: arb, denominator: int, terms: int) -> Callable[[arb], list[arb]]:
-    """F and its first three derivatives, with x and 1/mu in ticks: F = x^(3/2) P(x²) − x² Q(x²)."""
+def _series_at_zero(mu: arb, denominator: int, terms: int) -> _Series:
+    """With 1/mu in ticks."""
     front = arb.pi().sqrt() / arb(0.25).gamma() / arb(denominator) ** 1.5
     z = (mu / 2) ** 2
 
@@ -71,13 +108,7 @@ def _series_at_zero(mu: arb, denominator: int, terms: int) -> Callable[[arb], li
             term = term * z / ((k + 1) * (k + 1 + order))
         return [arb_poly(list(column)) for column in zip(*rows, strict=True)]
 
-    P, Q = part(front, -0.25, 1.5), part(front * (mu / 2).sqrt(), 0.25, 2.0)
-
-    def derivatives(x: arb) -> list[arb]:
-        y, root = x * x, x * x.sqrt()
-        return [(root * P[j](y) - y * Q[j](y)) / x**j for j in range(4)]
-
-    return derivatives
+    return _Series(part(front, -0.25, 1.5), part(front * (mu / 2).sqrt(), 0.25, 2.0))
 
 
 def _taylor_series(derivatives: list[arb], mu: arb, centre: int, terms: int) -> list[arb]:

@@ -11,13 +11,8 @@ import numpy as np
 from flint import arb
 
 from pymodcone._bases.grid import Basis
-from pymodcone._digits.fixed import (
-    Fixed,
-    in_units,
-    objects,
-    series_terms,
-    working_precision,
-)
+from pymodcone._digits.fixed import Fixed, series_terms, working_precision
+from pymodcone._digits.limbs import CHUNK, Limbs
 from pymodcone._kernels.antiderivative import CLUSTER_SIZE, GUARD_BITS, antiderivative
 from pymodcone._support.types import Indices, Objects
 
@@ -27,17 +22,16 @@ class QuarterKernel:
 
     def __init__(self, basis: Basis, mass: float, *, images: bool) -> None:
         self._basis, self._mass, self._images = basis, mass, images
-        self._last: tuple[int, list[Fixed]] = (0, [])
+        self._last: tuple[int, list[Limbs]] = (0, [])
 
-    def matrix(self, bits: int, image_sign: int = 0) -> Fixed:
+    def matrix(self, bits: int, image_sign: int = 0) -> Limbs:
         """Sᵢⱼ = −Δᵢ Δⱼ [F(x − y) − image_sign·F(x + y)] / √(wᵢ wⱼ)."""
         if self._last[0] != bits:
             self._last = bits, self._second_differences(bits)
         direct, *images = self._last[1]
         if not image_sign:
             return direct
-        combine = np.subtract if image_sign > 0 else np.add
-        return Fixed(combine(direct.integers, images[0].integers), direct.exponent)
+        return direct - images[0] if image_sign > 0 else direct + images[0]
 
     def seconds(self, bits: int) -> float:
         """Roughly the time of ``matrix``."""
@@ -49,40 +43,48 @@ class QuarterKernel:
         taylor = distances * (bits / math.log2(clusters)) * (5e-8 + bits / 5e9)
         return seeds + taylor + pairs * bits / 1e9
 
-    def _second_differences(self, bits: int) -> list[Fixed]:
+    def _second_differences(self, bits: int) -> list[Limbs]:
         """−Δᵢ Δⱼ F/√(wᵢ wⱼ) at x − y, and at x + y if there are images."""
         h, size = self._basis.widths.min(), self._basis.size
         smallest_diagonal = math.sqrt(h / (1 + self._mass * h)) / 2
         exponent = math.floor(math.log2(smallest_diagonal)) - bits
         F_exponent = exponent + math.floor(math.log2(h)) - 4
         distances, corners = self._distances()
-        F = antiderivative(distances, self._denominator, self._mass, F_exponent)
+        values = antiderivative(distances, self._denominator, self._mass, F_exponent)
+        F = Limbs.of(Fixed(values, F_exponent))
 
         widths, kind = np.unique(np.diff(self._ticks), return_inverse=True)
-        norms, norm_exponent = self._norms(widths, bits)
+        norms, pair = self._norms(widths, exponent)
         rows, columns = np.triu_indices(size)
+        pair = pair[kind[rows], kind[columns]]
         matrices = []
         for where in corners:
             # One corner and the two widths fix an entry, so equal cells need few of them.
             keys = (where[rows, columns] * size + kind[rows]) * size + kind[columns]
             _, first, copies = np.unique(keys, return_index=True, return_inverse=True)
-            i, j = rows[first], columns[first]
-            integrals = F[where[i, j + 1]] + F[where[i + 1, j]]
-            integrals -= F[where[i, j]] + F[where[i + 1, j + 1]]
-            entries = integrals * norms[kind[i], kind[j]] >> exponent - F_exponent - norm_exponent
-            integers = np.empty((size, size), dtype=object)
-            integers[rows, columns] = integers[columns, rows] = entries[copies]
-            matrices.append(Fixed(integers, exponent))
+            entries = []
+            for chunk in np.array_split(first, -(-len(first) // CHUNK)):
+                i, j = rows[chunk], columns[chunk]
+                integrals = F.take(where[i, j + 1], 0) - F.take(where[i, j], 0)
+                integrals += F.take(where[i + 1, j], 0) - F.take(where[i + 1, j + 1], 0)
+                entries.append(integrals.times(norms.take(pair[chunk], 0), exponent))
+            index = np.empty((size, size), np.intp)
+            index[rows, columns] = index[columns, rows] = copies
+            matrices.append(Limbs.joined(entries, 0).take(index, 0))
         return matrices
 
-    def _norms(self, widths: Objects, bits: int) -> tuple[Objects, int]:
-        """1/√(w w′) for widths in ticks, as integers and their exponent."""
-        bits += 2 * int(widths[-1] // widths[0]).bit_length() + GUARD_BITS
-        exponent = -math.ceil(math.log2(self._basis.widths.min()) / 2) - bits
-        with working_precision(bits + GUARD_BITS):
-            roots = ((arb(self._denominator) / int(w)).sqrt() for w in widths)
-            single = objects(in_units(root, exponent) for root in roots)
-        return np.outer(single, single) >> bits, 2 * exponent + bits
+    def _norms(self, widths: Objects, exponent: int) -> tuple[Limbs, Indices]:
+        """1/√(w w′) for pairs of widths in ticks, and which of them each pair has."""
+        # The integrals that these multiply are below w^(3/2).
+        large, small = math.log2(self._basis.widths.max()), math.log2(self._basis.widths.min())
+        exponent -= math.ceil(1.5 * large) + 2
+        finer = exponent + math.floor(small / 2)
+        with working_precision(math.ceil(-small / 2) - finer + GUARD_BITS):
+            roots = [(arb(self._denominator) / int(w)).sqrt() for w in widths]
+        single, (j, k) = Limbs.from_balls(roots, finer), np.triu_indices(len(widths))
+        pair = np.empty((len(widths), len(widths)), np.intp)
+        pair[j, k] = pair[k, j] = np.arange(len(j))
+        return single.take(j, 0).times(single.take(k, 0), exponent), pair
 
     @cached_property
     def _denominator(self) -> int:

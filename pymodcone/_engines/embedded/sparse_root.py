@@ -8,6 +8,7 @@ that touch the outside couple the sides, so the block of each term has rank r:
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from flint import acb, arb
@@ -147,6 +148,12 @@ def _node_count(bits: int, condition: float) -> int:
     return math.ceil((bits + 2) * math.log(2) * math.log(16 * condition) / (2 * math.pi**2))
 
 
+def _thetas(z: arb, period: arb) -> tuple[acb, ...]:
+    """θ₁ to θ₄ at iz, for τ = i·period."""
+    point: Any = acb(0, z)  # The stubs lack ``self`` in this method.
+    return tuple(point.modular_theta(acb(0, period)))
+
+
 def _nodes(lowest: float, highest: float, bits: int) -> tuple[Limbs, Limbs]:
     """The shifts s = t² and the weights w·s of Zolotarev's rational approximation to the root.
 
@@ -155,10 +162,10 @@ def _nodes(lowest: float, highest: float, bits: int) -> tuple[Limbs, Limbs]:
     count, shifts, weights = _node_count(bits, highest / lowest), [], []
     with working_precision(bits + 2 * GUARD_BITS):
         period = ball(math.log(16 * highest / lowest) / math.pi)
-        tau, step, centre = acb(0, period), period / (2 * count), ball((lowest * highest) ** 0.25)
-        front = 2 * step * centre * acb(0).modular_theta(tau)[3].real ** 2
+        step, centre = period / (2 * count), ball((lowest * highest) ** 0.25)
+        front = 2 * step * centre * _thetas(arb(0), period)[3].real ** 2
         for j in range(count):
-            one, two, three, four = acb(0, step * arb(j + 0.5)).modular_theta(tau)
+            one, two, three, four = _thetas(step * (j + 0.5), period)
             shifts.append((centre * one.imag / four.real) ** 2)
             weights.append(shifts[-1] * front * two.real * three.real / four.real**2)
     return Limbs.from_balls(shifts, -bits), Limbs.from_balls(weights, -bits)

@@ -158,7 +158,9 @@ def _side(state: _State, side: Mask, coupling: Limbs, bits: int, finite: bool) -
 
 def _below(F: Floats, columns: Floats, *, transposed: bool = False) -> Floats:
     """F⁻¹·columns or F⁻ᵀ·columns, for lower triangular F."""
-    return np.asarray(linalg.solve_triangular(F, columns, lower=True, trans="T" if transposed else "N"))
+    return np.asarray(
+        linalg.solve_triangular(F, columns, lower=True, trans="T" if transposed else "N")
+    )
 
 
 def _cholesky(D: Floats) -> tuple[Floats, float]:
