@@ -153,4 +153,4 @@ def _degrees(nearness: Floats, phase: Floats, accuracy: Floats) -> Indices:
     """
     singular = accuracy / (4 * np.arctanh(np.sqrt(nearness)))
     waves = phase + MARGIN * np.cbrt(phase * accuracy**2)
-    return np.maximum(np.ceil(np.hypot(singular, waves)).astype(np.intp) + 1, LEAST_DEGREE)
+    return np.asarray(np.ceil(np.hypot(singular, waves)) + 1, np.intp).clip(LEAST_DEGREE)

@@ -62,6 +62,13 @@ class Resolution(NamedTuple):
             self.energy / space.modular_weight(x)[..., None],
             self.rest_energy / space.wedge_weight(x)[..., None],
         )
+        # In a thermal state, modes are red-shifted to nothing within a few β of where they live.
+        low, high = (
+            min(self.support[0], space.boundary[0]),
+            max(self.support[1], space.boundary[-1]),
+        )
+        beyond = np.maximum(np.maximum(low - x, x - high), 0)[..., None]
+        local *= np.exp(-2 * math.pi * space.physics.temperature * beyond)
         return np.asarray(np.minimum(local, self.frequency * followed).max(axis=-1))
 
 
@@ -98,7 +105,7 @@ def _tail(space: Space, resolution: Resolution, side: int) -> Tail:
     """Beyond the test functions and their turning point, modes decay at the rate √(V − k²).
 
     The end conditions are exact at zero frequency, so where there is no V the error still falls:
-    as 1/cutoff², or as 1/cutoff with a potential or at a temperature.
+    as 1/cutoff², as 1/cutoff with a potential, and as e^(−2πT·cutoff) at a temperature T.
     """
     index, A = int(side > 0), space.operator
     if math.isfinite(space.ends[index]):
@@ -113,8 +120,10 @@ def _tail(space: Space, resolution: Resolution, side: int) -> Tail:
     far = max(
         reach, np.ptp(space.boundary), resolution.length, 0 if A.potential else A.infrared_length
     )
-    power = 1 if A.potential or space.physics.temperature else 2
-    rate = np.maximum(2 * rate * (distance > reach), power / distance * (distance > RATIO * far))
+    power, heat = 1 if A.potential else 2, 2 * math.pi * space.physics.temperature
+    rate = np.maximum(
+        np.maximum(2 * rate, heat) * (distance > reach), power / distance * (distance > RATIO * far)
+    )
     decay = np.cumsum(rate * np.gradient(distance))
     count = int(np.searchsorted(decay, resolution.accuracy))
     end = np.interp(resolution.accuracy, decay[: count + 1], x[: count + 1])

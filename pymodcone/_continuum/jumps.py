@@ -35,16 +35,14 @@ def layer_error(mesh: Mesh, point: float, depth: float) -> float:
     first = int(np.searchsorted(mesh.starts, point))
     count = int(np.argmin(np.append(mesh.mirrored[first:], False)))
     count = min(count, 1 + int(np.searchsorted(np.cumsum(mesh.widths[first:]), depth)))
-    widths, degrees = (
-        np.append(values[first : first + count][::-1], values[first : first + count])
-        for values in (mesh.widths, mesh.degrees)
-    )
+    cells = first + np.append(np.arange(count)[::-1], np.arange(count))
+    widths, degrees = mesh.widths[cells], mesh.degrees[cells]
     widths, inside = 2 * widths / widths.sum(), np.arange(2 * count) < count
     model = Mesh(np.cumsum(widths) - widths, widths, degrees, inside, np.ones_like(inside))
-    cells, turns = element_cells(model, np.ones_like, np.zeros_like)
+    terms, turns = element_cells(model, np.ones_like, np.zeros_like)
     pieces = Pieces.of(model, np.zeros(0))
     moments = pieces.moments(pieces.samples.x[None])
     f = np.concatenate([m[0, : len(T)] @ T for m, T in zip(moments[:count], turns, strict=False)])
-    coupling = chains.coupling(Chain(cells, math.inf, math.inf, False, degrees), model.mask)
+    coupling = chains.coupling(Chain(terms, math.inf, math.inf, False, degrees), model.mask)
     M = cauchy.solve(coupling, strict=False, outside=False).plus
     return float(f @ M[: len(f), : len(f)] @ f - 8 / math.pi)

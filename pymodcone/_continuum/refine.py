@@ -54,4 +54,5 @@ def converge(steps: Iterable[Step], tolerance: float | Floats) -> Step:
 def _truncation(coarse: Floats, middle: Floats, fine: Floats) -> Floats:
     earlier, last = np.abs(middle - coarse), np.abs(fine - middle)
     ratio = np.divide(last, earlier, out=np.ones_like(last), where=last < earlier)
-    return np.maximum(SAFETY * last, EARLIER_SHARE * earlier) / (1 - np.minimum(ratio, SLOWEST))
+    change = np.maximum(SAFETY * last, EARLIER_SHARE * earlier)
+    return np.asarray(change / (1 - np.minimum(ratio, SLOWEST)))

@@ -15,6 +15,7 @@ from pymodcone._continuum.forms import Bundle, Form
 from pymodcone._continuum.limit import Limit
 from pymodcone._continuum.plane_smearing import PlaneSmearing
 from pymodcone._continuum.space import Space
+from pymodcone._continuum.survey import TINY
 from pymodcone._continuum.table import TOLERANCE, Plan, read_tolerance, tabulate
 from pymodcone._model.catalogue import takes_geometry
 from pymodcone._model.geometry import Geometry
@@ -64,8 +65,9 @@ def continuum(
 def read_smearing(
     geometry: Geometry, mu: Any, sigma: Any, nu: Any, function: Any = None
 ) -> Smearing | PlaneSmearing:
-    kind = PlaneSmearing if isinstance(geometry, Planar) else Smearing
-    return kind.read(geometry, mu, sigma, nu, function)
+    if isinstance(geometry, Planar):
+        return PlaneSmearing.read(geometry, mu, sigma, nu, function)
+    return Smearing.read(geometry, mu, sigma, nu, function)
 
 
 def plan(
@@ -103,7 +105,7 @@ def _bundle(space: Space, profile: Profile, centres: Floats) -> Bundle:
     norms = space.by_sector(samples.of(bundle.functions) ** 2 * samples.weights).sum(axis=(0, 2, 3))
 
     def weight(x: float) -> Floats:
-        return profile.values(x, centres) ** 2 * profile.sigma / norms.clip(np.finfo(float).tiny)
+        return np.asarray(profile.values(x, centres) ** 2 * profile.sigma / norms.clip(TINY))
 
     if space.operator.wall == DIRICHLET and cuts.min() < 0 and (weight(0) >= AT_THE_END).any():
         raise ValueError(

@@ -91,11 +91,12 @@ class Space:
         near, far = np.sort([np.abs(x - marks[part]), np.abs(marks[part + 1] - x)], axis=0)
         extent = np.ptp(marks[np.isfinite(marks)]) or math.inf
         bend = near / np.where(far < math.inf, -near - far, extent)
-        return np.maximum(2 * math.pi * near * (1 + bend), TINY)
+        return self._heated(2 * math.pi * near * (1 + bend), near)
 
     def wedge_weight(self, x: Floats) -> Floats:
         """2π times the distance to the boundary, which takes its place where the mass is large."""
-        return np.maximum(np.abs(self.physics.geometry.piecewise_linear(x)), TINY)
+        weight = np.abs(self.physics.geometry.piecewise_linear(x))
+        return self._heated(weight, weight / (2 * math.pi))
 
     def squared_gaps(self, x: Floats) -> tuple[Floats, Floats]:
         """The sizes of V's two parts: the centrifugal barrier, and the rest."""
@@ -123,6 +124,11 @@ class Space:
         ring = self.operator.period is not None and not self.folded
         chains = [Chain(cells, *ends, ring, mesh.degrees) for ends in self._slopes(mesh)]
         return chains, turns
+
+    def _heated(self, weight: Floats, distance: Floats) -> Floats:
+        """Heat levels a weight off: 2πx becomes β(1 − e^(−2πx/β)), as in Rindler space."""
+        y = 2 * math.pi * self.physics.temperature * distance + TINY
+        return np.asarray(np.maximum(weight * -np.expm1(-y) / y, TINY))
 
     @property
     def _odd(self) -> bool:

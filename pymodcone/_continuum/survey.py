@@ -73,5 +73,5 @@ def resolution_for(forms: Sequence[Form], accuracy: float) -> Resolution:
         low, high = within.min(initial=low), within.max(initial=high)
     if low > high:  # All functions vanish, and any mesh will do.
         length, low, high = space.physics.geometry.scale, space.boundary[0], space.boundary[0]
-    frequency, energy = np.maximum(spectrum[:2], [[1 / length], [1]])
+    frequency, energy = spectrum[0].clip(1 / length), spectrum[1].clip(1)
     return Resolution(accuracy, rarity, frequency, energy, spectrum[2], length, (low, high))

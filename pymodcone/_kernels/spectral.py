@@ -20,7 +20,7 @@ def element_cells(
     """The cells, and for each the coefficients of its functions in the orthonormal polynomials."""
     firsts = np.cumsum(mesh.degrees) - mesh.degrees
     edge_terms, loads = np.empty((3, len(firsts))), np.empty((3, mesh.degrees.sum()))
-    turns = {}
+    turns: dict[int, Floats] = {}
     for p in np.unique(mesh.degrees).tolist():
         chosen = np.flatnonzero(mesh.degrees == p)
         h = mesh.widths[chosen, None]

@@ -25,11 +25,7 @@ def coupling(chain: Chain, inside: Mask) -> Coupling:
     boundary = boundary if chain.ring else boundary[boundary > 0]
     X, u, g = square_root(chain), _to_boundary(chain, boundary), _between(chain, boundary)
     if len(boundary) > 1:
-        inner, outer = (graded_root(X[np.ix_(side, side)]) for side in (inside, ~inside))
-        u, v = u[inside] @ g, u[~inside]
-        a, b = inner.vectors.T @ u, outer.vectors.T @ v
-        floors = np.abs(inner.vectors.T) @ np.abs(u), np.abs(outer.vectors.T) @ np.abs(v)
-        return Coupling(X, inside, inner, outer, Wide.of(a), Wide.of(b), *floors)
+        return _several(X, inside, u[inside] @ g, u[~inside])
 
     edge, k = int(boundary[0]), chain.firsts[boundary[0]]
     left, right = graded_root(X[:k, :k]), graded_root(X[k:, k:])
@@ -41,6 +37,14 @@ def coupling(chain: Chain, inside: Mask) -> Coupling:
     sides = [(left, *on_left), (right, *on_right)]
     (inner, a, a_floor), (outer, b, b_floor) = sides if inside[0] else sides[::-1]
     return Coupling(X, inside, inner, outer, a.times(g[0]), b, a_floor * g.item(), b_floor)
+
+
+def _several(X: Floats, inside: Mask, u: Floats, v: Floats) -> Coupling:
+    """As ``Coupling.of``, for graded blocks. An overlap is rounded beside the sum of its terms."""
+    inner, outer = (graded_root(X[np.ix_(side, side)]) for side in (inside, ~inside))
+    a, b = Wide.of(inner.vectors.T @ u), Wide.of(outer.vectors.T @ v)
+    floors = np.abs(inner.vectors.T) @ np.abs(u), np.abs(outer.vectors.T) @ np.abs(v)
+    return Coupling(X, inside, inner, outer, a, b, *floors)
 
 
 def _to_boundary(chain: Chain, boundary: Indices) -> Floats:
