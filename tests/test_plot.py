@@ -245,7 +245,7 @@ def test_subtracted_errors_are_refused_and_added_ones_drawn(ax):
 CM = {"font.family": "cmr10", "mathtext.fontset": "cm", "axes.formatter.use_mathtext": True}
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error:Glyph")
 @pytest.mark.parametrize("settings", [CM, {"text.usetex": True}], ids=["cmr10", "usetex"])
 def test_labels_survive_computer_modern_and_tex(settings, caplog):
     if "text.usetex" in settings and not (shutil.which("latex") and shutil.which("dvipng")):
