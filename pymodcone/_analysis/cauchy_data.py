@@ -8,8 +8,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pymodcone._analysis.cells import boxes_of, tidy
+from pymodcone._analysis.cells import (
+    GRIDS_DIFFER,
+    boxes_of,
+    geometry_of_cells,
+    holds_the_region,
+    tidy,
+    whole_grid,
+)
 from pymodcone._analysis.smearing import UNRESOLVED
+from pymodcone._bases.boxes import Boxes
 from pymodcone._support.functions import evaluate, real_values
 from pymodcone._support.types import Floats, Mask
 
@@ -19,6 +27,8 @@ CauchyData: TypeAlias = Callable[[Any], Any] | ArrayLike
 COMPONENT = {"field": "plus", "momentum": "minus"}
 # A label names a cell if it is this close to the centre, in cell widths. Printed digits will do.
 SAME_CELL = 1e-2
+# The part of ‖f‖² that may lie on cells of the region that were sliced away.
+SLICED_AWAY = 1e-14
 
 
 def given(caller: str, result: Any, field: Any, momentum: Any) -> dict[str, CauchyData]:
@@ -66,6 +76,35 @@ def overlaps(
             f"in {name}.interp(x=result.x); or pass {name}.values to have it read by position."
         )
     return means.copy(data=means.values * boxes.norms)
+
+
+def region_cells(part: xr.Dataset, data: Mapping[str, CauchyData]) -> tuple[Mask, Mask]:
+    """Masks of the region's cells along x and y; raise if the data need one that is missing."""
+    x, y = (part[f"{dim}_left"].values for dim in "xy")
+    rows, columns = part["x_inside"].values & np.isin(x, y), part["y_inside"].values & np.isin(y, x)
+    whole = all(holds_the_region(part, d) for d in "xy") and rows.sum() == part["x_inside"].sum()
+    if not whole and not all(_vanishes_elsewhere(datum, part, x[rows]) for datum in data.values()):
+        raise ValueError(
+            "Cells of the region were sliced away, and the data may not vanish there. "
+            "Pass the whole result."
+        )
+    return rows, columns
+
+
+def _vanishes_elsewhere(data: CauchyData, part: xr.Dataset, kept: Floats) -> bool:
+    """Whether the data vanish on the region, but for the cells with these left edges."""
+    edges, geometry = whole_grid(part), geometry_of_cells(part)
+    if edges is None:
+        raise ValueError(GRIDS_DIFFER)
+    if not callable(data) or not len(kept):
+        return False
+    boxes, centres = Boxes.of(edges[:-1], edges[1:], geometry), (edges[:-1] + edges[1:]) / 2
+    region = geometry.region if geometry else [(-np.inf, np.inf)]
+    inside = np.any([(a < centres) & (centres < b) for a, b in region], axis=0)
+    gone = inside.copy()
+    gone[np.searchsorted(centres, kept)] = False
+    lost, square = (boxes.select(m).project(partial(evaluate, data))[1] for m in (gone, inside))
+    return lost <= SLICED_AWAY * square
 
 
 def _means(name: str, data: Any, result: xr.Dataset, width: float) -> xr.DataArray:

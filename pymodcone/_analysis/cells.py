@@ -41,36 +41,34 @@ def tidy(data: Data) -> Data:
 
     A slice of neighbouring cells is accepted.
     """
+    edges = whole_grid(data)
     for dim in ("x", "y"):
-        data = _sorted(data, dim)
+        data = _sorted(data, dim, edges)
     return data.transpose(..., "x", "y")
 
 
-def _sorted(data: Data, dim: str) -> Data:
-    names = [f"{dim}_{name}" for name in ("left", "right", "inside")]
-    present = [name in data.coords and dim in data.coords[name].dims for name in names]
-    if dim not in data.dims or not (any(present) or "format_version" in attributes_of(data)):
+def _sorted(data: Data, dim: str, edges: Floats | None) -> Data:
+    names, coordinates = [f"{dim}_{k}" for k in ("left", "right", "inside")], data.coords.variables
+    found = [coordinates[k] for k in names if k in coordinates and dim in coordinates[k].dims]
+    if dim not in data.dims or not (found or "format_version" in attributes_of(data)):
         raise ValueError(
             f"These data have no dim {dim!r} with cell edges. "
             "Pass the matrices from compute() or solve()."
         )
-    if not all(present) or not data.sizes[dim]:
+    if len(found) < len(names) or not data.sizes[dim]:
         raise ValueError(f"The cells along {dim} are lost. {GRIDS_DIFFER}")
-    left, right, inside = (_along(data.coords[name], dim) for name in names)
-    data = data.assign_coords(
-        {k: (dim, v) for k, v in zip(names, (left, right, inside > 0), strict=True)}
-    )
-    if dim not in data.coords:
+    left, right, inside = (_along(coordinate, dim) for coordinate in found)
+    if max(c.ndim for c in found) > 1 or found[-1].dtype != bool:
+        plain = zip(names, (left, right, inside > 0), strict=True)
+        data = data.assign_coords({name: (dim, values) for name, values in plain})
+    if dim not in coordinates:
         data = data.assign_coords({dim: (left + right) / 2})
     order = np.argsort(left)
-    left, right = left[order], right[order]
-    if (np.abs(left[1:] - right[:-1]) > SAME_EDGE * (right - left)[1:]).any():
-        raise ValueError(NOT_A_GRID)
-    _check_on_the_grid(data, left, right)
+    _check_cells(left[order], right[order], edges)
     return data if (np.diff(order) > 0).all() else data.isel({dim: order})
 
 
-def _along(coordinate: xr.DataArray, dim: str) -> Floats:
+def _along(coordinate: xr.Variable, dim: str) -> Floats:
     """The values along ``dim``. Concatenating and unstacking repeat them along other dims."""
     rows = coordinate.transpose(..., dim).values.astype(float).reshape(-1, coordinate.sizes[dim])
     if not len(rows) or not (rows == rows[0]).all():
@@ -78,14 +76,14 @@ def _along(coordinate: xr.DataArray, dim: str) -> Floats:
     return np.asarray(rows[0])
 
 
-def _check_on_the_grid(data: xr.DataArray | xr.Dataset, left: Floats, right: Floats) -> None:
-    """Interpolation at a shifted copy of equal cells leaves cells that do touch."""
-    edges = whole_grid(data)
+def _check_cells(left: Floats, right: Floats, edges: Floats | None) -> None:
+    """They must touch, and lie on the grid: interpolation can shift equal cells as a whole."""
+    expected = np.append(left[0], right[:-1])
     if edges is not None:
         first = int(np.abs(edges - left[0]).argmin())
-        expected = edges[first : first + len(left)]
-        if len(expected) < len(left) or (abs(expected - left) > SAME_EDGE * (right - left)).any():
-            raise ValueError(NOT_A_GRID)
+        expected = edges[:-1][first : first + len(left)]
+    if len(expected) < len(left) or (abs(expected - left) > SAME_EDGE * (right - left)).any():
+        raise ValueError(NOT_A_GRID)
 
 
 def whole_grid(data: xr.DataArray | xr.Dataset) -> Floats | None:
@@ -125,18 +123,19 @@ def geometry_of_cells(data: xr.DataArray | xr.Dataset) -> Geometry | None:
 
 def boxes_of(data: xr.DataArray | xr.Dataset, dim: str) -> Boxes:
     """Those along x or y of one tidy result."""
-    left, right = (data.coords[f"{dim}_{side}"].values for side in ("left", "right"))
+    left, right = (data.coords.variables[f"{dim}_{side}"].values for side in ("left", "right"))
     return Boxes.of(left, right, geometry_of_cells(data))
 
 
 def cuts_of(data: xr.DataArray | xr.Dataset, dim: str) -> list[float]:
     """The ends of the cells along x or y that come from slicing, and are not the grid's own."""
+    if data.sizes[dim] == _count(data, "n"):
+        return []
     boxes, edges = boxes_of(data, dim), whole_grid(data)
     low, high = float(boxes.left[0]), float(boxes.right[-1])
     if edges is None:
-        whole = len(boxes.left) == _count(data, "n")
         geometry = geometry_of_cells(data)
-        return [] if whole else [e for e in (low, high) if not geometry or e not in geometry.space]
+        return [e for e in (low, high) if not geometry or e not in geometry.space]
     return [low] * bool(low > edges[:2].mean()) + [high] * bool(high < edges[-2:].mean())
 
 

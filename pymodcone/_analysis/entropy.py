@@ -2,35 +2,20 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pymodcone._analysis import cauchy_data, gaps
-from pymodcone._analysis.cauchy_data import COMPONENT
-from pymodcone._analysis.cauchy_data import CauchyData as CauchyData
-from pymodcone._analysis.cells import (
-    GRIDS_DIFFER,
-    boxes_of,
-    geometry_of_cells,
-    holds_the_region,
-    tidy,
-    truncation_of,
-    whole_grid,
-    without_cells,
-)
+from pymodcone._analysis.cauchy_data import COMPONENT, CauchyData
+from pymodcone._analysis.cells import boxes_of, tidy, truncation_of, without_cells
 from pymodcone._analysis.renyi import entropy, read_renyi
 from pymodcone._analysis.spectrum import check_one_result, energies_of
-from pymodcone._bases.boxes import Boxes
 from pymodcone._results.labels import attributes_of, derived
 from pymodcone._results.parts import map_parts
-from pymodcone._support.functions import evaluate
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, OneOrMany
 
-# The part of ‖f‖² that may lie on cells of the region that were sliced away.
-SLICED_AWAY = 1e-14
 # An entropy that the input leaves open by more than this part of it gets a warning.
 DETERMINED = 1e-10
 
@@ -51,9 +36,8 @@ def relative_entropy(
     """
     data = cauchy_data.given("relative_entropy", result, field, momentum)
     doubts: dict[str, str] = {}
-    total = map_parts(
-        partial(_relative, data=data, doubts=doubts), cauchy_data.attach(result, data)
-    )
+    joined = cauchy_data.attach(result, data)
+    total = map_parts(partial(_relative, data=data, doubts=doubts), joined)
     for doubt in doubts.values():
         warn(doubt)
     return total
@@ -63,10 +47,8 @@ def _relative(
     part: xr.Dataset, data: Mapping[str, CauchyData], doubts: dict[str, str]
 ) -> xr.DataArray:
     part = tidy(part)
-    rows, columns = _region_cells(part, data)
-    f = {
-        name: cauchy_data.overlaps(name, datum, part, rows, doubts) for name, datum in data.items()
-    }
+    rows, columns = cauchy_data.region_cells(part, data)
+    f = {k: cauchy_data.overlaps(k, datum, part, rows, doubts) for k, datum in data.items()}
     total = xr.Variable((), 0.0)
     for name in data:
         M = part[f"M_{COMPONENT[name]}"].variable.isel(x=rows, y=columns).load()
@@ -86,40 +68,6 @@ def _relative(
 def _form(f: Floats, M: Floats) -> Floats:
     row = f[..., None, :]
     return gaps.form(lambda left, right: (left * right).sum(axis=(-2, -1)), row, M, row)
-
-
-def _region_cells(part: xr.Dataset, data: Mapping[str, CauchyData]) -> tuple[Any, Any]:
-    """Masks of the region's cells along x and y; raise if the data need one that is missing."""
-    x, y = (part[f"{dim}_left"].values for dim in "xy")
-    rows, columns = part["x_inside"].values & np.isin(x, y), part["y_inside"].values & np.isin(y, x)
-    if all(holds_the_region(part, dim) for dim in "xy") and rows.sum() == part["x_inside"].sum():
-        return rows, columns
-    edges, geometry = whole_grid(part), geometry_of_cells(part)
-    if edges is None:
-        raise ValueError(GRIDS_DIFFER)
-    boxes = Boxes.between(edges, geometry) if geometry else Boxes(edges[:-1], edges[1:], 2)
-    centres = (boxes.left + boxes.right) / 2
-    region = geometry.region if geometry else [(-np.inf, np.inf)]
-    inside = np.any([(a < centres) & (centres < b) for a, b in region], axis=0)
-    kept = np.isin(np.arange(len(centres)), np.searchsorted(centres, x[rows]))
-    for datum in data.values():
-        if (
-            not (callable(datum) and rows.any())
-            or _share(datum, boxes, inside, ~kept) > SLICED_AWAY
-        ):
-            raise ValueError(
-                "Cells of the region were sliced away, and the data may not vanish there. "
-                "Pass the whole result."
-            )
-    return rows, columns
-
-
-def _share(function: Any, boxes: Boxes, among: Any, chosen: Any) -> float:
-    """The part of ‖f‖² on some boxes that lies on the chosen ones."""
-    part, whole = (
-        boxes.select(m).project(partial(evaluate, function))[1] for m in (among & chosen, among)
-    )
-    return part / whole if whole else 0.0
 
 
 def entanglement_entropy(

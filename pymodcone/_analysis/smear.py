@@ -135,11 +135,13 @@ def _refuse_cuts(
     M does not join the two sides. So a slice that ends at a boundary is that side's whole M, and
     a tail that is cut off on the other side counts only with its square.
     """
+    if not (cuts := cuts_of(part, dim)):
+        return
     geometry, inside = geometry_of_cells(part), part[f"{dim}_inside"].values
     left, squares = part[f"{dim}_left"].values, (overlaps**2).sum(axis=1)
     side = inside[np.maximum(np.searchsorted(left, centres) - 1, 0)]
     cut_off = np.zeros(len(centres), dtype=bool)
-    for cut in cuts_of(part, dim):
+    for cut in cuts:
         if not (geometry and np.isclose(cut, geometry.boundary_points, 1e-12, 0).any()):
             weight = np.where(side == inside[0 if cut == left[0] else -1], AT_A_CUT, AT_THE_END)
             cut_off |= reaches(one.profile, [cut], centres, weight * squares)

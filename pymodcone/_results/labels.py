@@ -5,8 +5,10 @@ coordinate survives selection, becomes an array under ``concat``, and is dropped
 the operands disagree. So each group of attributes is repeated as one line of text, its label.
 """
 
+import functools
 import json
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any, TypeVar
 
 import numpy as np
@@ -58,20 +60,17 @@ def stamp(data: Data) -> Data:
         # Whoever sums over the modes can then tell whether some were cut away.
         halved = 2 * data.sizes["mode"] == attributes.get("n")
         attributes |= {} if halved else {"modes": data.sizes["mode"]}
-    attributes |= {k: ELSEWHERE for k in SETTINGS if k in data.coords and k not in attributes}
+    kind = catalogue.KINDS.get(attributes.get("geometry", ""))
+    swept = [*LABELS[GRID], *(field.name for field in (fields(kind) if kind else ()))]
+    attributes |= {k: ELSEWHERE for k in swept if k in data.coords and k not in attributes}
     texts = {name: _write(name, attributes) for name in LABELS}
     if "x" in data.dims:
         texts[MEASURE] = f"dimension={attributes.get('dimension', 2)}"
     if isinstance(data, xr.DataArray) or "value" not in data:
         # M₋ and M₊ share their coordinates in one Dataset, and users merge them into one.
         del texts[COMPONENT]
-    stamped: Data = data.assign_coords(
-        {
-            k: ((), text, {ORIGINAL: text})
-            for k, text in texts.items()
-            if text and k not in data.coords
-        }
-    )
+    new = {k: ((), t, {ORIGINAL: t}) for k, t in texts.items() if t and k not in data.coords}
+    stamped: Data = data.assign_coords(new)
     if attributes.get("format_version") == 1 and "temperature" not in data.coords:
         whole = "mass" in data.coords or attributes.get("geometry") == catalogue.OPERATOR
         stamped = stamped.assign_coords({"temperature": 0.0} if whole else {})
@@ -88,18 +87,19 @@ def settings_of(data: xr.DataArray | xr.Dataset) -> dict[Any, Any]:
     """The attributes, corrected by the coordinates. What varies or was lost is absent."""
     settings = dict(attributes_of(data))
     potential, labelled = settings.get(POTENTIAL), settings.get("format_version", 1) > 1
+    coordinates = dict(data.coords.variables)
     for name, keys in LABELS.items():
         stated: dict[str, Any] = {}
-        if name in data.coords and not _is_foreign(data.coords[name], settings):
-            stated = _shared(data.coords[name])
+        if keys and name in coordinates and not _is_foreign(coordinates[name], settings):
+            stated = _shared(coordinates[name])
             settings = {k: v for k, v in settings.items() if k not in keys}
-        elif name not in data.coords and labelled and name != COMPONENT:
+        elif name not in coordinates and labelled and name != COMPONENT:
             settings = {k: v for k, v in settings.items() if k not in keys}
         for key in keys:
             if stated.get(key, ELSEWHERE) is not ELSEWHERE:
-                settings[key] = stated[key]
-            elif key in data.coords and (key in stated or key in settings or name == GRID):
-                values = set(data.coords[key].values.ravel().tolist())
+                settings[key] = np.array(v) if isinstance(v := stated[key], list) else v
+            elif key in coordinates and (key in stated or key in settings or name == GRID):
+                values = set(coordinates[key].values.ravel().tolist())
                 settings.pop(key, None)
                 settings |= {key: values.pop()} if len(values) == 1 else {}
     if settings.get(POTENTIAL) != potential:
@@ -110,7 +110,7 @@ def settings_of(data: xr.DataArray | xr.Dataset) -> dict[Any, Any]:
 def geometry_of(data: xr.DataArray | xr.Dataset) -> Geometry | None:
     """The one geometry of the data, or None for a user's own operator; raise if there is none."""
     settings = settings_of(data)
-    named = {key for stated in _statements(data.coords.get(REGION)) for key in stated}
+    named = {key for stated in _statements(data.coords.variables.get(REGION)) for key in stated}
     if not named:
         named = {key for key in LABELS[REGION] if key in data.coords and key in attributes_of(data)}
     unknown = sorted(named - settings.keys() - {POTENTIAL})
@@ -129,7 +129,7 @@ def geometry_of(data: xr.DataArray | xr.Dataset) -> Geometry | None:
 
 def stated_keys(data: xr.DataArray | xr.Dataset, name: str) -> set[str]:
     """The settings to which the label of this name gives a value."""
-    statements = _statements(data.coords.get(name))
+    statements = _statements(data.coords.variables.get(name))
     return {key for stated in statements for key in stated if stated[key] is not ELSEWHERE}
 
 
@@ -157,7 +157,8 @@ def _word(value: Any) -> str:
     return json.dumps(np.asarray(value).tolist(), separators=(",", ":"))
 
 
-def _read(text: Any) -> dict[str, Any]:
+@functools.lru_cache(maxsize=64)
+def _read(text: Any) -> Mapping[str, Any]:
     """Undo ``_write``. Padding, such as the NaN of ``reindex``, states nothing."""
     stated: dict[str, Any] = {}
     for token in text.split() if isinstance(text, str) else ():
@@ -166,33 +167,34 @@ def _read(text: Any) -> dict[str, Any]:
             value = json.loads(word)
         except ValueError:
             value = ELSEWHERE if word == ELSEWHERE else word.replace(":", " ")
-        stated[key or "geometry"] = np.array(value) if isinstance(value, list) else value
+        stated[key or "geometry"] = value
     return stated
 
 
-def _statements(label: xr.DataArray | None) -> list[dict[str, Any]]:
+def _statements(label: xr.Variable | None) -> list[Mapping[str, Any]]:
     return [] if label is None else [_read(t) for t in set(label.values.ravel().tolist())]
 
 
-def _shared(label: xr.DataArray) -> dict[str, Any]:
+def _shared(label: xr.Variable) -> dict[str, Any]:
     """What all entries of a label agree on."""
     first, *rest = _statements(label) or [{}]
-    return {k: v for k, v in first.items() if all(np.array_equal(v, s.get(k, ())) for s in rest)}
+    return {k: v for k, v in first.items() if all(v == other.get(k) for other in rest)}
 
 
-def _is_foreign(label: xr.DataArray, attributes: Mapping[Any, Any]) -> bool:
+def _is_foreign(label: xr.Variable, attributes: Mapping[Any, Any]) -> bool:
     """Whether the label belongs to other data, as after ``dataset["name"] = other_result``.
 
     Then the attributes contradict even the text that the label was made with, and they are right.
     """
     text = label.attrs.get(ORIGINAL)
-    return bool((label.values == text).all()) and any(
-        value is not ELSEWHERE and not np.array_equal(value, attributes.get(key, value))
+    return set(label.values.ravel().tolist()) == {text} and any(
+        value is not ELSEWHERE and value != np.asarray(attributes.get(key, value)).tolist()
         for key, value in _read(text).items()
     )
 
 
 def part_dims(data: xr.DataArray | xr.Dataset) -> list[Any]:
     """The dims along which a setting may change, as after ``concat`` or in a sweep."""
-    found = {d for k in (*LABELS, *SETTINGS) if k in data.coords for d in data.coords[k].dims}
+    named = [c for key, c in data.coords.variables.items() if key in LABELS or key in SETTINGS]
+    found = {dim for coordinate in named for dim in coordinate.dims}
     return [dim for dim in data.dims if dim in found]

@@ -8,7 +8,6 @@ import xarray as xr
 
 from pymodcone._engines.solution import ACCURACY
 from pymodcone._model.catalogue import OPERATOR
-from pymodcone._results.labels import attributes_of as attributes_of
 from pymodcone._results.labels import stamp
 from pymodcone._support import inputs
 from pymodcone._support.inputs import Axis
