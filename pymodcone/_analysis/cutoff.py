@@ -23,9 +23,11 @@ CUT_OFF = "cut-off"
 # From this estimate on, the user is warned.
 SPOILT = 0.04
 # For each component, (C, p, a) of the error C·shift^p·exp(−a·depth), fitted to far cut-offs.
-FIT = {"minus": (0.8, 1.3, 0.55), "plus": (0.9, 1.2, 0.4)}
+FIT = {"minus": (1.0, 1.4, 0.62), "plus": (1.15, 1.3, 0.45)}
 # Cutting A^(−1/4) off does this much more harm than cutting A⁻¹ off.
-QUARTER = 1.5
+QUARTER = 1.25
+# And so does a cut-off through the region itself, as on the wedge.
+THROUGH_REGION = 2.2
 # A temperature screens like this multiple of it as a mass.
 THERMAL_MASS = 2 * math.pi
 # Cauchy data are sampled out to this multiple of the cut-off, in steps of under a percent.
@@ -46,6 +48,10 @@ class Truncation:
         pairs = zip(self.edges[[0, -1]], self.physics.geometry.space, strict=True)
         return [float(edge) for edge, end in pairs if math.isinf(end)]
 
+    @property
+    def _through_region(self) -> bool:
+        return bool(self.physics.geometry.region[-1][1] > self.edges[-1])
+
     def error(self, boxes: Boxes, **overlaps: Floats) -> Floats:
         """The relative error of ⟨f₊, M₊f₊⟩ + ⟨f₋, M₋f₋⟩, for each row of overlaps with the boxes.
 
@@ -63,6 +69,7 @@ class Truncation:
             wrong = wrong + shares @ (factor * shift**power * np.exp(-screening * depth))
             total = total + shares.sum(axis=-1)
         harm = QUARTER if self.discretization == "quarter" else 1
+        harm *= THROUGH_REGION if self._through_region else 1
         return np.asarray(harm * wrong / np.where(total > 0, total, 1))
 
     def beyond(self, function: Callable[[Any], Any], overlaps: Floats) -> float:
@@ -70,7 +77,7 @@ class Truncation:
 
         A function that is not defined there is taken to vanish.
         """
-        if self.physics.geometry.region[-1][1] <= self.edges[-1]:
+        if not self._through_region:
             return 0.0
         x = self.edges[-1] * np.geomspace(1, LOOKED_AT, SAMPLES)
         try:

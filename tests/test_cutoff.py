@@ -1,0 +1,63 @@
+"""The warning comes where the cut-off spoils a value, and not where it does no harm."""
+
+import warnings
+
+import numpy as np
+import pytest
+from helpers import coarse, solved
+
+import pymodcone
+from pymodcone import AccuracyWarning, Ball, HalfLine, smear
+
+
+def warns(function, *arguments, **options):
+    """The value, and whether it came with a warning about the cut-off."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        value = function(*arguments, **options)
+    return float(value), any("cut-off spoils" in str(warning.message) for warning in caught)
+
+
+def test_the_wedge_at_its_defaults():
+    result = solved("wedge", 1)
+    with pytest.warns(AccuracyWarning, match="value at 3 by roughly 1.%.*larger cutoff"):
+        assert abs(smear(result.M_minus, [0.5, 3])[1] - 15.90) < 0.01
+    for name in ("field", "momentum"):
+        for centre, expected in [(0.7, False), (3, True), (6, True)]:
+            data = {name: lambda x, c=centre: np.clip(1 - ((x - c) / 0.6) ** 2, 0, None) ** 3}
+            assert warns(pymodcone.relative_entropy, result, **data)[1] == expected
+    assert not warns(
+        smear, solved("wedge", 1, n=512, cutoff=16, discretization="green").M_minus, 3
+    )[1]
+
+
+@pytest.mark.parametrize("component", ["minus", "plus"])
+@pytest.mark.parametrize(
+    ("geometry", "mass", "options"),
+    [
+        ("wedge", 0.01, {}),
+        ("wedge", 2, {}),
+        ("interval", 0.1, {}),
+        ("interval", 1, {"cutoff": 2}),
+        ("ball", 0, {}),
+        (Ball(dimension=3), 1, {"ell": 2}),
+        (HalfLine(boundary="neumann"), 0.1, {}),
+    ],
+    ids=str,
+)
+def test_against_the_continuum(geometry, mass, options, component):
+    result = solved(geometry, mass, n=384, discretization="green", **options)
+    mu = [m for m in (0.3, 0.6, 1.3, 1.6, 2, 2.5, 3, 3.4) if m < result.cutoff - 0.35]
+    settings = {"sigma": 0.12, "ell": options.get("ell", 0), "component": component}
+    with coarse():
+        true = pymodcone.continuum(geometry, mass, mu=mu, tolerance=1e-2, **settings).value
+    found, warned = np.array([warns(smear, result[f"M_{component}"], m, 0.12) for m in mu]).T
+    error = abs(found / true.values - 1)
+    assert warned[error > 0.06].all()
+    assert not warned[error < 0.01].any()
+    assert error.max() > 0.04 or error.min() < 0.01
+
+
+def test_closed_spaces_have_no_cut_off():
+    assert not warns(smear, solved(pymodcone.Circle(), 0.1, n=64).M_minus, 3, 0.3)[1]
+    assert not warns(smear, solved(pymodcone.Cap(), 0, n=64).M_minus, 2.5, 0.2)[1]
