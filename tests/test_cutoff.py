@@ -9,6 +9,8 @@ from helpers import coarse, solved
 import pymodcone
 from pymodcone import AccuracyWarning, Ball, HalfLine, smear
 
+FAR = {"n": 768, "cutoff": 30, "grid": "geometric", "discretization": "green"}
+
 
 def warns(function, *arguments, **options):
     """The value, and whether it came with a warning about the cut-off."""
@@ -45,17 +47,17 @@ def test_the_wedge_at_its_defaults():
     ],
     ids=str,
 )
-def test_against_the_continuum(geometry, mass, options, component):
+def test_against_a_far_cut_off(geometry, mass, options, component):
     result = solved(geometry, mass, n=384, discretization="green", **options)
     mu = [m for m in (0.3, 0.6, 1.3, 1.6, 2, 2.5, 3, 3.4) if m < result.cutoff - 0.35]
-    settings = {"sigma": 0.12, "ell": options.get("ell", 0), "component": component}
+    far = solved(geometry, mass, **{**options, **FAR})
     with coarse():
-        true = pymodcone.continuum(geometry, mass, mu=mu, tolerance=1e-2, **settings).value
+        true = smear(far[f"M_{component}"], mu, 0.12)
     found, warned = np.array([warns(smear, result[f"M_{component}"], m, 0.12) for m in mu]).T
     error = abs(found / true.values - 1)
     assert warned[error > 0.06].all()
     assert not warned[error < 0.01].any()
-    assert error.max() > 0.04 or error.min() < 0.01
+    assert warned.any()
 
 
 def test_closed_spaces_have_no_cut_off():
