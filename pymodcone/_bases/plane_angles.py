@@ -45,6 +45,11 @@ class Outline:
         """The largest n for which a turn by 2π/n maps the region to itself; 0 for a disc."""
         return int(np.gcd.reduce(np.flatnonzero(self.harmonics)))
 
+    @property
+    def lobes(self) -> int:
+        """The order of the strongest harmonic in R′. Waves couple in steps of about this."""
+        return int(np.abs(self.harmonics * np.arange(len(self.harmonics))).argmax())
+
     def sample(self, count: int) -> tuple[Floats, Floats]:
         """R and q = R′/R at ``count`` equal angles."""
         k = np.arange(len(self.harmonics))

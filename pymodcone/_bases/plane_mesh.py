@@ -25,6 +25,8 @@ LEAST, PER_DEPTH = 2.5, 0.3
 FAR_LEAST, FAR_PER_DEPTH, FAR_ORDER = 2.0, 0.45, 2
 # A ring that ends at ρ, or begins at 1/ρ, has the part ρ + SPARE of all orders.
 SPARE = 0.5
+# The bulk of a function is all but the share e^−BULK.
+BULK = 3.0
 # Above this frequency, in units of the region's radius, errors are larger at the same depth.
 SLOW = 7.0
 # Modes oscillate in the logarithm of the distance to the boundary, at a rate that follows their
@@ -60,6 +62,11 @@ class Demand:
         """The ρ within which the functions lie."""
         return float(self.rho[_needed(self.beyond_rho[:-1], depth)])
 
+    @property
+    def weight(self) -> float:
+        """|M₋| where the functions are, over its value at the centre: outside it grows as ρ²."""
+        return max(1, self.reach(BULK) ** 2 - 1)
+
     def depth_left(self, rho: float, depth: float) -> float:
         """The depth to which the tails beyond ρ must be resolved."""
         share = float(np.interp(rho, self.rho, self.beyond_rho))
@@ -83,13 +90,21 @@ class Rings:
 
     @classmethod
     def of(
-        cls, outline: Outline, demand: Demand, mass: float, depth: float, *, far: bool = False
+        cls,
+        outline: Outline,
+        demand: Demand,
+        mass: float,
+        depth: float,
+        *,
+        least_order: int = 0,
+        far: bool = False,
     ) -> "Rings":
         """With ``far``, the cut-off is that of a massless field, and the layers are the same."""
         R, mass = outline.sample(ANGLES)[0], mass * outline.geometry.scale
-        orders = np.arange(_highest_order(outline, demand, mass, depth) + 1)
+        orders = np.arange(max(least_order, _highest_order(outline, demand, mass, depth)) + 1)
         k = demand.wave_number(R.max(), depth)
-        plan = _Plan(demand, depth, k, math.hypot(mass * R.max(), k / math.sqrt(depth)), orders)
+        frequency = demand.weight * math.hypot(mass * R.max(), k / math.sqrt(depth))
+        plan = _Plan(demand, depth, k, frequency, orders)
         distances, layers = plan.layers()
         edges, outer = plan.outer(0 if far else mass * R.min(), R)
         table = np.round([plan.core(), *layers, *layers[::-1], *outer]).astype(np.intp)
@@ -119,7 +134,7 @@ class _Plan:
 
     demand: Demand
     depth: float
-    #: The largest wave number in ρ, and the typical frequency.
+    #: The largest wave number in ρ, and the typical modular energy over π.
     wave_number: float
     frequency: float
     orders: Indices

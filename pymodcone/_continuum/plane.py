@@ -24,6 +24,8 @@ DIED_OUT = 1e-12
 DIRECTIONS = 8
 # The default tolerance is the power of ten next below this part of the values' size.
 DEFAULT_ACCURACY = 1e-4
+# If the limits do not allow this depth, a tolerance is refused that they miss by this factor.
+FAIR_DEPTH, HOPELESS = 12.0, 10.0
 # In search of what would do, a parameter changes by this factor, at most so many times.
 EASING, MAX_EASINGS = 1.25, 24
 # In units of the region's scale: the search for a σ that would do begins no lower.
@@ -77,10 +79,19 @@ def _square(k: int) -> Pair:
 
 
 def _with_tolerance(limit: PlaneLimit, tolerance: float | None) -> PlaneLimit:
-    """The default is the same for every mass."""
+    """The default is the same for every mass. A long run for few of the digits is refused."""
     if tolerance is None:
         tolerance = 10.0 ** math.floor(math.log10(DEFAULT_ACCURACY * replace(limit, mass=0).size))
-    return replace(limit, tolerance=tolerance)
+    limit = replace(limit, tolerance=tolerance)
+    if not limit.fits(FAIR_DEPTH):
+        error = limit.expected_error(limit.depth())
+        if error > HOPELESS * tolerance:
+            raise ValueError(
+                f"At mass={limit.mass:g} the finest mesh gives errors of about {error:.0e}, far "
+                f"above the tolerance {tolerance:g}. tolerance={2 * error:.0e} would do, or wider "
+                "and smoother functions, or a rounder region."
+            )
+    return limit
 
 
 def _outline(physics: Physics) -> Outline:

@@ -1,8 +1,9 @@
 """The limit of some products around a star-shaped region: which meshes to solve on."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from pymodcone._support.types import Floats
 MAX_FUNCTIONS = 6000
 # The survey resolves orders and degrees up to these.
 MAX_ORDER, MAX_COUNT = 180, 160
+# Test functions whose bulk reaches beyond ρ = 3.6 have a greater weight, and converge erratically.
+MAX_WEIGHT = 12.0
 # The number of overlaps that are held at once: 1 GB.
 MAX_OVERLAPS = 2**27
 # The depth rises by this from one mesh to the next, and is sought in the smaller steps.
@@ -47,16 +50,12 @@ class PlaneLimit:
     step: float = 0.0
 
     def fits(self, depth: float) -> bool:
-        """Whether the mesh of that depth is within the limits."""
+        """Whether the meshes up to that depth are within the limits."""
         demand = self.survey.demand
-        if max(self._frequency, demand.rho[-1] * self._radius / demand.width) > MAX_COUNT:
+        waves = max(self._frequency, demand.rho[-1] * self._radius / demand.width)
+        if waves > MAX_COUNT or demand.weight > MAX_WEIGHT:
             return False
-        rings = self._rings(depth)
-        if rings.highest > MAX_ORDER or rings.counts.max() > MAX_COUNT:
-            return False
-        reached = rings.counts[rings.edges[:-1] < self.products.extent].max(axis=1).sum()
-        overlaps = len(self.products.functions) * reached * (2 * rings.highest + 1)
-        return self._cost(rings) <= MAX_FUNCTIONS**3 and bool(overlaps <= MAX_OVERLAPS)
+        return all(self._allowed(rings) for _, rings in islice(self._meshes(depth), MESHES))
 
     @property
     def size(self) -> float:
@@ -67,43 +66,66 @@ class PlaneLimit:
 
     def estimate(self) -> Step:
         """The products in one flat array."""
-        depth = math.log(RESERVE * hardness(self._frequency) * max(self.size / self.tolerance, 1))
+        return converge(self._steps(self.depth()), self.tolerance)
+
+    def depth(self) -> float:
+        """That which the tolerance should need, or the greatest within the limits."""
+        depth = math.log(max(self.expected_error(0) / self.tolerance, 1))
         depth = min(max(depth, LEAST_DEPTH), self._most_depth)
         while depth > LEAST_DEPTH and not self.fits(depth):
             depth = max(depth - SEARCH_STEP, LEAST_DEPTH)
-        return converge(self._steps(depth), self.tolerance)
+        return depth
+
+    def expected_error(self, depth: float) -> float:
+        return RESERVE * hardness(self._frequency) * self.size * math.exp(-depth)
+
+    def _meshes(self, depth: float) -> Iterator[tuple[float, Rings]]:
+        """Those that lead up to this depth, and then finer ones.
+
+        Each gains a further coupled wave: meshes with the same ones would agree on a wrong value.
+        """
+        order, first = 0, depth - (MESHES - 1) * DEPTH_STEP
+        for d in np.arange(first, self._most_depth + SEARCH_STEP, DEPTH_STEP).tolist():
+            rings = Rings.of(self.outline, self.survey.demand, self.mass, d, least_order=order)
+            order = rings.highest + self.outline.lobes
+            yield d, rings
 
     def _steps(self, depth: float) -> Iterator[Step]:
-        """The meshes that lead up to this depth, and then finer ones as far as the limits allow."""
-        depths = np.arange(depth - (MESHES - 1) * DEPTH_STEP, self._most_depth + 0.01, DEPTH_STEP)
-        planned = sum(self._cost(self._rings(d)) for d in depths[:MESHES])
+        """Only a mesh that may give the result needs the float64 check."""
+        planned = sum(self._cost(rings) for _, rings in islice(self._meshes(depth), MESHES))
         with progress(f"{self.outline.geometry.name}, m={self.mass:g}", 100) as bar:
-            for level, d in enumerate(depths.tolist()):
-                if level >= MESHES and not self.fits(d):
-                    return
-                rings = self._rings(d)
-                if level >= MESHES:
+
+            def report(size: int) -> None:
+                bar.update(100 * size**3 / planned)
+
+            for count, (d, rings) in enumerate(self._meshes(depth), start=1):
+                if count > MESHES:
+                    if not self._allowed(rings):
+                        return
                     bar.total = bar.n + 100 * self._cost(rings) / planned
                 try:
-                    sample = solve(
-                        self.outline,
-                        rings,
-                        self.mass,
-                        self.products,
-                        checked=level >= MESHES - 1,
-                        report=lambda n: bar.update(100 * n**3 / planned),
-                    )
+                    step = self._solve(d, rings, count >= MESHES, report)
                 except AccuracyError as error:
-                    if level >= MESHES:
+                    if count > MESHES:
                         return
                     raise AccuracyError(
                         "Rounding errors spoil the meshes that this tolerance needs. Use a larger "
-                        "tolerance, mass or sigma."
+                        "tolerance or sigma, or a less extreme mass."
                     ) from error
-                value = sample.value - (self.step and self.step * self._step_energy(d))
-                cutoff = float(rings.edges[-1]) * self._radius * self._unit
-                n = sum(map(rings.size, self.outline.orders(rings.highest)))
-                yield Step(value, sample.rounding + self._expected(sample, d), n, cutoff)
+                yield step
+
+    def _solve(
+        self, depth: float, rings: Rings, checked: bool, report: Callable[[int], None]
+    ) -> Step:
+        sample = solve(
+            self.outline, rings, self.mass, self.products, checked=checked, report=report
+        )
+        return Step(
+            sample.value - (self.step * self._step_energy(depth) if self.step else 0),
+            sample.rounding + self._expected(sample, depth),
+            n=sum(map(rings.size, self.outline.orders(rings.highest))),
+            cutoff=float(rings.edges[-1]) * self._radius * self._unit,
+        )
 
     def _expected(self, sample: Sample, depth: float) -> Floats:
         """The error that a mesh is designed for, and that of the parts that it misses."""
@@ -131,18 +153,23 @@ class PlaneLimit:
     def _size(self, component: str) -> float:
         """About ⟨f, M f⟩/‖f‖², from M₋ = πR and M₊ = πR(k² + m²)."""
         width = self.survey.demand.width * self._unit
-        weight = math.pi * self._radius * self._unit
+        weight = math.pi * self._radius * self._unit * self.survey.demand.weight
         return weight if component == "minus" else weight * (width**-2 + self.mass**2)
 
-    def _rings(self, depth: float) -> Rings:
-        return Rings.of(self.outline, self.survey.demand, self.mass, depth)
+    def _allowed(self, rings: Rings) -> bool:
+        if rings.highest > MAX_ORDER or rings.counts.max() > MAX_COUNT:
+            return False
+        reached = rings.counts[rings.edges[:-1] < self.products.extent].max(axis=1).sum()
+        overlaps = len(self.products.functions) * reached * (2 * rings.highest + 1)
+        return self._cost(rings) <= MAX_FUNCTIONS**3 and bool(overlaps <= MAX_OVERLAPS)
 
     def _cost(self, rings: Rings) -> int:
         return sum(rings.size(orders) ** 3 for orders in self.outline.orders(rings.highest))
 
     @property
     def _frequency(self) -> float:
-        return self._radius * math.hypot(self.mass * self._unit, 1 / self.survey.demand.width)
+        demand = self.survey.demand
+        return demand.weight * self._radius * math.hypot(self.mass * self._unit, 1 / demand.width)
 
     @property
     def _most_depth(self) -> float:

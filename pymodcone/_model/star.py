@@ -181,10 +181,10 @@ def equal_angles(count: int = ANGLES) -> Floats:
 
 def read_point(name: str, value: Any) -> tuple[float, ...]:
     """Return a point of the plane as (x, y)."""
-    point = inputs.axis(name, value, inputs.real).values
+    point = inputs.axis(name, value, lambda _, item: item).values
     if len(point) != 2:
         raise ValueError(f"{name} needs a point (x, y) of the plane, not {reprlib.repr(value)}.")
-    return point
+    return tuple(inputs.real(name, part) for part in point)
 
 
 def _read_terms(name: str, terms: Any) -> tuple[float, ...] | None:
