@@ -10,12 +10,15 @@ nav:
   - Get started:
       - tutorial.md
       - interface.md
+      - command-line.md
   - Compute:
       - continuum.md
+      - backgrounds.md
       - operators.md
       - sweeps.md
   - Use a result:
       - analysis.md
+      - flow.md
       - plots.md
       - files.md
   - Findings:
