@@ -2,11 +2,12 @@
 
 import math
 import pickle
+import runpy
 
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import CONTINUUM, assert_close, assert_same_solution, coarse, solved
+from helpers import CONTINUUM, ROOT, assert_close, assert_same_solution, coarse, solved
 from scipy import integrate
 
 import pymodcone
@@ -356,3 +357,10 @@ def test_a_thermal_form_is_known_only_in_the_region():
     assert np.isnan(values.sel(mu=1.2)).all()
     vacuum = exact("halfline", mu=0.5, sigma=0.05).item()
     assert_close(values.sel(mu=0.5) / [vacuum, 1 / 300], [1, 1])
+
+
+def test_the_schwarzschild_script_has_the_right_potential():
+    script = runpy.run_path(str(ROOT / "scripts" / "schwarzschild.py"))
+    r = np.array([2.001, 3, 1e4])
+    x = r - 3 + 2 * np.log(r - 2)
+    assert_close(script["potential"](x, 2) / ((1 - 2 / r) * (6 / r**2 + 2 / r**3)), np.ones(3))

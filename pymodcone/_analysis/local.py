@@ -60,7 +60,8 @@ class Integrals:
         def part(centres: Floats) -> Floats:
             def total(x: Floats, dx: Floats) -> Floats:
                 outside = self.geometry.piecewise_linear(x) < 0
-                return np.array([outside * dx, dx]) @ self.smearing.profile.at(x, centres).T ** 2
+                squares = self.smearing.profile.at(x, centres) ** 2
+                return np.array([squares @ (outside * dx), squares @ dx])
 
             outside, whole = weighted_sums(total, self._cuts)
             return np.asarray(np.sqrt(outside / whole))[:, None]

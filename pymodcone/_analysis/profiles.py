@@ -252,7 +252,7 @@ class Stereographic(LogGaussian):
         return areal_radius(x, self.sphere)
 
     def _opening(self, x: Floats) -> Floats:
-        return np.cos(x / self.sphere)
+        return np.asarray(np.cos(x / self.sphere))
 
 
 @dataclass(frozen=True)
