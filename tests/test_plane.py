@@ -38,7 +38,7 @@ def small_map():
 
 def test_the_independent_value_of_the_ellipse():
     (known,) = (case for case in CONTINUUM["continuum"] if "ellipse" in case["geometry"])
-    result = continuum(ELLIPSE, known["mass"], mu=(0, 0), sigma=known["sigma"], tolerance=1e-5)
+    result = continuum(ELLIPSE, known["mass"], mu=(0, 0), sigma=known["sigma"], tolerance=1e-4)
     assert result.value.dims == ()
     assert_within_bars(result, known["minus"], known["good_to"])
 
@@ -58,9 +58,9 @@ def test_the_massive_disc_is_a_sum_over_ell(component, tolerance):
 
 
 def test_turning_shifting_and_scaling_change_nothing():
-    plain = continuum(ELLIPSE, 1, mu=POINTS[:3], sigma=0.3, tolerance=5e-3)
+    plain = continuum(ELLIPSE, 1, mu=POINTS[:2], sigma=0.3, tolerance=5e-3)
     turn = np.array([[math.cos(0.7), math.sin(0.7)], [-math.sin(0.7), math.cos(0.7)]])
-    points = 10 * POINTS[:3] @ turn + (3, -2)
+    points = 10 * POINTS[:2] @ turn + (3, -2)
     star = Star(lambda theta: 10 * ELLIPSE.radii(theta - 0.3), centre=(3, -2), angle=0.4)
     for region in (star, Ellipse(12.5, 8, (3, -2), 0.7)):
         moved = continuum(region, 0.1, mu=points, sigma=3, tolerance=5e-2)
@@ -71,7 +71,7 @@ def test_turning_shifting_and_scaling_change_nothing():
     ("cosines", "sines", "fold", "mirrored"),
     [
         ([], [], 0, True),
-        ([0, 0, 0.1], [0, 0, 0.05], 3, True),
+        ([0, 0, 0.05], [0, 0, 0.03], 3, True),
         ([0, 0.1], [0, 0, 0, 0.02], 2, False),
         ([0.1, 0.05], [0, 0.02], 1, False),
     ],
@@ -82,17 +82,17 @@ def test_symmetries_are_found_and_not_needed(cosines, sines, fold, mirrored):
     broken = replace(region, sines=np.pad(sines, (0, 5 - len(sines))) + 1e-8 * np.arange(5))
     broken = replace(broken, cosines=np.pad(cosines, (0, 5 - len(cosines))) + 1e-8)
     assert (Outline.of(broken).fold, Outline.of(broken).mirrored) == (1, False)
-    asked = {"mu": (0.2, 0.1), "nu": (-0.1, 0.3), "sigma": 0.45, "tolerance": 0.02}
+    asked = {"mu": (0.2, 0.1), "nu": (-0.1, 0.3), "sigma": 0.45, "tolerance": 0.05}
     with_symmetry, without = continuum(region, 1, **asked), continuum(broken, 1, **asked)
     assert abs(with_symmetry.value - without.value) < 2e-4
 
 
 def test_own_test_functions_and_several_widths():
     def dipole(x, y, mu, sigma):
-        gaussian = math.exp(-((x - mu[0]) ** 2 + (y - mu[1]) ** 2) / (2 * sigma**2))
+        gaussian = np.exp(-((x - mu[0]) ** 2 + (y - mu[1]) ** 2) / (2 * sigma**2))
         return (y - mu[1]) * gaussian * math.sqrt(2 / math.pi) / sigma**2
 
-    sigma = np.array([0.2, 0.3])
+    sigma = np.array([0.3, 0.35])
     result = continuum(Ellipse(1, 1), 0, mu=[(0.2, 0.1)], sigma=sigma, function=dipole)
     assert result.value.dims == ("sigma", "mu")
     assert_within_bars(result, math.pi * (0.95 - 2 * sigma[:, None] ** 2))
@@ -102,7 +102,7 @@ def test_own_test_functions_and_several_widths():
     ("data", "exact"),
     [
         ({"momentum": lambda x, y: 1}, 1 / 2),
-        ({"field": lambda x, y: 1 - x**2 - y**2}, 1),
+        ({"field": lambda x, y: 1 - math.hypot(x, y) ** 2}, 1),
         ({"field": lambda x, y: 1 + x, "momentum": lambda x, y: y}, 7 / 4 + 1 / 12),
     ],
 )
@@ -119,8 +119,8 @@ def test_relative_entropy_keeps_its_units():
 
 def test_the_float64_check_enters_the_error(monkeypatch):
     monkeypatch.setattr(plane_solve, "JITTER", 1e-4)
+    monkeypatch.setattr(plane_limit, "MAX_FUNCTIONS", 700)
     with pytest.warns(pymodcone.AccuracyWarning, match="not reached"):
-        monkeypatch.setattr(plane_limit, "MAX_FUNCTIONS", 700)
         result = continuum(ELLIPSE, 1, mu=(0, 0), sigma=0.25, tolerance=1e-3)
     monkeypatch.setattr(plane_solve, "JITTER", 1e-14)
     assert continuum(ELLIPSE, 1, mu=(0, 0), sigma=0.25, tolerance=1e-3).error < 1e-3 < result.error

@@ -33,6 +33,8 @@ RESERVE = 7.0
 LEAST_DEPTH = 8.0
 # Beyond the first depth rounding takes over, and without mass already beyond the second.
 MOST_DEPTH, MOST_MASSLESS_DEPTH = 23.0, 18.5
+# The thinner layers beside a step of size one round worse beyond this.
+MOST_STEP_DEPTH = 17.0
 # What a mesh misses of a function has squared wave numbers up to this times the mesh's own.
 MISSED_FREQUENCY = 3.0
 
@@ -174,7 +176,9 @@ class PlaneLimit:
     @property
     def _most_depth(self) -> float:
         light = self.mass * self._unit < math.exp(-MOST_MASSLESS_DEPTH / 2)
-        return MOST_MASSLESS_DEPTH if light else MOST_DEPTH
+        beside_step = MOST_STEP_DEPTH - math.log(self.survey.demand.step + 1e-300) / 2
+        most = MOST_MASSLESS_DEPTH if light else MOST_DEPTH
+        return min(most, max(beside_step, LEAST_DEPTH))
 
     @property
     def _unit(self) -> float:

@@ -49,7 +49,8 @@ def region_map(data: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style:
     spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     if len(z) < _FEW or spread[1] < _FLAT * spread[0]:
         style.pop("levels", None)
-        drawn: Any = ax.scatter(*points.T, c=z, **{"edgecolors": "grey", "zorder": 4, **style})
+        style = {"c": z, "edgecolors": "grey", "zorder": 4, **style}
+        drawn: Any = ax.scatter(points[:, 0], points[:, 1], **style)
     else:
         limits = style.get("vmin", z.min()), style.get("vmax", z.max())
         style.setdefault("levels", ticker.MaxNLocator(_LEVELS).tick_values(*limits))
