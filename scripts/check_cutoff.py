@@ -3,6 +3,7 @@
 Usage: python scripts/check_cutoff.py [number of matrices] [seed]
 """
 
+import math
 import sys
 import warnings
 from collections.abc import Iterator
@@ -25,8 +26,11 @@ from pymodcone._results.setup import Setup
 from pymodcone._support.types import Floats
 
 SIGMA = 0.15
-# These take the grid some hundred times as far.
-FAR_CELLS, GROWTH = 32, Fraction(5, 4)
+GROWTH = Fraction(5, 4)
+# The far grid reaches this many times 1/mass or 1/(2πT) further, and at most this far.
+DECAYS, FARTHEST = 10, 300
+# Cells wider than this part of σ make an error of their own with "quarter".
+FINE = 0.27
 # A value this far off must get the warning, and one this close should not.
 BAD, GOOD = 0.06, 0.01
 GEOMETRIES = (
@@ -59,20 +63,21 @@ def draw(random: np.random.Generator) -> tuple[Geometry, dict[str, Any], dict[st
         "ell": int(random.choice([0, 0, 1, 4])) if isinstance(geometry, Ball) else 0,
         "temperature": float(random.choice([0, 0, 0, 0, 0.05, 0.2, 1])),
     }
-    slow = physics["temperature"] > 0 or len(geometry.boundary_points) > 1
     grid = {
-        "n": 128 if slow else 256,
+        "n": 128 if physics["temperature"] else 256,
         "cutoff": geometry.default_cutoff * float(random.choice([0.7, 1, 1, 1.5])),
         "discretization": str(random.choice(geometry.discretizations)),
     }
     return geometry, physics, grid
 
 
-def extended(basis: Basis, geometry: Geometry) -> Basis:
+def extended(basis: Basis, physics: Physics) -> Basis:
     """The same cells, and growing ones beyond each cut-off. Others are split to keep two halves."""
-    edges, inside = list(basis.edges), basis.inside.tolist()
+    geometry, edges, inside = physics.geometry, list(basis.edges), basis.inside.tolist()
+    reach = min(FARTHEST, DECAYS / max(physics.mass, 2 * np.pi * physics.temperature))
+    cells = 4 * math.ceil(math.log(1 + reach * (1 - 1 / GROWTH) / basis.widths[-1], GROWTH) / 4)
     for end in reversed(geometry.space):
-        for _ in range(FAR_CELLS if np.isinf(end) else 0):
+        for _ in range(cells if np.isinf(end) else 0):
             edges.append(edges[-1] + GROWTH * (edges[-1] - edges[-2]))
             inside.append(inside[-1])
         edges.reverse()
@@ -86,7 +91,7 @@ def extended(basis: Basis, geometry: Geometry) -> Basis:
 
 
 def far_values(physics: Physics, basis: Basis, mu: Floats) -> dict[str, Floats]:
-    far = extended(basis, physics.geometry)
+    far = extended(basis, physics)
     problem = discretize(far, physics.operator, "green", physics.temperature)
     solution = choice.run(problem, "embedded", None)[1]
     boxes = Boxes.between(far.points, physics.geometry)
@@ -100,7 +105,10 @@ def values(geometry: Geometry, physics: dict[str, Any], grid: dict[str, Any]) ->
     centres = np.arange(0.1 if geometry.space[0] < 0 else 0.6, grid["cutoff"] - 4 * SIGMA, 0.3)
     distances = np.abs(np.subtract.outer(centres, geometry.boundary_points)).min(axis=1)
     mu = centres[distances > 1.5 * SIGMA]
-    true = far_values(Physics(geometry, **physics), Setup.read(geometry, **grid).basis, mu)
+    basis = Setup.read(geometry, **grid).basis
+    if grid["discretization"] == "quarter":
+        mu = mu[basis.widths[np.searchsorted(basis.points, mu) - 1] < FINE * SIGMA]
+    true = far_values(Physics(geometry, **physics), basis, mu)
     for component in true:
         for centre, expected in zip(mu, true[component], strict=True):
             with warnings.catch_warnings(record=True) as caught:
@@ -112,7 +120,7 @@ def values(geometry: Geometry, physics: dict[str, Any], grid: dict[str, Any]) ->
                 yield Value(case, abs(found / expected - 1), "cut-off" in text)
 
 
-def main(count: int = 100, seed: int = 0) -> None:
+def main(count: int = 80, seed: int = 0) -> None:
     warnings.simplefilter("ignore", AccuracyWarning)
     random = np.random.default_rng(seed)
     found = [value for _ in range(count) for value in values(*draw(random))]

@@ -60,6 +60,16 @@ def test_against_a_far_cut_off(geometry, mass, options, component):
     assert warned.any()
 
 
+def test_a_temperature_hides_the_cut_off():
+    """Far from the boundary, the thermal M₋ of a massless field is β(1 − e^(−2πx/β))."""
+    for temperature, spoilt in [(0.02, True), (0.5, False)]:
+        M = solved("wedge", 1e-3, n=128, temperature=temperature, discretization="green").M_minus
+        found, warned = warns(smear, M, 3, 0.2)
+        error = abs(found * temperature / (1 - np.exp(-6 * np.pi * temperature)) - 1)
+        assert warned == spoilt
+        assert error > 0.06 if spoilt else error < 0.01
+
+
 def test_closed_spaces_have_no_cut_off():
     assert not warns(smear, solved(pymodcone.Circle(), 0.1, n=64).M_minus, 3, 0.3)[1]
     assert not warns(smear, solved(pymodcone.Cap(), 0, n=64).M_minus, 2.5, 0.2)[1]

@@ -1,8 +1,8 @@
 """How far the end of the grid spoils a value. An estimate, good to a factor of about two.
 
 A grid that ends at b acts much like a mirror there. For a massless field that changes the local
-weight 2π/z′ of M, where z = Σ ±log|x − a| runs over the boundary points and their images. A mass,
-a barrier or a temperature screens the mirror. ``scripts/check_cutoff.py`` tests the estimate.
+weight 2π/z′ of M, where z = Σ ±log|x − a| runs over the boundary points and their images. A mass
+or a barrier screens the mirror. ``scripts/check_cutoff.py`` tests the estimate.
 """
 
 import math
@@ -28,8 +28,6 @@ FIT = {"minus": (1.0, 1.4, 0.62), "plus": (1.15, 1.3, 0.45)}
 QUARTER = 1.25
 # And so does a cut-off through the region itself, as on the wedge.
 THROUGH_REGION = 2.2
-# A temperature screens like this multiple of it as a mass.
-THERMAL_MASS = 2 * math.pi
 # Cauchy data are sampled out to this multiple of the cut-off, in steps of under a percent.
 LOOKED_AT, SAMPLES = 16, 512
 
@@ -68,9 +66,7 @@ class Truncation:
             shares = self._density(boxes, f, component) / np.abs(free)
             wrong = wrong + shares @ (factor * shift**power * np.exp(-screening * depth))
             total = total + shares.sum(axis=-1)
-        harm = QUARTER if self.discretization == "quarter" else 1
-        harm *= THROUGH_REGION if self._through_region else 1
-        return np.asarray(harm * wrong / np.where(total > 0, total, 1))
+        return np.asarray(self._harm * wrong / np.where(total > 0, total, 1))
 
     def beyond(self, function: Callable[[Any], Any], overlaps: Floats) -> float:
         """The part of ‖f‖² that lies in the region but past the grid, and is left out.
@@ -105,6 +101,19 @@ class Truncation:
         worst_first = np.argsort(-errors)[: np.count_nonzero(errors > SPOILT)]
         return self.doubt(f"the smeared value at {listed(centres[worst_first])}", errors.max())
 
+    @property
+    def _harm(self) -> float:
+        """The factors that are the same at every point.
+
+        At distance D from the boundary, M is β times the Hamiltonian on any grid, up to e^(−2πTD).
+        """
+        distance = np.abs(np.subtract.outer(self.ends, self.physics.geometry.boundary_points)).min()
+        return (
+            math.exp(-2 * math.pi * self.physics.temperature * distance)
+            * (QUARTER if self.discretization == "quarter" else 1)
+            * (THROUGH_REGION if self._through_region else 1)
+        )
+
     def _slopes(self, x: Floats) -> tuple[Floats, Floats]:
         """z′ in the true space, and between mirrors at both ends of the grid."""
         geometry, low = self.physics.geometry, self.edges[0]
@@ -129,8 +138,7 @@ class Truncation:
         operator = physics.geometry.helmholtz(physics.mass, physics.ell, physics.potential)
         order = operator.order if operator.radial else 0.5 * (operator.wall == math.inf)
         barrier = (order / x) ** 2 if order else 0
-        thermal = (THERMAL_MASS * physics.temperature) ** 2
-        return np.asarray(np.maximum(operator.regular(x), 0) + barrier + thermal)
+        return np.asarray(np.maximum(operator.regular(x), 0) + barrier)
 
     def _density(self, boxes: Boxes, overlaps: Floats, component: str) -> Floats:
         """Each cell's share of ∫ f² for M₋, and of ∫ f′² + V f² for M₊."""
