@@ -137,6 +137,7 @@ def test_continuum_takes_several_widths_and_prints_the_digits_that_it_has(run):
     for row in rows:
         assert abs(float(row["value"]) - 2 * np.pi) <= 1.1 * float(row["error"]) < 1.2e-10
     assert Path("c.tex").read_text().count("$6.283185307") == 2
+    assert r"$\sigma$ & smeared M$_-$" in Path("c.tex").read_text()
 
 
 @pytest.mark.filterwarnings("ignore:.*cut-off spoils")

@@ -15,10 +15,10 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import DATA, assert_close, assert_same_solution, python, solved
+from helpers import DATA, assert_close, assert_same_solution, coarse, python, solved
 from sweeping import SMALL, run_here
 
-from pymodcone import load, smear, sweep
+from pymodcone import Ball, load, smear, sweep
 from pymodcone._cli import main
 from pymodcone._results import files
 
@@ -191,6 +191,19 @@ def test_names_need_not_be_utf_8(capsys, monkeypatch):
     assert_close(
         load(os.fsencode(f"{name}.nc")).M_minus[0, 0], load(f"{name}-smeared.nc").M_minus[0]
     )
+
+
+def test_the_stored_sweep_of_format_2_still_opens_and_grows(computed):
+    shutil.copy(DATA / "sweep-format-2.nc", "scan.nc")
+    stored, rows = load("scan.nc"), ((0, 2), (1, 0))
+    expected = solved(Ball(1.5), (1,), n=8, temperature=(0, 0.5), potential=rows)
+    assert_same_solution(load("scan.nc", stored.group.sel(radius=1.5)), expected)
+    options = {"radius": [1, 1.5], "temperature": [0, 0.5], "potential": rows, "n": 8}
+    with coarse():
+        assert_close(stored.M_plus.sel(radius=1.5), smear(expected.M_plus, [0.5]))
+        grown = sweep("ball", [1, 2], mu=[0.5, 0.6], matrices=True, output="scan.nc", **options)
+    assert_close(grown.M_minus.sel(mass=[1], mu=[0.5]), stored.M_minus, 1e-14)
+    assert {point.mass for point in computed} == {2}
 
 
 def test_a_truncated_file_is_refused():

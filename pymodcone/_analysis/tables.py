@@ -195,7 +195,9 @@ def _write_tex(table: _Table, stream: IO[str]) -> None:
     for name in (name for name in fixed if name != SIGNATURE):
         stream.write(f"% {latex.text(f'{name}: {fixed[name].values.flat[0]}')}\n")
     stream.write(f"\\begin{{tabular}}{{{'r' * len(shown)}}}\n\\hline\n")
-    stream.write(" & ".join(map(latex.heading, shown)) + " \\\\\n\\hline\n")
+    titles = {"value": table.values["value"].attrs.get("long_name")} if "value" in values else {}
+    headings = (latex.heading(str(titles.get(name) or name)) for name in shown)
+    stream.write(" & ".join(headings) + " \\\\\n\\hline\n")
     for entries in table.rows([*shown, *errors]):
         row = dict(zip([*shown, *errors], entries, strict=True))
         line = (_tex_cell(row[name], row.get(error_name(name), math.nan)) for name in shown)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pymodcone._continuum.smeared import TOLERANCE
+from pymodcone._continuum.table import TOLERANCE
 from pymodcone._model.catalogue import FIELDS, as_geometry, parameters_of
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import read_temperature
