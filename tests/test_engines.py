@@ -226,6 +226,18 @@ def test_several_boundaries_leave_float64_when_its_check_fails(n, in_float64):
     assert_same_solution(found, solved(region, 1, precision=900, **options))
 
 
+def test_modes_trapped_beyond_a_shell_do_not_pass_the_check():
+    # Their overlaps are the eigensolver's error, which is the same in every run.
+    shell = Ball(1, 6, inner_radius=0.7389387394597253)
+    options = {"n": 64, "ell": 30, "grid": "geometric"}
+    expected = solved(shell, 0.0033, precision=400, **options)
+    assert_same_solution(solved(shell, 0.0033, **options), expected)
+
+
+def test_a_second_run_clears_a_result_that_only_the_jitter_itself_moves():
+    assert solved("interval", 1e-3, n=512, potential=lambda x: 1 + np.tanh(x)).precision == 53
+
+
 @pytest.mark.parametrize("rank", [1, 2, 5])
 @pytest.mark.parametrize("sizes", [(9, 14), (14, 9), (1, 3)])
 def test_elimination_reproduces_a_cauchy_matrix_far_outside_float64(rank, sizes):

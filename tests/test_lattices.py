@@ -210,3 +210,11 @@ def test_a_coupling_far_below_rounding_is_not_called_infinite():
         np.eye(4, k=1, dtype=int) + np.eye(4, k=-1, dtype=int)
     )
     assert_same_blocks(solve_operator(A, [0, 1]), solve_operator(A, [0, 1], backend="mpmath"))
+
+
+def test_a_link_that_underflows_float64_still_counts():
+    A = grid(24, mass_squared=0).toarray().astype(int) + np.diag([Fraction(10**20)] * 24)
+    linked = A.copy()
+    linked[0, -1] = linked[-1, 0] = -Fraction(1, 10**330)
+    highest = [solve_operator(matrix, range(12)).energy[-1] for matrix in (A, linked)]
+    assert highest[1] < 0.9 * highest[0]

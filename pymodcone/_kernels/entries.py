@@ -30,11 +30,14 @@ class Entries:
     columns: Indices
     values: Objects
     bits: Floats
+    #: The precision of the least precise number that was given, whatever its mirror image says.
+    given_bits: float
     steps: Indices | None = None
 
     @classmethod
     def read(cls, matrix: Any, max_size: int) -> "Entries":
-        entries = cls(*_symmetric(read_table(matrix, max_size)))
+        table = read_table(matrix, max_size)
+        entries = cls(*_symmetric(table), float(table.bits.min(initial=math.inf)))
         _check_positive(entries.rough)
         return entries
 

@@ -35,9 +35,9 @@ class Lattice:
     power: Fraction
     fixed: bool
 
-    def known_bits(self, bits: int) -> float:
-        """The precision of the entries that a run with these bits was given."""
-        return self.source(max(bits, ROUGH_BITS)).known_bits
+    def entries(self, bits: int) -> Entries:
+        """What a run with these bits is given."""
+        return self.source(max(bits, ROUGH_BITS))
 
     def shaken(self, extra_bits: int) -> "Lattice":
         """Asking for more bits also exposes a function that delivers fewer than it is asked for."""

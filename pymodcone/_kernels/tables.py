@@ -88,8 +88,8 @@ def _check_types(table: Objects) -> None:
         is_number = isinstance(entry, numbers.Complex | Decimal) or hasattr(entry, "_mpf_")
         if isinstance(entry, bool) or not is_number:
             raise TypeError(
-                f"The matrix holds {reprlib.repr(entry)}. Use ints, Fractions, floats or real "
-                "mpmath numbers."
+                f"The matrix holds the {type(entry).__name__} {reprlib.repr(entry)}. Use ints, "
+                "Fractions, floats or real mpmath numbers."
             )
 
 

@@ -144,11 +144,12 @@ class _Job:
     def solution(self) -> tuple[str, Solution]:
         """Inexact entries are also moved by their errors, unless float64 committed larger ones."""
         engine, solution = self._run(self.problem)
-        known = self.operator.known_bits(solution.bits)
+        entries = self.operator.entries(solution.bits)
+        known = entries.known_bits
         if solution.bits == FLOAT64_BITS <= known or (self.operator.fixed and math.isinf(known)):
             return engine, solution
         shaken = self.operator.shaken(GUARD_BITS).problem(self.temperature)
-        _check_determined(solution, self._run(shaken, solution.bits)[1], known)
+        _check_determined(solution, self._run(shaken, solution.bits)[1], entries.given_bits)
         return engine, solution
 
     def spectrum(self) -> tuple[str, Energies]:
@@ -156,7 +157,8 @@ class _Job:
         if self.precision is not None or self.backend not in ("auto", "embedded"):
             return self._full_spectrum()
         rough = spectrum.solve(self.problem, self.operator.shaken(0).problem(self.temperature))
-        if rough.uncertainty > ACCURACY and self.operator.known_bits(FLOAT64_BITS) >= FLOAT64_BITS:
+        known = self.operator.entries(FLOAT64_BITS).known_bits
+        if rough.uncertainty > ACCURACY and known >= FLOAT64_BITS:
             with suppress(ValueError):
                 return self._full_spectrum()
         return "embedded", rough

@@ -38,12 +38,12 @@ class Wide(NamedTuple):
     @classmethod
     def of(cls, values: Floats) -> "Wide":
         """The largest entry of each row gets a mantissa in [½, 1)."""
-        exponent = np.frexp(np.abs(values).reshape(len(values), -1).max(axis=1))[1]
-        return cls(np.ldexp(values.T, -exponent).T, exponent.astype(np.intp))
+        exponent = np.frexp(np.abs(values).max(axis=1))[1]
+        return cls(np.ldexp(values, -exponent[:, None]), exponent.astype(np.intp))
 
     def times(self, factor: Floats) -> "Wide":
         """Each row times its factor."""
-        mantissa, exponent = Wide.of((self.mantissa.T * factor).T)
+        mantissa, exponent = Wide.of(self.mantissa * factor[:, None])
         return Wide(mantissa, self.exponent + exponent)
 
     def jittered(self, size: float, floor: Floats | float, rng: np.random.Generator) -> "Wide":
@@ -78,11 +78,20 @@ class Coupling:
         """The coupling for (X²)_io = u vᵀ, where u and v have r columns."""
         inner, outer = (Root.of(X[np.ix_(side, side)]) for side in (inside, ~inside))
         a, b = Wide.of(inner.vectors.T @ u), Wide.of(outer.vectors.T @ v)
-        # A heavy mass crowds the eigenvalues, and rounding turns the eigenvectors the more for it.
-        values = np.concatenate([inner.values, outer.values])
+        return cls(X, inside, inner, outer, a, b).normwise()
+
+    def normwise(self) -> "Coupling":
+        """With the floors of plain overlaps, whose eigenvectors have absolute errors.
+
+        A heavy mass crowds the eigenvalues, and rounding turns the eigenvectors the more for it.
+        """
+        values = np.concatenate([self.inner.values, self.outer.values])
         crowding = 1 / max(np.ptp(values) / values.max(), 2.0**-FLOAT64_BITS)
-        a_floor, b_floor = (crowding * np.linalg.norm(w, axis=0) for w in (u, v))
-        return cls(X, inside, inner, outer, a, b, a_floor, b_floor)
+        a_floor, b_floor = (
+            crowding * np.linalg.norm(np.ldexp(mantissa.T, exponent), axis=1)
+            for mantissa, exponent in (self.a, self.b)
+        )
+        return replace(self, a_floor=a_floor, b_floor=b_floor)
 
     @property
     def rank(self) -> int:
@@ -155,7 +164,7 @@ class _Side:
     """
 
     def __init__(self, generators: Wide, nodes: Floats) -> None:
-        self.vectors = np.array(generators.mantissa.reshape(len(nodes), -1).T, order="C")
+        self.vectors = np.array(generators.mantissa.T, order="C")
         self.exponent, self.nodes = generators.exponent, nodes
         self.weights = np.ones(len(nodes))
 

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from pymodcone._engines.embedded import checked, elimination
@@ -15,6 +16,8 @@ from pymodcone._kernels.problem import Problem
 THREADED_SIZE = 1024
 # The float64 route holds about this many matrices at its peak.
 FLOAT64_COPIES = 12
+# A coupling this weak would vanish from float64 products, yet it can decide the deepest modes.
+UNDERFLOW = 1e-140
 
 _BLAS_LOCK = threading.RLock()
 _blas = functools.cache(ThreadpoolController)
@@ -31,7 +34,8 @@ def solve(problem: Problem, bits: int) -> Solution:
 def seconds(problem: Problem, bits: int) -> float:
     """Roughly the time of ``solve``."""
     if _in_float64(problem, bits):
-        return sum(2e-10 * part.size**3 + 3e-4 * part.size for part in problem.parts)
+        cube = 2e-10 if problem.rough is None else 5e-10
+        return sum(cube * part.size**3 + 3e-4 * part.size for part in problem.parts)
     return sum(elimination.seconds(part, bits) for part in problem.parts)
 
 
@@ -43,6 +47,8 @@ def memory(problem: Problem, bits: int) -> float:
 
 
 def has_float64_route(problem: Problem) -> bool:
+    if problem.rough is not None and np.abs(problem.rough.data).min() < UNDERFLOW:
+        return False
     return all(map(checked.serves, problem.parts))
 
 

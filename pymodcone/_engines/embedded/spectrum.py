@@ -35,11 +35,8 @@ class Energies(NamedTuple):
 
     @property
     def uncertainty(self) -> float:
-        """That of the entropy, Σ ε/(e^ε − 1) − log(1 − e^−ε), relative to itself."""
-        found, most = (
-            np.sum(e * np.exp(-e) / -np.expm1(-e) - np.log1p(-np.exp(-e)))
-            for e in (bound[np.isfinite(bound)] for bound in (self.energy, self.least))
-        )
+        """That of the entropy, relative to itself."""
+        found, most = _entropy(self.energy), _entropy(self.least)
         return float(1 - found / most) if most else 0.0
 
 
@@ -83,6 +80,13 @@ def excitations(omega: Floats, vectors: Floats, region: Mask, temperature: float
     if temperature:
         T = np.vstack([T, 2 * np.exp(-gap / 2) * np.sqrt(omega / -np.expm1(-2 * gap)) * turned])
     return np.linalg.svd(T, compute_uv=False)
+
+
+def _entropy(energy: Floats) -> float:
+    """Σ εn + log(1 + n), with the occupation n = 1/(e^ε − 1)."""
+    finite = energy[np.isfinite(energy)]
+    n = np.exp(-finite) / -np.expm1(-finite)
+    return float(np.sum(finite * n + np.log1p(n)))
 
 
 def _nudged(part: Problem, nudge: float) -> Floats:
