@@ -118,7 +118,7 @@ def _numbers(items: Objects) -> tuple[Objects, Floats]:
 def _float_bits(values: Floats, bits: int) -> float:
     """If all floats leave two thirds of their bits unused, as 4.0625 does, none was rounded."""
     mantissas = np.ldexp(np.frexp(values)[0], bits // 3)
-    return math.inf if (mantissas == np.rint(mantissas)).all() else bits
+    return math.inf if (mantissas == np.rint(mantissas)).all() else float(bits)
 
 
 def _entry(entry: Any) -> tuple[Fraction, float]:
