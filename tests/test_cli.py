@@ -178,6 +178,16 @@ def test_temperature_and_a_potential_from_numbers_or_from_a_file(run):
         assert_same_solution(pymodcone.load("m.nc"), expected)
 
 
+def test_a_broken_pipe_loses_no_result(run, monkeypatch):
+    def write(text):
+        raise BrokenPipeError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sys.stdout, "write", write)
+        run("compute ball --mass 1 -n 8 -o m.nc")
+    assert_same_solution(pymodcone.load("m.nc"), solved("ball", 1, n=8))
+
+
 def test_help_imports_nothing_numerical_and_survives_a_legacy_code_page():
     outcome = python(
         "import atexit, sys; from pymodcone._cli import main; sys.argv[1:] = ['compute', '--help'];"

@@ -2,8 +2,8 @@
 
 import time
 from argparse import Namespace
-from collections.abc import Iterable
-from contextlib import closing
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -35,14 +35,14 @@ def run_compute(options: Namespace) -> None:
     _check_outputs(options)
     start = time.perf_counter()
     result = pymodcone.solve(geometry, **arguments)
-    facts = result.attrs
+    facts, seconds = result.attrs, time.perf_counter() - start
     cutoff = f"cutoff={facts['cutoff']:g}, " if "cutoff" in facts else ""
-    summary.say(
-        f"{geometry}: n={facts['n']}, {cutoff}{facts['discretization']}; "
-        f"{facts['backend']} engine, {facts['precision']} bits, {time.perf_counter() - start:.2f} s"
-    )
-    summary.of_matrices(result, geometry, name)
-    _write_outputs(result, options)
+    with _saved(result, options):
+        summary.say(
+            f"{geometry}: n={facts['n']}, {cutoff}{facts['discretization']}; "
+            f"{facts['backend']} engine, {facts['precision']} bits, {seconds:.2f} s"
+        )
+        summary.of_matrices(result, geometry, name)
 
 
 def run_continuum(options: Namespace) -> None:
@@ -54,9 +54,9 @@ def run_continuum(options: Namespace) -> None:
     _check_outputs(options)
     result = pymodcone.continuum(geometry, **arguments)
     sigma = "" if result["sigma"].ndim else f", sigma={float(result['sigma']):g}"
-    summary.say(f"{geometry}: {result['value'].long_name}{sigma}")
-    summary.of_continuum(result)
-    _write_outputs(result, options)
+    with _saved(result, options):
+        summary.say(f"{geometry}: {result['value'].long_name}{sigma}")
+        summary.of_continuum(result)
 
 
 def run_smear(options: Namespace) -> None:
@@ -66,9 +66,9 @@ def run_smear(options: Namespace) -> None:
             stored = _select(stored, [f"M_{read_component(options.component)}"])
         result = pymodcone.smear(stored, **_given(options, ("mu", "sigma", "nu")))
     sigma = "" if result["sigma"].ndim else f", sigma={float(result['sigma']):g}"
-    summary.say(f"{options.result}: smeared{sigma}")
-    summary.of_smeared(result)
-    _write_outputs(result, options)
+    with _saved(result, options):
+        summary.say(f"{options.result}: smeared{sigma}")
+        summary.of_smeared(result)
 
 
 def run_sweep(options: Namespace) -> None:
@@ -199,16 +199,20 @@ def _check_outputs(options: Namespace) -> None:
             raise ValueError(f"{error} Choose another name, or pass --overwrite.") from None
 
 
-def _write_outputs(result: xr.Dataset, options: Namespace) -> None:
-    if options.output is not None:
-        if tables.is_table(options.output):
-            tables.export(result.drop_vars("energy", errors="ignore"), options.output)
-        else:
-            with storage.replacing_netcdf(writable(options.output)) as write:
-                write(storage.to_netcdf, result)
-        summary.say(f"saved {options.output}")
-    if options.plot is not None:
-        from pymodcone._cli import figures
+@contextmanager
+def _saved(result: xr.Dataset, options: Namespace) -> Iterator[None]:
+    """Save before the block prints, since the reader of a pipe may have gone; draw after it."""
+    if options.output is not None and tables.is_table(options.output):
+        tables.export(result.drop_vars("energy", errors="ignore"), options.output)
+    elif options.output is not None:
+        with storage.replacing_netcdf(writable(options.output)) as write:
+            write(storage.to_netcdf, result)
+    try:
+        yield
+    finally:
+        if options.plot is not None:
+            from pymodcone._cli import figures
 
-        figures.save(result, options.component, figures.check(options.plot))
-        summary.say(f"saved {options.plot}")
+            figures.save(result, options.component, figures.check(options.plot))
+    for name in filter(None, (options.output, options.plot)):
+        summary.say(f"saved {name}")
