@@ -18,17 +18,18 @@ from pymodcone._support.types import Floats
 
 # In one parity sector. So many take about a minute, and up to 3 GB.
 MAX_FUNCTIONS, MAX_THERMAL_FUNCTIONS = 7000, 900
-# Functions with a kink converge too slowly to be worth more than this, unless they are narrow too.
+# Functions that need far more than their width suggests converge too slowly to be worth more.
 ROUGH_FUNCTIONS = 2500
 # From one mesh to the next, −log of the error rises by this, and the wave numbers by that factor.
 ACCURACY_STEP, GROWTH = 2.3, 1.1
-# The factor for functions whose spectra fall more slowly than was thought.
-FASTER_GROWTH = 1.4
+# The factor for the last step. It shows errors that fall only as the inverse of the wave number, as
+# where a function does not fit the condition at a wall.
+FASTER_GROWTH = 1.35
 # −log of the relative error that the finest mesh is designed for: at least, at most, and at least
 # if the limits allow no more.
-LEAST_ACCURACY, MOST_ACCURACY, LAST_RESORT = 12.0, 35.0, 8.0
+LEAST_ACCURACY, MOST_ACCURACY, LAST_RESORT = 11.0, 35.0, 8.0
 # The finest mesh is this much more accurate than asked, since the error is that of the one before.
-RESERVE = 4.5
+RESERVE = 5.0
 # The true M may exceed the local guess by this factor.
 LOCAL_SAFETY = 4.0
 # What is below this part of the tolerance is not worked out, but added to the error.
@@ -45,7 +46,7 @@ class Limit:
     forms: Sequence[Form]
     sizes: Sequence[Sizes]
     tolerance: float
-    #: The third mesh, which is the first to have an error estimate.
+    #: What the tolerance calls for, or the budget allows. The third mesh has this accuracy.
     resolution: Resolution
     #: The most functions that a mesh may have.
     budget: int
@@ -58,9 +59,8 @@ class Limit:
         budget = MAX_THERMAL_FUNCTIONS if forms[0].space.physics.temperature else MAX_FUNCTIONS
         resolution, mesh = _affordable(forms, sizes, tolerance, budget)
         forms[0].space.check_positive(mesh)
-        if any(bundle.sharp.any() for form in forms for bundle in form.bundles):
-            budget = min(budget, max(ROUGH_FUNCTIONS, 3 * mesh.size))
-        resolution, resolved = _resolve(forms, sizes, resolution, mesh, budget)
+        budget = min(budget, max(ROUGH_FUNCTIONS, 3 * mesh.size))
+        resolution, resolved = _resolve(forms, sizes, resolution, budget)
         return cls(forms, sizes, tolerance, resolution, budget, resolved)
 
     def estimate(self) -> Step:
@@ -70,7 +70,9 @@ class Limit:
     def _steps(self) -> Iterator[Step]:
         products = Products(self.forms, self.resolution.outside, NEGLECTED * self.tolerance)
         for level in range(1 - MESHES, MAX_EXTRA_MESHES if self.resolved else 1):
-            factor = (GROWTH if level < 0 and self.resolved else FASTER_GROWTH) ** level
+            factor = FASTER_GROWTH**level
+            if self.resolved:
+                factor = FASTER_GROWTH ** (level + 1) if level >= -1 else 1 / GROWTH
             gain = min(level * ACCURACY_STEP, MOST_ACCURACY + level - self.resolution.accuracy)
             resolution = self.resolution.finer(gain, factor)
             mesh = design(self.forms[0].space, resolution)
@@ -120,7 +122,7 @@ def _affordable(
         # A mesh has more functions than a tenth of this, so it need not be built to be refused.
         size = float(np.hypot(resolution.energy, resolution.rest_energy).max()) / 10
         if size <= budget:
-            mesh = design(forms[0].space, resolution)
+            mesh = design(forms[0].space, resolution.finer(0, FASTER_GROWTH))
             if mesh.size <= budget:
                 return resolution, mesh
             size = mesh.size
@@ -134,11 +136,12 @@ def _affordable(
 
 
 def _resolve(
-    forms: Sequence[Form], sizes: Sequence[Sizes], resolution: Resolution, mesh: Mesh, budget: int
+    forms: Sequence[Form], sizes: Sequence[Sizes], resolution: Resolution, budget: int
 ) -> tuple[Resolution, bool]:
     """Raise the wave numbers until the mesh holds the functions; say whether it does."""
     whole = np.concatenate([size.whole for size in sizes])
     allowed, factor = whole.max() * math.exp(RESERVE / 2 - resolution.accuracy), GROWTH
+    mesh = design(forms[0].space, resolution)
     for _ in range(MAX_SEARCH):
         missed = np.concatenate([form.missed(mesh) for form in forms])
         missed = missed @ (mesh.inside | resolution.outside)

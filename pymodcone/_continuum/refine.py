@@ -11,13 +11,13 @@ from pymodcone._support.types import Floats
 MESHES = 3
 # The last change counts this many times. That covers a part of the error that falls slowly, as
 # the inverse of the resolution, behind a part that falls fast.
-SAFETY = 4.0
+SAFETY = 6.0
 # The change before it counts this much, in case the last one is small by chance.
 EARLIER_SHARE = 0.1
 # Where the changes hardly fall, their sum is taken as that of a series with this ratio.
 SLOWEST = 0.6
-# A search ends after this many meshes that did not halve the error: rounding has taken over.
-PATIENCE = 2
+# A search ends after this many meshes in a row that did not bring the error down by that factor.
+PATIENCE, PROGRESS = 2, 0.85
 
 
 class Step(NamedTuple):
@@ -42,7 +42,7 @@ def converge(steps: Iterable[Step], tolerance: float | Floats) -> Step:
             continue
         error = step.error + _truncation(*values)
         excess = float((error / tolerance).max())
-        idle = 0 if excess < least / 2 else idle + 1
+        idle = 0 if excess < PROGRESS * least else idle + 1
         if best is None or excess < least:
             best, least = step._replace(error=error), excess
         if least <= 1 or idle == PATIENCE:

@@ -12,6 +12,9 @@ from pymodcone._support.types import Floats
 
 # The spectrum of the functions is followed in this many steps of rarity.
 LEVELS = 12
+# Even a constant counts as having this energy for each unit of rarity. With less, the degrees would
+# not follow the wave numbers, and finer meshes would not show what a wall or a centre adds to them.
+LEAST_ENERGY = 4.0
 TINY = 1e-300
 
 
@@ -73,5 +76,6 @@ def resolution_for(forms: Sequence[Form], accuracy: float) -> Resolution:
         low, high = within.min(initial=low), within.max(initial=high)
     if low > high:  # All functions vanish, and any mesh will do.
         length, low, high = space.physics.geometry.scale, space.boundary[0], space.boundary[0]
-    frequency, energy = spectrum[0].clip(1 / length), spectrum[1].clip(1)
+    least = LEAST_ENERGY * rarity
+    frequency, energy = spectrum[0].clip(least / (np.pi * length)), spectrum[1].clip(least)
     return Resolution(accuracy, rarity, frequency, energy, spectrum[2], length, (low, high))

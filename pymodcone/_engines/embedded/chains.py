@@ -10,7 +10,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from pymodcone._engines.embedded.cauchy import Coupling, Wide
-from pymodcone._engines.embedded.eigen import graded_root
+from pymodcone._engines.embedded.eigen import graded_root, overlap_floor
 from pymodcone._engines.embedded.modes import Root
 from pymodcone._engines.embedded.resolvent import square_root
 from pymodcone._engines.embedded.trapped import Side, boundary_overlaps
@@ -40,10 +40,10 @@ def coupling(chain: Chain, inside: Mask) -> Coupling:
 
 
 def _several(X: Floats, inside: Mask, u: Floats, v: Floats) -> Coupling:
-    """As ``Coupling.of``, for graded blocks. An overlap is rounded beside the sum of its terms."""
+    """As ``Coupling.of``, for graded blocks."""
     inner, outer = (graded_root(X[np.ix_(side, side)]) for side in (inside, ~inside))
     a, b = Wide.of(inner.vectors.T @ u), Wide.of(outer.vectors.T @ v)
-    floors = np.abs(inner.vectors.T) @ np.abs(u), np.abs(outer.vectors.T) @ np.abs(v)
+    floors = overlap_floor(inner, u), overlap_floor(outer, v)
     return Coupling(X, inside, inner, outer, a, b, *floors)
 
 

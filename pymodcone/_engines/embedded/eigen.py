@@ -25,6 +25,15 @@ def graded_root(block: Floats) -> Root:
     return Root(values, vectors)
 
 
+def overlap_floor(root: Root, u: Floats) -> Floats:
+    """The sizes beside which the overlaps of the modes with the columns of u are rounded.
+
+    That is the norm of u, but less for the modes that were found on a scale of their own.
+    """
+    shares = np.sqrt(root.values * (WELL_CONDITIONED / root.values[-1])).clip(max=1)
+    return np.outer(shares, np.linalg.norm(u, axis=0))
+
+
 def _eigh(block: Floats, rounds: int) -> tuple[Floats, Floats]:
     # LAPACK is more accurate on a graded matrix if it starts from the large end.
     values, Y = np.linalg.eigh(block, "L" if block[0, 0] >= block[-1, -1] else "U")

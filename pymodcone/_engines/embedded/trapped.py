@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymodcone._engines.embedded.cauchy import Wide
+from pymodcone._engines.embedded.eigen import overlap_floor
 from pymodcone._engines.embedded.modes import Root
 from pymodcone._engines.solution import beyond_float64
 from pymodcone._kernels.chain import Chain
@@ -35,7 +36,7 @@ def boundary_overlaps(near: Side, far: Side, X_nf: Floats, g: float) -> tuple[Wi
     """ũ as a column, and the size beside which each is rounded, if that is not its own."""
     vectors, firsts = near.root.vectors, near.chain.firsts
     overlaps = Wide.of((near.u @ vectors)[:, None])
-    floor = np.full((len(vectors), 1), np.linalg.norm(near.u))
+    floor = overlap_floor(near.root, near.u[:, None])
     size = np.maximum.reduceat(np.abs(vectors), firsts[: near.edge])
     peaks = size.max(axis=0)
     trapped = np.flatnonzero(size[-1] < TRAPPED * peaks)
