@@ -23,6 +23,8 @@ Source = Callable[[int], Entries]
 ROUGH_BITS, FINE_BITS = 128, 4096
 # What each further mode of a channel through the boundary adds to −log₂ c, at a small mass.
 BITS_PER_MODE = 5
+# What a unit of βω adds to it, with some to spare. Beyond the second, a larger side is left out.
+HEAT_BITS, DEEPEST_HEAT = 1.15 / math.log(4), 1000
 SECONDS_PER_ENTRY = 3e-6
 
 
@@ -52,7 +54,7 @@ class Lattice:
             inside=inside,
             matrix=lambda bits: _filled(nonzeros(bits), entries.size),
             seconds=lambda bits: SECONDS_PER_ENTRY * len(entries.values),
-            depth=_depth(entries, inside),
+            depth=self._depth(entries, temperature),
             temperature=temperature,
             nonzeros=nonzeros,
             rough=entries.rough,
@@ -62,6 +64,17 @@ class Lattice:
         if even and (inside == inside[::-1]).all() and entries.mirrored:
             return replace(whole, sectors=(_sector(whole, 1), _sector(whole, -1)))
         return whole
+
+    def _depth(self, entries: Entries, temperature: float) -> int:
+        """Heat keeps every c above about exp(−βω/2); a larger side has modes that deep."""
+        vacuum = _vacuum_depth(entries, self.inside)
+        if not temperature or self.power < 0:
+            return vacuum
+        log_omega = math.log(abs(entries.rough).sum(axis=1).max()) / float(2 * self.power)
+        heat = math.exp(min(log_omega - math.log(temperature), 30)) * HEAT_BITS + 16
+        if 2 * self.inside.sum() != entries.size and heat < DEEPEST_HEAT:
+            return math.ceil(heat)
+        return math.ceil(min(heat, vacuum))
 
     def _nonzeros(self, bits: int) -> Nonzeros:
         entries = self.source(bits)
@@ -76,7 +89,7 @@ class Lattice:
         return count_uncoupled(self.source(FINE_BITS), self.inside, self.power)
 
 
-def _depth(entries: Entries, inside: Mask) -> int:
+def _vacuum_depth(entries: Entries, inside: Mask) -> int:
     """A sparse matrix shares its modes among the sites of the boundary; a dense one may not."""
     small = inside if 2 * inside.sum() <= len(inside) else ~inside
     modes = int(small.sum())
