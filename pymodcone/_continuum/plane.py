@@ -132,8 +132,9 @@ def _smeared(
     if smearing.function is None:
         exact = replace(found.demand, width=min(widths) / geometry.scale)
         found = Survey(exact, np.ones(1))
+    else:
+        extent *= 2**DOUBLINGS  # The survey has seen only some of them.
     terms = [(component, smearing.pair) for component in components]
-    extent = extent if smearing.function is None else math.inf
     return PlaneLimit(outline, mass, Products(smearing.functions(), terms, extent), found, math.inf)
 
 
