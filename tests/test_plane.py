@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import xarray as xr
 from helpers import CONTINUUM, ROOT
 from matplotlib.figure import Figure
 
@@ -18,6 +17,7 @@ from pymodcone._continuum import plane_limit, plane_solve
 from pymodcone._engines.embedded import blocks
 from pymodcone._kernels.blocks import Block
 from pymodcone._results.labels import geometry_of
+from pymodcone._support import report
 
 CHECKS = runpy.run_path(str(ROOT / "scripts" / "check_plane.py"))
 unit_disc, massless_disc = CHECKS["unit_disc"], CHECKS["massless_disc"]
@@ -126,6 +126,20 @@ def test_the_float64_check_enters_the_error(monkeypatch):
     assert continuum(ELLIPSE, 1, mu=(0, 0), sigma=0.25, tolerance=1e-3).error < 1e-3 < result.error
 
 
+def test_a_progress_bar_follows_the_work(monkeypatch, capsys):
+    monkeypatch.setattr(report, "DELAY_SECONDS", 0)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    continuum(ELLIPSE, 1, mu=(0, 0), sigma=0.4, tolerance=0.1)
+    assert "ellipse, m=1" in capsys.readouterr().err
+
+
+def test_the_script_draws_the_ellipse(tmp_path, capsys):
+    main = runpy.run_path(str(ROOT / "scripts" / "ellipse.py"))["main"]
+    main([str(tmp_path), "--sigma", "0.4", "--tolerance", "0.1"])
+    assert (tmp_path / "ellipse.png").stat().st_size > 10_000
+    assert capsys.readouterr().out.count("excess") == 2
+
+
 def test_blocks_against_dense_algebra():
     rng, r, sizes = np.random.default_rng(0), 3, [4, 2, 5, 3]
     halves = rng.normal(size=(len(sizes), 2 * r, 2 * r))
@@ -169,7 +183,7 @@ def test_a_result_is_stored_selected_and_drawn(small_map, tmp_path):
     with pytest.raises(ValueError, match="Select one"):
         pymodcone.plot.region_map(stored)
     with pytest.raises(ValueError, match="points of the plane"):
-        pymodcone.plot.region_map(xr.DataArray([1.0, 2.0], dims="mu"))
+        pymodcone.plot.region_map(stored.value[0] - stored.value[1, ::-1])
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,8 @@ MOST_DEPTH, MOST_MASSLESS_DEPTH = 23.0, 18.5
 MOST_STEP_DEPTH = 17.0
 # What a mesh misses of a function has squared wave numbers up to this times the mesh's own.
 MISSED_FREQUENCY = 3.0
+# The progress bar counts the planned work in so many parts.
+PARTS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,16 +97,16 @@ class PlaneLimit:
     def _steps(self, depth: float) -> Iterator[Step]:
         """Only a mesh that may give the result needs the float64 check."""
         planned = sum(self._cost(rings) for _, rings in islice(self._meshes(depth), MESHES))
-        with progress(f"{self.outline.geometry.name}, m={self.mass:g}", 100) as bar:
+        with progress(f"{self.outline.geometry.name}, m={self.mass:g}", PARTS) as bar:
 
             def report(size: int) -> None:
-                bar.update(100 * size**3 / planned)
+                bar.update(PARTS * size**3 // planned)
 
             for count, (d, rings) in enumerate(self._meshes(depth), start=1):
                 if count > MESHES:
                     if not self._allowed(rings):
                         return
-                    bar.total = bar.n + 100 * self._cost(rings) / planned
+                    bar.total = bar.n + PARTS * self._cost(rings) // planned
                 try:
                     step = self._solve(d, rings, count >= MESHES, report)
                 except AccuracyError as error:

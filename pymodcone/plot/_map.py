@@ -69,14 +69,16 @@ def region_map(data: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style:
 
 def _over_points(values: xr.DataArray) -> tuple[xr.DataArray, str]:
     """The values without dims of length one, and which of mu and nu they run over."""
-    if "mu_x" not in values.coords:
+    if not {"mu_x", "mu_y"} <= set(values.coords):
         raise ValueError(
             "A map needs values at points of the plane. Pass a result of continuum() for an "
             "Ellipse or a Star; of two results, both must have the same points."
         )
     values = values.squeeze()
     for dim in ("mu", "nu"):
-        if f"{dim}_x" in values.coords and values[f"{dim}_x"].dims == values.dims:
+        if all(
+            k in values.coords and values[k].dims == values.dims for k in (f"{dim}_x", f"{dim}_y")
+        ):
             return values, dim
     raise ValueError(
         f"A map shows values over the points of mu or of nu, but the dims are {values.dims}. "
