@@ -180,6 +180,13 @@ def test_steps_and_kinks_are_found_whether_named_or_not(seed):
         assert_same_solution(green("interval", 1, potential=potential), expected)
 
 
+@pytest.mark.parametrize(
+    "geometry", ["interval", "circle", Ball(1, 3), Cap(2, 3, "minimal")], ids=str
+)
+def test_an_ordinary_potential_stays_in_float64(geometry):
+    assert solve(geometry, 1.5, n=64, potential=np.sin, backend="embedded").precision == 53
+
+
 def test_an_uneven_potential_breaks_the_parity_even_beyond_the_cutoff():
     left, right = (green("interval", 0.2, potential=lambda x, s=s: s * x > 5) for s in (-1, 1))
     assert_close(left.M_minus, right.M_minus[::-1, ::-1])
@@ -242,7 +249,7 @@ def test_a_shell_and_a_region_off_the_wall_have_the_references_of_an_interval():
     for geometry in (Ball(2, 4, 0.5), HalfLine(1.5, distance=0.5)):
         assert_close(geometry.parabola(x), Interval(0.75).parabola(x - 1.25))
         assert_close(geometry.piecewise_linear(x), Interval(0.75).piecewise_linear(x - 1.25))
-        assert geometry.default_mu.min() < 0.7 < 2 < geometry.default_mu.max()
+        assert geometry.default_mu.min() < 0.7 < geometry.default_mu.max() == 2
         with pytest.raises(ValueError, match="No exact result"):
             exact(geometry, mu=1)
 
@@ -301,6 +308,8 @@ def poeschl_teller(x):
         ("circle", 1, lambda x: -2, "not positive"),
         ("interval", 1, poeschl_teller, "zero mode"),
         ("wedge", 0, lambda x: 0, "zero mode"),
+        (HalfLine(1, "robin", -1), 1, lambda x: 0, "zero mode"),
+        (HalfLine(1, "robin", -1), 0.9, lambda x: 0, "not positive"),
         (Ball(dimension=3), 0, lambda x: 0, "zero mode"),
         ("circle", 0, None, "zero mode"),
         (Cap(coupling="minimal"), 0, None, "zero mode"),

@@ -63,8 +63,11 @@ def check_positive(chain: Chain) -> None:
 
 
 def is_delicate(chain: Chain) -> bool:
-    """Whether A is positive only by a small margin of V's positive part over its negative part."""
-    return not _lowered(chain, DELICATE).positive
+    """Whether A is positive only by a small margin of V's positive part over its negative part.
+
+    The end cells are left as they are: at the centre of a disc, large leaks cancel harmlessly.
+    """
+    return not _lowered(chain, np.pad(np.full(len(chain.counts) - 2, DELICATE), 1)).positive
 
 
 def is_even(chain: Chain) -> bool:
@@ -113,8 +116,8 @@ def _without(part: float, starts: Floats, widths: Floats) -> tuple[Floats, Float
     return np.append(gap, starts[1:]), np.append(widths[0] - gap, widths[1:])
 
 
-def _lowered(chain: Chain, part: float) -> Chain:
+def _lowered(chain: Chain, part: float | Floats) -> Chain:
+    """Each cell's leaks less that part of their size."""
     kappa, l0, l1, *loads = chain.cells
-    left, right = (end * (1 - part * np.sign(end)) for end in (chain.left_end, chain.right_end))
     cells = Cells(kappa, l0 - part * np.abs(l0), l1 - part * np.abs(l1), *loads)
-    return Chain(cells, left, right, chain.ring)
+    return replace(chain, cells=cells)

@@ -20,6 +20,7 @@ from pymodcone._kernels.green import green_matrix, green_seconds
 from pymodcone._kernels.problem import Problem
 from pymodcone._kernels.quarter import QuarterKernel
 from pymodcone._model.operator import DIRICHLET, NEUMANN, Helmholtz
+from pymodcone._support.types import Floats
 
 DISCRETIZATIONS = ("quarter", "green")
 
@@ -46,12 +47,9 @@ def discretize(
         walls = [replace(operator, wall=wall) for wall in _WALLS]
         (whole,) = build(basis, [operator])
         sectors = build(basis.right_half(), walls) if mirrored else []
-    return replace(
-        whole,
-        sectors=tuple(replace(sector, temperature=temperature) for sector in sectors),
-        depth=(sectors or [whole])[0].depth,
-        temperature=temperature,
-    )
+    depth = math.ceil(min((sectors or [whole])[0].depth, _heat_depth(basis, operator, temperature)))
+    whole, *sectors = (replace(p, depth=depth, temperature=temperature) for p in (whole, *sectors))
+    return replace(whole, sectors=tuple(sectors))
 
 
 def _quarter(basis: Basis, operators: list[Helmholtz]) -> list[Problem]:
@@ -122,10 +120,14 @@ def _check_decay(basis: Basis, operator: Helmholtz) -> None:
         )
 
 
-def _actions(basis: Basis, operator: Helmholtz) -> np.ndarray:
-    """Roughly ∫√(m² + V) over each cell, from a point near its middle that is no round number."""
-    middles = basis.points[:-1] + basis.widths / math.sqrt(3.99)
-    return np.asarray(basis.widths * np.sqrt(np.maximum(operator.regular(middles), 0)))
+def _middles(basis: Basis) -> Floats:
+    """A point near the middle of each cell that is no round number, where a pole could lie."""
+    return basis.points[:-1] + basis.widths / math.sqrt(3.99)
+
+
+def _actions(basis: Basis, operator: Helmholtz) -> Floats:
+    """Roughly ∫√(m² + V) over each cell."""
+    return np.asarray(basis.widths * np.sqrt(np.maximum(operator.regular(_middles(basis)), 0)))
 
 
 def _depth(basis: Basis, operator: Helmholtz) -> int:
@@ -140,3 +142,13 @@ def _depth(basis: Basis, operator: Helmholtz) -> int:
     decay = _actions(basis, operator).sum() / math.log(2)
     barrier = max(0, operator.order) * math.log2(basis.size)
     return math.ceil(float(bits_per_mode * basis.size / 2 + decay + barrier))
+
+
+def _heat_depth(basis: Basis, operator: Helmholtz, temperature: float) -> float:
+    """A bound on that depth: heat keeps every c above about e^(−βω/2), for the highest ω."""
+    if not temperature:
+        return math.inf
+    middles = _middles(basis)
+    V = max(0.0, float((operator.regular(middles) + operator.barrier(middles)).max()))
+    highest = math.sqrt(12 / float(basis.widths.min()) ** 2 + V)
+    return 1.15 * highest / (temperature * math.log(4)) + 16

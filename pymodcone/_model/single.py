@@ -129,7 +129,7 @@ class HalfLine(Geometry):
     @property
     def default_mu(self) -> Floats:
         """From 0.4 lengths off the wall, where a Gaussian has died away at it."""
-        mu = self.distance + self.length * np.arange(-4, 25) / 20
+        mu = self.distance + self.length * np.arange(21 if self.distance else 25) / 20
         return mu[mu >= self.length * 8 / 20]
 
     @property
@@ -208,11 +208,11 @@ class Ball(Geometry):
 
     @property
     def default_cutoff(self) -> float:
-        return 4 * self.radius
+        return 4 * self.radius - 3 * self.inner_radius
 
     @property
     def default_mu(self) -> Floats:
-        mu = self.inner_radius + self.scale * np.arange(-4, 25) / 20
+        mu = self.inner_radius + self.scale * np.arange(21 if self.inner_radius else 25) / 20
         return mu[mu >= self.scale * 2 / 20]
 
     @property
