@@ -18,9 +18,10 @@ from pymodcone._support.types import Floats
 NEGLECTED_VOLUME = 2.0**-60
 # The part left out at a Dirichlet wall, where a potential may be infinite.
 NEGLECTED_WIDTH = 2.0**-50
-# If lowering V by such a part of |V| ends the positivity of A, its lowest mode is known only to
-# 1e-16 divided by that part. The first is refused as a zero mode; the second gives a warning.
-ZERO_MODE, SOFT_MODE = 1e-9, 1e-7
+# If lowering V by such a part of |V| ends the positivity of A, its lowest eigenvalue is known only
+# to 1e-16 divided by that part, and M, which depends on it weakly, some hundred times better. The
+# first is refused as a zero mode; the second gives a warning.
+ZERO_MODE, SOFT_MODE = 1e-11, 1e-9
 # Within this part, the cancellation between V's two signs is too much for the float64 route.
 DELICATE = 1e-3
 # The cells of an even potential agree with their mirror images up to this rounding.
