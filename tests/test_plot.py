@@ -91,6 +91,12 @@ def test_mass_dependence_is_sorted_and_shows_error_bars(ax):
     assert_close(ax.collections[0].get_segments(), [[[1, 0.9], [1, 1.1]], [[50, 1.8], [50, 2.2]]])
 
 
+def test_a_later_curve_down_to_mass_zero_is_not_hidden(ax):
+    for masses in ([1.0, 50.0], [0.0, 1.0]):
+        plot.mass_dependence(xr.DataArray([1.0, 2.0], {"mass": masses}), ax)
+    assert ax.get_xlim()[0] < 0
+
+
 def test_convergence_is_logarithmic(ax):
     assert plot.convergence(xr.DataArray([-0.1, 0.01], {"n": [64, 128]}), ax) is ax
     assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
@@ -337,6 +343,11 @@ def old_error():
     return xr.DataArray(values, coordinates, ("n", "mu"), "relative_error", attributes)
 
 
+def in_the_plane():
+    disc, points = pymodcone.Ellipse(1, 1), [(0, 0), (0.2, 0.1)]
+    return pymodcone.continuum(disc, 1, mu=(0, 0), nu=points, sigma=0.4, tolerance=0.1)
+
+
 def unfinished():
     scan = pymodcone.load(DATA / "sweep-format-1.nc")
     return scan.assign(M_minus=scan.M_minus.where(scan.n == 20))
@@ -352,6 +363,8 @@ def unfinished():
         (lambda: joined(smeared(), smeared(Interval(2))), [r"$\mu$", "run"]),
         (lambda: pymodcone.entanglement_entropy(solved("ball", (1, 2), n=16)), ["mass $m$"]),
         (lambda: with_errors((1, 2), 0.1).sel(mu=0.3), ["mass $m$"]),
+        (lambda: pymodcone.c_function("interval", [1, 2]), ["mass $m$"]),
+        (in_the_plane, ["$x$"]),
         (moved, ["$x$", "$x$"]),
         (old_error, [r"$\mu$"]),
         (unfinished, [r"$\mu$", "mass $m$"]),

@@ -17,7 +17,9 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: sudo apt-get update && sudo apt-get install -y netcdf-bin
+      - run: >
+          sudo apt-get update && sudo apt-get install -y --no-install-recommends
+          netcdf-bin texlive-latex-extra texlive-fonts-recommended cm-super-minimal dvipng
       - run: bash .ci/run
 
   elsewhere:

@@ -68,12 +68,13 @@ def _of_values(data: xr.Dataset) -> Iterator[Panel]:
         (dim for dim in main.dims if main.sizes[dim] > 1 and _is_an_axis(main, dim)),
         key=lambda dim: AGAINST.index(dim if dim in AGAINST else None),
     )
-    if "mu_x" in data.coords and main.sizes.get("mu", 1) > 1:
-        yield partial(plot.region_map, _first(data, "mu"))
+    if "mu_x" in data.coords:
+        points = "mu" if main.sizes.get("mu", 1) >= main.sizes.get("nu", 1) else "nu"
+        yield partial(plot.region_map, _first(data, points))
     if {"mu", "nu"} <= set(dims):
         yield partial(plot.mu_nu_map, _first(data, "mu", "nu"))
         dims.remove("nu")
-    if not dims and ("mu_x" not in data.coords or main.sizes.get("mu", 1) == 1):
+    if not dims and "mu_x" not in data.coords:
         dims = [next((key for key in ("mu", "mass") if key in data.coords), "n")]
     # The grid and ℓ tell curves apart. They get a panel only if nothing else does.
     for dim in [dim for dim in dims if dim not in AGAINST[-3:]] or dims:

@@ -12,6 +12,9 @@ from pymodcone.plot._common import axes_for, errors_beside, main_variable
 from pymodcone.plot._lines import Curve, draw, finish, split
 from pymodcone.plot._references import add_references
 
+# A logarithmic axis that spans no more than this factor has ticks at 1, 2 and 5.
+_FEW_DECADES = 300
+
 
 def diagonal(
     smeared: xr.DataArray | xr.Dataset,
@@ -49,6 +52,12 @@ def dependence(
     x = _abscissae(curves, against)
     if x.dtype.kind in "fiu" and x[0] > 0 and x[-1] > 10 * x[0] and against not in ("mu", "nu"):
         ax.set_xscale("log")
+        if x[-1] <= _FEW_DECADES * x[0]:
+            ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+            ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    elif x.dtype.kind in "fiu" and x[0] <= 0 and ax.get_xscale() == "log":
+        ax.set_xscale("linear")  # That of an earlier call would hide these points.
     elif x.dtype.kind in "iu":
         ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     return finish(ax, against)

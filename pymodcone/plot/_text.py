@@ -98,7 +98,9 @@ def _typeset(name: Any) -> str:
 
 
 def _is_absent(key: str, value: Any) -> bool:
-    """No temperature, no distance from the wall, no shift."""
+    """No temperature, no distance from the wall, no shift, von Neumann's entropy."""
+    if key == "renyi":
+        return bool(value == 1)
     optional = key == "temperature" or (key in FIELDS and key != "eta")
     return optional and not isinstance(value, str) and not np.any(value)
 
@@ -116,6 +118,8 @@ def _statement(key: str, value: Any, geometry: Any, digits: int = 4, *, spelt: b
         return f"{plain(key.replace('_', ' ') if key in QUIET else key)} = {plain(value)}"
     pairs = key in FIELDS and FIELDS[key].kind == "pairs"
     number = _numbers(value, digits, pairs) if isinstance(value, tuple) else _number(value, digits)
+    if key == geometry:
+        return f"${number}$"
     if not (symbol := _symbol(key, geometry)):
         return f"{axis_label(key, geometry)} = ${number}$"
     return f"{axis_label(key, geometry)[:-1] if spelt else '$' + symbol} = {number}$"
