@@ -94,6 +94,13 @@ def test_a_difference_adds_the_errors(limits, tmp_path):
         difference(a.value, b.value)
 
 
+def test_points_of_the_plane_are_not_subtracted_out_of_order(limits):
+    points = limits.drop_vars("mu").assign_coords(mu_x=("mu", [0, 0.3]), mu_y=("mu", [0, 0]))
+    assert not difference(points, points).value.any()
+    with pytest.raises(ValueError, match="differ in mu_x"):
+        difference(points, points.sortby("mu_x", ascending=False))
+
+
 def test_plain_subtraction_does_not_pass_for_errors(limits):
     a, b = limits.sel(mass=1), limits.sel(mass=2)
     for spoilt in (a - b, b - a, limits - a, limits.diff("mass"), -a):

@@ -60,6 +60,16 @@ def test_against_a_far_cut_off(geometry, mass, options, component):
     assert warned.any()
 
 
+def test_an_almost_massless_disc_feels_the_cut_off_inside():
+    disc, expected = Ball(dimension=3), pymodcone.exact(Ball(dimension=3), mu=0.6, sigma=0.12)
+    near, far = (
+        warns(smear, solved(disc, 1e-9, cutoff=cutoff, grid="geometric").M_minus, 0.6, 0.12)
+        for cutoff in (4, 200)
+    )
+    assert (near[1], far[1]) == (True, False)
+    assert abs(near[0] - far[0]) > 0.06 * expected
+
+
 def test_a_temperature_hides_the_cut_off():
     """Far from the boundary, the thermal M₋ of a massless field is β(1 − e^(−2πx/β))."""
     for temperature, spoilt in [(0.02, True), (0.5, False)]:

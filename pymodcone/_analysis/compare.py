@@ -134,6 +134,8 @@ def _aligned(a: xr.DataArray, b: xr.DataArray) -> tuple[xr.DataArray, xr.DataArr
                 b = b if a.indexes[dim].equals(b.indexes[dim]) else b.assign_coords({dim: here})
                 continue
         elif len(here) == len(there):
+            # Points in the plane have no index, so they are paired by position.
+            _check_coordinates(a, b, (f"{dim}_x", f"{dim}_y") if dim in ("mu", "nu") else ())
             continue
         raise _differ(dim)
     return a, b

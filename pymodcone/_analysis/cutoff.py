@@ -28,6 +28,8 @@ FIT = {"minus": (1.0, 1.4, 0.62), "plus": (1.15, 1.3, 0.45)}
 QUARTER = 1.25
 # And so does a cut-off through the region itself, as on the wedge.
 THROUGH_REGION = 2.2
+# (C, k) of the error C·L/(L + k·b/R) of M₋ on a disc at ℓ = 0, with L = log(1/mb). Also fitted.
+INFRARED = 0.1, 2.2
 # Cauchy data are sampled out to this multiple of the cut-off, in steps of under a percent.
 LOOKED_AT, SAMPLES = 16, 512
 
@@ -64,7 +66,8 @@ class Truncation:
         for component, f in overlaps.items():
             factor, power, screening = FIT[component]
             shares = self._density(boxes, f, component) / np.abs(free)
-            wrong = wrong + shares @ (factor * shift**power * np.exp(-screening * depth))
+            local = factor * shift**power * np.exp(-screening * depth)
+            wrong = wrong + shares @ np.maximum(local, self._infrared * (component == "minus"))
             total = total + shares.sum(axis=-1)
         return np.asarray(self._harm * wrong / np.where(total > 0, total, 1))
 
@@ -113,6 +116,16 @@ class Truncation:
             * (QUARTER if self.discretization == "quarter" else 1)
             * (THROUGH_REGION if self._through_region else 1)
         )
+
+    @property
+    def _infrared(self) -> float:
+        """In 2+1 dimensions at ℓ = 0, A⁻¹ grows as log(1/m), and every point feels the cut-off."""
+        geometry, b = self.physics.geometry, float(self.edges[-1])
+        if geometry.spacetime_dimension != 3 or self.physics.ell:
+            return 0.0
+        mass = np.sqrt(self._potential((self.edges[:-1] + self.edges[1:]) / 2).mean())
+        logarithm = -math.log(np.clip(mass * b, np.finfo(float).tiny, 1))
+        return INFRARED[0] * logarithm / (logarithm + INFRARED[1] * b / geometry.region[-1][1])
 
     def _slopes(self, x: Floats) -> tuple[Floats, Floats]:
         """z′ in the true space, and between mirrors at both ends of the grid."""

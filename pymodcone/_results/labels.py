@@ -60,7 +60,7 @@ def stamp(data: Data) -> Data:
         # Whoever sums over the modes can then tell whether some were cut away.
         halved = 2 * data.sizes["mode"] == attributes.get("n")
         attributes |= {} if halved else {"modes": data.sizes["mode"]}
-    kind = catalogue.KINDS.get(attributes.get("geometry", ""))
+    kind: Any = catalogue.KINDS.get(attributes.get("geometry", ""))
     swept = [*LABELS[GRID], *(field.name for field in (fields(kind) if kind else ()))]
     attributes |= {k: ELSEWHERE for k in swept if k in data.coords and k not in attributes}
     texts = {name: _write(name, attributes) for name in LABELS}
