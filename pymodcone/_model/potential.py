@@ -1,7 +1,6 @@
 """A potential V that is added to m², and what a result records of it."""
 
 import hashlib
-import importlib
 import math
 import pickle
 import reprlib
@@ -143,8 +142,9 @@ class Potential:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Plain pickle cannot send a lambda, or a notebook's function, to a worker."""
-        dumps = importlib.import_module("cloudpickle").dumps
-        return _unpickled, (dumps(self.function), self.breaks, self.rows)
+        import cloudpickle
+
+        return _unpickled, (cloudpickle.dumps(self.function), self.breaks, self.rows)
 
 
 PotentialLike: TypeAlias = Potential | Callable[[Any], Any] | Any
