@@ -14,6 +14,7 @@ nav:
   - Compute:
       - continuum.md
       - backgrounds.md
+      - plane.md
       - operators.md
       - sweeps.md
   - Use a result:
