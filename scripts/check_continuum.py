@@ -140,9 +140,7 @@ def main() -> int:
         if not (share <= 1 and met):
             print(f"{name}: true over reported error {share:.2g}, met: {met}: {case}", flush=True)
 
-    print(
-        "\n| cases | number | outside their bars | largest true over reported error | tolerance missed |"
-    )
+    print("\n| cases | number | outside their bars | true over reported error | tolerance missed |")
     print("| --- " * 5 + "|")
     for kind, found in outcomes.items():
         shares, met_flags = np.array(found).T

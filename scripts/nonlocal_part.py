@@ -1,131 +1,187 @@
-"""Numerical evidence on the non-local part of M₋, in the continuum and with error bars.
+"""Numerical evidence on the non-local part of M₋ for double cones of radius 1.
 
-Writes three figures, their data as NetCDF, and the numbers as Markdown tables.
+If M₋ is multiplication by π(1 − x²) + δw(x), plus a kernel −c(x) log|x − y| + (less singular), then
+a Gaussian of width σ has
+
+    ⟨h, M₋h⟩ − ⟨h, π(1 − x²)h⟩ = δw − 2√π c σ log σ + bσ + O(σ² log σ).
+
+This fits δw and c, prints Markdown tables, and writes two figures and their data.
 """
 
 import argparse
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
+from matplotlib import colors
 from matplotlib.figure import Figure
 
 import pymodcone
 
-MASSES = [0.1, 0.3, 1, 2, 4, 8]
-SIGMAS = [0.04, 0.06, 0.09, 0.13, 0.18]
-ELLS = [0, 1, 2, 4, 8]
-# The two functions of each pair overlap by less than 1e-9, so a local M₋ gives no more.
-PAIRS: dict[str, dict[str, Any]] = {
-    "interval": {"mu": 0.5, "nu": -0.5, "sigma": 6 / 64},
-    "ball": {"mu": 0.25, "nu": 0.75, "sigma": 0.04},
-    "wedge": {"mu": 0.25, "nu": 1.25, "sigma": 6 / 64},
-}
-
-MAGNIFIED = {"ball": 20}
-
-Series = dict[str, xr.Dataset]
-
-
-def off_diagonal() -> Series:
-    series = {
-        name: pymodcone.continuum(name, MASSES, **PAIRS[name]) for name in ("interval", "ball")
-    }
-    for name, geometry, masses in [("wedge", "wedge", MASSES), ("massless ball", "ball", [0.0])]:
-        result = pymodcone.continuum(geometry, masses, **PAIRS[geometry])
-        # The error bars of the controls are fine enough to see even that overlap.
-        overlap = float(pymodcone.exact(geometry, **PAIRS[geometry]))
-        series[f"{name} (control)"] = result.assign(value=result["value"] - overlap)
-    return series
+SIGMAS = np.geomspace(0.014, 0.06, 14)
+NARROW = (0.008, 0.004, 0.002)
+TOLERANCE = 1e-10
+#: The terms σ^power·log^k σ of the fit, in order. δw and c are the first two.
+TERMS = [(0, 0), *((power, k) for power in range(1, 6) for k in (1, 0))]
+#: Geometry, ℓ, masses and centres.
+STUDIES: list[tuple[str, int, list[float], list[float]]] = [
+    ("interval", 0, [0.5, 1, 2, 4], [0, 0.3, 0.5]),
+    ("ball", 0, [0, 1, 2], [0.5]),
+    ("ball", 2, [0, 1], [0.5]),
+]
+MAP_SIGMA, MAP_MU = 0.025, np.linspace(-1, 1, 101)
 
 
-def width_dependence() -> Series:
-    """⟨h, M₋h⟩ less the same for the local form 2πx or π(1 − r²)."""
+class Fit(NamedTuple):
+    """The coefficients of ``TERMS``, and their errors."""
 
-    def excess(geometry: str, mass: float, mu: float) -> xr.Dataset:
-        results = []
-        for sigma in SIGMAS:
-            result = pymodcone.continuum(geometry, mass, mu=mu, sigma=sigma)
-            local = 2 * np.pi * mu
-            if geometry != "wedge":
-                local = float(pymodcone.reference_curves(geometry, mu=mu, sigma=sigma)["parabola"])
-            results.append(result.assign(value=result["value"] - local))
-        return xr.concat(results, "sigma")
+    values: Any
+    errors: Any
 
-    return {
-        "interval, μ = 0": excess("interval", 1, 0),
-        "interval, μ = 0.5": excess("interval", 1, 0.5),
-        "ball, μ = 0.5": excess("ball", 1, 0.5),
-        "wedge (control)": excess("wedge", 1, 0.5),
-        "massless ball (control)": excess("ball", 0, 0.5),
-    }
+    def __call__(self, sigma: Any) -> Any:
+        return terms(sigma)[:, : len(self.values)] @ self.values
 
 
-def angular_dependence() -> Series:
-    """⟨h, M₋h⟩ less the same for π(1 − r²)."""
-    smearing: dict[str, Any] = {"mu": 0.5, "sigma": 0.1}
-    parabola = float(pymodcone.exact("ball", **smearing))
-    series = {}
-    for name, mass in {"m = 1": 1, "m = 4": 4, "m = 0 (control)": 0}.items():
-        result = pymodcone.continuum("ball", mass, ell=ELLS, **smearing)
-        series[name] = result.assign(value=result["value"] - parabola)
-    return series
+def terms(sigma: Any) -> Any:
+    return np.transpose([sigma**power * np.log(sigma) ** k for power, k in TERMS])
 
 
-def draw(series: Series, along: str, xlabel: str, ylabel: str) -> Figure:
-    """The results on the left; the controls on the right, at the scale of their error bars."""
+def shell(r: Any, mu: float, sigma: float) -> Any:
+    """r·h is a Gaussian of unit norm, so that the ball's kernel compares with the interval's."""
+    return (np.pi * sigma**2) ** -0.25 * np.exp(-((r - mu) ** 2) / (2 * sigma**2)) / r
+
+
+def excess(geometry: str, mass: Any, mu: Any, sigma: Any, **options: Any) -> xr.Dataset:
+    """The smeared M₋ less the smeared parabola."""
+    function = shell if geometry == "ball" else None
+    result = pymodcone.continuum(geometry, mass, mu=mu, sigma=sigma, function=function, **options)
+    left, right, width = result["mu"], result.get("nu", result["mu"]), result["sigma"]
+    overlap = np.exp(-(((left - right) / (2 * width)) ** 2))
+    parabola = overlap * np.pi * (1 - ((left + right) / 2) ** 2 - width**2 / 2)
+    value = (result["value"] - parabola).assign_attrs(long_name="smeared M₋ less the parabola")
+    return result.assign(value=value)
+
+
+def fit(data: xr.Dataset) -> Fit:
+    """The error is the data's, carried through, plus the change when two terms are left out."""
+    sigma, value, error = (data[name].values for name in ("sigma", "value", "error"))
+    full, shorter = (np.linalg.pinv(terms(sigma)[:, :k] / scale(k)).T / scale(k) for k in (9, 7))
+    values = value @ full
+    errors = error @ np.abs(full)
+    errors[:7] += np.abs(values[:7] - value @ shorter)
+    return Fit(values, errors)
+
+
+def scale(count: int) -> Any:
+    return np.abs(terms(SIGMAS)[:, :count]).max(axis=0)
+
+
+def series(results: list[xr.Dataset]) -> Iterator[tuple[str, xr.Dataset]]:
+    for result in results:
+        name = "interval" if result.geometry == "interval" else f"ball, ℓ={int(result['ell'])}"
+        for mass in result["mass"].values:
+            for mu in result["mu"].values:
+                yield name, result.sel(mass=mass, mu=mu)
+
+
+def print_fits(results: list[xr.Dataset]) -> None:
+    print("| region | m | μ | δw | c | m(1 − μ²) |\n" + "| --- " * 6 + "|")
+    for name, data in series(results):
+        (shift, slope, *_), (shift_error, slope_error, *_) = fit(data)
+        m, mu, unit = float(data["mass"]), float(data["mu"]), -2 * np.sqrt(np.pi)
+        c = f"{slope / unit:.5f} ± {slope_error / -unit:.0e}"
+        shifted = f"{shift:.0e} ± {shift_error:.0e}"
+        print(f"| {name} | {m:g} | {mu:g} | {shifted} | {c} | {m * (1 - mu**2):g} |")
+
+
+def print_narrow(narrow: xr.Dataset, fitted: Fit) -> None:
+    print("\n| σ | computed | from the fit | functions |\n" + "| --- " * 4 + "|")
+    for sigma, predicted in zip(
+        narrow["sigma"].values, fitted(narrow["sigma"].values), strict=True
+    ):
+        value, error, n = (float(narrow[name].sel(sigma=sigma)) for name in ("value", "error", "n"))
+        print(f"| {sigma:g} | {value:.8f} ± {error:.0e} | {predicted:.8f} | {n:.0f} |")
+
+
+def draw_widths(interval: xr.Dataset, narrow: xr.Dataset | None) -> Figure:
     figure = Figure(figsize=(11, 4.2), layout="constrained")
-    axes: list[Axes] = [figure.add_subplot(1, 2, place) for place in (1, 2)]
-    for name, result in series.items():
-        control = "control" in name
-        factor = MAGNIFIED.get(name, 1)
-        bars = result[along], factor * result["value"], factor * result["error"]
-        label = name if factor == 1 else f"{name}, × {factor}"
-        axes[control].errorbar(*bars, fmt="o" if control else "o-", ms=4, capsize=3, label=label)
-    titles = (
-        "continuum values (error bars within the markers)",
-        "controls, which are exactly zero",
+    left, right = figure.subplots(1, 2)
+    fine = np.geomspace(1e-5, SIGMAS[-1], 200)
+    for index, mass in enumerate(interval["mass"].values):
+        data, colour = interval.sel(mass=mass, mu=0), f"C{index}"
+        curve = fit(data)(fine)
+        sigma, value = data["sigma"].values, data["value"].values
+        if narrow is not None and mass == narrow["mass"]:
+            sigma, value = np.append(sigma, narrow["sigma"]), np.append(value, narrow["value"])
+        left.plot(fine, curve, color=colour, linewidth=0.8)
+        left.plot(sigma, value, "o", color=colour, ms=3, label=f"$m = {mass:g}$")
+        right.plot(fine, curve / (2 * np.sqrt(np.pi) * fine), color=colour, linewidth=0.8)
+        right.plot(sigma, value / (2 * np.sqrt(np.pi) * sigma), "o", color=colour, ms=3)
+    left.set(xlabel=r"$\sigma$", ylabel=r"$D = \langle h, (M_- - \pi(1 - x^2))\, h\rangle$")
+    left.set(xlim=(0, None), ylim=(0, None), title=r"interval, $\mu = 0$: values and fits")
+    right.set(
+        xlabel=r"$\sigma$", ylabel=r"$D/(2\sqrt{\pi}\sigma)$", xscale="log", xlim=(1e-3, 0.07)
     )
-    for ax, title in zip(axes, titles, strict=True):
-        ax.axhline(0, color="black", linewidth=0.6)
-        ax.set(xlabel=xlabel, ylabel=ylabel)
-        ax.set_title(title, fontsize="medium", pad=14)
-        ax.legend(fontsize="small")
+    right.set(ylim=(0, 24), title=r"the slope against $\log\sigma$ tends to $-c$")
+    left.legend()
     return figure
 
 
-def with_error(value: float, error: float) -> str:
-    return f"{value:.7f} ± {error:.0e}" if abs(value) > 1e-5 else f"{value:.0e} ± {error:.0e}"
-
-
-def print_table(series: Series, along: str) -> None:
-    keys = sorted({key for result in series.values() for key in result[along].values.tolist()})
-    print(f"\n| {along} | " + " | ".join(series) + " |\n" + "| --- " * (len(series) + 1) + "|")
-    for key in keys:
-        found = [r.sel({along: key}) if key in r[along] else None for r in series.values()]
-        cells = ["" if r is None else with_error(float(r.value), float(r.error)) for r in found]
-        print(f"| {key:g} | " + " | ".join(cells) + " |", flush=True)
+def draw_maps(maps: dict[str, xr.Dataset]) -> Figure:
+    figure = Figure(figsize=(4.6 * len(maps), 4), layout="constrained")
+    for ax, (title, data) in zip(figure.subplots(1, len(maps)), maps.items(), strict=True):
+        kernel = data["value"] / (2 * np.sqrt(np.pi) * MAP_SIGMA)
+        top = float(abs(kernel).max())
+        norm = colors.SymLogNorm(0.1, linscale=0.5, vmin=-top, vmax=top)
+        mesh = ax.pcolormesh(data["mu"], data["nu"], kernel.T, norm=norm, cmap="RdBu_r")
+        figure.colorbar(mesh, ax=ax, label=r"$K(\mu, \nu)$", shrink=0.85)
+        ax.set(xlabel=r"$\mu$", ylabel=r"$\nu$", title=title, aspect="equal")
+    return figure
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path("output/nonlocal"))
-    folder = parser.parse_args().folder
-    folder.mkdir(parents=True, exist_ok=True)
-    studies = [
-        (off_diagonal, "mass", "mass m", "smeared M₋ between separated functions"),
-        (width_dependence, "sigma", "width σ", "smeared M₋ less its local form, m = 1"),
-        (angular_dependence, "ell", "angular momentum ℓ", "smeared M₋ less the parabola, ball"),
+    parser.add_argument("--narrow", action="store_true", help=f"also go down to σ={NARROW[-1]}")
+    options = parser.parse_args()
+    options.folder.mkdir(parents=True, exist_ok=True)
+    # The errors are carried into the fits and tables, whether or not they meet the tolerance.
+    warnings.simplefilter("ignore", pymodcone.AccuracyWarning)
+
+    def kept(name: str, *arguments: Any, **more: Any) -> xr.Dataset:
+        """An earlier run's data are used again."""
+        file = options.folder / f"{name}.nc"
+        if not file.exists():
+            excess(*arguments, **more).to_netcdf(file)
+        return pymodcone.load(file)
+
+    results = [
+        kept(f"{geometry}_{ell}", geometry, masses, mu, SIGMAS, ell=ell, tolerance=TOLERANCE)
+        for geometry, ell, masses, mu in STUDIES
     ]
-    for study, along, xlabel, ylabel in studies:
-        series = study()
-        print_table(series, along)
-        draw(series, along, xlabel, ylabel).savefig(folder / f"nonlocal_{along}.png", dpi=100)
-        for number, (name, result) in enumerate(series.items()):
-            described = result.assign_attrs(series=name, quantity=ylabel)
-            described.to_netcdf(folder / f"nonlocal_{along}_{number}.nc")
+    print_fits(results)
+    narrow = None
+    if options.narrow:
+        found = [kept(f"narrow_{sigma}", "interval", 1, 0, sigma) for sigma in NARROW]
+        narrow = xr.concat(found, "sigma", data_vars="all")
+        print_narrow(narrow, fit(results[0].sel(mass=1, mu=0)))
+    draw_widths(results[0], narrow).savefig(options.folder / "nonlocal_sigma.png", dpi=100)
+
+    radii = MAP_MU[MAP_MU > 0.1]
+    maps = {
+        f"{geometry}, $m = {m}$": kept(
+            f"map_{geometry}_{m}", geometry, m, mu, MAP_SIGMA, nu=mu, tolerance=1e-4
+        )
+        for geometry, m, mu in [
+            ("interval", 1, MAP_MU),
+            ("interval", 4, MAP_MU),
+            ("ball", 4, radii),
+        ]
+    }
+    draw_maps(maps).savefig(options.folder / "nonlocal_kernel.png", dpi=100)
 
 
 if __name__ == "__main__":

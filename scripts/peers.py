@@ -1,4 +1,4 @@
-"""The defining formula at 2200 bits, as a one-off script would do it, for the benchmark.
+"""The textbook formulas in many digits, as a one-off script would do them, for the benchmark.
 
 The peers are given this package's fast kernel integrals, and form M₋ alone. Both favour them.
 """
@@ -22,11 +22,11 @@ class Library(NamedTuple):
     arcoth: Callable[[Any], Any]
 
 
-def on_flamp() -> Library:
+def on_flamp(bits: int = BITS) -> Library:
     import flamp
     import gmpy2
 
-    flamp.set_precision(BITS)
+    flamp.set_precision(bits)
     return Library(gmpy2.mpfr, flamp.eigh, flamp.inverse, np.matmul, lambda x: gmpy2.atanh(1 / x))
 
 
@@ -51,7 +51,7 @@ def on_mpmath() -> Library:
     )
 
 
-LIBRARIES = {"flamp": on_flamp, "mpmath": on_mpmath}
+LIBRARIES: dict[str, Callable[[], Library]] = {"flamp": on_flamp, "mpmath": on_mpmath}
 
 
 def defining_formula(library: Library, geometry: str, n: int, mass: float, ell: int) -> Any:
@@ -69,3 +69,20 @@ def defining_formula(library: Library, geometry: str, n: int, mass: float, ell: 
     modes = library.product(S, vectors)
     energies = np.array([2 * library.arcoth(value) for value in values])
     return library.product(modes * energies, modes.T).astype(float)
+
+
+def correlator_formula(library: Library, A: Any, inside: Any) -> Any:
+    """M₋ of a region from X = A^(−1/2) and P = A^(1/2) on it.
+
+    With X = FFᵀ and FᵀPF = U diag(ν²) Uᵀ, it is FU diag(2 arcoth(ν)/ν) (FU)ᵀ.
+    """
+    half = library.number(0.5)
+    values, vectors = library.eigh(np.array([[library.number(x) for x in row] for row in A]))
+    rows = vectors[inside]
+    X, P = (library.product(rows * values**power, rows.T) for power in (-half, half))
+    values, vectors = library.eigh(X)
+    F = vectors * values**half
+    squares, U = library.eigh(library.product(library.product(F.T, P), F))
+    modes = library.product(F, U)
+    weights = np.array([2 * library.arcoth(nu) / nu for nu in squares**half])
+    return library.product(modes * weights, modes.T).astype(float)

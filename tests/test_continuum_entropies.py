@@ -98,7 +98,8 @@ def test_a_lattice_approaches_the_mutual_information(temperature):
         S = [pymodcone.entanglement_entropy(f, renyi=options["renyi"]).values for f in found]
         return S[0] + S[1] - S[2]
 
-    assert_close((4 * on_lattice(40) - on_lattice(20)) / 3, limit.value, 1e-3)
+    # The lattice's errors are of first and second order in its spacing.
+    assert_close((8 * on_lattice(40) - 6 * on_lattice(20) + on_lattice(10)) / 3, limit.value, 1e-3)
 
 
 def painleve_c(t):
@@ -145,6 +146,7 @@ def test_the_c_function_at_a_high_temperature_is_the_thermal_entropy_of_the_inte
         (lambda: mutual_information(Interval(), 1), "two parts"),
         (lambda: mutual_information(PAIR, 0), "no inverse"),
         (lambda: mutual_information(PAIR, 1, renyi=-1), "renyi"),
+        (lambda: c_function("interval", 1, renyi=50), "too slowly"),
         (lambda: c_function("wedge", 1), "one interval"),
         (lambda: c_function("ball", 1), "one interval"),
         (lambda: c_function(PAIR, 1), "one interval"),

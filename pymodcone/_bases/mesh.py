@@ -14,9 +14,11 @@ import numpy as np
 
 from pymodcone._support.types import Floats, Indices, Mask
 
-# Each layer ends this many times as far from the boundary as it begins.
+# Each layer ends at most this many times as far from the boundary as it begins.
 RATIO = 4.0
 LEAST_DEGREE = 3
+# −log of the error that the thinnest layer leaves, apart from the power of its width.
+LAST_LAYER = 4.0
 # Higher degrees resolve more waves for each function, but round worse.
 MOST_DEGREE = 56
 # A cell is split if it holds more than this many radians of a wave in each half.
@@ -75,11 +77,10 @@ class Demand:
     """What a mesh must resolve, to a relative error of about e^−``accuracy``."""
 
     accuracy: float
-    layers: int
     #: The distance from the boundary at which the layers begin.
     depth: float
     #: The error that a layer leaves falls as this power of its distance.
-    order: int
+    order: float
     #: The largest wave number at each point.
     wave_number: Callable[[Floats], Floats]
     #: −log of how much an error at each point matters.
@@ -101,8 +102,10 @@ def graded_mesh(
         rooms = point - stops[index], stops[index + 1] - point
         reach = min(rooms) / 2
         depth = min(reach, demand.depth)
-        count = demand.layers + round(math.log(reach / depth, RATIO))
-        inner = np.append(0, reach * RATIO ** np.arange(1.0 - count, 1))
+        # The thinnest layer follows the accuracy smoothly, so that no two meshes share it.
+        thinnest = depth * min(math.exp((LAST_LAYER - demand.accuracy) / demand.order), 1 / RATIO)
+        count = math.ceil(math.log(reach / thinnest, RATIO))
+        inner = np.append(0, np.geomspace(thinnest, reach, count + 1))
         layers = _cells(point, (-1, 1), inner, depth, demand)
         inside = starts_inside == (index % 2 == 0)
         for side, room in zip((-1, 1), rooms, strict=True):

@@ -43,8 +43,8 @@ class Resolution(NamedTuple):
     support: tuple[float, float]
     #: Whether M is wanted outside the region too.
     outside: bool = False
-    #: Whether M₊ meets a jump at the boundary. The error then falls only as the thinnest layer.
-    jump: bool = False
+    #: The power of the thinnest layer as which the error falls: 1 if M₊ meets a jump there.
+    order: float = 2
 
     def finer(self, accuracy: float, factor: float) -> "Resolution":
         """With more accuracy, and the rarest frequencies higher by a factor."""
@@ -93,10 +93,8 @@ def design(space: Space, resolution: Resolution) -> Mesh:
         waves = resolution.wave_number(space, x) * (discount(x) < accuracy / 2)
         return np.maximum(waves, wiggles[np.searchsorted(breaks, x)])
 
-    order = 1 if resolution.jump else 2
-    layers = max(2, math.ceil(accuracy / (order * math.log(RATIO))) - 1)
     depth = min(resolution.length / RATIO, LAYERS_BEGIN / resolution.frequency[0])
-    demand = Demand(accuracy, layers, depth, order, wave_number, discount, tuple(breaks))
+    demand = Demand(accuracy, depth, resolution.order, wave_number, discount, tuple(breaks))
     mesh = graded_mesh(ends, space.boundary, space.starts_inside, demand).padded(inside=False)
     return mesh.padded(inside=True) if resolution.outside else mesh
 

@@ -33,6 +33,9 @@ from pymodcone._support.types import Floats, Mask, OneOrMany
 # Beyond this −log of the error, more layers add more rounding than they take away.
 MOST_ACCURACY = 28.0
 MAX_FUNCTIONS = 4000
+# An entropy of index n > 1 converges as the power 2/n of the thinnest layer. Beyond this index,
+# that is too slow for an error estimate.
+MAX_RENYI = 10
 # f′(0) ≈ Σ DIFFERENCES[k − 1]·(f(kh) − f(−kh))/h, with an error of order h⁶.
 DIFFERENCES = (3 / 4, -3 / 20, 1 / 60)
 
@@ -54,7 +57,7 @@ def mutual_information(
 
     Args:
         geometry: Two intervals, as in ``Intervals([(-2, -1), (1, 2)])``, or two arcs of a circle.
-        renyi: The Rényi index of the entropies; 1 is von Neumann's. A sequence adds that dim.
+        renyi: The Rényi index, up to 10; 1 is von Neumann's. A sequence adds that dim.
 
     The other arguments are those of ``continuum``.
     """
@@ -105,6 +108,11 @@ def _table(
     tolerance: SupportsFloat,
 ) -> xr.Dataset:
     orders, wanted = read_renyi(renyi), inputs.positive("tolerance", tolerance)
+    if max(orders.values) > MAX_RENYI:
+        raise ValueError(
+            f"renyi={max(orders.values):g} converges too slowly for an estimate of the error. "
+            f"Use an index up to {MAX_RENYI}."
+        )
     plans = [_Plan.of(space, combination, orders.values, wanted) for space in spaces]
     return tabulate(family, plans, name, _Orders(orders))
 
@@ -169,10 +177,9 @@ class _Plan:
         rarity = np.linspace(0, accuracy, LEVELS + 1)[1:]
         energy = rarity / max(min(*self.orders, 1), 0.1)
         frequency = np.maximum(energy / length, max(gap, 2 * math.pi * physics.temperature))
-        support = points[0], points[-1]
-        return design(
-            self.space, Resolution(accuracy, rarity, frequency, energy, 0 * energy, length, support)
-        )
+        support, order = (points[0], points[-1]), float(np.clip(2 / max(self.orders), 1, 2))
+        resolution = Resolution(accuracy, rarity, frequency, energy, 0 * energy, length, support)
+        return design(self.space, resolution._replace(order=order))
 
 
 def _entropies(space: Space, mesh: Mesh, masks: Sequence[Mask], orders: Sequence[float]) -> Floats:

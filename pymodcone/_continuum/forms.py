@@ -18,6 +18,9 @@ KNOT_DEGREE, KNOT_ERROR = 40, 1e-15
 SHARP = 1e-4
 # A function is read this far from a point, in parts of the piece there, for its limit at it.
 NEXT_TO = 1e-11
+# Jumps are looked for across this part of the distance from the origin. Below this part of the
+# largest value they are taken for the cut-off tail of a smooth function.
+ACROSS, LEAST_JUMP = 1e-7, 1e-5
 
 
 class Bundle(NamedTuple):
@@ -65,6 +68,27 @@ def _with_boundary(space: Space, cuts: Floats) -> Floats:
     return np.asarray(cuts[~crowded | np.isin(cuts, fixed)])
 
 
+def _refuse_jumps(space: Space, bundle: Bundle) -> None:
+    """A jump is a change across a knot that does not shrink as the two sides close in."""
+    x, widths = bundle.knots, np.diff(bundle.knots)
+    step = ACROSS * (np.abs(x) + SHARP * widths.max())
+    edges = [*space.boundary, *space.ends[space.folded :]]
+    within = np.abs(np.subtract.outer(x, edges)).min(axis=1) > 2 * step
+    if not within.any():
+        return
+    x, step = x[within], step[within]
+    wide, narrow = (
+        np.abs(bundle.functions(x + d) - bundle.functions(x - d)) for d in (step, step / 10)
+    )
+    largest = np.abs(bundle.functions(bundle.knots[1:] - widths / 2)).max()
+    jumps = ((narrow > 0.9 * wide) & (narrow > LEAST_JUMP * largest)).any(axis=0)
+    if jumps.any():
+        raise ValueError(
+            f"M₊, and so the entropy of a field, is infinite on a function with a jump, as at "
+            f"x={x[jumps][0]:.6g}{' or its mirror image' * space.folded}. Use a continuous function."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Form:
     """Products of M₋ or M₊ between some of the bundles' functions.
@@ -76,6 +100,10 @@ class Form:
     component: str
     bundles: Sequence[Bundle]
     pair: Callable[[Floats, Floats], Floats]
+
+    def __post_init__(self) -> None:
+        for bundle in self.bundles if self.component == "plus" else ():
+            _refuse_jumps(self.space, bundle)
 
     def overlaps(self, mesh: Mesh, turns: Sequence[Floats]) -> Floats:
         """Those with the elements, over (sector, function, element)."""

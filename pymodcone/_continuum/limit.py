@@ -91,7 +91,7 @@ class Limit:
         value, error, outside = step.value, step.error, self.resolution.outside
         for point in self.forms[0].space.boundary:
             jump = np.concatenate([jumps(form, point, outside) for form in self.forms])
-            if self.resolution.jump:
+            if self.resolution.order == 1:
                 value = value - layer_error(mesh, point, self.resolution.length) * jump
             else:
                 error = error + np.abs(jump)
@@ -118,7 +118,7 @@ def _affordable(
     wanted = math.log(max(max(size.whole.max() for size in sizes) / tolerance, 1)) + RESERVE
     accuracy = min(max(wanted, LEAST_ACCURACY), MOST_ACCURACY)
     while accuracy >= LAST_RESORT:
-        resolution = resolution_for(forms, accuracy)._replace(outside=outside, jump=jump)
+        resolution = resolution_for(forms, accuracy)._replace(outside=outside, order=2 - jump)
         # A mesh has more functions than a tenth of this, so it need not be built to be refused.
         size = float(np.hypot(resolution.energy, resolution.rest_energy).max()) / 10
         if size <= budget:
@@ -154,7 +154,6 @@ def _resolve(
         resolution = candidate
     if (missed > UNRESOLVED * whole + allowed).any():
         raise ValueError(
-            "The finest mesh cannot resolve these functions. Use smoother or wider ones; "
-            "M₊ is infinite on a function with a jump."
+            "The finest mesh cannot resolve these functions. Use smoother or wider ones."
         )
     return resolution, False

@@ -78,10 +78,11 @@ class Space:
 
         return parts if self.folded else functions
 
-    def modular_weight(self, x: Floats) -> Floats:
+    def modular_weight(self, x: Floats, *, cold: bool = False) -> Floats:
         """Roughly |M₋|, as if it were a function: a wave of frequency ω has ε ≈ ω times this.
 
-        That is the massless form of the double cone over the part of space around x.
+        That is the massless form of the double cone over the part of space around x. ``cold``
+        leaves out the temperature.
         """
         geometry = self.physics.geometry
         points, (low, high) = np.array(geometry.boundary_points), geometry.space
@@ -91,7 +92,7 @@ class Space:
         near, far = np.sort([np.abs(x - marks[part]), np.abs(marks[part + 1] - x)], axis=0)
         extent = np.ptp(marks[np.isfinite(marks)]) or math.inf
         bend = near / np.where(far < math.inf, -near - far, extent)
-        return self._heated(2 * math.pi * near * (1 + bend), near)
+        return self._heated(2 * math.pi * near * (1 + bend), 0 * near if cold else near)
 
     def wedge_weight(self, x: Floats) -> Floats:
         """2π times the distance to the boundary, which takes its place where the mass is large."""

@@ -58,7 +58,7 @@ class Sizes(NamedTuple):
 def resolution_for(forms: Sequence[Form], accuracy: float) -> Resolution:
     """Spectra are taken to be Gaussians, whose squares are e^−a at √(2a) standard deviations."""
     space, rarity = forms[0].space, np.linspace(0, accuracy, LEVELS + 1)[1:]
-    spectrum, length, low, high = np.zeros((3, LEVELS)), np.inf, np.inf, -np.inf
+    spectrum, length, cold, low, high = np.zeros((3, LEVELS)), np.inf, np.inf, np.inf, -np.inf
     for x, shares, _, variance in (Survey.of(f, bundle) for f in forms for bundle in f.bundles):
         beyond = np.minimum(shares.cumsum(axis=1), shares[:, ::-1].cumsum(axis=1)[:, ::-1])
         surprise, (barrier, mass) = -np.log(beyond.clip(TINY)), space.squared_gaps(x)
@@ -73,9 +73,12 @@ def resolution_for(forms: Sequence[Form], accuracy: float) -> Resolution:
             spectrum[:, level] = np.maximum(spectrum[:, level], found)
         lengths, within = np.sqrt(shares @ w**2) / np.pi, x[counts.any(axis=0)]
         length = lengths[lengths > 0].min(initial=length)
+        lengths = np.sqrt(shares @ space.modular_weight(x, cold=True) ** 2) / np.pi
+        cold = lengths[lengths > 0].min(initial=cold)
         low, high = within.min(initial=low), within.max(initial=high)
     if low > high:  # All functions vanish, and any mesh will do.
-        length, low, high = space.physics.geometry.scale, space.boundary[0], space.boundary[0]
-    least = LEAST_ENERGY * rarity
+        length = cold = space.physics.geometry.scale
+        low = high = space.boundary[0]
+    least = LEAST_ENERGY * rarity * min(length / cold, 1)
     frequency, energy = spectrum[0].clip(least / (np.pi * length)), spectrum[1].clip(least)
     return Resolution(accuracy, rarity, frequency, energy, spectrum[2], length, (low, high))
