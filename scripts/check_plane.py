@@ -113,7 +113,8 @@ def random_case(rng: np.random.Generator) -> Case:
     asked: Any = {"mu": points, "nu": points, "sigma": sigma, "component": component}
     result = continuum(region, mass, tolerance=tolerance, **asked)
     fine = continuum(region, mass, tolerance=tolerance / 100, **asked)
-    name = f"{region.name}, fold {fold}, m={mass:g}, σ={sigma:.2f}, {component}"
+    shape = f"star, fold {fold}" if isinstance(region, Star) else "ellipse"
+    name = f"{shape}, m={mass:g}, σ={sigma:.2f}, {component}"
     return name, result, fine.value, fine.error
 
 

@@ -17,7 +17,7 @@ from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import progress
 from pymodcone._support.types import Floats
 
-# The sectors of a mesh may together cost as much as one with so many functions, which takes 3 GB.
+# The sectors of a mesh may together cost as much as one with so many functions, which takes 2 GB.
 MAX_FUNCTIONS = 6000
 # The survey resolves orders and degrees up to these.
 MAX_ORDER, MAX_COUNT = 180, 160
