@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 
 import pymodcone
 from pymodcone import Ellipse, Star, continuum, continuum_relative_entropy
-from pymodcone._bases.plane_angles import Outline
-from pymodcone._continuum import plane_limit, plane_solve
+from pymodcone._bases.plane.angles import Outline
+from pymodcone._continuum.plane import limit as plane_limit
+from pymodcone._continuum.plane import solve as plane_solve
 from pymodcone._engines.embedded import blocks
 from pymodcone._kernels.blocks import Block
 from pymodcone._results.labels import geometry_of

@@ -13,7 +13,7 @@ from pymodcone._bases.elements import Samples
 from pymodcone._continuum import plane
 from pymodcone._continuum.forms import Bundle, Form
 from pymodcone._continuum.limit import Limit
-from pymodcone._continuum.plane_smearing import PlaneSmearing
+from pymodcone._continuum.plane.smearing import PlaneSmearing
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.survey import TINY
 from pymodcone._continuum.table import TOLERANCE, Plan, read_tolerance, tabulate

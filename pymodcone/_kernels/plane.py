@@ -14,8 +14,8 @@ import numpy as np
 from scipy import linalg
 
 from pymodcone._bases.elements import shapes
-from pymodcone._bases.plane_angles import Waves
-from pymodcone._bases.plane_mesh import Rings
+from pymodcone._bases.plane.angles import Waves
+from pymodcone._bases.plane.rings import Rings
 from pymodcone._kernels.blocks import Block
 from pymodcone._support.types import Floats, Indices, Mask
 

@@ -60,7 +60,7 @@ class Task:
     def smearing(self) -> Any:
         geometry, (sigma, mu, nu) = self.point.geometry, self.table
         if isinstance(geometry, Planar):
-            from pymodcone._continuum.plane_smearing import PlaneSmearing
+            from pymodcone._continuum.plane.smearing import PlaneSmearing
 
             return PlaneSmearing.read(geometry, mu, sigma, nu or None)
         return Smearing.read(geometry, mu, sigma, nu or None)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from pymodcone._bases.elements import gauss, polynomials
-from pymodcone._bases.plane_angles import Outline, spectrum
-from pymodcone._bases.plane_mesh import Demand
+from pymodcone._bases.plane.angles import Outline, spectrum
+from pymodcone._bases.plane.rings import Demand
 from pymodcone._kernels.plane import Radial
 from pymodcone._support.functions import real_values
 from pymodcone._support.types import Floats

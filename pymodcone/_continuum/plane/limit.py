@@ -7,10 +7,10 @@ from itertools import islice
 
 import numpy as np
 
-from pymodcone._bases.plane_angles import Outline
-from pymodcone._bases.plane_mesh import Rings, hardness
-from pymodcone._continuum.plane_functions import Survey
-from pymodcone._continuum.plane_solve import Products, Sample, solve
+from pymodcone._bases.plane.angles import Outline
+from pymodcone._bases.plane.rings import Rings, hardness
+from pymodcone._continuum.plane.functions import Survey
+from pymodcone._continuum.plane.solve import Products, Sample, solve
 from pymodcone._continuum.refine import MESHES, Step, converge
 from pymodcone._model.star import ANGLES, Ellipse
 from pymodcone._support.errors import AccuracyError

@@ -7,11 +7,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from pymodcone._bases.plane_angles import Outline
-from pymodcone._continuum.plane_functions import Survey, checked, on_boundary, survey
-from pymodcone._continuum.plane_limit import LEAST_DEPTH, PlaneLimit
-from pymodcone._continuum.plane_smearing import PlaneSmearing
-from pymodcone._continuum.plane_solve import Pair, Products
+from pymodcone._bases.plane.angles import Outline
+from pymodcone._continuum.plane.functions import Survey, checked, on_boundary, survey
+from pymodcone._continuum.plane.limit import LEAST_DEPTH, PlaneLimit
+from pymodcone._continuum.plane.smearing import PlaneSmearing
+from pymodcone._continuum.plane.solve import Pair, Products
 from pymodcone._model.physics import Physics
 from pymodcone._model.star import Ellipse, Planar, Star, equal_angles
 from pymodcone._support import inputs

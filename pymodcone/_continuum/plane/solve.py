@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pymodcone._bases.plane_angles import Outline, Waves
-from pymodcone._bases.plane_mesh import Rings
-from pymodcone._continuum.plane_functions import Function, moments
+from pymodcone._bases.plane.angles import Outline, Waves
+from pymodcone._bases.plane.rings import Rings
+from pymodcone._continuum.plane.functions import Function, moments
 from pymodcone._engines.embedded import blocks, cauchy
 from pymodcone._kernels.plane import assemble, radial_integrals
 from pymodcone._support.types import Floats

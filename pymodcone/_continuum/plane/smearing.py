@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pymodcone._continuum.plane_functions import Function, checked, gaussian
+from pymodcone._continuum.plane.functions import Function, checked, gaussian
 from pymodcone._model.star import Planar, read_point
 from pymodcone._support import inputs
 from pymodcone._support.types import Floats

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pymodcone._bases.plane_angles import Outline, bandwidth, spectrum
+from pymodcone._bases.plane.angles import Outline, bandwidth, spectrum
 from pymodcone._model.star import ANGLES
 from pymodcone._support.types import Floats, Indices
 

@@ -1,0 +1,1 @@
+"""The basis around a star-shaped region: waves in the angle, times polynomials on rings."""

@@ -1,0 +1,5 @@
+"""Regions without symmetry in 2+1 dimensions."""
+
+from pymodcone._continuum.plane.plans import plan, plan_entropy
+
+__all__ = ["plan", "plan_entropy"]
