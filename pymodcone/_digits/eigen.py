@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from flint import arb
+from scipy import linalg
 
 from pymodcone._digits.fixed import Fixed, working_precision
 from pymodcone._digits.limbs import Limbs
@@ -17,6 +18,8 @@ from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import progress, quiet
 from pymodcone._support.types import Indices, Objects
 
+# Fixed-point numbers of this length lose nothing that float64 knows.
+FLOAT_BITS = 60
 # The first correction aims at no more than this, which float64 allows for gaps down to 2^−16.
 FIRST_BITS = 72
 # Work is done to so many more bits than a correction aims at, since small gaps amplify rounding.
@@ -53,8 +56,7 @@ def diagonalise(A: Limbs, bits: int, spread: int = 0) -> Eigen:
     while aims[-1] > FIRST_BITS:
         aims.append(aims[-1] // 2 + 2)
     last = aims[0]
-    values, vectors = np.linalg.eigh(A.floats(A.top))
-    eigen = Eigen(Limbs.from_floats(values, A.top - 60, A.top), Limbs.from_floats(vectors, -60))
+    eigen = _in_float64(A, spread)
     with progress("eigenvectors", sum(aims)) as bar:
         for aim in aims[::-1] + [last] * RETRIES:
             work = min(aim + GAP_BITS + spread, last)
@@ -65,6 +67,17 @@ def diagonalise(A: Limbs, bits: int, spread: int = 0) -> Eigen:
     raise AccuracyError(
         f"The eigenvectors did not settle at {bits} bits. Give a slightly different precision, or "
         "use backend='mpmath' at small n."
+    )
+
+
+def _in_float64(A: Limbs, spread: int) -> Eigen:
+    """The QR algorithm, begun at the large end, resolves the small end of a graded matrix too."""
+    rough = A.floats(A.top)
+    order = np.argsort(-rough.diagonal())
+    values, vectors = linalg.eigh(rough[np.ix_(order, order)], driver="ev")
+    return Eigen(
+        Limbs.from_floats(values, A.top - FLOAT_BITS - spread, A.top),
+        Limbs.from_floats(vectors[np.argsort(order)], -FLOAT_BITS - spread // 2),
     )
 
 

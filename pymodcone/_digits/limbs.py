@@ -16,7 +16,7 @@ from pymodcone._support.types import Floats, Indices, Objects
 
 # A product also sums this many places below its last, for their carries.
 GUARD_LIMBS = 2
-# So many entries are multiplied at a time, which keeps their limbs in the processor's cache.
+# So many entries are converted or multiplied at a time, which keeps their limbs in the processor's cache.
 CHUNK = 2048
 
 
@@ -34,8 +34,10 @@ class Limbs:
     def of(cls, fixed: "Fixed | Limbs") -> "Limbs":
         if isinstance(fixed, Limbs):
             return fixed
-        shift = fixed.exponent % WIDTH
-        digits = carries.from_integers([int(x) << shift for x in fixed.integers.ravel().tolist()])
+        shift, flat = fixed.exponent % WIDTH, fixed.integers.ravel()
+        chunks = (flat[k : k + CHUNK].tolist() for k in range(0, max(1, len(flat)), CHUNK))
+        parts = [cls(carries.from_integers([int(x) << shift for x in xs]), 0) for xs in chunks]
+        digits = cls.joined(parts, 0).digits
         return trimmed(digits.reshape(len(digits), *fixed.integers.shape), fixed.exponent - shift)
 
     @classmethod

@@ -12,12 +12,15 @@ from pymodcone._digits.limbs import Limbs, places, trimmed
 # Measured nanoseconds: a multiplication within BLAS, the passes over one limb or residue of one
 # entry, and the calls that make such a pass.
 MULTIPLY, PASS, CALLS = 0.04, 2.5, 8000
+# A sum is halved if its factors' residues would be more numbers than this, unless it is short.
+MAX_NUMBERS, LEAST_INNER = 2**27, 256
 
 
 def product(a: Limbs, b: Limbs, exponent: int) -> Limbs:
     """The matrix product, right to about 2^exponent."""
     inner = a.shape[1]
-    if inner > residues.MAX_INNER:
+    numbers = (len(a.digits) + len(b.digits)) * inner * (a.shape[0] + b.shape[1])
+    if inner > residues.MAX_INNER or (inner > LEAST_INNER and numbers > MAX_NUMBERS):
         half, finer = inner // 2, exponent - 1
         return product(a[:, :half], b[:half], finer) + product(a[:, half:], b[half:], finer)
     finer = exponent - inner.bit_length()

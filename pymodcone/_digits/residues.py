@@ -86,7 +86,7 @@ def _chunks(size: int, step: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, size, step))
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=1)
 def _tables(prime_bits: int, limbs: int) -> _Tables:
     """For the largest primes whose product exceeds 2^(20·limbs)."""
     candidates = _primes(prime_bits)

@@ -22,7 +22,7 @@ GUARD_BITS = 16
 # Smaller clusters need more series, larger ones longer series. The optimum is flat.
 CLUSTER_SIZE = 256
 # A term of the series about 0 takes as long as so many of a Taylor series.
-TERM_COST = 3
+TERM_COST = 4
 
 
 class _Series(NamedTuple):
@@ -37,15 +37,9 @@ class _Series(NamedTuple):
 
     def values(self, ticks: list[int], terms: int, exponent: int) -> list[fmpz]:
         """In units of 2^exponent."""
-        room = 2 * ticks[-1].bit_length() + 2
-        extra = room + terms * (ticks[-1] ** 2).bit_length()
-        P, Q = (_integers([f[0][k] for k in range(terms)], exponent - extra) for f in self)
-        point = (P(ticks[-1] ** 2) >> extra).bit_length() + 2
-        return [
-            ((P(x * x) >> extra - room) * (fmpz(x**3) << 2 * point).isqrt() >> point + room)
-            - (Q(x * x) * (x * x) >> extra)
-            for x in ticks
-        ]
+        P, Q = (arb_poly([f[0][k] for k in range(terms)]) for f in self)
+        points = map(arb, ticks)
+        return [in_units(x * x.sqrt() * P(y := x * x) - y * Q(y), exponent) for x in points]
 
 
 def antiderivative(ticks: list[int], denominator: int, mass: float, exponent: int) -> Objects:
@@ -54,35 +48,29 @@ def antiderivative(ticks: list[int], denominator: int, mass: float, exponent: in
     # F is below this on a circle of radius x around any x, which bounds its Taylor coefficients.
     log_size = 1.5 * math.log2(4 * reach) + math.log2(1 + mass * reach) / 2
     bits = math.ceil(log_size) - exponent + GUARD_BITS
-    values = [fmpz(0)]
+    precision, values = bits + math.ceil(2 * mass * reach), [fmpz(0)]
     with (
-        working_precision(bits + math.ceil(2 * mass * reach)),
+        working_precision(precision),
         progress("kernel integrals", len(ticks)) as bar,
     ):
         mu = ball(mass) / denominator
-        most = series_terms(mass * reach, bits)
-        series = _series_at_zero(mu, denominator, most)
+        series = _series_at_zero(mu, denominator, series_terms(mass * reach, bits))
         for cluster in _clusters(ticks):
             centre = (cluster[0] + cluster[-1]) // 2
             radius = max(1, cluster[-1] - centre)
             terms = math.ceil(bits / math.log2(centre / radius)) if len(cluster) > 1 else 0
-            argument = mass * cluster[-1] / denominator
-            plain = series_terms(argument, bits) if argument < terms else most
+            plain = series_terms(mass * cluster[-1] / denominator, bits)
             # Setting up a Taylor series takes about as long as 100 evaluations of it.
-            if TERM_COST * plain * len(cluster) < terms * (len(cluster) + 100):
+            if TERM_COST * precision / bits * plain * len(cluster) < terms * (len(cluster) + 100):
                 values += series.values(cluster, plain, exponent)
             else:
                 taylor = _taylor_series(series.derivatives(arb(centre)), mu, centre, terms)
                 # These bits make up for the powers of the offset that multiply each coefficient.
                 extra = terms * radius.bit_length()
-                polynomial = _integers(taylor, exponent - extra)
+                polynomial = fmpz_poly([in_units(c, exponent - extra) for c in taylor])
                 values += [polynomial(tick - centre) >> extra for tick in cluster]
             bar.update(len(cluster))
     return objects(values)
-
-
-def _integers(coefficients: list[arb], exponent: int) -> fmpz_poly:
-    return fmpz_poly([in_units(c, exponent) for c in coefficients])
 
 
 def _clusters(ticks: list[int]) -> Iterator[list[int]]:

@@ -40,8 +40,8 @@ class QuarterKernel:
         distances = pairs / 2 if np.ptp(self._basis.widths) > 0 else 2 * self._basis.size
         clusters = 16 + distances / CLUSTER_SIZE
         seeds = clusters * 8 * series_terms(argument, bits) * precision / 2e10
-        taylor = distances * (bits / math.log2(clusters)) * (5e-8 + bits / 5e9)
-        return seeds + taylor + pairs * bits / 1e9
+        taylor = distances * (bits / math.log2(clusters)) * (5e-8 + bits / 2e10)
+        return seeds + taylor + 4 * distances * bits * (1 + bits / 4000) / 1e9
 
     def _second_differences(self, bits: int) -> list[Limbs]:
         """−Δᵢ Δⱼ F/√(wᵢ wⱼ) at x − y, and at x + y if there are images."""
@@ -52,6 +52,7 @@ class QuarterKernel:
         distances, corners = self._distances()
         values = antiderivative(distances, self._denominator, self._mass, F_exponent)
         F = Limbs.of(Fixed(values, F_exponent))
+        del values
 
         widths, kind = np.unique(np.diff(self._ticks), return_inverse=True)
         norms, pair = self._norms(widths, exponent)

@@ -11,7 +11,7 @@ from pymodcone._digits.products import product
 from pymodcone._engines.embedded import sparse_root, thermal
 from pymodcone._engines.embedded.graded import Factors
 from pymodcone._engines.embedded.modes import Root, modular_blocks
-from pymodcone._engines.embedded.pivots import eliminate
+from pymodcone._engines.embedded.pivots import MAX_PIVOTS, TRUSTED_BITS, eliminate
 from pymodcone._engines.embedded.powers import Spectrum
 from pymodcone._engines.embedded.scales import even_scales, rescaled
 from pymodcone._engines.solution import Solution
@@ -52,20 +52,38 @@ def solve(problem: Problem, bits: int) -> Solution:
 
 
 def seconds(problem: Problem, bits: int) -> float:
-    """Roughly the time of ``solve``."""
-    return min(sparse_root.seconds(problem, bits), _dense_seconds(problem, bits))
-
-
-def _dense_seconds(problem: Problem, bits: int) -> float:
-    count = 1 if abs(problem.power) <= 0.5 and not problem.temperature else 10
-    return float(problem.seconds(bits) + count * problem.size**3 * 4e-12 * bits * (1 + bits / 3000))
+    """Roughly the time of ``solve``, on the high side. This and what follows are fits."""
+    root = min(sparse_root.seconds(problem, bits), _dense_seconds(problem, bits))
+    return root + _pivot_seconds(problem, bits) + 3e-10 * problem.size**3
 
 
 def memory(problem: Problem, bits: int) -> float:
     """Roughly the bytes that ``solve`` needs at its peak."""
     if _is_sparse(problem, bits):
         return sparse_root.memory(problem, bits)
-    return 7.8 * problem.size**2 * (bits / 8 + 100)
+    entries = problem.size**2
+    residues = min(entries * bits / 2, 7e8) + min(bits**2 / 4, 2e8)
+    return residues + entries * (800 + 2.2 * bits if _needs_modes(problem) else 300 + 0.8 * bits)
+
+
+def _dense_seconds(problem: Problem, bits: int) -> float:
+    n = problem.size
+    each = 4e-6 + bits * (2.8e-8 + 6e-11 * n) * (1 + bits / 12_000)
+    return float(problem.seconds(bits) + n * n * each * (1 if _needs_modes(problem) else 0.04))
+
+
+def _pivot_seconds(problem: Problem, bits: int) -> float:
+    """Each pass carries all limbs of what is left, and each pivot multiplies them."""
+    k, limbs = int(problem.inside.sum()), bits / 30
+    k, width = sorted((k, problem.size - k))
+    if problem.temperature:
+        k, width = width, 2 * (problem.size + k)
+    passes = min(k, bits / TRUSTED_BITS + k / MAX_PIVOTS)
+    return k * width / 2 * limbs * (passes * 8e-9 + k * limbs * 3e-11) + passes * limbs * 6e-5
+
+
+def _needs_modes(problem: Problem) -> bool:
+    return abs(problem.power) > 0.5 or problem.temperature > 0
 
 
 def _is_sparse(problem: Problem, bits: int) -> bool:
@@ -76,7 +94,7 @@ def _covariance(problem: Problem, bits: int) -> _Covariance:
     if _is_sparse(problem, bits):
         return _Covariance(*sparse_root.covariance(problem, bits), inverted=True)
     inside = problem.inside
-    if abs(problem.power) > 0.5:
+    if _needs_modes(problem):
         spectrum = Spectrum.of(problem, bits)
         values = spectrum.values(lambda omega: 1 / omega)
         X = spectrum.rough(values)
