@@ -27,6 +27,7 @@ nav:
       - nonlocal.md
   - How it works:
       - method.md
+      - digits.md
       - performance.md
       - julia.md
       - architecture.md

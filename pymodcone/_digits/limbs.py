@@ -16,7 +16,7 @@ from pymodcone._support.types import Floats, Indices, Objects
 
 # A product also sums this many places below its last, for their carries.
 GUARD_LIMBS = 2
-# So many entries are converted or multiplied at a time, which keeps their limbs in the processor's cache.
+# So many entries are converted or multiplied at a time, which keeps their limbs in the cache.
 CHUNK = 2048
 
 
