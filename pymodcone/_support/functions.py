@@ -1,6 +1,7 @@
 """Evaluate and integrate the functions that users pass."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -63,12 +64,23 @@ def _midpoints(cuts: Floats) -> list[tuple[float, float]]:
 
 
 def evaluate(function: Callable[..., Any], x: Floats, *parameters: float) -> Floats:
-    """Call a user's function on an array, or point by point if it takes only numbers."""
-    try:
-        values = np.asarray(function(x, *parameters))
-    except (TypeError, ValueError):
-        values = np.array([function(point, *parameters) for point in x.tolist()])
-    return real_values("The function", values, x.shape)
+    """The values of a user's function of one coordinate."""
+    return real_values("The function", call_at(function, [x], parameters), x.shape)
+
+
+def call_at(
+    function: Callable[..., Any], coordinates: Sequence[Floats], parameters: Sequence[Any]
+) -> Any:
+    """Call a user's function on arrays, or point by point if it is written for numbers.
+
+    One number for whole arrays may be a constant, but also a reduction such as a norm.
+    """
+    with suppress(TypeError, ValueError):
+        values = function(*(x.copy() for x in coordinates), *parameters)
+        if np.ndim(values):
+            return values
+    points = zip(*(x.tolist() for x in coordinates), strict=True)
+    return [function(*point, *parameters) for point in points]
 
 
 def real_values(name: str, values: Any, shape: tuple[int, ...]) -> Floats:

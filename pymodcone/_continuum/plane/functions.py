@@ -11,7 +11,7 @@ from pymodcone._bases.elements import gauss, polynomials
 from pymodcone._bases.plane.angles import Outline, spectrum
 from pymodcone._bases.plane.rings import Demand
 from pymodcone._kernels.plane import Radial
-from pymodcone._support.functions import real_values
+from pymodcone._support.functions import call_at, real_values
 from pymodcone._support.types import Floats
 
 #: From arrays x and y to values of the same shape.
@@ -37,17 +37,13 @@ def gaussian(mu: Sequence[float], sigma: float) -> Function:
 
 
 def checked(name: str, signature: str, function: Any, *parameters: Any) -> Function:
-    """A user's function, called on flat arrays, or point by point if it takes only numbers."""
+    """A user's function, with errors that say how it is called."""
     if not callable(function):
         raise TypeError(f"{name} must be callable as {name}({signature}).")
 
     def values(x: Floats, y: Floats) -> Floats:
         try:
-            try:
-                found = function(x.flatten(), y.flatten(), *parameters)
-            except (TypeError, ValueError):
-                points = zip(x.ravel().tolist(), y.ravel().tolist(), strict=True)
-                found = [function(*point, *parameters) for point in points]
+            found = call_at(function, [x.ravel(), y.ravel()], parameters)
         except TypeError as error:
             raise TypeError(
                 f"In the plane, it is called as {name}({signature}): {error}"
