@@ -1,4 +1,4 @@
-"""The chain of a grid of boxes: its cells, its two ends, and whether it is positive."""
+"""The chain of a grid of boxes: its cells, its two ends, and its mirror symmetry."""
 
 import math
 from dataclasses import replace
@@ -8,24 +8,19 @@ import numpy as np
 from pymodcone._bases.grid import Basis
 from pymodcone._kernels.chain import Cells, Chain
 from pymodcone._kernels.cuts import View
-from pymodcone._kernels.panels import box_cells, not_positive
+from pymodcone._kernels.panels import box_cells
 from pymodcone._kernels.tails import end_slope
 from pymodcone._model.operator import DIRICHLET, Helmholtz
-from pymodcone._support.report import warn
 from pymodcone._support.types import Floats
 
 # The part of the first radial cell that is left out, by volume.
 NEGLECTED_VOLUME = 2.0**-60
 # The part left out at a Dirichlet wall, where a potential may be infinite.
 NEGLECTED_WIDTH = 2.0**-50
-# If lowering V by such a part of |V| ends the positivity of A, its lowest eigenvalue is known only
-# to 1e-16 divided by that part, and M, which depends on it weakly, some hundred times better. The
-# first is refused as a zero mode; the second gives a warning.
-ZERO_MODE, SOFT_MODE = 1e-11, 1e-9
-# Within this part, the cancellation between V's two signs is too much for the float64 route.
-DELICATE = 1e-3
 # The cells of an even potential agree with their mirror images up to this rounding.
 EVEN = 1e-13
+# V goes as 1/r² at the centre if r²V falls by less than this factor when r is halved.
+INVERSE_SQUARE = 1.01
 
 
 def green_chain(basis: Basis, operator: Helmholtz) -> Chain:
@@ -44,31 +39,6 @@ def green_chain(basis: Basis, operator: Helmholtz) -> Chain:
     if operator.wall == DIRICHLET and operator.potential is not None:
         starts, widths = _without(NEGLECTED_WIDTH, starts, widths)
     return Chain(box_cells(view, starts, widths), operator.wall, right_end)
-
-
-def check_positive(chain: Chain) -> None:
-    """Refuse a negative mode or a zero mode of A, and warn of one that costs digits."""
-    if _lowered(chain, SOFT_MODE).positive:
-        return
-    if not _lowered(chain, -ZERO_MODE).positive and np.any(chain.cells.left_leak):
-        raise not_positive()
-    if not _lowered(chain, ZERO_MODE).positive:
-        raise ValueError(
-            "A has a zero mode, or one that rounding cannot tell from it, and so has no inverse. "
-            "Use a larger mass."
-        )
-    warn(
-        "A is so near to a zero mode that rounding errors may reach 1e-7 of the result. "
-        "For more digits, use a larger mass."
-    )
-
-
-def is_delicate(chain: Chain) -> bool:
-    """Whether A is positive only by a small margin of V's positive part over its negative part.
-
-    The end cells are left as they are: at the centre of a disc, large leaks cancel harmlessly.
-    """
-    return not _lowered(chain, np.pad(np.full(len(chain.counts) - 2, DELICATE), 1)).positive
 
 
 def is_even(chain: Chain) -> bool:
@@ -95,7 +65,7 @@ def _from_centre(view: View, starts: Floats, widths: Floats) -> tuple[Cells, flo
     starts, widths = _without(NEGLECTED_VOLUME ** (1 / (operator.dimension - 1)), starts, widths)
     r = starts[0] * np.array([1.0, 0.5])
     g, nearer = r**2 * operator.regular(view.position(r))
-    order = math.sqrt(operator.order**2 + (g if 0 < g < 1.01 * nearer else 0))
+    order = math.sqrt(operator.order**2 + (g if 0 < g < INVERSE_SQUARE * nearer else 0))
     return box_cells(view, starts, widths), (order + 0.5) / starts[0]
 
 
@@ -115,10 +85,3 @@ def _without(part: float, starts: Floats, widths: Floats) -> tuple[Floats, Float
     """The cells without that part of the first, which starts at 0."""
     gap = widths[0] * part
     return np.append(gap, starts[1:]), np.append(widths[0] - gap, widths[1:])
-
-
-def _lowered(chain: Chain, part: float | Floats) -> Chain:
-    """Each cell's leaks less that part of their size."""
-    kappa, l0, l1, *loads = chain.cells
-    cells = Cells(kappa, l0 - part * np.abs(l0), l1 - part * np.abs(l1), *loads)
-    return replace(chain, cells=cells)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+from pymodcone._bases.elements import gauss
 from pymodcone._model.operator import Helmholtz
 from pymodcone._support.types import Floats, Indices
 
@@ -23,10 +24,13 @@ MAX_PANELS = 1_500_000
 MAX_PIECES, MAX_ROUNDS = 16, 60
 
 EPS = np.finfo(float).eps
-_nodes, _weights = legendre.leggauss(NODES)
+# Positions nearer to the origin than this part of the length count as rounded like those at it.
+NEAR_ORIGIN = 1e-6
+# V is read at least this part of a panel away from its ends, at which it may have a step.
+LEAST_INSET = 1e-14
 #: The Gauss rule on [0, 1], and the matrix from values at its nodes to Legendre coefficients.
-T, WEIGHTS = (_nodes + 1) / 2, _weights / 2
-TO_SERIES = np.linalg.inv(legendre.legvander(_nodes, NODES - 1))
+T, WEIGHTS = gauss(NODES)
+TO_SERIES = np.linalg.inv(legendre.legvander(2 * T - 1, NODES - 1))
 
 
 @dataclass(frozen=True)
@@ -135,8 +139,8 @@ def _resolved(view: View, panels: Panels) -> np.ndarray:
     """Compare V with its polynomial at both ends, where a step could hide from the nodes."""
     starts, widths, _, V = panels
     x = np.maximum(np.abs(view.position(starts)), np.abs(view.position(starts + widths)))
-    blur, length = 8 * EPS * np.maximum(x, 1e-6 * view.length), np.maximum(x, view.length)
-    inset = np.clip(blur / widths, 1e-14, 0.25)[:, None]
+    blur, length = 8 * EPS * np.maximum(x, NEAR_ORIGIN * view.length), np.maximum(x, view.length)
+    inset = np.clip(blur / widths, LEAST_INSET, 0.25)[:, None]
     t = np.hstack([inset, 1 - inset])
     series = V @ TO_SERIES.T
     ends = view.values(starts[:, None] + widths[:, None] * t)

@@ -8,16 +8,11 @@ from functools import partial
 import numpy as np
 
 from pymodcone._bases.grid import Basis
-from pymodcone._kernels.box_chain import (
-    check_positive,
-    green_chain,
-    is_delicate,
-    is_even,
-    right_half,
-)
+from pymodcone._kernels.box_chain import green_chain, is_even, right_half
 from pymodcone._kernels.chain import Chain
 from pymodcone._kernels.green import green_matrix, green_seconds
-from pymodcone._kernels.problem import Problem
+from pymodcone._kernels.positivity import check_positive, is_delicate
+from pymodcone._kernels.problem import Problem, heat_depth
 from pymodcone._kernels.quarter import QuarterKernel
 from pymodcone._model.operator import DIRICHLET, NEUMANN, Helmholtz
 from pymodcone._support.types import Floats
@@ -145,10 +140,10 @@ def _depth(basis: Basis, operator: Helmholtz) -> int:
 
 
 def _heat_depth(basis: Basis, operator: Helmholtz, temperature: float) -> float:
-    """A bound on that depth: heat keeps every c above about e^(−βω/2), for the highest ω."""
+    """A bound on that depth, from the highest frequency that the boxes hold."""
     if not temperature:
         return math.inf
     middles = _middles(basis)
     V = max(0.0, float((operator.regular(middles) + operator.barrier(middles)).max()))
     highest = math.sqrt(12 / float(basis.widths.min()) ** 2 + V)
-    return 1.15 * highest / (temperature * math.log(4)) + 16
+    return heat_depth(highest / temperature)

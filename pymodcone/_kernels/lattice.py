@@ -11,7 +11,7 @@ from flint import fmpz
 
 from pymodcone._digits.fixed import Fixed
 from pymodcone._kernels.entries import Entries
-from pymodcone._kernels.problem import Nonzeros, Problem
+from pymodcone._kernels.problem import Nonzeros, Problem, heat_depth, smaller_side
 from pymodcone._kernels.uncoupled import count_uncoupled
 from pymodcone._support.types import Mask
 
@@ -23,8 +23,8 @@ Source = Callable[[int], Entries]
 ROUGH_BITS, FINE_BITS = 128, 4096
 # What each further mode of a channel through the boundary adds to −log₂ c, at a small mass.
 BITS_PER_MODE = 5
-# What a unit of βω adds to it, with some to spare. Beyond the second, a larger side is left out.
-HEAT_BITS, DEEPEST_HEAT = 1.15 / math.log(4), 1000
+# If the modes that only heat excites lie deeper than this, a larger side is left out.
+DEEPEST_HEAT = 1000
 SECONDS_PER_ENTRY = 3e-6
 
 
@@ -66,12 +66,12 @@ class Lattice:
         return whole
 
     def _depth(self, entries: Entries, temperature: float) -> int:
-        """Heat keeps every c above about exp(−βω/2); a larger side has modes that deep."""
+        """Heat bounds the depth, and a larger side has modes as deep as that bound."""
         vacuum = _vacuum_depth(entries, self.inside)
         if not temperature or self.power < 0:
             return vacuum
         log_omega = math.log(abs(entries.rough).sum(axis=1).max()) / float(2 * self.power)
-        heat = math.exp(min(log_omega - math.log(temperature), 30)) * HEAT_BITS + 16
+        heat = heat_depth(math.exp(min(log_omega - math.log(temperature), 30)))
         if 2 * self.inside.sum() != entries.size and heat < DEEPEST_HEAT:
             return math.ceil(heat)
         return math.ceil(min(heat, vacuum))
@@ -91,7 +91,7 @@ class Lattice:
 
 def _vacuum_depth(entries: Entries, inside: Mask) -> int:
     """A sparse matrix shares its modes among the sites of the boundary; a dense one may not."""
-    small = inside if 2 * inside.sum() <= len(inside) else ~inside
+    small = smaller_side(inside)
     modes = int(small.sum())
     if 2 * len(entries.values) > entries.size**2:
         return BITS_PER_MODE * modes

@@ -9,6 +9,7 @@ from numpy.polynomial import legendre
 from pymodcone._bases.boxes import Boxes
 from pymodcone._kernels.chain import Cells
 from pymodcone._kernels.cuts import TO_SERIES, WEIGHTS, Panels, T, View, cut, ranks
+from pymodcone._kernels.positivity import not_positive
 from pymodcone._support.types import Floats, Indices
 
 # Each iteration gains two orders of the series of cosh, which then reaches float64 accuracy.
@@ -80,11 +81,4 @@ def _join(left: Cells, right: Cells) -> Cells:
         left_load=left.left_load + to_left * load,
         right_load=right.right_load + to_right * load,
         own=left.own + right.own + load * load / total,
-    )
-
-
-def not_positive() -> ValueError:
-    return ValueError(
-        "A = −∇² + m² + V is not positive with this mass and potential, so the field is unstable "
-        "and has neither a vacuum nor a thermal state. Use a larger mass, or a shallower potential."
     )

@@ -1,10 +1,12 @@
 """What an engine is given: a matrix that is a power of A, and a mask."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
 from scipy import sparse
 
 from pymodcone._digits.fixed import Fixed
@@ -56,3 +58,13 @@ class Problem:
     def parts(self) -> "tuple[Problem, ...]":
         """The smallest independent problems."""
         return self.sectors or (self,)
+
+
+def smaller_side(inside: Mask) -> Mask:
+    """``inside`` itself, unless its complement is smaller."""
+    return inside if 2 * np.count_nonzero(inside) <= len(inside) else ~inside
+
+
+def heat_depth(beta_omega: float) -> float:
+    """Heat keeps every c above about e^(−βω/2), for the highest ω: its bits, with a reserve."""
+    return 1.15 * beta_omega / math.log(4) + 16

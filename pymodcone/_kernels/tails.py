@@ -7,7 +7,8 @@ from flint import arb
 
 from pymodcone._digits.fixed import ball, working_precision
 from pymodcone._kernels.cuts import EPS, T, View, cut
-from pymodcone._kernels.panels import joined, not_positive, solved
+from pymodcone._kernels.panels import joined, solved
+from pymodcone._kernels.positivity import not_positive
 from pymodcone._model.operator import Helmholtz
 from pymodcone._model.potential import not_finite
 from pymodcone._support.errors import AccuracyError
@@ -19,6 +20,8 @@ DISTANCES = 2.0 ** np.append(np.arange(-24, 24) / 4, np.arange(6, 61))
 # It is left where ∫√V passes one of these, if what lies beyond then changes the slope by less
 # than this part.
 REACHES, SETTLED = (22, 200, 2000, 20_000), 1e-14
+# A well must be wider than this part of its distance from the origin, for float64 to sample it.
+DISTINCT = 1e4 * EPS
 
 
 def end_slope(operator: Helmholtz, x: float, outward: int, length: float | None = None) -> float:
@@ -91,7 +94,7 @@ def _refuse_wells(view: View, starts: Floats, widths: Floats, highest: Floats) -
     deep = highest * widths**2 < -4 * math.pi**2
     w = 2 * math.pi / np.sqrt(-highest[deep])
     V = view.values(starts[deep, None] + w[:, None] * np.linspace(0, 1, 1001))
-    distinct = w > 1e4 * EPS * np.abs(starts[deep])
+    distinct = w > DISTINCT * np.abs(starts[deep])
     if (distinct & (V.max(axis=1) * w**2 < -(math.pi**2))).any():
         raise not_positive()
 

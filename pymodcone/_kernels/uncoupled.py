@@ -12,6 +12,7 @@ from flint import nmod_mat
 from scipy import sparse
 
 from pymodcone._kernels.entries import Entries
+from pymodcone._kernels.problem import smaller_side
 from pymodcone._support.types import Indices, Mask
 
 # A row of 16384 products of residues fits int64. A rank can drop by chance, hence a second prime.
@@ -22,7 +23,7 @@ MAX_WORK = 2e9
 
 def count_uncoupled(entries: Entries, inside: Mask, power: Fraction) -> int:
     """A lower bound, which is attained unless X_io is singular by accident or the work too long."""
-    small = inside if 2 * inside.sum() <= len(inside) else ~inside
+    small = smaller_side(inside)
     # Any function of K is a polynomial of degree below n. For the powers ±1/2 and ±1/4, X or its
     # inverse is one of degree 1 or 2.
     enough = int(1 / (2 * abs(power))) or entries.size - 1

@@ -9,8 +9,8 @@ from pymodcone._support.types import Floats
 
 # Probes across the default grid; then they double their distance, or halve it towards an end.
 NEAR_PROBES, DOUBLINGS = 400, 36
-# V falls without bound if each of this many last probes lowers it by about as much as the last.
-FALLING = 8
+# V falls without bound if each of so many last probes lowers it by this part of the fall before.
+FALLING, UNABATED = 8, 0.9
 # Rounding of x + L changes a periodic function by less than this part of its largest value.
 PERIODIC = 1e-9
 
@@ -30,7 +30,7 @@ def check(potential: Potential, window: tuple[float, float], space: tuple[float,
         if finite < len(x) and (values[finite] == -math.inf or math.isfinite(end)):
             raise not_finite(x[finite], values[finite])
         falls = -np.diff(values[:finite])[-FALLING:]
-        if len(falls) > 1 and falls[0] > 0 and (falls[1:] > 0.9 * falls[:-1]).all():
+        if len(falls) > 1 and falls[0] > 0 and (falls[1:] > UNABATED * falls[:-1]).all():
             raise unbounded_below(f"towards x={end:g}")
 
 

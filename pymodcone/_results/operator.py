@@ -28,6 +28,7 @@ from pymodcone._kernels import lattice
 from pymodcone._kernels.entries import Entries
 from pymodcone._kernels.problem import Problem
 from pymodcone._model.catalogue import OPERATOR
+from pymodcone._model.physics import read_temperature
 from pymodcone._results.compute import MAX_RESULT_BYTES
 from pymodcone._results.layout import label
 from pymodcone._results.sites import read_sites
@@ -85,7 +86,7 @@ def solve_operator(
         raise ValueError(f"power={exponent:g} is not supported. Use ±1/4, ±1/2, ±1 or ±2.")
     if not isinstance(matrices, bool | np.bool_):
         raise TypeError("matrices must be True or False.")
-    axis = inputs.axis("temperature", temperature, inputs.non_negative)
+    axis = inputs.axis("temperature", temperature, read_temperature)
     engine = choice.read_backend(backend), choice.read_precision(precision)
     source = _source(matrix, choice.MAX_SIZE if matrices else MAX_SIZE_FOR_ENERGIES)
     mask = read_sites(inside, source(lattice.ROUGH_BITS).size)

@@ -19,6 +19,8 @@ Function: TypeAlias = Callable[[Floats, Floats], Floats]
 
 # The survey's grid shows about twice the detail of the finest mesh.
 SURVEY_RADII, SURVEY_ANGLES = 192, 512
+# The ρ at which a function that ends on the boundary is read for its limit from inside.
+JUST_INSIDE = 1 - 1e-12
 
 
 class Moments(NamedTuple):
@@ -106,7 +108,7 @@ def moments(
 def on_boundary(outline: Outline, function: Function) -> float:
     """∮f² ds just inside the boundary."""
     R, q = outline.sample(4 * SURVEY_ANGLES)
-    f = function(*outline.points(np.array([1 - 1e-12]), len(R)))[0]
+    f = function(*outline.points(np.array([JUST_INSIDE]), len(R)))[0]
     return float(2 * math.pi * outline.geometry.scale * np.mean(f**2 * R * np.hypot(1, q)))
 
 

@@ -18,8 +18,8 @@ from pymodcone._support import inputs
 
 # A test function is sought within this many σ of its centre, and then up to 2^DOUBLINGS as far.
 REACH, DOUBLINGS = 6.0, 3
-# It has died out if it has less than this share of ‖h‖² in the last tenth of that range.
-DIED_OUT = 1e-12
+# It has died out if it has less than this share of ‖h‖² beyond that part of the range.
+DIED_OUT, BEFORE_THE_END = 1e-12, 0.9
 # The survey looks at the outermost centre in each of so many directions, and as many others.
 DIRECTIONS = 8
 # The default tolerance is the power of ten next below this part of the values' size.
@@ -119,7 +119,7 @@ def _smeared(
     found: Survey | None = None
     for _ in range(DOUBLINGS + 1):
         found = survey(outline, some, extent)
-        if found and found.demand.reach(-math.log(DIED_OUT)) < 0.9 * extent:
+        if found and found.demand.reach(-math.log(DIED_OUT)) < BEFORE_THE_END * extent:
             break
         extent *= 2
     else:

@@ -10,11 +10,12 @@ from pymodcone._bases.plane.angles import Outline, Waves
 from pymodcone._bases.plane.rings import Rings
 from pymodcone._continuum.plane.functions import Function, moments
 from pymodcone._engines.embedded import blocks, cauchy
+from pymodcone._engines.embedded.cauchy import JITTER
 from pymodcone._kernels.plane import assemble, radial_integrals
 from pymodcone._support.types import Floats
 
-# The size of the jitter, and how many times the change that it causes counts as the error.
-JITTER, JITTER_SAFETY = 1e-14, 10.0
+# So many times the change under jitter counts as the error.
+JITTER_SAFETY = 10.0
 # A sector is not solved if no function has more than this part of its ‖f‖² there.
 EMPTY = 1e-24
 

@@ -27,6 +27,8 @@ STEPS_PER_RESCALE = 6
 FADED = 1e-50
 # The exponent of a row of zeros: below any other, with room for sums.
 NO_EXPONENT = -(2**30)
+# Some hundred rounding errors. Jitter of mere rounding size can understate the error 30-fold.
+JITTER = 1e-14
 
 
 class Wide(NamedTuple):

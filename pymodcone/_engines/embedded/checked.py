@@ -13,15 +13,13 @@ import numpy as np
 from scipy import sparse
 
 from pymodcone._engines.embedded import cauchy, chains, local
-from pymodcone._engines.embedded.cauchy import Coupling
+from pymodcone._engines.embedded.cauchy import JITTER, Coupling
 from pymodcone._engines.solution import ACCURACY, Solution
 from pymodcone._kernels.chain import Cells, Chain
 from pymodcone._kernels.problem import Problem
 from pymodcone._support.errors import AccuracyError
 
-# Some hundred rounding errors. Jitter of mere rounding size can understate the error 30-fold.
-JITTER = 1e-14
-# One sample can be small by chance.
+# One sample of jitter can be small by chance.
 SAMPLES = 2
 # The change under jitter is from 5 to 1000 times the error. Below the first of these it vouches
 # for the result. Up to the second, a whole run with other rounding errors must confirm it.

@@ -6,8 +6,7 @@ are accurate on the span of its small modes, so those can be found again on thei
 
 import numpy as np
 
-from pymodcone._engines.embedded.modes import Root
-from pymodcone._engines.solution import beyond_float64
+from pymodcone._engines.embedded.modes import Root, eigh
 from pymodcone._support.types import Floats
 
 # Up to this condition number, one decomposition will do.
@@ -19,10 +18,7 @@ MAX_ROUNDS = 40
 
 
 def graded_root(block: Floats) -> Root:
-    values, vectors = _eigh(block, MAX_ROUNDS)
-    if not values.min() > 0:
-        raise beyond_float64("a block of A^(-1/2) is not positive")
-    return Root(values, vectors)
+    return Root.checked(*_by_scales(block, MAX_ROUNDS))
 
 
 def overlap_floor(root: Root, u: Floats) -> Floats:
@@ -34,16 +30,15 @@ def overlap_floor(root: Root, u: Floats) -> Floats:
     return np.outer(shares, np.linalg.norm(u, axis=0))
 
 
-def _eigh(block: Floats, rounds: int) -> tuple[Floats, Floats]:
-    # LAPACK is more accurate on a graded matrix if it starts from the large end.
-    values, Y = np.linalg.eigh(block, "L" if block[0, 0] >= block[-1, -1] else "U")
+def _by_scales(block: Floats, rounds: int) -> tuple[Floats, Floats]:
+    values, Y = eigh(block)
     if values[0] * WELL_CONDITIONED > values[-1] or not rounds or values[-1] <= 0:
         return values, Y
     low, high = np.searchsorted(values, values[-1] * SMALL * np.array([1, 100]))
     k = low + int(np.argmin(values[low - 1 : high] / values[low : high + 1]))
     small, large = Y[:, :k], Y[:, k:]
     images = block @ small
-    values[:k], turn = _eigh(small.T @ images, rounds - 1)
+    values[:k], turn = _by_scales(small.T @ images, rounds - 1)
     small = small @ turn
     # First-order perturbation theory removes what is left between the two groups.
     angles = (large.T @ images @ turn) / np.subtract.outer(values[k:], values[:k])

@@ -21,15 +21,22 @@ class Root(NamedTuple):
 
     @classmethod
     def of(cls, block: Floats) -> "Root":
-        # LAPACK is more accurate on a graded matrix if it starts from the large end.
-        values, vectors = np.linalg.eigh(block, "L" if block[0, 0] >= block[-1, -1] else "U")
-        if not values[0] > 0:
+        return cls.checked(*eigh(block))
+
+    @classmethod
+    def checked(cls, values: Floats, vectors: Floats) -> "Root":
+        if not values.min() > 0:
             raise beyond_float64("a block of A^(-1/2) is not positive")
         return cls(values, vectors)
 
     def whiten(self, columns: Floats) -> Floats:
         """F⁻¹·columns."""
         return (self.vectors.T @ columns) / np.sqrt(self.values)[:, None]
+
+
+def eigh(block: Floats) -> tuple[Floats, Floats]:
+    """LAPACK is more accurate on a graded matrix if it starts from the large end."""
+    return np.linalg.eigh(block, "L" if block[0, 0] >= block[-1, -1] else "U")
 
 
 def modular_blocks(

@@ -11,7 +11,7 @@ import numpy as np
 
 from pymodcone._engines.embedded.modes import Root
 from pymodcone._engines.solution import FLOAT64_BITS
-from pymodcone._kernels.problem import Problem
+from pymodcone._kernels.problem import Problem, smaller_side
 from pymodcone._support.report import progress
 from pymodcone._support.types import Floats, Mask
 
@@ -44,7 +44,7 @@ def solve(problem: Problem, shaken: Problem) -> Energies:
     """``shaken`` is the problem with its entries moved by their errors."""
     assert problem.rough is not None
     if not problem.temperature and not problem.rough[problem.inside][:, ~problem.inside].nnz:
-        empty = np.full(min(problem.inside.sum(), (~problem.inside).sum()), np.inf)
+        empty = np.full(smaller_side(problem.inside).sum(), np.inf)
         return Energies(empty, empty)
     t, other = (
         np.sort(np.concatenate([_nudged(part, nudge) for part in each.parts]))
@@ -68,8 +68,8 @@ def excitations(omega: Floats, vectors: Floats, region: Mask, temperature: float
     Write X = WWᵀ and X⁻¹ = ZZᵀ, and Wᵢᵀ = QR for the region's rows. Since WᵢZᵢᵀ = 1,
     R P_ii Rᵀ − 1 = TᵀT + R (P − X⁻¹)_ii Rᵀ with T = (1 − QQᵀ) Zᵢᵀ Rᵀ and P − X⁻¹ = 2ω/sinh βω.
     """
-    if not temperature and 2 * region.sum() > len(region):
-        region = ~region
+    if not temperature:
+        region = smaller_side(region)
     omega, rows = omega[:, None], vectors[region].T
     gap = omega / temperature if temperature else np.full_like(omega, np.inf)
     root = np.sqrt(omega * np.tanh(gap / 2))
