@@ -19,7 +19,7 @@ from pymodcone._analysis.profiles import profile_of
 from pymodcone._bases.boxes import Boxes
 from pymodcone._bases.grid import Basis
 from pymodcone._engines import choice
-from pymodcone._kernels.discretize import discretize
+from pymodcone._kernels.boxes.discretize import discretize
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import Physics
 from pymodcone._results.setup import Setup

@@ -8,8 +8,8 @@ import pytest
 from flint import fmpq, fmpq_mat
 from helpers import assert_close
 
-from pymodcone._engines.embedded import chains
-from pymodcone._engines.embedded.resolvent import square_root
+from pymodcone._engines.embedded.float64 import chains
+from pymodcone._engines.embedded.float64.resolvent import square_root
 from pymodcone._kernels.chain import Cells, Chain
 
 

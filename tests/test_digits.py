@@ -14,7 +14,7 @@ from pymodcone._digits import carries, eigen, products, residues
 from pymodcone._digits.fixed import Fixed, objects
 from pymodcone._digits.limbs import Limbs
 from pymodcone._digits.solves import Sparse
-from pymodcone._engines.embedded import elimination, pivots
+from pymodcone._engines.embedded.many_digits import elimination, pivots
 from pymodcone._engines.solution import TooFewBits
 
 METHODS = [products.product, products.by_convolution, products.by_flint, residues.product]

@@ -6,8 +6,9 @@ from helpers import REFERENCE, assert_close, assert_same_solution, coarse, solve
 
 import pymodcone
 from pymodcone import Ball, HalfLine, Interval, Intervals, Wedge
-from pymodcone._engines.embedded import modes, trapped
-from pymodcone._engines.embedded.cauchy import Wide, eliminate
+from pymodcone._engines.embedded import modes
+from pymodcone._engines.embedded.float64 import trapped
+from pymodcone._engines.embedded.float64.cauchy import Wide, eliminate
 from pymodcone._engines.embedded.graded import Factors, graded_svd
 
 LINES = [
@@ -198,7 +199,7 @@ def test_any_precision_that_is_accepted_gives_the_right_result():
 
 def test_a_poor_first_guess_of_the_bits_is_corrected(monkeypatch):
     expected = solved("wedge", 20, n=32)
-    monkeypatch.setattr("pymodcone._kernels.discretize._depth", lambda basis, operator: 0)
+    monkeypatch.setattr("pymodcone._kernels.boxes.discretize._depth", lambda basis, operator: 0)
     with coarse():
         assert_same_solution(pymodcone.solve("wedge", 20, n=32), expected)
 

@@ -10,8 +10,8 @@ from helpers import assert_close
 
 from pymodcone import Ball, Cap, Circle, HalfLine, Interval, Intervals, Potential, Wedge
 from pymodcone._bases.grid import box_basis
-from pymodcone._engines.embedded.resolvent import square_root
-from pymodcone._kernels.antiderivative import antiderivative
+from pymodcone._engines.embedded.float64.resolvent import square_root
+from pymodcone._kernels.boxes.antiderivative import antiderivative
 from pymodcone._model.physics import Physics
 from pymodcone._results.setup import Setup
 

@@ -13,9 +13,9 @@ from scipy import sparse
 
 import pymodcone
 from pymodcone import entanglement_entropy, solve_operator
-from pymodcone._engines.embedded import checked
-from pymodcone._kernels.entries import Entries
-from pymodcone._kernels.uncoupled import count_uncoupled
+from pymodcone._engines.embedded.float64 import checked
+from pymodcone._kernels.lattice.entries import Entries
+from pymodcone._kernels.lattice.uncoupled import count_uncoupled
 
 
 def region(case):

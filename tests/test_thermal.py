@@ -12,7 +12,7 @@ from helpers import assert_close
 import pymodcone
 from pymodcone._digits.fixed import Fixed, objects
 from pymodcone._engines import choice
-from pymodcone._engines.embedded import elimination, thermal
+from pymodcone._engines.embedded.many_digits import elimination, thermal
 from pymodcone._engines.solution import TooFewBits
 from pymodcone._kernels.chain import Cells, Chain
 from pymodcone._kernels.problem import Problem

@@ -19,10 +19,10 @@ from pymodcone._continuum.refine import MESHES, Step, converge
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.survey import LEVELS
 from pymodcone._continuum.table import tabulate
-from pymodcone._engines.embedded.eigen import graded_root
 from pymodcone._engines.embedded.engine import blas_threads
-from pymodcone._engines.embedded.resolvent import square_root
-from pymodcone._engines.embedded.spectrum import NOISE, energies, excitations
+from pymodcone._engines.embedded.float64.eigen import graded_root
+from pymodcone._engines.embedded.float64.resolvent import square_root
+from pymodcone._engines.embedded.float64.spectrum import NOISE, energies, excitations
 from pymodcone._model.catalogue import takes_geometry
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import Family

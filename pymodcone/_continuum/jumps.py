@@ -12,9 +12,9 @@ import numpy as np
 from pymodcone._bases.elements import Pieces
 from pymodcone._bases.mesh import Mesh
 from pymodcone._continuum.forms import Form
-from pymodcone._engines.embedded import cauchy, chains
+from pymodcone._engines.embedded.float64 import cauchy, chains
 from pymodcone._kernels.chain import Chain
-from pymodcone._kernels.spectral import element_cells
+from pymodcone._kernels.elements import element_cells
 from pymodcone._support.types import Floats
 
 

@@ -11,8 +11,9 @@ from pymodcone._bases.mesh import Mesh
 from pymodcone._continuum.forms import Form
 from pymodcone._continuum.refine import Step
 from pymodcone._engines import choice
-from pymodcone._engines.embedded import cauchy, chains, elimination
 from pymodcone._engines.embedded.engine import blas_threads
+from pymodcone._engines.embedded.float64 import cauchy, chains
+from pymodcone._engines.embedded.many_digits import elimination
 from pymodcone._engines.solution import IllConditioned, Solution
 from pymodcone._kernels.chain import Chain
 from pymodcone._kernels.problem import Problem

@@ -9,8 +9,8 @@ import numpy as np
 from pymodcone._bases.elements import Functions
 from pymodcone._bases.mesh import Mesh
 from pymodcone._kernels.chain import Chain
+from pymodcone._kernels.elements import element_cells
 from pymodcone._kernels.positivity import check_positive, not_positive
-from pymodcone._kernels.spectral import element_cells
 from pymodcone._kernels.tails import end_slope
 from pymodcone._model.operator import DIRICHLET, NEUMANN, Helmholtz
 from pymodcone._model.physics import Physics

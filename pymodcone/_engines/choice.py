@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from pymodcone._engines import reference
 from pymodcone._engines.embedded import engine as embedded
-from pymodcone._engines.embedded.checked import Unsettled
+from pymodcone._engines.embedded.float64.checked import Unsettled
 from pymodcone._engines.julia import engine as julia
 from pymodcone._engines.solution import FLOAT64_BITS, MARGIN_BITS, Solution, TooFewBits
 from pymodcone._kernels.problem import Problem

@@ -15,8 +15,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymodcone._engines import choice
-from pymodcone._engines.embedded import spectrum
-from pymodcone._engines.embedded.spectrum import Energies
+from pymodcone._engines.embedded.float64 import spectrum
+from pymodcone._engines.embedded.float64.spectrum import Energies
 from pymodcone._engines.solution import (
     ACCURACY,
     FLOAT64_BITS,
@@ -24,8 +24,8 @@ from pymodcone._engines.solution import (
     IllConditioned,
     Solution,
 )
-from pymodcone._kernels import lattice
-from pymodcone._kernels.entries import Entries
+from pymodcone._kernels.lattice.entries import Entries
+from pymodcone._kernels.lattice.operator import ROUGH_BITS, Lattice, Source
 from pymodcone._kernels.problem import Problem
 from pymodcone._model.catalogue import OPERATOR
 from pymodcone._model.physics import read_temperature
@@ -89,8 +89,8 @@ def solve_operator(
     axis = inputs.axis("temperature", temperature, read_temperature)
     engine = choice.read_backend(backend), choice.read_precision(precision)
     source = _source(matrix, choice.MAX_SIZE if matrices else MAX_SIZE_FOR_ENERGIES)
-    mask = read_sites(inside, source(lattice.ROUGH_BITS).size)
-    operator = lattice.Lattice(source, mask, Fraction(exponent), fixed=not callable(matrix))
+    mask = read_sites(inside, source(ROUGH_BITS).size)
+    operator = Lattice(source, mask, Fraction(exponent), fixed=not callable(matrix))
     jobs = [_Job(operator, value, *engine) for value in axis.values]
 
     n = len(mask)
@@ -112,7 +112,7 @@ def solve_operator(
     return result.assign_coords(least_energy=(result.energy.dims, least.reshape(*axis.shape, -1)))
 
 
-def _source(matrix: Any, max_size: int) -> lattice.Source:
+def _source(matrix: Any, max_size: int) -> Source:
     """The entries as a function of the precision."""
     if not callable(matrix):
         entries = Entries.read(matrix, max_size)
@@ -130,7 +130,7 @@ def _source(matrix: Any, max_size: int) -> lattice.Source:
 class _Job:
     """One state of a user's operator, and how it is to be solved."""
 
-    operator: lattice.Lattice
+    operator: Lattice
     temperature: float
     backend: str
     precision: int | None

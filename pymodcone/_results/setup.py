@@ -10,7 +10,7 @@ import numpy as np
 from pymodcone._bases.grid import GRIDS, Basis, box_basis
 from pymodcone._engines import choice
 from pymodcone._engines.solution import Solution
-from pymodcone._kernels.discretize import DISCRETIZATIONS, discretize
+from pymodcone._kernels.boxes.discretize import DISCRETIZATIONS, discretize
 from pymodcone._kernels.problem import Problem
 from pymodcone._model.catalogue import as_geometry, to_attributes
 from pymodcone._model.geometry import Geometry

@@ -9,8 +9,8 @@ import numpy as np
 from pymodcone._bases.plane.angles import Outline, Waves
 from pymodcone._bases.plane.rings import Rings
 from pymodcone._continuum.plane.functions import Function, moments
-from pymodcone._engines.embedded import blocks, cauchy
-from pymodcone._engines.embedded.cauchy import JITTER
+from pymodcone._engines.embedded.float64 import blocks, cauchy
+from pymodcone._engines.embedded.float64.cauchy import JITTER
 from pymodcone._kernels.plane import assemble, radial_integrals
 from pymodcone._support.types import Floats
 

@@ -8,7 +8,8 @@ from contextlib import contextmanager
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from pymodcone._engines.embedded import checked, elimination
+from pymodcone._engines.embedded.float64 import checked
+from pymodcone._engines.embedded.many_digits import elimination
 from pymodcone._engines.solution import FLOAT64_BITS, Solution, from_parts
 from pymodcone._kernels.problem import Problem
 

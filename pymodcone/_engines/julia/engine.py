@@ -8,7 +8,7 @@ import numpy as np
 
 from pymodcone._digits.fixed import Fixed, bit_length
 from pymodcone._digits.limbs import Limbs
-from pymodcone._engines.embedded import thermal
+from pymodcone._engines.embedded.many_digits import thermal
 from pymodcone._engines.julia import bridge, mark
 from pymodcone._engines.solution import MARGIN_BITS, Solution, TooFewBits, from_parts
 from pymodcone._kernels.problem import Problem

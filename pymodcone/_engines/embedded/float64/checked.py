@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pymodcone._engines.embedded import cauchy, chains, local
-from pymodcone._engines.embedded.cauchy import JITTER, Coupling
+from pymodcone._engines.embedded.float64 import cauchy, chains, local
+from pymodcone._engines.embedded.float64.cauchy import JITTER, Coupling
 from pymodcone._engines.solution import ACCURACY, Solution
 from pymodcone._kernels.chain import Cells, Chain
 from pymodcone._kernels.problem import Problem

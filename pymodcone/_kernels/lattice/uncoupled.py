@@ -11,7 +11,7 @@ import numpy as np
 from flint import nmod_mat
 from scipy import sparse
 
-from pymodcone._kernels.entries import Entries
+from pymodcone._kernels.lattice.entries import Entries
 from pymodcone._kernels.problem import smaller_side
 from pymodcone._support.types import Indices, Mask
 

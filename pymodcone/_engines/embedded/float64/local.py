@@ -7,7 +7,7 @@ A_io has one row for each site of the region that has a neighbour outside.
 import numpy as np
 from scipy import sparse
 
-from pymodcone._engines.embedded.cauchy import Coupling
+from pymodcone._engines.embedded.float64.cauchy import Coupling
 from pymodcone._engines.embedded.modes import Root
 from pymodcone._support.types import Floats, Mask
 

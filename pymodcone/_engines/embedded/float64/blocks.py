@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymodcone._engines.embedded.cauchy import Coupling, Wide
-from pymodcone._engines.embedded.eigen import graded_root
-from pymodcone._engines.embedded.resolvent import NEGLIGIBLE, quadrature
+from pymodcone._engines.embedded.float64.cauchy import Coupling, Wide
+from pymodcone._engines.embedded.float64.eigen import graded_root
+from pymodcone._engines.embedded.float64.resolvent import NEGLIGIBLE, quadrature
 from pymodcone._kernels.blocks import Block
 from pymodcone._support.types import Floats
 

@@ -11,8 +11,8 @@ from flint import fmpz
 from scipy import linalg, sparse
 
 from pymodcone._digits.fixed import Fixed, objects
+from pymodcone._kernels.lattice.tables import MAX_LOG2, Table, read_table
 from pymodcone._kernels.problem import Nonzeros
-from pymodcone._kernels.tables import MAX_LOG2, Table, read_table
 from pymodcone._support.types import Floats, Indices, Objects
 
 # Inexact entries may differ from their mirror images by this many bits of rounding.

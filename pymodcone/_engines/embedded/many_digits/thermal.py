@@ -22,10 +22,10 @@ from scipy import linalg
 from pymodcone._digits.fixed import Fixed, ball
 from pymodcone._digits.limbs import Limbs
 from pymodcone._engines.embedded.graded import Factors, graded_svd
+from pymodcone._engines.embedded.many_digits.pivots import eliminate
+from pymodcone._engines.embedded.many_digits.powers import Spectrum
+from pymodcone._engines.embedded.many_digits.scales import even_scales, rescaled
 from pymodcone._engines.embedded.modes import MAX_RESIDUAL, PROBES
-from pymodcone._engines.embedded.pivots import eliminate
-from pymodcone._engines.embedded.powers import Spectrum
-from pymodcone._engines.embedded.scales import even_scales, rescaled
 from pymodcone._engines.solution import (
     MARGIN_BITS,
     Solution,

@@ -9,11 +9,11 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from pymodcone._engines.embedded.cauchy import Coupling, Wide
-from pymodcone._engines.embedded.eigen import graded_root, overlap_floor
+from pymodcone._engines.embedded.float64.cauchy import Coupling, Wide
+from pymodcone._engines.embedded.float64.eigen import graded_root, overlap_floor
+from pymodcone._engines.embedded.float64.resolvent import square_root
+from pymodcone._engines.embedded.float64.trapped import Side, boundary_overlaps
 from pymodcone._engines.embedded.modes import Root
-from pymodcone._engines.embedded.resolvent import square_root
-from pymodcone._engines.embedded.trapped import Side, boundary_overlaps
 from pymodcone._kernels.chain import Chain
 from pymodcone._support.types import Floats, Indices, Mask
 

@@ -13,7 +13,7 @@ from flint import arb
 from pymodcone._bases.grid import Basis
 from pymodcone._digits.fixed import Fixed, series_terms, working_precision
 from pymodcone._digits.limbs import CHUNK, Limbs
-from pymodcone._kernels.antiderivative import CLUSTER_SIZE, GUARD_BITS, antiderivative
+from pymodcone._kernels.boxes.antiderivative import CLUSTER_SIZE, GUARD_BITS, antiderivative
 from pymodcone._support.types import Indices, Objects
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from flint import fmpz
 
 from pymodcone._digits.fixed import Fixed
-from pymodcone._kernels.entries import Entries
+from pymodcone._kernels.lattice.entries import Entries
+from pymodcone._kernels.lattice.uncoupled import count_uncoupled
 from pymodcone._kernels.problem import Nonzeros, Problem, heat_depth, smaller_side
-from pymodcone._kernels.uncoupled import count_uncoupled
 from pymodcone._support.types import Mask
 
 # The entries as a function of the bits that are wanted.

@@ -8,12 +8,12 @@ import numpy as np
 
 from pymodcone._digits.limbs import Limbs
 from pymodcone._digits.products import product
-from pymodcone._engines.embedded import sparse_root, thermal
 from pymodcone._engines.embedded.graded import Factors
+from pymodcone._engines.embedded.many_digits import sparse_root, thermal
+from pymodcone._engines.embedded.many_digits.pivots import MAX_PIVOTS, TRUSTED_BITS, eliminate
+from pymodcone._engines.embedded.many_digits.powers import Spectrum
+from pymodcone._engines.embedded.many_digits.scales import even_scales, rescaled
 from pymodcone._engines.embedded.modes import Root, modular_blocks
-from pymodcone._engines.embedded.pivots import MAX_PIVOTS, TRUSTED_BITS, eliminate
-from pymodcone._engines.embedded.powers import Spectrum
-from pymodcone._engines.embedded.scales import even_scales, rescaled
 from pymodcone._engines.solution import Solution
 from pymodcone._kernels.problem import Problem
 from pymodcone._support.report import progress

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymodcone._engines.embedded.cauchy import Wide
-from pymodcone._engines.embedded.eigen import overlap_floor
+from pymodcone._engines.embedded.float64.cauchy import Wide
+from pymodcone._engines.embedded.float64.eigen import overlap_floor
 from pymodcone._engines.embedded.modes import Root
 from pymodcone._engines.solution import beyond_float64
 from pymodcone._kernels.chain import Chain

@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from pymodcone._bases.grid import Basis
-from pymodcone._kernels.box_chain import green_chain, is_even, right_half
+from pymodcone._kernels.boxes.chain import green_chain, is_even, right_half
+from pymodcone._kernels.boxes.green import green_matrix, green_seconds
+from pymodcone._kernels.boxes.quarter import QuarterKernel
 from pymodcone._kernels.chain import Chain
-from pymodcone._kernels.green import green_matrix, green_seconds
 from pymodcone._kernels.positivity import check_positive, is_delicate
 from pymodcone._kernels.problem import Problem, heat_depth
-from pymodcone._kernels.quarter import QuarterKernel
 from pymodcone._model.operator import DIRICHLET, NEUMANN, Helmholtz
 from pymodcone._support.types import Floats
 

@@ -1,0 +1,1 @@
+"""The routes for local operators, which need no more than float64."""

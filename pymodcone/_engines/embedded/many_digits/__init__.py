@@ -1,0 +1,1 @@
+"""The routes for any operator and any state, in fixed point."""

@@ -1,0 +1,1 @@
+"""Powers of A in the paper's basis of boxes."""

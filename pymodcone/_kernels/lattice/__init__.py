@@ -1,0 +1,1 @@
+"""A user's own matrix, read with the precision that it has."""
