@@ -3,9 +3,10 @@
 If M₋ is multiplication by π(1 − x²) + δw(x), plus a kernel −c(x) log|x − y| + (less singular), then
 a Gaussian of width σ has
 
-    ⟨h, M₋h⟩ − ⟨h, π(1 − x²)h⟩ = δw − 2√π c σ log σ + bσ + O(σ² log σ).
+    ⟨h, M₋h⟩ − ⟨h, π(1 − x²)h⟩ = δw − 2√π c σ log σ + bσ + higher terms.
 
-This fits δw and c, prints Markdown tables, and writes two figures and their data.
+This fits δw and c, and the power of the kernel's cusp on the line y = −x. It prints Markdown
+tables, and writes two figures and their data.
 """
 
 import argparse
@@ -18,14 +19,17 @@ import numpy as np
 import xarray as xr
 from matplotlib import colors
 from matplotlib.figure import Figure
+from scipy import optimize
 
 import pymodcone
 
 SIGMAS = np.geomspace(0.014, 0.06, 14)
 NARROW = (0.008, 0.004, 0.002)
 TOLERANCE = 1e-10
-#: The terms σ^power·log^k σ of the fit, in order. δw and c are the first two.
-TERMS = [(0, 0), *((power, k) for power in range(1, 6) for k in (1, 0))]
+#: The terms σ^power·log^k σ that the diagonal gives, in order. δw and c go with the first two.
+DIAGONAL = [(0.0, 0), (1, 1), (1, 0), (2, 0), (3, 1), (3, 0), (4, 0), (5, 1), (5, 0)]
+#: With those of a cusp |x + y|^(1/2), which the interval has at μ=0, and the ball at every radius.
+WITH_CUSP = sorted([*DIAGONAL[:7], (1.5, 0), (2.5, 0), (3.5, 0)], key=lambda term: term[0])
 #: Geometry, ℓ, masses and centres.
 STUDIES: list[tuple[str, int, list[float], list[float]]] = [
     ("interval", 0, [0.5, 1, 2, 4], [0, 0.3, 0.5]),
@@ -36,17 +40,24 @@ MAP_SIGMA, MAP_MU = 0.025, np.linspace(-1, 1, 101)
 
 
 class Fit(NamedTuple):
-    """The coefficients of ``TERMS``, and their errors."""
+    """The coefficients of some terms, and the errors of the first two."""
 
+    terms: list[tuple[float, int]]
     values: Any
     errors: Any
 
     def __call__(self, sigma: Any) -> Any:
-        return terms(sigma)[:, : len(self.values)] @ self.values
+        return columns(self.terms, sigma) @ self.values
 
 
-def terms(sigma: Any) -> Any:
-    return np.transpose([sigma**power * np.log(sigma) ** k for power, k in TERMS])
+def columns(terms: list[tuple[float, int]], sigma: Any) -> Any:
+    return np.transpose([sigma**power * np.log(sigma) ** k for power, k in terms])
+
+
+def least_squares(terms: list[tuple[float, int]]) -> Any:
+    """The matrix that takes values at ``SIGMAS`` to coefficients."""
+    scale = np.abs(columns(terms, SIGMAS)).max(axis=0)
+    return np.linalg.pinv(columns(terms, SIGMAS) / scale).T / scale
 
 
 def shell(r: Any, mu: float, sigma: float) -> Any:
@@ -66,17 +77,25 @@ def excess(geometry: str, mass: Any, mu: Any, sigma: Any, **options: Any) -> xr.
 
 
 def fit(data: xr.Dataset) -> Fit:
-    """The error is the data's, carried through, plus the change when two terms are left out."""
-    sigma, value, error = (data[name].values for name in ("sigma", "value", "error"))
-    full, shorter = (np.linalg.pinv(terms(sigma)[:, :k] / scale(k)).T / scale(k) for k in (9, 7))
-    values = value @ full
-    errors = error @ np.abs(full)
-    errors[:7] += np.abs(values[:7] - value @ shorter)
-    return Fit(values, errors)
+    """The error is the data's, carried through, plus the change when a term or two is left out."""
+    terms = WITH_CUSP if data.geometry == "ball" or data["mu"] == 0 else DIAGONAL
+    full, *shorter = (
+        data["value"].values @ least_squares(terms[: len(terms) - k]) for k in range(3)
+    )
+    change = np.max([np.abs(other[:2] - full[:2]) for other in shorter], axis=0)
+    return Fit(terms, full, change + (data["error"].values @ np.abs(least_squares(terms)))[:2])
 
 
-def scale(count: int) -> Any:
-    return np.abs(terms(SIGMAS)[:, :count]).max(axis=0)
+def cusp_power(opposite: Any, count: int) -> float:
+    """The p for which a cusp |x + y|^p best fits ⟨h_μ, M₋h_−μ⟩, with so many terms."""
+
+    def misfit(p: float) -> float:
+        terms = [(power, 0) for power in (1, 1 + p, 2 + p, 3, 3 + p, 4 + p, 5)[:count]]
+        return float(
+            np.linalg.norm(columns(terms, SIGMAS) @ (opposite @ least_squares(terms)) - opposite)
+        )
+
+    return float(optimize.minimize_scalar(misfit, bounds=(0.1, 0.9)).x)
 
 
 def series(results: list[xr.Dataset]) -> Iterator[tuple[str, xr.Dataset]]:
@@ -90,7 +109,7 @@ def series(results: list[xr.Dataset]) -> Iterator[tuple[str, xr.Dataset]]:
 def print_fits(results: list[xr.Dataset]) -> None:
     print("| region | m | μ | δw | c | m(1 − μ²) |\n" + "| --- " * 6 + "|")
     for name, data in series(results):
-        (shift, slope, *_), (shift_error, slope_error, *_) = fit(data)
+        _, (shift, slope, *_), (shift_error, slope_error) = fit(data)
         m, mu, unit = float(data["mass"]), float(data["mu"]), -2 * np.sqrt(np.pi)
         c = f"{slope / unit:.5f} ± {slope_error / -unit:.0e}"
         shifted = f"{shift:.0e} ± {shift_error:.0e}"
@@ -163,6 +182,11 @@ def main() -> None:
         for geometry, ell, masses, mu in STUDIES
     ]
     print_fits(results)
+    for mass in (1, 2):
+        # The ball at ℓ=0 has the odd functions of the interval.
+        whole, odd = (result["value"].sel(mass=mass, mu=0.5).values for result in results[:2])
+        powers = ", ".join(f"{cusp_power(whole - odd, count):.4f}" for count in (5, 6, 7))
+        print(f"\nThe power of the cusp at m={mass}, with 5, 6 and 7 terms: {powers}")
     narrow = None
     if options.narrow:
         found = [kept(f"narrow_{sigma}", "interval", 1, 0, sigma) for sigma in NARROW]

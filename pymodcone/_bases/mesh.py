@@ -25,6 +25,8 @@ MOST_DEGREE = 56
 MOST_PHASE = 28.0
 # Each round of splitting follows the wave number more closely.
 SPLITS = 3
+# A break that agrees this well with an edge differs from it by rounding alone.
+SAME_POINT = 1e-13
 # Fitted on exactly known cases; a wave at full strength would need about 0.5.
 MARGIN = 0.2
 # Where a cell is sampled.
@@ -125,7 +127,9 @@ def _cells(
 ) -> tuple[Floats, Floats, Indices]:
     """Distances from a boundary point, widths and degrees of cells that serve all its ``sides``."""
     breaks = np.outer(sides, np.subtract(demand.breaks, point)).ravel()
-    apart = np.abs(np.subtract.outer(breaks, cuts)).min(axis=1, initial=np.inf) > 1e-13 * breaks
+    apart = (
+        np.abs(np.subtract.outer(breaks, cuts)).min(axis=1, initial=np.inf) > SAME_POINT * breaks
+    )
     cuts = np.union1d(cuts, breaks[apart & (cuts[0] < breaks) & (breaks < cuts[-1])])
 
     def sampled(function: Callable[[Floats], Floats]) -> Floats:

@@ -21,6 +21,8 @@ NEXT_TO = 1e-11
 # Jumps are looked for across this part of the distance from the origin. Below this part of the
 # largest value they are taken for the cut-off tail of a smooth function.
 ACROSS, LEAST_JUMP = 1e-7, 1e-5
+# Across a tenth of the distance, a jump keeps this part of its size; √|x| keeps a third.
+STAYS = 0.9
 
 
 class Bundle(NamedTuple):
@@ -81,11 +83,11 @@ def _refuse_jumps(space: Space, bundle: Bundle) -> None:
         np.abs(bundle.functions(x + d) - bundle.functions(x - d)) for d in (step, step / 10)
     )
     largest = np.abs(bundle.functions(bundle.knots[1:] - widths / 2)).max()
-    jumps = ((narrow > 0.9 * wide) & (narrow > LEAST_JUMP * largest)).any(axis=0)
+    jumps = ((narrow > STAYS * wide) & (narrow > LEAST_JUMP * largest)).any(axis=0)
     if jumps.any():
         raise ValueError(
             f"M₊, and so the entropy of a field, is infinite on a function with a jump, as at "
-            f"x={x[jumps][0]:.6g}{' or its mirror image' * space.folded}. Use a continuous function."
+            f"x={x[jumps][0]:.6g}{' or its mirror image' * space.folded}. Use a continuous one."
         )
 
 
