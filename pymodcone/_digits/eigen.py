@@ -11,15 +11,13 @@ import numpy as np
 from flint import arb
 from scipy import linalg
 
-from pymodcone._digits.fixed import Fixed, working_precision
+from pymodcone._digits.fixed import ROUGH_BITS, Fixed, working_precision
 from pymodcone._digits.limbs import Limbs
 from pymodcone._digits.products import product
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import progress, quiet
 from pymodcone._support.types import Indices, Objects
 
-# Fixed-point numbers of this length lose nothing that float64 knows.
-FLOAT_BITS = 60
 # The first correction aims at no more than this, which float64 allows for gaps down to 2^−16.
 FIRST_BITS = 72
 # Work is done to so many more bits than a correction aims at, since small gaps amplify rounding.
@@ -76,8 +74,8 @@ def _in_float64(A: Limbs, spread: int) -> Eigen:
     order = np.argsort(-rough.diagonal())
     values, vectors = linalg.eigh(rough[np.ix_(order, order)], driver="ev")
     return Eigen(
-        Limbs.from_floats(values, A.top - FLOAT_BITS - spread, A.top),
-        Limbs.from_floats(vectors[np.argsort(order)], -FLOAT_BITS - spread // 2),
+        Limbs.from_floats(values, A.top - ROUGH_BITS - spread, A.top),
+        Limbs.from_floats(vectors[np.argsort(order)], -ROUGH_BITS - spread // 2),
     )
 
 

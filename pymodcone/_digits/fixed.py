@@ -16,7 +16,7 @@ from pymodcone._support.types import Floats, Objects
 
 # FLINT's precision is one setting for the whole process, so threads take turns.
 _PRECISION_LOCK = threading.RLock()
-# Bits kept on the way to float64. FLINT is fastest with integers that fit one machine word.
+# Numbers of this length lose nothing that float64 knows, and still fit one machine word.
 ROUGH_BITS = 60
 
 
@@ -38,6 +38,11 @@ def working_precision(bits: int) -> Iterator[None]:
     """Set FLINT's precision inside the block only."""
     with _PRECISION_LOCK, ctx.workprec(bits):
         yield
+
+
+def last_bit(diagonal: Floats | float, bits: int) -> int:
+    """The exponent that leaves so many bits to the smallest entry of a matrix's diagonal."""
+    return math.floor(math.log2(np.min(diagonal))) - bits
 
 
 def ball(number: Fraction | float) -> arb:

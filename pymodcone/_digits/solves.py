@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pymodcone._digits import carries
+from pymodcone._digits.fixed import ROUGH_BITS
 from pymodcone._digits.limbs import Limbs, places, trimmed
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Indices
@@ -17,6 +18,8 @@ from pymodcone._support.types import Indices
 CORRECTION_BITS = 46
 # A correction that gains fewer shows a condition beyond float64.
 LEAST_GAIN = 3
+# The residual is kept to so many more bits than it must fall to, for the rounding in each pass.
+GUARD_BITS = 8
 # So many limbs of the unknowns are corrected at a time, which keeps them in the processor's cache.
 CHUNK = 2**19
 
@@ -75,10 +78,13 @@ class Sparse:
         def refined(residual: Limbs) -> Limbs:
             x = Limbs.from_floats(np.zeros(residual.shape), exponent)
             while (top := residual.top) > exponent:  # Each pass gains LEAST_GAIN bits, or raises.
-                step = factors.solve(residual.rounded(top - 60).floats(top))
+                step = factors.solve(residual.rounded(top - ROUGH_BITS).floats(top))
                 size = top + math.frexp(np.abs(step).max())[1]
                 correction = Limbs.from_floats(step, size - CORRECTION_BITS, top)
-                x, residual = x + correction, residual - self.times(correction, exponent - 8)
+                x, residual = (
+                    x + correction,
+                    residual - self.times(correction, exponent - GUARD_BITS),
+                )
                 if residual.top > max(top - LEAST_GAIN, exponent):
                     raise AccuracyError(
                         "The matrix is too nearly singular for float64. Add a mass term."
@@ -88,7 +94,7 @@ class Sparse:
         width = max(4, CHUNK * carries.WIDTH // (self.size * max(1, right.top - exponent)))
         starts = range(0, right.shape[1], width)
         return Limbs.joined(
-            [refined(right[:, k : k + width].rounded(exponent - 8)) for k in starts], 1
+            [refined(right[:, k : k + width].rounded(exponent - GUARD_BITS)) for k in starts], 1
         )
 
     @cached_property

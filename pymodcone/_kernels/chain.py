@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpz
 
-from pymodcone._digits.fixed import Fixed, objects
+from pymodcone._digits.fixed import Fixed, last_bit, objects
 from pymodcone._support.types import Floats, Indices, Objects
 
 # Covers the rounding along some thousand cells.
@@ -161,7 +161,7 @@ class Chain:
         """
         import mpmath  # The float64 route starts faster without it.
 
-        exponent = math.floor(math.log2(self.cells.own.min())) - bits
+        exponent = last_bit(self.cells.own, bits)
         largest = np.abs(self.cut().generators().incoming).max()
         scales = [1.0, largest, 1 / largest, 1 / self.cells.own.min(), self.cells.own.max()]
         if self.ring:

@@ -17,6 +17,7 @@ from pymodcone._digits.fixed import (
     Fixed,
     ball,
     in_units,
+    last_bit,
     objects,
     series_terms,
     working_precision,
@@ -43,7 +44,7 @@ def green_matrix(basis: Basis, operator: Helmholtz, bits: int) -> Fixed:
                 functions = _line(operator)
             entries = _entries(basis, operator.dimension, functions)
             if all(entry > 0 for entry in entries.diagonal()):
-                exponent = math.floor(math.log2(min(map(float, entries.diagonal())))) - bits
+                exponent = last_bit(entries.diagonal().astype(float), bits)
                 if all(entry.rad() < arb(2) ** exponent for entry in entries.flat):
                     integers = objects(
                         (in_units(e, exponent) for e in entries.flat), *entries.shape

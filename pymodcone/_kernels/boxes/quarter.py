@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb
 
 from pymodcone._bases.grid import Basis
-from pymodcone._digits.fixed import Fixed, series_terms, working_precision
+from pymodcone._digits.fixed import Fixed, last_bit, series_terms, working_precision
 from pymodcone._digits.limbs import CHUNK, Limbs
 from pymodcone._kernels.boxes.antiderivative import CLUSTER_SIZE, GUARD_BITS, antiderivative
 from pymodcone._support.types import Indices, Objects
@@ -47,7 +47,7 @@ class QuarterKernel:
         """−Δᵢ Δⱼ F/√(wᵢ wⱼ) at x − y, and at x + y if there are images."""
         h, size = self._basis.widths.min(), self._basis.size
         smallest_diagonal = math.sqrt(h / (1 + self._mass * h)) / 2
-        exponent = math.floor(math.log2(smallest_diagonal)) - bits
+        exponent = last_bit(smallest_diagonal, bits)
         F_exponent = exponent + math.floor(math.log2(h)) - 4
         distances, corners = self._distances()
         values = antiderivative(distances, self._denominator, self._mass, F_exponent)

@@ -10,7 +10,7 @@ import numpy as np
 from flint import fmpz
 from scipy import linalg, sparse
 
-from pymodcone._digits.fixed import Fixed, objects
+from pymodcone._digits.fixed import Fixed, last_bit, objects
 from pymodcone._kernels.lattice.tables import MAX_LOG2, Table, read_table
 from pymodcone._kernels.problem import Nonzeros
 from pymodcone._support.types import Floats, Indices, Objects
@@ -64,7 +64,7 @@ class Entries:
 
     def nonzeros(self, bits: int) -> Nonzeros:
         """With ``bits`` bits in the smallest diagonal entry."""
-        exponent = math.floor(math.log2(self.rough.diagonal().min())) - bits
+        exponent = last_bit(self.rough.diagonal(), bits)
         scale = Fraction(2) ** -exponent
         convert = functools.cache(lambda value: fmpz(round(Fraction(value) * scale)))
         integers = objects(map(convert, self.values.tolist()))

@@ -1,11 +1,11 @@
 """The many-digit route, for any region and any state: X_io in fixed point, then its pivots."""
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from pymodcone._digits.fixed import last_bit
 from pymodcone._digits.limbs import Limbs
 from pymodcone._digits.products import product
 from pymodcone._engines.embedded.graded import Factors
@@ -98,22 +98,17 @@ def _covariance(problem: Problem, bits: int) -> _Covariance:
         spectrum = Spectrum.of(problem, bits)
         values = spectrum.values(lambda omega: 1 / omega)
         X = spectrum.rough(values)
-        exponent = _last_bit(X, bits)
+        exponent = last_bit(X.diagonal(), bits)
         return _Covariance(X, spectrum.block(values, inside, ~inside, exponent), exponent, False)
     S = Limbs.of(problem.matrix(bits))
-    rough = S.rounded(_last_bit(np.diag(S.diagonal().floats()), 64)).floats()
-    exponent, inverted = _last_bit(rough, bits), problem.power > 0
+    rough = S.rounded(last_bit(S.diagonal().floats(), 64)).floats()
+    exponent, inverted = last_bit(rough.diagonal(), bits), problem.power > 0
     if abs(problem.power) == 0.5:
         X_io = S.block(np.flatnonzero(inside), np.flatnonzero(~inside))
         return _Covariance(rough, X_io, exponent, inverted)
     with progress("matrix product", 1, at_once=problem.size >= SLOW_PRODUCT):
         X_io = _square(S, inside, exponent + S.top)
     return _Covariance(rough @ rough, X_io, exponent + S.top, inverted)
-
-
-def _last_bit(matrix: Floats, bits: int) -> int:
-    """The exponent that leaves so many bits to the smallest diagonal entry."""
-    return math.floor(math.log2(matrix.diagonal().min())) - bits
 
 
 def _square(S: Limbs, inside: Mask, exponent: int) -> Limbs:

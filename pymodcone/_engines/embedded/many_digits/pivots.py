@@ -6,7 +6,7 @@ import numpy as np
 from flint import arb_mat
 from scipy import linalg
 
-from pymodcone._digits.fixed import working_precision
+from pymodcone._digits.fixed import ROUGH_BITS, working_precision
 from pymodcone._digits.limbs import Limbs
 from pymodcone._digits.products import product
 from pymodcone._engines.embedded.graded import Factors
@@ -43,7 +43,7 @@ def eliminate(matrix: Limbs, noise: int, bits: int, needed: int | None = None) -
                 or not rest.digits.any()
             ):
                 break
-            p, q, lower, pivots = _choose_pivots(rest.rounded(top - 60).floats(top))
+            p, q, lower, pivots = _choose_pivots(rest.rounded(top - ROUGH_BITS).floats(top))
             clear = int(np.count_nonzero(np.log2(np.abs(pivots)) + top >= noise + MARGIN_BITS))
             if clear < min(len(p), needed - done):
                 done += clear
@@ -86,7 +86,7 @@ def _remove_pivots(
     """
     top, exponent, k = rest.top, noise - GUARD_BITS, len(p)
     others, beyond = np.delete(np.arange(rest.shape[0]), p), np.delete(np.arange(rest.shape[1]), q)
-    G = Limbs.from_floats(np.linalg.inv(lower), -60)
+    G = Limbs.from_floats(np.linalg.inv(lower), -ROUGH_BITS)
     panel, below = rest.take(p, 0), rest.take(others, 0)
     right = product(G, panel, top - LEADING_BITS).floats(top).T
     left = np.empty((rest.shape[0], k))

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from flint import acb, arb
 
-from pymodcone._digits.fixed import ball, working_precision
+from pymodcone._digits.fixed import ROUGH_BITS, ball, last_bit, working_precision
 from pymodcone._digits.limbs import Limbs
 from pymodcone._digits.products import product
 from pymodcone._digits.solves import Sparse
 from pymodcone._engines.solution import beyond_float64
-from pymodcone._kernels.problem import Problem
+from pymodcone._kernels.problem import Problem, smaller_side
 from pymodcone._support.report import progress
 from pymodcone._support.types import Floats, Indices, Mask
 
@@ -26,6 +26,8 @@ from pymodcone._support.types import Floats, Indices, Mask
 MAX_CONDITION = 2.0**40
 # Eigenvalues so far below the largest are computed once more, among themselves.
 LOW = 2.0**-10
+# The quadrature holds this far beyond the ends of the spectrum, which are known only in float64.
+LEEWAY = 0.01
 # For the sum over the nodes, whose weights grow with their number.
 GUARD_BITS = 20
 # Nodes are solved together until they have so many unknowns, and summed together until they have
@@ -37,7 +39,7 @@ MAX_ROW = 200
 
 def seconds(problem: Problem, bits: int) -> float:
     """Roughly the time of ``covariance``; infinite if that does not serve the problem."""
-    rough, small = problem.rough, _smaller(problem.inside)
+    rough, small = problem.rough, smaller_side(problem.inside)
     if problem.power != 1 or problem.temperature or rough is None or problem.nonzeros is None:
         return math.inf
     if np.diff(rough.indptr).max() > MAX_ROW:
@@ -53,7 +55,7 @@ def seconds(problem: Problem, bits: int) -> float:
 
 def memory(problem: Problem, bits: int) -> float:
     """Roughly the bytes that ``covariance`` and the steps after it need at their peak."""
-    n, k = problem.size, int(_smaller(problem.inside).sum())
+    n, k = problem.size, int(smaller_side(problem.inside).sum())
     return float(80 * n * n + 1.5 * n * (k + BATCH_COLUMNS) * (bits + 2 * GUARD_BITS))
 
 
@@ -72,14 +74,11 @@ def covariance(problem: Problem, bits: int) -> tuple[Floats, Limbs, int]:
     X = half @ half.T
     del vectors, half
 
-    small = _smaller(problem.inside)
-    block = _block(A, small, 0.99 * values.min(), 1.01 * values.max(), precision).scaled(power)
-    exponent = math.floor(math.log2(X.diagonal().min())) - bits
+    small = smaller_side(problem.inside)
+    lowest, highest = (1 - LEEWAY) * values.min(), (1 + LEEWAY) * values.max()
+    block = _block(A, small, lowest, highest, precision).scaled(power)
+    exponent = last_bit(X.diagonal(), bits)
     return X, block.T if small is problem.inside else block, exponent
-
-
-def _smaller(inside: Mask) -> Mask:
-    return inside if 2 * np.count_nonzero(inside) <= len(inside) else ~inside
 
 
 def _matrix(problem: Problem, bits: int, power: int) -> Sparse:
@@ -95,9 +94,8 @@ def _mend_low_modes(A: Sparse, values: Floats, vectors: Floats) -> None:
         low = np.flatnonzero(values < LOW**level)
         if low.size:
             W = vectors[:, low]
-            values[low], turn = np.linalg.eigh(
-                W.T @ A.times(Limbs.from_floats(W, -60), -120).floats()
-            )
+            images = A.times(Limbs.from_floats(W, -ROUGH_BITS), -2 * ROUGH_BITS).floats()
+            values[low], turn = np.linalg.eigh(W.T @ images)
             vectors[:, low] = W @ turn
 
 

@@ -19,7 +19,7 @@ import numpy as np
 from flint import arb
 from scipy import linalg
 
-from pymodcone._digits.fixed import Fixed, ball
+from pymodcone._digits.fixed import Fixed, ball, last_bit
 from pymodcone._digits.limbs import Limbs
 from pymodcone._engines.embedded.graded import Factors, graded_svd
 from pymodcone._engines.embedded.many_digits.pivots import eliminate
@@ -41,6 +41,8 @@ from pymodcone._support.types import Floats, Mask
 MAX_COLD_BITS = 1000
 # Beyond this βω, e^(−βω/2) is below the last of the most bits that any engine accepts.
 FROZEN = 1e6
+# Beyond this log x, arsinh x is log 2x to the last bit.
+ASYMPTOTIC = 40
 
 
 class _State(NamedTuple):
@@ -70,10 +72,8 @@ def solve(problem: Problem, bits: int) -> Solution:
         raise TooFewBits(math.ceil(depth) + bits + MARGIN_BITS)
 
     state = _state(spectrum, problem.temperature, inside)
-    inner, outer = (
-        _side(state, inside, state.D_io, bits, finite[0]),
-        _Side(np.nan, np.nan, np.empty(0), 0),
-    )
+    inner = _side(state, inside, state.D_io, bits, finite[0])
+    outer = _Side(np.nan, np.nan, np.empty(0), 0)
     if finite[1]:
         outer = _side(state, ~inside, state.D_io.T, bits, True)
     minus = from_blocks(inside, inner.minus, -outer.minus)
@@ -86,7 +86,7 @@ def purified(problem: Problem, bits: int) -> Fixed:
     spectrum, T = Spectrum.of(problem, bits), ball(problem.temperature)
     own = spectrum.values(lambda omega: 1 / (omega * (omega / (2 * T)).tanh()))
     cross = spectrum.values(lambda omega: _csch(omega / (2 * T)) / omega)
-    exponent = math.floor(math.log2(spectrum.rough(own).diagonal().min())) - bits
+    exponent = last_bit(spectrum.rough(own).diagonal(), bits)
     everything = np.ones(problem.size, bool)
     f, g = (spectrum.block(v, everything, everything, exponent - 1) for v in (own, cross))
     half = Limbs.joined([Limbs.joined([f, g], 1), Limbs.joined([g, f], 1)], 0)
@@ -146,14 +146,19 @@ def _side(state: _State, side: Mask, coupling: Limbs, bits: int, finite: bool) -
     if not residual <= MAX_RESIDUAL:
         raise beyond_float64(f"rounding errors reach {residual:.0e} of the result")
 
-    # For tiny s, asinh(1/s) is log(2/s).
-    energy = 2 * (np.arcsinh(np.exp(np.minimum(-log_s, 40))) + np.maximum(-log_s - 40, 0))
+    energy = _energies(log_s)
     if not finite:
         return _Side(np.nan, np.nan, np.sort(energy)[:count], residual)
     rho, scales = np.tanh(energy / 2), state.scales[own, None] / math.sqrt(state.unit)
     minus = F @ U * np.sqrt(energy / rho) / scales
     plus = _below(F, U, transposed=True) * np.sqrt(energy * rho) * scales
     return _Side(minus @ minus.T, plus @ plus.T, np.sort(energy), residual)
+
+
+def _energies(log_s: Floats) -> Floats:
+    """ε = 2 arsinh(1/s), also where 1/s would overflow."""
+    within = np.minimum(-log_s, ASYMPTOTIC)
+    return np.asarray(2 * (np.arcsinh(np.exp(within)) + (-log_s - within)))
 
 
 def _below(F: Floats, columns: Floats, *, transposed: bool = False) -> Floats:
