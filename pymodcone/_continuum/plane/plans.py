@@ -13,7 +13,7 @@ from pymodcone._continuum.plane.limit import LEAST_DEPTH, PlaneLimit
 from pymodcone._continuum.plane.smearing import PlaneSmearing
 from pymodcone._continuum.plane.solve import Pair, Products
 from pymodcone._model.physics import Physics
-from pymodcone._model.star import Ellipse, Planar, Star, equal_angles
+from pymodcone._model.star import Planar, equal_angles
 from pymodcone._support import inputs
 
 # A test function is sought within this many σ of its centre, and then up to 2^DOUBLINGS as far.
@@ -162,8 +162,8 @@ def _check_region(outline: Outline, mass: float) -> None:
         )
 
     if not fits(geometry, 0):
-        milder = (_milder(geometry, EASING**-k) for k in range(1, MAX_EASINGS))
-        _, remedy = next((pair for pair in milder if fits(pair[0], 0)), _milder(geometry, 0))
+        milder = (geometry.milder(EASING**-k) for k in range(1, MAX_EASINGS))
+        _, remedy = next((pair for pair in milder if fits(pair[0], 0)), geometry.milder(0))
         raise ValueError(
             f"This {geometry.name} is too slender or too wavy for the finest mesh. {remedy} would "
             "do. For other shapes, use solve_operator() on a lattice."
@@ -175,17 +175,6 @@ def _check_region(outline: Outline, mass: float) -> None:
             f"mass={mass:g} is too large for the finest mesh of this {geometry.name}. "
             f"A mass of {lighter:.2g} would do."
         )
-
-
-def _milder(geometry: Planar, share: float) -> tuple[Planar, str]:
-    """The region with only this share of its departure from a disc, and its description."""
-    if isinstance(geometry, Ellipse):
-        ratio = min(max(geometry.a / geometry.b, geometry.b / geometry.a), 100) ** share
-        return Ellipse(ratio, 1), f"Axes in the ratio {ratio:.2g} to 1"
-    assert isinstance(geometry, Star)
-    cosines, sines = (share * np.array(terms or ()) for terms in (geometry.cosines, geometry.sines))
-    milder = replace(geometry, cosines=cosines.tolist(), sines=sines.tolist())
-    return milder, f"A more central centre may help; its cosines and sines times {share:.2g}"
 
 
 def _refuse_width(outline: Outline, mass: float, smearing: PlaneSmearing) -> NoReturn:
