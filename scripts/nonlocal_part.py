@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from matplotlib import colors
+from matplotlib import colors, ticker
 from matplotlib.figure import Figure
 from scipy import optimize
 
@@ -145,6 +145,7 @@ def draw_widths(interval: xr.Dataset, narrow: xr.Dataset | None) -> Figure:
         xlabel=r"$\sigma$", ylabel=r"$D/(2\sqrt{\pi}\sigma)$", xscale="log", xlim=(1e-3, 0.07)
     )
     right.set(ylim=(0, 24), title=r"the slope against $\log\sigma$ tends to $-c$")
+    right.xaxis.set_minor_formatter(ticker.NullFormatter())
     left.legend()
     return figure
 

@@ -9,7 +9,7 @@ from helpers import CONTINUUM, ROOT, assert_close, coarse, solved
 
 import pymodcone
 from pymodcone import Ball, Cap, Circle, HalfLine, Interval, Intervals, Potential, continuum, exact
-from pymodcone._continuum import products
+from pymodcone._continuum import limit, products
 
 CHECK = runpy.run_path(str(ROOT / "scripts" / "check_continuum.py"))
 GEOMETRIES = {
@@ -161,6 +161,13 @@ def test_the_units_do_not_matter(unit):
     options = {"mu": 0.5 * unit, "sigma": 6 / 64 * unit, "tolerance": 1e-9 * unit}
     assert abs(continuum(Interval(unit), 1 / unit, **options).value / unit - 2.79537237607) < 1e-9
     assert abs(continuum("wedge", 1 / unit, **options).value / unit - np.pi) < 1e-9
+
+
+def test_an_ell_beyond_the_finest_mesh_gets_a_value_with_an_honest_error(monkeypatch):
+    monkeypatch.setattr(limit, "MAX_FUNCTIONS", 600)
+    with pytest.warns(pymodcone.AccuracyWarning, match="not reached"):
+        result = continuum("ball", 0, mu=0.5, ell=500)
+    assert 0.1 < abs(result.value - exact("ball", mu=0.5)) < result.error
 
 
 def test_a_tolerance_out_of_reach_warns_and_reports_the_larger_error():

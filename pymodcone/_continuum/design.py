@@ -45,6 +45,8 @@ class Resolution(NamedTuple):
     outside: bool = False
     #: The power of the thinnest layer as which the error falls: 1 if M₊ meets a jump there.
     order: float = 2
+    #: The part of the centrifugal barrier that the spectrum takes in. Below 1, no digit is sure.
+    barrier: float = 1.0
 
     def finer(self, accuracy: float, factor: float) -> "Resolution":
         """With more accuracy, and the rarest frequencies higher by a factor."""

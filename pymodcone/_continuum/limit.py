@@ -28,6 +28,9 @@ FASTER_GROWTH = 1.35
 # −log of the relative error that the finest mesh is designed for: at least, at most, and at least
 # if the limits allow no more.
 LEAST_ACCURACY, MOST_ACCURACY, LAST_RESORT = 11.0, 35.0, 8.0
+# Beyond even that, a large ℓ still gets a value, whose error is as large as itself: the mesh then
+# follows only a part of the barrier, down to this one.
+LEAST_SHARE = 1e-6
 # The finest mesh is this much more accurate than asked, since the error is that of the one before.
 RESERVE = 5.0
 # The true M may exceed the local guess by this factor.
@@ -61,7 +64,9 @@ class Limit:
         forms[0].space.check_positive(mesh)
         budget = min(budget, max(ROUGH_FUNCTIONS, 3 * mesh.size))
         resolution, resolved = _resolve(forms, sizes, resolution, budget)
-        return cls(forms, sizes, tolerance, resolution, budget, resolved)
+        return cls(
+            forms, sizes, tolerance, resolution, budget, resolved and resolution.barrier == 1
+        )
 
     def estimate(self) -> Step:
         """The values of all forms in one flat array."""
@@ -102,7 +107,8 @@ class Limit:
         errors = []
         for form, sizes in zip(self.forms, self.sizes, strict=True):
             rest = form.missed(mesh).sum(axis=1) + (0 if self.resolution.outside else sizes.outside)
-            root = np.sqrt(LOCAL_SAFETY * rest)[:, None]
+            unsure = sizes.whole * (self.resolution.barrier < 1)
+            root = np.sqrt(LOCAL_SAFETY * rest + unsure)[:, None]
             errors.append(np.ravel(form.pair(root, root)))
         return np.concatenate(errors)
 
@@ -117,8 +123,11 @@ def _affordable(
     jump = any(np.abs(jumps(f, x, outside)).max() > negligible for f in forms for x in points)
     wanted = math.log(max(max(size.whole.max() for size in sizes) / tolerance, 1)) + RESERVE
     accuracy = min(max(wanted, LEAST_ACCURACY), MOST_ACCURACY)
-    while accuracy >= LAST_RESORT:
-        resolution = resolution_for(forms, accuracy)._replace(outside=outside, order=2 - jump)
+    share = 1.0
+    for _ in range(MAX_SEARCH):
+        resolution = resolution_for(forms, accuracy, share)._replace(
+            outside=outside, order=2 - jump
+        )
         # A mesh has more functions than a tenth of this, so it need not be built to be refused.
         size = float(np.hypot(resolution.energy, resolution.rest_energy).max()) / 10
         if size <= budget:
@@ -126,7 +135,13 @@ def _affordable(
             if mesh.size <= budget:
                 return resolution, mesh
             size = mesh.size
-        accuracy -= float(np.clip(accuracy * (1 - (budget / size) ** 0.5), 0.5, 4))
+        if accuracy > LAST_RESORT:
+            less = np.clip(accuracy * (1 - (budget / size) ** 0.5), 0.5, 4)
+            accuracy = max(accuracy - float(less), LAST_RESORT)
+        elif forms[0].space.operator.radial and share > LEAST_SHARE:
+            share /= 4
+        else:
+            break
     raise ValueError(
         f"The finest mesh, of {budget} functions, cannot resolve these functions at mass="
         f"{forms[0].space.physics.mass:g}: they reach the frequency {resolution.frequency[-1]:.3g} "

@@ -22,9 +22,8 @@ from pymodcone._support.types import Floats, Mask
 
 # Every solution is shaken by rounding errors of this size, which tell equal eigenvalues apart.
 ROUNDING = 2e-16
-# With several boundaries, noise can take the place of a channel that has run out. Shaking by this
-# much shows it; mere rounding would understate the error 30-fold.
-JITTER = 1e-14
+# With several boundaries, noise can take the place of a channel that has run out. The change under
+# ``cauchy.JITTER`` shows it, and counts this many times.
 JITTER_SAFETY = 3.0
 # The rounding error of a product, over the sum of the sizes of its terms.
 PRODUCT_ROUNDING = 2e-15
@@ -88,13 +87,17 @@ class Products:
         try:
             coupling = chains.coupling(chain, inside)
             value, error = shaken(ROUNDING, 0)
-            noise = JITTER_SAFETY * np.abs(shaken(JITTER, 1)[0] - value) if coupling.rank > 1 else 0
+            noise = (
+                JITTER_SAFETY * np.abs(shaken(cauchy.JITTER, 1)[0] - value)
+                if coupling.rank > 1
+                else 0
+            )
         except IllConditioned as failure:
             raise AccuracyError(
                 f"Rounding errors spoil the finest mesh: {failure.symptom}. Use a larger mass, "
                 "sigma or tolerance."
             ) from None
-        harmless = np.maximum(self.negligible, JITTER / ROUNDING * error)
+        harmless = np.maximum(self.negligible, cauchy.JITTER / ROUNDING * error)
         return np.array([value, error + noise]), bool((noise <= harmless).all())
 
     def _read(self, solution: Solution, overlaps: Sequence[Floats], inside: Mask) -> Floats:

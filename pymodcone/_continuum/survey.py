@@ -55,8 +55,11 @@ class Sizes(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def resolution_for(forms: Sequence[Form], accuracy: float) -> Resolution:
-    """Spectra are taken to be Gaussians, whose squares are e^−a at √(2a) standard deviations."""
+def resolution_for(forms: Sequence[Form], accuracy: float, share: float = 1.0) -> Resolution:
+    """Spectra are taken to be Gaussians, whose squares are e^−a at √(2a) standard deviations.
+
+    ``share`` is the part of the barrier that is taken in.
+    """
     space, rarity = forms[0].space, np.linspace(0, accuracy, LEVELS + 1)[1:]
     spectrum, length, cold, low, high = np.zeros((3, LEVELS)), np.inf, np.inf, np.inf, -np.inf
     for x, shares, _, variance in (Survey.of(f, bundle) for f in forms for bundle in f.bundles):
@@ -66,7 +69,7 @@ def resolution_for(forms: Sequence[Form], accuracy: float) -> Resolution:
         for level, limit in enumerate(rarity):
             counts = surprise < limit
             # Near a centre the barrier is high, but smooth functions have no such frequencies.
-            turning = np.minimum(barrier, 2 * limit * (shares @ barrier)[:, None])
+            turning = share * np.minimum(barrier, 2 * limit * (shares @ barrier)[:, None])
             motion = ((2 * (limit - surprise) * variance + turning) * counts).max(axis=0).clip(0)
             rest = mass * counts.any(axis=0)
             found = np.sqrt([motion + rest, motion * w**2, rest * wedge**2]).max(axis=1)
@@ -81,4 +84,6 @@ def resolution_for(forms: Sequence[Form], accuracy: float) -> Resolution:
         low = high = space.boundary[0]
     least = LEAST_ENERGY * rarity * min(length / cold, 1)
     frequency, energy = spectrum[0].clip(least / (np.pi * length)), spectrum[1].clip(least)
-    return Resolution(accuracy, rarity, frequency, energy, spectrum[2], length, (low, high))
+    return Resolution(
+        accuracy, rarity, frequency, energy, spectrum[2], length, (low, high), barrier=share
+    )
