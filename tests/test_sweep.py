@@ -334,3 +334,12 @@ def test_rounding_above_the_usual_accuracy_is_told_on_every_run(output):
         with pytest.warns(pymodcone.AccuracyWarning, match="Rounding errors reach"):
             result = sweep("wedge", [1e-11, 0.1], output=output, **options)
         assert result.rounding.max() > 1e-10 > result.rounding.min()
+
+
+@pytest.mark.parametrize(("limit", "threads"), [("", 8), ("0", 8), ("1", 1), ("3", 3), ("64", 8)])
+def test_workers_keep_to_the_users_limit_on_threads(monkeypatch, limit, threads):
+    monkeypatch.setattr(executors, "cores", lambda: 16)
+    for name in executors.THREAD_VARIABLES:
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", limit)
+    assert executors.threads_for_each(2) == threads

@@ -41,9 +41,15 @@ def default_workers(n: int) -> int:
     return max(1, min(cores(), memory // (BYTES_PER_ENTRY * n * n)))
 
 
+def threads_for_each(workers: int) -> int:
+    """A share of the cores, within the user's limit: on a busy machine, more threads can stall."""
+    limits = (os.environ.get(name, "").strip() for name in THREAD_VARIABLES)
+    return max(1, min([cores() // workers, *(int(k) for k in limits if k.isdecimal() and int(k))]))
+
+
 def run_locally(tasks: Iterator[Task], count: int) -> Outcomes:
     """Each worker is a process of its own, so one that dies takes only its point with it."""
-    threads = dict.fromkeys(THREAD_VARIABLES, str(max(1, cores() // count)))
+    threads = dict.fromkeys(THREAD_VARIABLES, str(threads_for_each(count)))
     workers = [Worker("The worker", threads) for _ in range(count)]
     idle: SimpleQueue[Worker] = SimpleQueue()
     for worker in workers:
