@@ -184,8 +184,21 @@ def test_a_broken_pipe_loses_no_result(run, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(sys.stdout, "write", write)
-        run("compute ball --mass 1 -n 8 -o m.nc")
+        assert main(shlex.split("compute ball --mass 1 -n 8 -o m.nc")) == 141
     assert_same_solution(pymodcone.load("m.nc"), solved("ball", 1, n=8))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows reports a closed pipe as EINVAL")
+def test_a_closed_pipe_ends_a_command_quietly():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "pymodcone", "compute", "ball", "--mass", "1", "-n", "8"]
+    buffered = os.environ | {"PYTHONUNBUFFERED": ""}
+    with os.fdopen(writer, "wb") as pipe:
+        ended = subprocess.run(
+            command, stdout=pipe, stderr=subprocess.PIPE, env=buffered, timeout=60, check=False
+        )
+    assert (ended.returncode, ended.stderr) == (141, b"")
 
 
 def test_help_imports_nothing_numerical_and_survives_a_legacy_code_page():

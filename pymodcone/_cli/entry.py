@@ -1,6 +1,7 @@
 """Parse, run, and turn every failure into one line."""
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,7 +12,8 @@ from pymodcone._cli.arguments import build_parser
 from pymodcone._support.errors import EngineError, SweepError
 from pymodcone._support.text import printable
 
-INTERRUPTED = 130
+# What a shell reports of a program that SIGINT or SIGPIPE has ended.
+INTERRUPTED, UNREAD = 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,6 +32,11 @@ def main(argv: Sequence[str] | None = None) -> int:
                 from pymodcone._cli import commands
 
                 getattr(commands, f"run_{options.command}")(options)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        if argv is None:  # Python flushes once more as it exits, and would complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return UNREAD
     except (ValueError, TypeError, OSError, MemoryError, EngineError, SweepError) as error:
         print(printable(f"pymodcone: error: {str(error) or 'Out of memory.'}"), file=sys.stderr)
         return 1
