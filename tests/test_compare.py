@@ -94,16 +94,52 @@ def test_a_difference_adds_the_errors(limits, tmp_path):
         difference(a.value, b.value)
 
 
-def test_points_of_the_plane_are_not_subtracted_out_of_order(limits):
-    points = limits.drop_vars("mu").assign_coords(mu_x=("mu", [0, 0.3]), mu_y=("mu", [0, 0]))
-    assert not difference(points, points).value.any()
-    with pytest.raises(ValueError, match="differ in mu_x"):
-        difference(points, points.sortby("mu_x", ascending=False))
-
-
 def test_plain_subtraction_does_not_pass_for_errors(limits):
     a, b = limits.sel(mass=1), limits.sel(mass=2)
     for spoilt in (a - b, b - a, limits - a, limits.diff("mass"), -a):
         with pytest.raises((ValueError, pymodcone.AccuracyWarning), match=r"difference\(a, b\)"):
             errors_of(spoilt)
     assert_close(errors_of(2 * a), 2 * a.error)
+
+
+def at_points(x, y, values):
+    coordinates = {"mu_x": ("mu", x), "mu_y": ("mu", y)}
+    return xr.Dataset({"value": ("mu", values), "error": ("mu", np.divide(values, 8))}, coordinates)
+
+
+def test_points_of_the_plane_are_paired_by_where_they_lie():
+    a = at_points([0.0, 0.3, 0.0], [0.3, 0.3, 0.0], [1.0, 2.0, 4.0])
+    b = at_points([0.3, 0.0, 0.0], [0.3, 0.0, 0.3], [2.0, 4.0, 1.0])
+    change = difference(a, b)
+    assert change.value.values.tolist() == [0, 0, 0]
+    assert change.error.values.tolist() == [0.25, 0.5, 1]
+    assert change.mu_x.equals(a.mu_x)
+    assert not relative_error(a.value, b.value).any()
+    with pytest.raises(ValueError, match="differ in mu_x"):
+        difference(a, b.assign_coords(mu_x=b.mu_x + 0.1))
+
+
+def test_a_sweep_of_regions_compares_with_a_single_run_of_its_potential(tmp_path):
+    at = {"mu": [0.4], "sigma": 0.1}
+    scan = pymodcone.sweep(
+        "ball", 1, radius=[0.8, 1, 1.1], n=128, potential=np.tanh, output=tmp_path / "s.nc", **at
+    )
+    swept = scan.M_minus.sel(radius=1, mass=1)
+    assert relative_error(swept, ball(1, potential=np.tanh, at=at)) < 1e-12
+    with pytest.raises(ValueError, match="differ in potential"):
+        relative_error(swept, ball(1, potential=np.arctan, at=at))
+
+
+def test_a_sweep_is_subtracted_in_the_component_of_the_other_side(tmp_path):
+    at = {"mu": [0.5], "sigma": 0.2}
+    scan = pymodcone.sweep(
+        "wedge", 1, continuum=True, tolerance=1e-3, output=tmp_path / "s.nc", **at
+    )
+    for component in ("minus", "plus"):
+        limit = pymodcone.continuum("wedge", 1, component=component, tolerance=1e-3, **at)
+        for other in (limit, exact("wedge", 1, component=component, **at)):
+            for change in (difference(scan, other), difference(other, scan)):
+                assert list(change) == ["value", "error"]
+                assert abs(change.value) <= change.error < 2e-3
+    with pytest.raises(ValueError, match="does not say which"):
+        difference(scan, xr.DataArray(1.0))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymodcone._model.potential import RECORD
 from pymodcone._model.single import Wedge
 from pymodcone._results.labels import (
     COMPONENT,
@@ -14,6 +15,7 @@ from pymodcone._results.labels import (
     SMEARING,
     attributes_of,
     geometry_of,
+    long_name_of,
     part_dims,
     settings_of,
 )
@@ -62,8 +64,10 @@ def difference(a: xr.Dataset | xr.DataArray, b: xr.Dataset | xr.DataArray) -> xr
     Args:
         a, b: Results with ``value`` and ``error``, such as those of ``continuum``. A DataArray,
             such as that of ``exact``, counts as free of error. In a sweep of continuum values,
-            ``M_minus`` and ``M_plus`` are each subtracted. Shared dims must have the same labels.
+            ``M_minus`` and ``M_plus`` are each subtracted, unless the other side is of one
+            component only. Shared dims must have the same labels.
     """
+    a, b = _matching(a, b), _matching(b, a)
     pairs = _pairs(a) or _pairs(b)
     if not pairs or not all(_pairs(side) in (pairs, None) for side in (a, b)):
         raise TypeError(
@@ -81,7 +85,7 @@ def difference(a: xr.Dataset | xr.DataArray, b: xr.Dataset | xr.DataArray) -> xr
         ]
         total = xr.zeros_like(variables[value]) + sum(bars[1:], bars[0])
         variables[error] = total.assign_attrs(long_name="error of the difference")
-        variables[value].attrs["long_name"] = f"difference of {_long_name(left) or 'values'}"
+        variables[value].attrs["long_name"] = f"difference of {long_name_of(left) or 'values'}"
     first, second = settings_of(a), settings_of(b)
     shared = {k: v for k, v in first.items() if np.array_equal(v, second.get(k, ()))}
     shared.pop("long_name", None)
@@ -123,6 +127,27 @@ def _pairs(data: Any) -> dict[str, str] | None:
     return {value: error for value, error in names.items() if value in found and error in found}
 
 
+def _matching(side: Any, other: Any) -> Any:
+    """Of a sweep, the one component that the other side has, laid out as by ``continuum``."""
+    ours = _pairs(side)
+    if not ours or "value" in ours or not isinstance(other, xr.DataArray | xr.Dataset):
+        return side
+    theirs = [*(_pairs(other) or ["value"])]
+    if len(theirs) > 1 or theirs == [*ours]:
+        return side
+    name = theirs[0] if theirs != ["value"] else f"M_{settings_of(other).get('component')}"
+    if name not in ours:
+        if len(ours) > 1:
+            raise ValueError(
+                "One side has both M_minus and M_plus, and the other does not say which it is. "
+                "Select one, as in scan[['M_minus', 'M_minus_error']]."
+            )
+        (name,) = ours
+    errors_of(side, ours[name])
+    chosen = side[[name, ours[name]]].assign_attrs(component=name.removeprefix("M_"))
+    return chosen if theirs != ["value"] else chosen.rename({name: "value", ours[name]: "error"})
+
+
 def _aligned(a: xr.DataArray, b: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """Put the second in the order of the first; raise unless they have the same labels."""
     for dim in set(a.dims) & set(b.dims):
@@ -134,11 +159,20 @@ def _aligned(a: xr.DataArray, b: xr.DataArray) -> tuple[xr.DataArray, xr.DataArr
                 b = b if a.indexes[dim].equals(b.indexes[dim]) else b.assign_coords({dim: here})
                 continue
         elif len(here) == len(there):
-            # Points in the plane have no index, so they are paired by position.
-            _check_coordinates(a, b, (f"{dim}_x", f"{dim}_y") if dim in ("mu", "nu") else ())
+            # Points in the plane have no index, but two coordinates.
+            keys = (f"{dim}_x", f"{dim}_y") if dim in ("mu", "nu") else ()
+            if keys and all(k in s.coords and s[k].dims == (dim,) for k in keys for s in (a, b)):
+                ours, theirs = (_order_of_points(side, keys) for side in (a, b))
+                b = b.isel({dim: theirs[np.argsort(ours)]})
+            _check_coordinates(a, b, keys)
             continue
         raise _differ(dim)
     return a, b
+
+
+def _order_of_points(values: xr.DataArray, keys: tuple[str, ...]) -> Any:
+    """In single precision, so that the last digit of one coordinate cannot decide the order."""
+    return np.lexsort([values[key].values.astype(np.float32) for key in keys])
 
 
 def _check_coordinates(a: xr.DataArray, b: xr.DataArray, keys: tuple[str, ...]) -> None:
@@ -171,10 +205,19 @@ def _check_settings(a: xr.DataArray, b: xr.DataArray) -> None:
                 continue
             keys = LABELS[label]
             if label == REGION and geometry_of(parts[0]) == geometry_of(parts[1]):
-                keys = ("power", POTENTIAL)
+                keys = ("power",) if _same_function(first, second) else ("power", POTENTIAL)
             for key in keys:
                 if not np.array_equal(first.get(key, ()), second.get(key, ())):
                     raise _differ(key)
+
+
+def _same_function(first: dict[Any, Any], second: dict[Any, Any]) -> bool:
+    """A sweep records a potential at the probes of all its geometries, so its name is another."""
+    records: Any = [[side.get(key) for key in RECORD[:3]] for side in (first, second)]
+    if not all(str(name).startswith("function") and x is not None for name, x, _ in records):
+        return False
+    few, many = sorted((dict(zip(x, v, strict=True)) for _, x, v in records), key=len)
+    return few.items() <= many.items()
 
 
 def _shadowed(reference: xr.DataArray, numerical: xr.DataArray) -> list[Any]:
@@ -186,10 +229,6 @@ def _shadowed(reference: xr.DataArray, numerical: xr.DataArray) -> list[Any]:
 def _same(a: Any, b: Any) -> Any:
     numbers = a.dtype.kind in "iuf" and b.dtype.kind in "iuf"
     return np.isclose(a, b, SAME, SAME * np.abs(a).max(initial=0)) if numbers else a == b
-
-
-def _long_name(data: xr.DataArray) -> str:
-    return str(data.attrs.get("long_name", ""))
 
 
 def _differ(key: Any) -> ValueError:

@@ -7,6 +7,7 @@ the operands disagree. So each group of attributes is repeated as one line of te
 
 import functools
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
@@ -125,6 +126,15 @@ def geometry_of(data: xr.DataArray | xr.Dataset) -> Geometry | None:
             "Select one with .sel() or .isel()."
         )
     return catalogue.from_attributes(settings)
+
+
+def long_name_of(data: xr.DataArray) -> str:
+    """What the values are. After ``concat``, the attribute names the first part's component."""
+    name = str(data.attrs.get("long_name", ""))
+    if COMPONENT not in data.coords:
+        return name
+    sign = {"minus": "₋", "plus": "₊"}.get(settings_of(data).get("component", ""), "")
+    return re.sub("M[₋₊]", f"M{sign}", name)
 
 
 def stated_keys(data: xr.DataArray | xr.Dataset, name: str) -> set[str]:

@@ -23,6 +23,8 @@ MAX_POINTS = 100_000
 MAX_GRIDS = 1000
 # The smeared values are held in memory, unlike the matrices.
 MAX_SMEARED = 10**8
+# A potential's values at the probes of so many geometries fit in an attribute of 64 KB.
+MAX_PROBED = 16
 
 
 @dataclass(frozen=True)
@@ -101,11 +103,12 @@ class Plan:
 
 
 def record_of(potential: Potential | None, geometries: list[Geometry]) -> dict[str, Any]:
-    """A function is recorded where the first and the last geometry would probe it."""
+    """A function is recorded where each geometry would probe it, or some of very many."""
     if potential is None:
         return {}
-    probes = [probing.probes(g.window, g.space) for g in (geometries[0], geometries[-1])]
-    return potential.record(np.union1d(*probes))
+    spread = np.linspace(0, len(geometries) - 1, MAX_PROBED).round().astype(int)
+    probes = [probing.probes(geometries[k].window, geometries[k].space) for k in set(spread)]
+    return potential.record(np.unique(np.concatenate(probes)))
 
 
 def too_large() -> ValueError:
