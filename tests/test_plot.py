@@ -133,7 +133,7 @@ def test_each_part_of_a_concatenation_has_its_own_label_and_references(ax):
     ax.clear()
     plot.diagonal(joined(smeared(), smeared(Interval(2), mu=[0.3, 1.0])), ax)
     lines = {line.get_label(): line for line in ax.lines}
-    assert lines["$R = 2$, $b = 8$"].get_xdata().tolist() == [0.3, 1.0]
+    assert lines["$R = 2$"].get_xdata().tolist() == [0.3, 1.0]
     for R in (1, 2):
         at_first_mu = lines[f"parabola, $R = {R}$"].get_ydata()[0]
         assert_close(at_first_mu, np.pi * (R**2 - 0.3**2 - 0.1**2 / 2) / R)
@@ -377,3 +377,30 @@ def test_the_command_line_draws_every_kind_of_file(tmp_path, result, abscissae):
         drawn = [draw(Figure().add_subplot()) for draw in panels]
     assert [ax.get_xlabel() for ax in drawn] == abscissae
     assert all(ax.has_data() for ax in drawn)
+
+
+def test_what_grows_with_the_region_is_stated_once(ax):
+    for radius, sigma in ((1, 0.1), (2, 0.2)):
+        with coarse():
+            values = smear(solved(Interval(radius), 1, n=16).M_minus, MU, sigma)
+        plot.diagonal(values, ax, references=False)
+    assert legend(ax) == ["$R = 1$", "$R = 2$"]
+    assert r"$\sigma/R = 0.1$" in ax.get_title()
+    assert "$b/R = 4$" in ax.get_title()
+    plot.diagonal(smeared(Interval(4)), ax, references=False)
+    assert legend(ax)[1] == r"$R = 2$, $\sigma = 0.2$"
+
+
+def test_concatenated_components_keep_their_names(ax, tmp_path):
+    at = {"mu": [0.5, 1], "sigma": 0.2, "tolerance": 1e-2}
+    both = joined(*(pymodcone.continuum("wedge", 1, component=c, **at) for c in ("minus", "plus")))
+    plot.diagonal(both, ax, references=False)
+    assert [label.split(",")[0] for label in legend(ax)] == ["smeared $M_-$", "smeared $M_+$"]
+    for data, heading in ((both, "smeared M "), (both.isel(run=1), "smeared M$_+$")):
+        pymodcone.export(data, tmp_path / "t.tex")
+        assert heading in (tmp_path / "t.tex").read_text()
+
+
+def test_no_panel_is_drawn_against_a_dim_that_joins_no_values():
+    apart = joined(smeared(mu=[0.3, 0.4]), smeared(Interval(2), mu=[0.6, 0.8]))
+    assert [panel.func for panel in figures._panels(apart.to_dataset(), None)] == [plot.diagonal]

@@ -128,3 +128,13 @@ def test_what_cannot_be_a_table_is_refused():
     with pytest.raises(ValueError, match="errors were subtracted"):
         export(xr.Dataset({"value": 1.0, "error": -1e-7}), "table.tex")
     assert list(Path().iterdir()) == []
+
+
+def test_indexed_points_of_the_plane_have_two_columns(tmp_path):
+    points = {"mu_x": ("mu", [0.0, 0.3]), "mu_y": ("mu", [0.0, 0.1])}
+    values = xr.DataArray([1.0, 2.0], points, "mu").set_index(mu=["mu_x", "mu_y"])
+    for data in (values, values.sel(mu=(0.3, 0.1))):
+        pymodcone.export(data, tmp_path / "t.csv")
+        heading, *_, last = (tmp_path / "t.csv").read_text().splitlines()
+        assert heading == "pymodcone_version,mu_x,mu_y,value"
+        assert last.endswith(",0.3,0.1,2.0")

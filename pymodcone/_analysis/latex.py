@@ -18,6 +18,7 @@ SYMBOLS = {name: rf"\{name}" for name in [*GREEK.split(), "ell"]} | {
     "M_plus": "M_+",
     "mass": "m",
     "temperature": "T",
+    "renyi": r"\alpha",
     **{f"{centre}_{axis}": rf"\{centre}_{axis}" for centre in ("mu", "nu") for axis in "xy"},
     **{letter: letter for letter in "abnsxy"},
 }

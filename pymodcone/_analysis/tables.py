@@ -13,7 +13,7 @@ import xarray as xr
 from pymodcone._analysis import latex
 from pymodcone._analysis.compare import errors_of
 from pymodcone._results.files import warn_if_unfinished
-from pymodcone._results.labels import LABELS, settings_of
+from pymodcone._results.labels import LABELS, long_name_of, settings_of
 from pymodcone._support.paths import PathLike, as_path, replacing, writable
 from pymodcone._support.version import __version__
 
@@ -93,6 +93,10 @@ class _Table:
             name = "value" if data.name is None or data.name in data.coords else data.name
             data = data.to_dataset(name=name)
         variables = {str(k): v.variable for k, v in data.data_vars.items() if k not in STORAGE}
+        if "value" in variables:
+            variables["value"] = (
+                data["value"].assign_attrs(long_name=long_name_of(data["value"])).variable
+            )
         if not variables:
             raise ValueError("These data hold no values to export.")
         for name in variables.keys() & map(error_name, variables):
@@ -106,8 +110,8 @@ class _Table:
                 f"that on its own: data[{apart[0]!r}], or pymodcone export --variable {apart[0]}.",
                 stacklevel=3,
             )
-        columns = {str(dim): data[dim].variable for dim in sizes if _needs_counting(data, dim)}
-        columns |= {str(k): v.variable for k, v in data.coords.items()}
+        columns = {str(dim): data[dim].variable for dim in sizes if _is_a_column(data, dim)}
+        columns |= {str(k): v.variable for k, v in data.coords.items() if _is_a_column(data, k)}
         columns = {k: v for k, v in columns.items() if set(v.dims) <= sizes.keys()}
         columns = dict(sorted(columns.items(), key=lambda item: _place(item[1], list(sizes))))
         parameters = (
@@ -137,9 +141,9 @@ class _Table:
         return all(str(text).isascii() for text in (*columns, *cells))
 
 
-def _needs_counting(data: xr.Dataset, dim: Any) -> bool:
-    """Points of the plane are told apart by their two coordinates; other dims need an index."""
-    return f"{dim}_x" not in data.coords
+def _is_a_column(data: xr.Dataset, name: Any) -> bool:
+    """Points of the plane have a column for each of their two coordinates, and no third."""
+    return name not in ("mu", "nu") or f"{name}_x" not in data.coords
 
 
 def _place(column: xr.Variable, dims: list[Any]) -> int:

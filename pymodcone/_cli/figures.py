@@ -88,7 +88,9 @@ def _of_values(data: xr.Dataset) -> Iterator[Panel]:
 
 
 def _is_an_axis(values: xr.DataArray, dim: Hashable) -> bool:
-    return dim in values.coords or dim not in ("mu", "nu")
+    """Regions of different sizes may have no default centre in common, and so give no curve."""
+    joined = bool((values.notnull().sum([dim]) > 1).any())
+    return joined and (dim in values.coords or dim not in ("mu", "nu"))
 
 
 def _choose(result: xr.Dataset, component: str | None) -> xr.Dataset:

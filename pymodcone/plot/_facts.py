@@ -1,5 +1,6 @@
 """What tells one curve or picture from another: its settings and scalar coordinates."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -24,7 +25,7 @@ def facts_of(data: xr.DataArray) -> Facts:
     for key, coordinate in data.coords.items():
         if not coordinate.dims and key not in LABELS and not coordinate.isnull():
             known[str(key)] = coordinate.values
-    if "dimension" not in known and known.get("ell") == 0:
+    if "dimension" not in {*known, *data.coords} and known.get("ell") == 0:
         del known["ell"]
     if _is_closed(settings):
         known.pop("cutoff", None)
@@ -42,6 +43,18 @@ def distinctive(all_facts: Sequence[Facts]) -> list[Facts]:
     """For each, those on which not all agree."""
     common = shared(all_facts)
     return [{k: v for k, v in facts.items() if k not in common} for facts in all_facts]
+
+
+def in_proportion(all_facts: Sequence[Facts]) -> list[Facts]:
+    """Where σ or the cut-off grows with the region, as by default, state their common ratio."""
+    stated = list(all_facts)
+    for key, unit in itertools.product(("sigma", "cutoff"), ("radius", "length")):
+        if all({key, unit} <= f.keys() for f in stated) and key not in shared(stated):
+            ratios = {float(f"{f[key] / f[unit]:.12g}") for f in stated}
+            if len(ratios) == 1:
+                ratio = f"{key}/{unit}", ratios.pop()
+                stated = [dict(ratio if k == key else (k, v) for k, v in f.items()) for f in stated]
+    return stated
 
 
 def _is_closed(settings: dict[Any, Any]) -> bool:

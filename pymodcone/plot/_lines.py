@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from pymodcone._results.labels import part_dims, settings_of
 from pymodcone.plot._colours import dashes, fresh_colours
-from pymodcone.plot._facts import Facts, facts_of, shared
+from pymodcone.plot._facts import Facts, facts_of, in_proportion, shared
 from pymodcone.plot._legend import place_legend
 from pymodcone.plot._text import axis_label, legend_labels, quantity, set_title, write
 
@@ -106,7 +106,7 @@ def draw(ax: Axes, curves: list[Curve], along: str, style: dict[str, Any]) -> li
 def finish(ax: Axes, along: str) -> Axes:
     """What all our curves on the axes share goes into the title, and the rest into the legend."""
     drawn = {line: _DRAWN[line] for line in ax.lines if line in _DRAWN}
-    all_facts = [record.facts for record in drawn.values()]
+    all_facts = in_proportion([record.facts for record in drawn.values()])
     for (line, record), label in zip(drawn.items(), legend_labels(all_facts), strict=True):
         if label and line.get_label() == record.label:
             record.label = label

@@ -11,7 +11,7 @@ from matplotlib.font_manager import findfont
 from matplotlib.text import Text
 
 from pymodcone._model.catalogue import FIELDS, KINDS
-from pymodcone._results.labels import POTENTIAL
+from pymodcone._results.labels import POTENTIAL, long_name_of
 from pymodcone.plot._facts import QUIET, REGION, Facts, distinctive, facts_of
 
 SYMBOLS = {
@@ -48,7 +48,7 @@ def write(artist: Text, text: str) -> None:
 
 def quantity(data: xr.DataArray) -> str:
     """What the values are."""
-    return _typeset(data.attrs.get("long_name", data.name or ""))
+    return _typeset(long_name_of(data) or data.name or "")
 
 
 def axis_label(key: str, geometry: Any = None) -> str:
@@ -129,7 +129,8 @@ def _symbol(key: str, geometry: Any) -> str:
     """Geometries may have different symbols for fields of one name."""
     fields = dataclasses.fields(KINDS[geometry]) if geometry in KINDS else ()
     own = {field.name: field.metadata.get("symbol", "") for field in fields}
-    return str((SYMBOLS | own).get(key, ""))
+    symbols = [str((SYMBOLS | own).get(name, "")) for name in key.split("/")]
+    return "/".join(symbols) if all(symbols) else ""
 
 
 def _number(value: float, digits: int) -> str:
