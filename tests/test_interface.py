@@ -134,7 +134,7 @@ def test_ordinary_input(options):
         ({"n": True}, TypeError, "real number"),
         ({"n": 10**9}, ValueError, "memory"),
         ({"n": 8192}, ValueError, "minutes"),
-        ({"n": 2720}, ValueError, "GB"),
+        ({"n": 3072}, ValueError, "GB"),
         ({"geometry": "wedge", "n": 1800}, ValueError, "GB"),
         ({"n": 1024, "backend": "mpmath"}, ValueError, "minutes"),
         ({"mass": -1}, ValueError, "negative"),
