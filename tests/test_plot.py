@@ -404,3 +404,11 @@ def test_concatenated_components_keep_their_names(ax, tmp_path):
 def test_no_panel_is_drawn_against_a_dim_that_joins_no_values():
     apart = joined(smeared(mu=[0.3, 0.4]), smeared(Interval(2), mu=[0.6, 0.8]))
     assert [panel.func for panel in figures._panels(apart.to_dataset(), None)] == [plot.diagonal]
+
+
+def test_an_infinite_abscissa_is_left_out_with_a_warning(ax):
+    entropies = pymodcone.entanglement_entropy(solved("interval", 1, n=16), renyi=[1, 2, np.inf])
+    with pytest.warns(UserWarning, match="infinite renyi"):
+        plot.dependence(entropies, ax, against="renyi")
+    assert ax.lines[0].get_xdata().tolist() == [1, 2]
+    assert ax.get_xscale() == "linear"

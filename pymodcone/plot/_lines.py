@@ -1,6 +1,7 @@
 """Curves on axes, labelled by how they differ from all others there, over any number of calls."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -47,6 +48,9 @@ def split(values: xr.DataArray, errors: xr.DataArray | None, along: str) -> list
     """One curve for each value of the other dims, sorted and without its missing points."""
     values = _with_abscissa(values, along)
     (dim,) = values[along].dims
+    if values[along].dtype.kind == "f" and (endless := np.isinf(values[along].values)).any():
+        warnings.warn(f"The values at infinite {along} have no place on the axis.", stacklevel=4)
+        values = values.where(xr.Variable(dim, ~endless))
     # The shortest of several dims comes last, and has the line styles.
     others = sorted((d for d in values.dims if d != dim), key=lambda d: -values.sizes[d])
     shape = [values.sizes[d] for d in others]
