@@ -1,6 +1,7 @@
 """The modular flow, against the boost and the conformal flow."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -147,3 +148,16 @@ def test_it_warns_at_the_limits_of_the_grid(geometry, s, field, message):
 def test_bad_input(call, error, message):
     with pytest.raises(error, match=message):
         call(solved("interval", (1, 2), n=32))
+
+
+@pytest.mark.parametrize("analyse", [pymodcone.relative_entropy, partial(pymodcone.flow, s=0.0)])
+def test_data_on_another_turn_of_the_circle_get_a_warning(analyse):
+    def bump(x):
+        return np.exp(-4 * (x - 0.2) ** 2)
+
+    result = pymodcone.solve(pymodcone.Circle(6, (5, 1)), 1, n=128)
+    with pytest.warns(pymodcone.AccuracyWarning) as caught:
+        analyse(result, momentum=bump)
+    assert any("momentum(x -6)" in str(warning.message) for warning in caught)
+    analyse(result, momentum=lambda x: bump(x - 6))
+    analyse(result, momentum=lambda x: np.cos(np.pi * x / 3))

@@ -1,6 +1,7 @@
 """A field and a momentum at time zero, from functions, arrays or labelled arrays."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -18,6 +19,7 @@ from pymodcone._analysis.cells import (
 )
 from pymodcone._analysis.smearing import UNRESOLVED
 from pymodcone._bases.boxes import Boxes
+from pymodcone._model.geometry import Geometry
 from pymodcone._support.functions import evaluate, real_values
 from pymodcone._support.types import Floats, Mask
 
@@ -29,6 +31,9 @@ COMPONENT = {"field": "plus", "momentum": "minus"}
 SAME_CELL = 1e-2
 # The part of ‖f‖² that may lie on cells of the region that were sliced away.
 SLICED_AWAY = 1e-14
+# Data miss the circle's turn if they stay below this part of their size on the next, at so many
+# points.
+ON_THE_TURN, TURN_POINTS = 1e-3, 1024
 
 
 def given(caller: str, result: Any, field: Any, momentum: Any) -> dict[str, CauchyData]:
@@ -63,6 +68,7 @@ def overlaps(
     """Those of one datum with the chosen boxes of an ``attach``-ed result."""
     boxes = boxes_of(part, "x").select(cells)
     if callable(data):
+        doubts |= turn_doubts(name, data, geometry_of_cells(part))
         values, square = boxes.project(partial(evaluate, data))
         if values @ values < (1 - UNRESOLVED) * square:
             doubts[name] = (
@@ -76,6 +82,26 @@ def overlaps(
             f"in {name}.interp(x=result.x); or pass {name}.values to have it read by position."
         )
     return means.copy(data=means.values * boxes.norms)
+
+
+def turn_doubts(name: str, data: Callable[[Any], Any], geometry: Geometry | None) -> dict[str, str]:
+    """On a circle, whether the data were meant for a neighbouring turn, where they are not read."""
+    if geometry is None or not geometry.period:
+        return {}
+    (low, high), period = geometry.space, geometry.period
+    x = low + period * (np.arange(TURN_POINTS) + 0.5) / TURN_POINTS
+    sizes = {}
+    for shift in (0, -period, period):
+        # The function need not be defined beyond the region, let alone on another turn.
+        with suppress(Exception), np.errstate(all="ignore"):
+            sizes[shift] = np.abs(evaluate(data, x + shift)).max()
+    if sizes.get(0, np.inf) >= ON_THE_TURN * max(sizes.values(), default=0):
+        return {}
+    shift = max(sizes, key=sizes.__getitem__)
+    return {
+        f"turn of the {name}": f"The {name} is read on the turn [{low:g}, {high:g}] of the circle, "
+        f"but lies on another. Make it periodic, or shift it: lambda x: {name}(x {shift:+g})."
+    }
 
 
 def region_cells(part: xr.Dataset, data: Mapping[str, CauchyData]) -> tuple[Mask, Mask]:
