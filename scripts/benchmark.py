@@ -25,7 +25,7 @@ PAPER = (("interval", 0), ("wedge", 0), ("ball", 1))
 HALF_CHAIN, HARD_CHAIN = ([200], 100, 199, 1 / 64), ([200], 5, 54, 1 / 64)
 CENTRES: dict[str, Any] = {"mu": [0, 0.5], "sigma": 6 / 64}
 ACCURACY = 1e-10
-# A measurement shorter than this is made three times, or seven if below a second.
+# A measurement shorter than this is made three times, or five if below a second.
 # The median counts.
 SHORT_SECONDS = 10
 
@@ -65,7 +65,7 @@ def once(job: str, *arguments: Any, source: Path | None = None, **options: Any) 
 
 def samples(*arguments: Any, **options: Any) -> list[Measurement]:
     first = once(*arguments, **options)
-    repeats = 6 if first.seconds < 1 else 2 if first.seconds < SHORT_SECONDS else 0
+    repeats = 4 if first.seconds < 1 else 2 if first.seconds < SHORT_SECONDS else 0
     return [first, *(once(*arguments, **options) for _ in range(repeats))]
 
 
