@@ -412,3 +412,13 @@ def test_an_infinite_abscissa_is_left_out_with_a_warning(ax):
         plot.dependence(entropies, ax, against="renyi")
     assert ax.lines[0].get_xdata().tolist() == [1, 2]
     assert ax.get_xscale() == "linear"
+
+
+def test_a_difference_between_regions_of_the_plane_is_stored_and_mapped(ax, tmp_path):
+    at = {"mu": [(0, 0), (0.3, 0.1)], "sigma": 0.4, "tolerance": 1, "continuum": True}
+    scan = pymodcone.sweep("ellipse", 1, a=[1, 1.1], b=1, output=tmp_path / "s.nc", **at)
+    change = difference(scan.sel(a=1.1), scan.sel(a=1))
+    change.to_netcdf(tmp_path / "d.nc")
+    plot.region_map(pymodcone.load(tmp_path / "d.nc"), ax)
+    assert_close(ax.collections[0].get_array(), change.M_minus.values[0])
+    assert not ax.patches

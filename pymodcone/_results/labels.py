@@ -64,12 +64,12 @@ def stamp(data: Data) -> Data:
     kind: Any = catalogue.KINDS.get(attributes.get("geometry", ""))
     swept = [*LABELS[GRID], *(field.name for field in (fields(kind) if kind else ()))]
     attributes |= {k: ELSEWHERE for k in swept if k in data.coords and k not in attributes}
-    texts = {name: _write(name, attributes) for name in LABELS}
+    texts = {name: _write(name, attributes) for name in LABELS if name not in data.coords}
     if "x" in data.dims:
         texts[MEASURE] = f"dimension={attributes.get('dimension', 2)}"
     if isinstance(data, xr.DataArray) or "value" not in data:
         # M₋ and M₊ share their coordinates in one Dataset, and users merge them into one.
-        del texts[COMPONENT]
+        texts.pop(COMPONENT, None)
     new = {k: ((), t, {ORIGINAL: t}) for k, t in texts.items() if t and k not in data.coords}
     stamped: Data = data.assign_coords(new)
     if attributes.get("format_version") == 1 and "temperature" not in data.coords:

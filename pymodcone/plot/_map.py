@@ -10,7 +10,7 @@ from matplotlib.patches import Polygon
 from matplotlib.tri import Triangulation
 
 from pymodcone._model.star import Planar
-from pymodcone._results.labels import geometry_of
+from pymodcone._results.labels import geometry_of, part_dims
 from pymodcone._support.types import Floats
 from pymodcone.plot._cells import COLOURS
 from pymodcone.plot._common import axes_for, main_variable
@@ -34,8 +34,7 @@ def region_map(data: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style:
     or to ``scatter`` if the points are few or lie on a line.
     """
     values, dim = _over_points(main_variable(data))
-    geometry = geometry_of(values)
-    assert isinstance(geometry, Planar)
+    geometry = _region(values)
     x, y, z = (np.ravel(array) for array in (values[f"{dim}_x"], values[f"{dim}_y"], values))
     points, first = np.unique(np.column_stack([x, y])[np.isfinite(z)], axis=0, return_index=True)
     z = z[np.isfinite(z)][first]
@@ -43,8 +42,9 @@ def region_map(data: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style:
         raise ValueError("These data have no finite value to draw.")
 
     ax = axes_for(ax)
-    outline = Polygon(geometry.outline(), fill=False, edgecolor="black", linewidth=1.2, zorder=3)
-    ax.add_patch(outline)
+    if geometry:
+        outline = Polygon(geometry.outline(), fill=False, ec="black", linewidth=1.2, zorder=3)
+        ax.add_patch(outline)
     style = {**_colours(z, style), **style}
     spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     if len(z) < _FEW or spread[1] < _FLAT * spread[0]:
@@ -55,7 +55,7 @@ def region_map(data: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style:
         limits = style.get("vmin", z.min()), style.get("vmax", z.max())
         style.setdefault("levels", ticker.MaxNLocator(_LEVELS).tick_values(*limits))
         drawn = ax.tricontourf(Triangulation(*points.T), z, **style)
-        if geometry.rho(points).max() <= _WITHIN:
+        if geometry and geometry.rho(points).max() <= _WITHIN:
             drawn.set_clip_path(outline)
     drawn.sticky_edges.x.clear()
     drawn.sticky_edges.y.clear()
@@ -65,6 +65,17 @@ def region_map(data: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style:
     write(bar.ax.yaxis.label, quantity(values))
     set_title(ax, values)
     return ax
+
+
+def _region(values: xr.DataArray) -> Planar | None:
+    """A difference between two regions has no outline."""
+    try:
+        geometry = geometry_of(values)
+    except ValueError:
+        if part_dims(values):
+            raise
+        return None
+    return geometry if isinstance(geometry, Planar) else None
 
 
 def _over_points(values: xr.DataArray) -> tuple[xr.DataArray, str]:
