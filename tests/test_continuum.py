@@ -191,6 +191,7 @@ def test_a_tolerance_out_of_reach_warns_and_reports_the_larger_error():
         ({"geometry": "halfline", "mu": 0.1}, "wall"),
         ({"geometry": "halfline", "mu": -9}, "outside"),
         ({"function": lambda x, mu, sigma: 1.0}, "died away"),
+        ({"geometry": Circle(6, (5, 1)), "function": gaussian}, "periodic"),
         ({"function": lambda x, mu, sigma: 1.0 * (abs(x) < 0.3), "component": "plus"}, "jump"),
     ],
 )

@@ -71,6 +71,11 @@ def test_relative_entropy_refuses(geometry, data, error, message):
         relative_entropy(geometry, 1, **data)
 
 
+def test_data_on_another_turn_of_the_circle_are_noticed():
+    with pytest.warns(pymodcone.AccuracyWarning, match="lies on another"):
+        relative_entropy(Circle(6, (5, 1)), 1, field=lambda x: np.exp(-20 * (x - 0.3) ** 2))
+
+
 def test_vanishing_data_have_no_entropy():
     assert relative_entropy("interval", 1, field=lambda x: 0).value == 0
 

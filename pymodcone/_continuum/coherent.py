@@ -8,6 +8,7 @@ from typing import Any, SupportsFloat
 import numpy as np
 import xarray as xr
 
+from pymodcone._analysis.cauchy_data import turn_doubts
 from pymodcone._bases.elements import Samples
 from pymodcone._continuum import plane
 from pymodcone._continuum.forms import NEXT_TO, Bundle, Form
@@ -21,6 +22,7 @@ from pymodcone._model.physics import Family, Physics
 from pymodcone._model.potential import PotentialLike
 from pymodcone._model.star import Planar
 from pymodcone._support.functions import evaluate
+from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, OneOrMany
 
 # Data are first looked at on so many pieces of each part of the region, at 60 points on each.
@@ -63,6 +65,9 @@ def continuum_relative_entropy(
             "In the continuum, field and momentum must be functions of position. For values in "
             "cells, use relative_entropy() on a result of solve()."
         )
+    for name, data in (("field", field), ("momentum", momentum)):
+        for doubt in turn_doubts(name, data, family.geometry).values() if data else ():
+            warn(doubt)
     plans = [_plan(physics, field, momentum, tolerance) for physics in family]
     return tabulate(family, plans, "relative entropy")
 

@@ -97,6 +97,7 @@ def _bundle(space: Space, profile: Profile, centres: Floats) -> Bundle:
     (low, high), period = geometry.space, geometry.period
     cuts = _thinned(marks)
     if period:
+        _refuse_other_turns(profile, centres, low, high)
         cuts = np.append(low + (cuts - low) % period, [low, high])
     if (marks.max(axis=1) <= low).any() and not period:
         raise ValueError(f"A test function lies outside the {geometry.name}. Use a positive mu.")
@@ -118,6 +119,19 @@ def _bundle(space: Space, profile: Profile, centres: Floats) -> Bundle:
             "for it, or a function that decays faster."
         )
     return bundle
+
+
+def _refuse_other_turns(profile: Profile, centres: Floats, low: float, high: float) -> None:
+    """A user's function is read on one turn of the circle, so it must lie there or be periodic."""
+    wrapped = low + (centres - low) % (high - low)
+    there, here = (profile.at(x, centres).diagonal() for x in (centres, wrapped))
+    seam = profile.at(np.array([low, high]), centres)
+    largest = np.abs(profile.at(profile.landmarks(centres).ravel(), centres)).max(axis=1)
+    if (np.hypot(there - here, seam[:, 0] - seam[:, 1]) ** 2 > AT_THE_END * largest**2).any():
+        raise ValueError(
+            f"The test function is read on the turn [{low:g}, {high:g}] of the circle, but does "
+            "not lie within it. Make it periodic, or shift mu by the circle's length."
+        )
 
 
 def _thinned(marks: Floats) -> Floats:
