@@ -73,7 +73,7 @@ class Limit:
         return converge(self._steps(), self.tolerance)
 
     def _steps(self) -> Iterator[Step]:
-        products = Products(self.forms, self.resolution.outside, NEGLECTED * self.tolerance)
+        products = Products(self.forms, self.resolution.outside, self.tolerance)
         for level in range(1 - MESHES, MAX_EXTRA_MESHES if self.resolved else 1):
             factor = FASTER_GROWTH**level
             if self.resolved:

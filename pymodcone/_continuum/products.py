@@ -27,8 +27,10 @@ ROUNDING = 2e-16
 JITTER_SAFETY = 3.0
 # The rounding error of a product, over the sum of the sizes of its terms.
 PRODUCT_ROUNDING = 2e-15
-# The many-digit route is taken only if it needs less time than this for a mesh.
-MAX_SECONDS = 120
+# Many digits take over where the noise exceeds this part of the tolerance,
+NOISE_SHARE = 0.3
+# but only if the estimate of their time for one mesh is below this. Graded matrices take longer.
+MAX_SECONDS = 30
 # A first guess at −log₂ of the smallest c, for each function of the mesh.
 BITS_PER_FUNCTION = 0.8
 
@@ -39,8 +41,7 @@ class Products:
 
     forms: Sequence[Form]
     outside: bool
-    #: A rounding error below this will do.
-    negligible: float
+    tolerance: float
     #: The bits that the many-digit route needed for each function, once it has been taken.
     _depth: float | None = None
 
@@ -55,50 +56,46 @@ class Products:
 
     def _solve(self, chain: Chain, overlaps: Sequence[Floats], inside: Mask) -> Floats:
         temperature, size = self.forms[0].space.physics.temperature, len(inside)
+        depth = math.ceil((self._depth or BITS_PER_FUNCTION) * size)
+        if not temperature:
+            found, settled, seen = self._in_float64(chain, overlaps, inside)
+            depth = max(depth, seen)
         problem = Problem(
             power=Fraction(-1),
             inside=inside,
             matrix=chain.matrix,
             seconds=lambda bits: 1e-9 * bits * size**2,
-            depth=math.ceil((self._depth or BITS_PER_FUNCTION) * size),
+            depth=depth,
             temperature=temperature,
             outside=self.outside,
         )
-        affordable = elimination.seconds(problem, problem.depth) <= MAX_SECONDS
-        if not temperature and not (self._depth and affordable):
-            found, settled = self._in_float64(chain, overlaps, inside)
-            if settled or not affordable:
-                return found
+        if not temperature and (settled or elimination.seconds(problem, depth) > MAX_SECONDS):
+            return found
         solution = choice.run(problem, "embedded", None)[1]
         self._depth = solution.depth / size
         return self._read(solution, overlaps, inside)
 
     def _in_float64(
         self, chain: Chain, overlaps: Sequence[Floats], inside: Mask
-    ) -> tuple[Floats, bool]:
-        """Values and errors, and whether more digits would be of no use."""
+    ) -> tuple[Floats, bool, int]:
+        """Values and errors, whether they will do, and the depth of the smallest c."""
 
-        def shaken(size: float, seed: int) -> Floats:
-            solution = cauchy.solve(
-                coupling.jittered(size, seed), strict=False, outside=self.outside
-            )
-            return self._read(solution, overlaps, inside)
+        def shaken(size: float, seed: int) -> Solution:
+            return cauchy.solve(coupling.jittered(size, seed), strict=False, outside=self.outside)
 
         try:
             coupling = chains.coupling(chain, inside)
-            value, error = shaken(ROUNDING, 0)
-            noise = (
-                JITTER_SAFETY * np.abs(shaken(cauchy.JITTER, 1)[0] - value)
-                if coupling.rank > 1
-                else 0
-            )
+            solution = shaken(ROUNDING, 0)
+            other = shaken(cauchy.JITTER, 1) if coupling.rank > 1 else None
         except IllConditioned as failure:
             raise AccuracyError(
                 f"Rounding errors spoil the finest mesh: {failure.symptom}. Use a larger mass, "
                 "sigma or tolerance."
             ) from None
-        harmless = np.maximum(self.negligible, cauchy.JITTER / ROUNDING * error)
-        return np.array([value, error + noise]), bool((noise <= harmless).all())
+        value, error = self._read(solution, overlaps, inside)
+        noise = JITTER_SAFETY * abs(self._read(other, overlaps, inside)[0] - value) if other else 0
+        harmless = np.maximum(NOISE_SHARE * self.tolerance, cauchy.JITTER / ROUNDING * error)
+        return np.array([value, error + noise]), bool((noise <= harmless).all()), solution.depth
 
     def _read(self, solution: Solution, overlaps: Sequence[Floats], inside: Mask) -> Floats:
         """Values and their rounding errors."""
