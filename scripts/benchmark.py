@@ -149,6 +149,7 @@ def continuum(quick: bool) -> None:
     case("ellipse 1.25 × 0.8, σ=0.15, centre", "ellipse", 1e-4, mu=[0, 0], sigma=0.15)
     if not quick:
         case("the same, a map of 400 points", "ellipse", 1e-4, sigma=0.15)
+        case("the same at (1.2, 0.2) alone", "ellipse", 1e-4, mu=[1.2, 0.2], sigma=0.15)
         case("the same at the centre", "ellipse", 1e-6, mu=[0, 0], sigma=0.15)
 
 

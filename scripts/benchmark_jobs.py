@@ -102,6 +102,13 @@ JOBS: dict[str, Callable[..., Work]] = {
 }
 
 
+def peak_bytes() -> int:
+    """On Linux, ``getrusage`` would count the peak of the parent process too."""
+    if sys.platform == "linux":
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
 def main(request: str, result_file: str) -> None:
     name, arguments, options = json.loads(request)
     warnings.simplefilter("ignore", pymodcone.AccuracyWarning)
@@ -113,9 +120,7 @@ def main(request: str, result_file: str) -> None:
     start = time.perf_counter()
     result = work()
     seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    peak = peak_bytes()
     np.save(result_file, result)
     print(json.dumps([seconds, peak / 1e6]))
 

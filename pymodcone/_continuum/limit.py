@@ -16,7 +16,7 @@ from pymodcone._continuum.survey import Sizes, resolution_for
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats
 
-# In one parity sector. So many take about a minute, and up to 3 GB.
+# In one parity sector. So many take some minutes, and about 2 GB.
 MAX_FUNCTIONS, MAX_THERMAL_FUNCTIONS = 7000, 900
 # Functions that need far more than their width suggests converge too slowly to be worth more.
 ROUGH_FUNCTIONS = 2500

@@ -12,6 +12,7 @@ from pymodcone._bases.plane.rings import Rings, hardness
 from pymodcone._continuum.plane.functions import Survey
 from pymodcone._continuum.plane.solve import Products, Sample, solve
 from pymodcone._continuum.refine import MESHES, Step, converge
+from pymodcone._engines.embedded.engine import blas_threads
 from pymodcone._model.star import ANGLES, Ellipse
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import progress
@@ -70,7 +71,9 @@ class PlaneLimit:
 
     def estimate(self) -> Step:
         """The products in one flat array."""
-        return converge(self._steps(self.depth()), self.tolerance)
+        # Most of the work is on the small blocks of single rings, which threads only slow down.
+        with blas_threads(size=1):
+            return converge(self._steps(self.depth()), self.tolerance)
 
     def depth(self) -> float:
         """That which the tolerance should need, or the greatest within the limits."""
