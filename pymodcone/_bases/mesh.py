@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymodcone._support.groups import ranks
 from pymodcone._support.types import Floats, Indices, Mask
 
 # Each layer ends at most this many times as far from the boundary as it begins.
@@ -59,7 +60,7 @@ class Mesh(NamedTuple):
     def split(self, parts: Indices) -> "Mesh":
         """Cut each cell into equal parts, which share its functions."""
         cell = np.repeat(np.arange(len(parts)), parts)
-        rank = np.arange(len(cell)) - np.repeat(np.cumsum(parts) - parts, parts)
+        rank = ranks(parts)
         widths = (self.widths / parts)[cell]
         degrees = (self.degrees[cell] + rank) // parts[cell]
         starts = self.starts[cell] + rank * widths
@@ -143,9 +144,8 @@ def _cells(
         parts = np.ceil(phase / MOST_PHASE).astype(int).clip(1, 8 if round_ < SPLITS - 1 else None)
         if round_ == SPLITS or parts.max() == 1:
             break
-        rank = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
         steps = np.repeat(np.diff(cuts) / parts, parts)
-        cuts = np.append(np.repeat(cuts[:-1], parts) + rank * steps, cuts[-1])
+        cuts = np.append(np.repeat(cuts[:-1], parts) + ranks(parts) * steps, cuts[-1])
     near, far = cuts[:-1], cuts[1:]
     accuracy = demand.accuracy - sampled(demand.discount).min(axis=0)
     accuracy = np.maximum(accuracy - demand.order * np.log(np.maximum(depth / far, 1)), 0)

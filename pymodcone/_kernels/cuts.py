@@ -9,6 +9,7 @@ from numpy.polynomial import legendre
 
 from pymodcone._bases.elements import gauss
 from pymodcone._model.operator import Helmholtz
+from pymodcone._support.groups import ranks
 from pymodcone._support.types import Floats, Indices
 
 # Solutions change by at most e^1.5 over a panel; this order then reaches float64 accuracy.
@@ -100,11 +101,6 @@ def cut(view: View, starts: Floats, widths: Floats, reach: float = math.inf) -> 
         "resolve it. Use a smaller cutoff, a function that is smooth to 11 digits, or a table. "
         "Without mass, it must not go on oscillating far away."
     )
-
-
-def ranks(counts: Indices) -> Indices:
-    """0, 1, … within each of the groups of those sizes."""
-    return np.asarray(np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts))
 
 
 def _at_breaks(breaks: Floats, starts: Floats, widths: Floats) -> tuple[Floats, Floats, Indices]:
