@@ -89,7 +89,7 @@ def solve_operator(
     axis = inputs.axis("temperature", temperature, read_temperature)
     engine = choice.read_backend(backend), choice.read_precision(precision)
     source = _source(matrix, choice.MAX_SIZE if matrices else MAX_SIZE_FOR_ENERGIES)
-    mask = read_sites(inside, source(ROUGH_BITS).size)
+    mask = read_sites(inside, source(ROUGH_BITS).size, matrix)
     operator = Lattice(source, mask, Fraction(exponent), fixed=not callable(matrix))
     jobs = [_Job(operator, value, *engine) for value in axis.values]
 

@@ -6,30 +6,42 @@ from typing import Any
 
 import numpy as np
 
+from pymodcone._support import inputs
 from pymodcone._support.types import Mask, Objects
 
 EXPECTED = (
     "inside must be a flat mask of True and False, one for each basis vector, or their indices"
 )
+# One row of up to so many numbers may be the coordinates of a site, or the ends of an interval.
+MAX_COORDINATES = 4
 
 
-def read_sites(inside: Any, size: int) -> Mask:
-    """``size`` zeros and ones are a mask: as indices they would repeat, or name every site."""
+def read_sites(inside: Any, size: int, matrix: Any = None) -> Mask:
+    """``size`` zeros and ones are a mask: as indices they would repeat, or name every site.
+
+    A labelled mask is matched with the labels of the ``matrix``, or else with 0, 1, 2, …
+    """
     if isinstance(inside, slice):
         inside = range(size)[inside]
     if isinstance(inside, Set | Iterator | range):
         inside = list(islice(inside, size + 1))
+    if isinstance(inside, tuple) and len(inside) == 1 and isinstance(inside[0], np.ndarray):
+        inside = inside[0]  # From np.nonzero.
     try:
         given = np.asarray(inside)
     except ValueError:
         raise ValueError(f"{EXPECTED}.") from None
     if given.dtype.kind not in "biuf" or not given.ndim:
         raise ValueError(f"{EXPECTED}.")
+    inputs.unmasked("inside", inside)
 
     is_binary = np.isin(given, (0, 1)).all()
-    if is_binary and given.size == size:
+    if is_binary and given.size == size and not _may_be_coordinates(inside, given):
+        rows = inputs.labels_of(matrix)[0] if given.ndim == 1 and inputs.labels_of(matrix) else None
+        for axis, labels in enumerate(inputs.labels_of(inside)):
+            given = given.take(_places(labels, rows, given.shape[axis]), axis)
         mask = given.ravel().astype(bool)
-    elif given.dtype == bool or (is_binary and given.size > 2):
+    elif given.dtype == bool or (is_binary and 2 < given.size != size):
         raise ValueError(
             f"The mask has {given.size} entries, so the matrix must be {given.size}×{given.size}, "
             f"but it is {size}×{size}."
@@ -44,10 +56,38 @@ def read_sites(inside: Any, size: int) -> Mask:
     return mask
 
 
+def _may_be_coordinates(inside: Any, given: Objects) -> bool:
+    """Whether zeros and ones list the sites in a corner, as np.argwhere or np.nonzero do."""
+    if given.ndim != 2 or given.dtype.kind not in "iu" or inputs.labels_of(inside):
+        return False
+    points = given.T if isinstance(inside, tuple) and isinstance(inside[0], np.ndarray) else given
+    ascending = np.array_equal(np.unique(points, axis=0), points)
+    return ascending and points.shape[1] > 1 and given.size % 2 ** points.shape[1] == 0
+
+
+def _places(labels: Any, rows: Any, count: int) -> Any:
+    """For each row of the matrix, its place among the labels of the mask."""
+    if labels is None or (rows is not None and labels.equals(rows)):
+        return np.arange(count)
+    for wanted in (rows, np.arange(count)):
+        if wanted is not None and labels.is_unique and set(labels) == set(wanted):
+            return labels.get_indexer(wanted)
+    if labels.is_monotonic_increasing or labels.inferred_type == "string":
+        return np.arange(count)
+    raise ValueError(
+        "The labels of the mask are out of order, and are not those of the matrix's rows. Sort "
+        "it, or pass inside.values to have it read by position."
+    )
+
+
 def _from_indices(given: Objects, size: int) -> Mask:
     """Negative indices count from the end."""
-    if given.size and (given.dtype.kind == "f" or given.size != given.shape[-1]):
-        raise ValueError(f"{EXPECTED} as a flat list of ints. np.ravel_multi_index makes those.")
+    flat = given.size == given.shape[-1] and not 1 < given.size <= MAX_COORDINATES
+    if given.size and (given.dtype.kind == "f" or not (given.ndim == 1 or flat)):
+        raise ValueError(
+            f"{EXPECTED} as a flat list of ints. np.ravel_multi_index makes those from "
+            "coordinates, np.flatnonzero from a mask, and range from the ends of an interval."
+        )
     for index in given[(given < -size) | (given >= size)][:1]:
         raise ValueError(f"{EXPECTED}, from 0 to {size - 1}. It holds {index}.")
     counts = np.bincount(given.ravel().astype(np.intp) % size, minlength=size)

@@ -21,10 +21,33 @@ MAX_VALUES = 100_000
 SMALLEST, LARGEST = 1e-30, 1e30
 
 
+def unmasked(name: str, values: Any) -> Any:
+    """The values as an array. NumPy alone would drop a mask, and use what lies beneath it."""
+    if _has_masked(values):
+        raise ValueError(
+            f"{name} has masked values. Say what they stand for, as with .filled(0), or leave "
+            "them out."
+        )
+    return np.asarray(values)
+
+
+def _has_masked(values: Any) -> bool:
+    if isinstance(values, list | tuple):
+        return any(_has_masked(item) for item in values if not isinstance(item, float | int))
+    return bool(np.ma.is_masked(values)) if hasattr(values, "filled") else False
+
+
+def labels_of(values: Any) -> list[Any]:
+    """The pandas index along each axis of a pandas or xarray object, or None; else nothing."""
+    if hasattr(values, "dims") and hasattr(values, "indexes"):
+        return [values.indexes.get(dim) for dim in values.dims]
+    return list(values.axes) if hasattr(values, "iloc") else []
+
+
 def real(name: str, value: Any) -> float:
     """Return a finite real number as a float."""
     if getattr(value, "ndim", None) == 0:
-        value = value.item()
+        value = unmasked(name, value).item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise TypeError(f"{name} must be a real number, not {reprlib.repr(value)}.")
     try:
@@ -101,6 +124,8 @@ def axis(name: str, value: Any, convert: Callable[[str, Any], T]) -> Axis[T]:
     many = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
     if not many or getattr(value, "ndim", None) == 0:
         return Axis(name, (convert(name, value),), scalar=True)
+    if hasattr(value, "columns"):  # Iterating over a table gives its headings.
+        raise TypeError(f"{name} is a table. Pass one of its columns, or its .to_numpy().")
     items = list(islice(value, MAX_VALUES + 1))
     if not 0 < len(items) <= MAX_VALUES:
         raise ValueError(f"{name} is empty or too long. Give from 1 to {MAX_VALUES} values.")
