@@ -1,159 +1,134 @@
-"""Hold the error bars of ``continuum`` against exactly known values and against far finer meshes.
+"""Hold the error bars of the four continuum functions against exact values and plain meshes.
 
-Prints the cases that lie outside their bars or are refused, and a Markdown table of the counts.
+    python scripts/check_continuum.py --seeds 0 600 --log bars.jsonl
+    python scripts/check_continuum.py --log bars.jsonl    # only the summary
+
+Prints a line for each case as it goes, and then a Markdown table. Cases in the log are not run
+again. The script fails if one lies outside its bar.
 """
 
 import argparse
+import json
 import sys
+import time
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-import xarray as xr
+from continuum_cases import Case, fixed_cases, random_case
+from continuum_reference import references
 
 import pymodcone
-from pymodcone import Ball, Cap, Circle, HalfLine, Interval, Intervals, Wedge
 
-# ``exact`` is a quadrature in float64, and good to this part of the largest value that M can give.
-EXACT_ERROR = 3e-14
-# A reference mesh is asked for this part of the tolerance.
-FINER = 1e-4
-
-#: Geometry, mass, ℓ, σ and the centres.
-EXACT_CASES: list[tuple[Any, float, int, float, list[float]]] = [
-    (Wedge(), 1, 0, 0.1875, [-0.7, 0.1, 0.5, 1]),
-    (Wedge(), 0.05, 0, 0.4, [0.3, 2]),
-    (Wedge(), 8, 0, 0.08, [0.2, 0.6]),
-    (Ball(), 0, 0, 6 / 128, [0.25, 0.5, 0.75, 1.05]),
-    (Ball(), 0, 1, 0.1, [0.3, 0.9, 1.5]),
-    (Ball(), 0, 6, 0.15, [0.5, 0.8]),
-    (Ball(radius=2.5), 0, 0, 0.4, [1, 2]),
-    (Ball(dimension=3), 0, 1, 0.08, [0.4, 0.7]),
-    (Ball(dimension=5), 0, 0, 0.12, [0.35, 0.85]),
-    (Ball(dimension=8), 0, 2, 0.1, [0.6, 1.2]),
-    (HalfLine(), 0, 0, 0.06, [0.4, 0.7, 0.98]),
-    (HalfLine(length=3), 0, 0, 0.3, [1.8, 3.6]),
-]
+#: The true error over the reported one is ``share``. A refused case has ``refused`` instead.
+Outcome = dict[str, Any]
 
 
-class Case(NamedTuple):
-    kind: str
-    geometry: Any
-    mass: float
-    #: The other arguments that ``continuum`` and ``exact`` share.
-    options: dict[str, Any]
-    tolerance: float
+def check(case: Case) -> Outcome:
+    """A plain mesh that agrees with the value confirms it. One that does not is refined.
 
-
-def fixed_cases() -> Iterator[Case]:
-    """M₋ to 1e-10, and M₊ to 1e-10 of its value."""
-    for geometry, mass, ell, sigma, centres in EXACT_CASES:
-        for component in ("minus", "plus"):
-            for mu in centres:
-                options: dict[str, Any] = {
-                    "mu": mu,
-                    "sigma": sigma,
-                    "ell": ell,
-                    "component": component,
-                }
-                unit = abs(float(pymodcone.exact(geometry, mass, **options)))
-                tolerance = 1e-10 * (unit if component == "plus" else 1)
-                yield Case(f"fixed, {component}", geometry, mass, options, tolerance)
-
-
-def random_case(seed: int) -> Case:
-    rng = np.random.default_rng(seed)
-
-    def log_uniform(low: float, high: float) -> float:
-        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-    R = log_uniform(0.1, 10)
-    mass = (log_uniform(1e-6, 0.1) if rng.random() < 0.2 else log_uniform(0.1, 30)) / R
-    sigma, ell = log_uniform(0.04, 0.2) * R, int(rng.choice([0, 0, 1, 2, 5, 20]))
-    dimension, mu = int(rng.choice([3, 4, 4, 5, 8, 21])), rng.uniform(0.3, 1.6, 2) * R
-    ends = np.cumsum(rng.uniform(0.3, 1.2, 4)) * R
-    off_wall = np.maximum(mu, 7 * sigma)
-    kinds: dict[str, tuple[Any, float, Any, int]] = {
-        "wedge": (Wedge(), mass, mu - R / 2, 0),
-        "interval": (Interval(R), mass, mu - R / 3, 0),
-        "massless ball": (Ball(R, dimension), 0, mu, ell or int(dimension == 3)),
-        "ball": (Ball(R, dimension), mass, mu, ell),
-        "massless half line": (HalfLine(R), 0, off_wall, 0),
-        "Robin wall": (HalfLine(R, "robin", rng.uniform(-0.9, 5) * mass), mass, mu, 0),
-        "cap": (Cap(rng.uniform(0.7, 2), dimension, radius=R), 0, mu, ell),
-        "circle": (Circle(5 * R, [(0, ends[1])]), mass, mu, 0),
-        "two intervals": (Intervals((ends - ends[0]).reshape(2, 2)), mass, mu, 0),
-        "shell": (Ball(1.7 * R, dimension, 0.7 * R), mass, mu + 0.4 * R, min(ell, 2)),
-    }
-    kind = list(kinds)[seed % len(kinds)]
-    geometry, mass, mu, ell = kinds[kind]
-    component = str(rng.choice(["minus", "plus"]))
-    options = {"mu": mu[0], "sigma": sigma, "ell": ell, "component": component}
-    if rng.random() < 0.3:
-        options["nu"] = mu[1]
-    unit = R if component == "minus" else R * (sigma**-2 + mass**2 + (ell / R) ** 2)
-    least = 1e-7 if kind in ("two intervals", "shell") else 1e-12
-    return Case(kind, geometry, mass, options, log_uniform(least, 1e-3) * unit)
-
-
-def reference(case: Case) -> tuple[xr.DataArray, float]:
-    """The value to compare with, and its own error."""
-    _, geometry, mass, options, tolerance = case
+    Only its rounding error is added to the bar, so a reference that has not converged fails a case.
+    """
     try:
-        value = pymodcone.exact(geometry, mass, **options)
-    except ValueError:
-        finer = pymodcone.continuum(geometry, mass, tolerance=FINER * tolerance, **options)
-        return finer["value"], float(finer["error"])
-    nearby = {**options, "mu": options["mu"] + options["sigma"] * np.array([0, 1]), "nu": None}
-    return value, EXACT_ERROR * float(abs(pymodcone.exact(geometry, mass, **nearby)).max())
+        result = case.run()
+    except ValueError as refusal:
+        return {"refused": str(refusal)}
+    value, error = float(result["value"]), float(result["error"])
+    size = max(abs(value), 1e3 * case.tolerance, 1e3 * error)
+    tried, share, rounding = [], float("inf"), 0.0
+    try:
+        for reference, rounding in [case.exact] if case.exact else references(case, error, size):
+            tried.append(reference - value)
+            share = abs(reference - value) / (error + rounding)
+            if share <= 1 / 2:
+                break
+    except ValueError as refusal:
+        if not tried:
+            return {"refused": f"The reference: {refusal}"}
+    return {
+        "value": value,
+        "error": error,
+        "share": share,
+        "met": error <= case.tolerance,
+        "sharp": rounding <= error,
+        "differences": tried,
+    }
 
 
-def check(case: Case) -> tuple[float, bool]:
-    """The true error over the reported one, and whether the tolerance was met."""
-    result = pymodcone.continuum(case.geometry, case.mass, tolerance=case.tolerance, **case.options)
-    value, uncertainty = reference(case)
-    error = float(result["error"])
-    return abs(float(result["value"]) - float(value)) / (
-        error + uncertainty
-    ), error <= case.tolerance
+def describe(case: Case) -> dict[str, str]:
+    return {
+        "function": case.function.__name__,
+        "state": "thermal" if case.options.get("temperature") else "vacuum",
+        "region": case.region,
+        "potential": case.background,
+        "reference": "exact" if case.exact else "plain mesh",
+    }
+
+
+def line(outcome: Outcome) -> str:
+    labels = "{case:>9} {function:26} {state:7} {region:18} {potential:16} {seconds:5.1f} s  "
+    if "refused" in outcome:
+        return (labels + "refused: {refused}").format(**outcome)
+    verdict = "" if outcome["share"] <= 1 else "  OUTSIDE"
+    return (labels + "bar {error:.0e}  true/bar {share:.2f}").format(**outcome) + verdict
+
+
+def summary(outcomes: list[Outcome], keys: list[str]) -> str:
+    """The last column counts references that round worse than the bar, and so test it less."""
+    groups = defaultdict(list)
+    for outcome in outcomes:
+        groups[", ".join(outcome[key] for key in keys)].append(outcome)
+    heads = "checked | outside | largest true error/bar | tolerance missed | refused | blunt"
+    rows = [f"| cases | {heads} |", "| --- " * 7 + "|"]
+    for name, group in [*sorted(groups.items()), ("all", outcomes)]:
+        done = [outcome for outcome in group if "share" in outcome]
+        cells = (
+            name,
+            len(done),
+            sum(not outcome["share"] <= 1 for outcome in done),
+            f"{max((outcome['share'] for outcome in done), default=0):.2f}",
+            sum(not outcome["met"] for outcome in done),
+            len(group) - len(done),
+            sum(not outcome["sharp"] for outcome in done),
+        )
+        rows.append(f"| {' | '.join(map(str, cells))} |")
+    return "\n".join(rows)
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(0, 400), metavar=("FIRST", "END"))
-    parser.add_argument("--no-fixed", action="store_true", help="only the random cases")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--seeds", type=int, nargs=2, default=(0, 0), metavar=("FIRST", "END"))
+    parser.add_argument("--fixed", action="store_true", help="also 60 exact cases at 1e-10")
+    parser.add_argument("--log", type=Path, help="a file of JSON lines, which is read and added to")
+    parser.add_argument(
+        "--skip", nargs="+", default=[], help="labels that rule a case out together"
+    )
+    parser.add_argument("--by", nargs="+", default=["function", "state"], help="the table's rows")
     options = parser.parse_args()
     warnings.simplefilter("ignore", pymodcone.AccuracyWarning)
-    cases = [] if options.no_fixed else [("fixed", case) for case in fixed_cases()]
-    cases += [(f"seed {seed}", random_case(seed)) for seed in range(*options.seeds)]
-    outcomes, refused = defaultdict(list), 0
-    for name, case in cases:
-        try:
-            share, met = check(case)
-        except ValueError as error:
-            print(f"{name} is refused: {case}: {error}", flush=True)
-            refused += 1
+    logged = options.log.read_text().splitlines() if options.log and options.log.exists() else []
+    outcomes = {outcome["case"]: outcome for outcome in map(json.loads, logged)}
+    cases = {f"fixed {k}": case for k, case in enumerate(fixed_cases() if options.fixed else ())}
+    for name in [*cases, *map(str, range(*options.seeds))]:
+        if name in outcomes:
             continue
-        outcomes[case.kind].append((share, met))
-        if not (share <= 1 and met):
-            print(f"{name}: true over reported error {share:.2g}, met: {met}: {case}", flush=True)
-
-    print("\n| cases | number | outside their bars | true over reported error | tolerance missed |")
-    print("| --- " * 5 + "|")
-    for kind, found in outcomes.items():
-        shares, met_flags = np.array(found).T
-        cells = (
-            kind,
-            len(shares),
-            np.sum(~(shares <= 1)),
-            f"{shares.max():.2f}",
-            np.sum(met_flags == 0),
-        )
-        print("|", " | ".join(map(str, cells)), "|")
-    print(f"\n{refused} refused.")
-    return int(any(not share <= 1 for found in outcomes.values() for share, _ in found))
+        case, start = cases.get(name) or random_case(int(name)), time.process_time()
+        labels = describe(case)
+        if options.skip and all(word in " ".join(labels.values()) for word in options.skip):
+            continue
+        outcome = {"case": name, **labels, **check(case), "seconds": time.process_time() - start}
+        outcomes[name] = outcome
+        print(line(outcome), flush=True)
+        if options.log:
+            with options.log.open("a") as log:
+                print(json.dumps(outcome), file=log)
+    if not outcomes:
+        parser.error("There are no cases. Give --seeds, --fixed, or the --log of an earlier run.")
+    print(f"\n{summary(list(outcomes.values()), options.by)}")
+    return int(any(not outcome.get("share", 0) <= 1 for outcome in outcomes.values()))
 
 
 if __name__ == "__main__":

@@ -1,17 +1,14 @@
 """Smeared values in the continuum, against exact results and independent values."""
 
-import runpy
-
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import CONTINUUM, ROOT, assert_close, coarse, solved
+from helpers import CONTINUUM, assert_close, solved
 
 import pymodcone
 from pymodcone import Ball, Cap, Circle, HalfLine, Interval, Intervals, Potential, continuum, exact
 from pymodcone._continuum import limit, products
 
-CHECK = runpy.run_path(str(ROOT / "scripts" / "check_continuum.py"))
 GEOMETRIES = {
     "interval": Interval(),
     "ball, dimension 4, ell 0": Ball(),
@@ -69,13 +66,6 @@ def test_independent_values(case):
 def test_the_true_error_lies_within_the_reported(geometry, mass, options, component, tolerance):
     result = continuum(geometry, mass, component=component, tolerance=tolerance, **options)
     assert_within(result, exact(geometry, mass, component=component, **options), tolerance)
-
-
-@pytest.mark.parametrize("seed", [1, 2, 3, 4, 6, 7, 15])
-def test_seeded_cases_lie_within_their_bars(seed):
-    with coarse():
-        share, _ = CHECK["check"](CHECK["random_case"](seed))
-    assert share <= 1
 
 
 def test_the_odd_functions_of_the_circle():

@@ -137,6 +137,13 @@ def test_the_c_function_of_the_massless_half_line_is_conformal():
     assert (abs(result.value - (1 + 1 / result.renyi) / 12) <= result.error).all()
 
 
+@pytest.mark.parametrize("temperature", [2, 20])
+def test_the_c_function_of_the_hot_half_line(temperature):
+    result = c_function("halfline", 0, temperature=temperature, tolerance=1e-3)
+    x = 2 * np.pi * temperature
+    assert abs(result.value - x / np.tanh(x) / 6) <= result.error <= 1e-3
+
+
 def test_the_c_function_at_a_high_temperature_is_the_thermal_entropy_of_the_interval():
     k = np.linspace(0, 60, 2001)
     energy = np.hypot(k, 4.0) / 1.5
@@ -152,6 +159,7 @@ def test_the_c_function_at_a_high_temperature_is_the_thermal_entropy_of_the_inte
         (lambda: mutual_information(PAIR, 0), "no inverse"),
         (lambda: mutual_information(PAIR, 1, renyi=-1), "renyi"),
         (lambda: c_function("interval", 1, renyi=50), "too slowly"),
+        (lambda: c_function("interval", 1, temperature=1000), "lower temperature, or a larger tol"),
         (lambda: c_function("wedge", 1), "one interval"),
         (lambda: c_function("ball", 1), "one interval"),
         (lambda: c_function(PAIR, 1), "one interval"),

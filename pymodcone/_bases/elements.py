@@ -20,7 +20,10 @@ SPLIT = 0.4857
 # After this many splits, the piece with a jump is as narrow as float64 allows.
 MAX_HALVINGS = 42
 MAX_KNOTS = 5000
+# The part of a function's size that is taken for rounding errors.
 NOISE = 1e-13
+# The ends of a piece are probed from this far inside, in parts of its width and its position.
+JUST_INSIDE = 1e-13
 # A knot nearer to an edge than this part of the cell is that edge.
 SLIVER = 1e-13
 
@@ -94,26 +97,38 @@ class Samples(NamedTuple):
         """Their values over (function, piece, node)."""
         return functions(self.x.ravel()).reshape(-1, *self.x.shape)
 
+    def series(self, functions: Functions) -> Floats:
+        """Their coefficients over (function, piece, degree), as for a piece of unit width."""
+        return self.of(functions) @ _to_series(PIECE_NODES)
+
     def slopes(self, values: Floats) -> Floats:
         return np.asarray(values @ _to_slopes(PIECE_NODES) / self.weights.sum(axis=1)[:, None])
 
 
 def knots(
-    functions: Functions, cuts: Floats, degree: int, allowed: Callable[[Floats, Floats], Floats]
+    functions: Functions,
+    cuts: Floats,
+    degree: int,
+    allowed: Callable[[Floats, Floats], Floats],
+    probes: int = 0,
 ) -> Floats:
     """Add cuts until the functions are polynomials of that degree between them.
 
     ``allowed(sizes, widths)`` gives the error that may remain over (function, piece), from the root
-    mean squares of the functions there.
+    mean squares of the functions there. ``probes`` even steps between each two cuts find what is
+    too narrow for the Gauss nodes.
     """
     found, starts, widths = [cuts], cuts[:-1], np.diff(cuts)
-    for _ in range(MAX_HALVINGS):
-        series = Samples.on(starts, widths).of(functions) @ _to_series(PIECE_NODES)
+    for halvings in range(MAX_HALVINGS):
+        series = Samples.on(starts, widths).series(functions)
         sizes, tails = (np.linalg.norm(part, axis=2) for part in (series, series[:, :, degree:]))
+        if probes:
+            count = max(probes >> halvings, PIECE_NODES)
+            tails = np.maximum(tails, _misfit(functions, starts, widths, series, count))
         # The positions are rounded, and so the values are not known better than this.
         noise = np.abs(series[:, :, 1]) * (np.abs(starts) / widths) + sizes
-        rough = (tails > np.maximum(allowed(sizes, widths), NOISE * noise)).any(axis=0)
-        starts, widths = starts[rough], widths[rough]
+        unresolved = (tails > np.maximum(allowed(sizes, widths), NOISE * noise)).any(axis=0)
+        starts, widths = starts[unresolved], widths[unresolved]
         found.append(starts + SPLIT * widths)
         if not len(starts):
             break
@@ -124,6 +139,17 @@ def knots(
             )
         starts, widths = np.append(starts, found[-1]), np.outer([SPLIT, 1 - SPLIT], widths).ravel()
     return np.unique(np.concatenate(found))
+
+
+def _misfit(
+    functions: Functions, starts: Floats, widths: Floats, series: Floats, count: int
+) -> Floats:
+    """The mean distance of the functions from their series, at even steps from end to end."""
+    margin = np.minimum(JUST_INSIDE * (widths + np.abs(starts)), widths / count)[:, None]
+    t = np.linspace(0, 1, count + 1)
+    x = starts[:, None] + margin + t * (widths[:, None] - 2 * margin)
+    values = functions(x.ravel()).reshape(-1, *x.shape)
+    return np.asarray(np.abs(values - series @ polynomials(t, PIECE_NODES).T).mean(axis=2))
 
 
 class Pieces(NamedTuple):

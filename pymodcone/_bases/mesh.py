@@ -17,7 +17,9 @@ from pymodcone._support.types import Floats, Indices, Mask
 
 # Each layer ends at most this many times as far from the boundary as it begins.
 RATIO = 4.0
-LEAST_DEGREE = 3
+LEAST_DEGREE = 2
+# A cell has more than this many times the functions that the mesh before had in its place.
+LEAST_GAIN = 1.05
 # −log of the error that the thinnest layer leaves, apart from the power of its width.
 LAST_LAYER = 4.0
 # Higher degrees resolve more waves for each function, but round worse.
@@ -26,9 +28,14 @@ MOST_DEGREE = 56
 MOST_PHASE = 28.0
 # Each round of splitting follows the wave number more closely.
 SPLITS = 3
+# The early rounds cut a cell into at most so many parts, since the wave number varies across it.
+EARLY_PARTS = 8
+# A stretch may exceed a whole number of cells by this part of one, and not get another.
+OVERHANG = 0.1
 # A break that agrees this well with an edge differs from it by rounding alone.
 SAME_POINT = 1e-13
-# Fitted on exactly known cases; a wave at full strength would need about 0.5.
+# The degrees beyond a wave's phase, in units of the width of Airy's transition. Fitted on exactly
+# known cases; a wave at full strength would need about 0.5.
 MARGIN = 0.2
 # Where a cell is sampled.
 PLACES = np.array([0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95])
@@ -57,6 +64,11 @@ class Mesh(NamedTuple):
     def edges(self) -> Floats:
         return np.append(self.starts, self.starts[-1] + self.widths[-1])
 
+    def functions_between(self, a: Floats, b: Floats) -> Floats:
+        """How many lie between a and b, if those of each cell are spread evenly over it."""
+        below = np.interp([a, b], self.edges, np.append(0, np.cumsum(self.degrees)))
+        return np.asarray(np.abs(below[1] - below[0]))
+
     def split(self, parts: Indices) -> "Mesh":
         """Cut each cell into equal parts, which share its functions."""
         cell = np.repeat(np.arange(len(parts)), parts)
@@ -76,27 +88,31 @@ class Mesh(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Demand:
+class Target:
     """What a mesh must resolve, to a relative error of about e^−``accuracy``."""
 
     accuracy: float
-    #: The distance from the boundary at which the layers begin.
-    depth: float
-    #: The error that a layer leaves falls as this power of its distance.
+    #: Nearer to the boundary than this, the error that a layer leaves begins to fall.
+    layer_scale: float
+    #: It falls as this power of the layer's distance.
     order: float
     #: The largest wave number at each point.
     wave_number: Callable[[Floats], Floats]
     #: −log of how much an error at each point matters.
-    discount: Callable[[Floats], Floats]
+    attenuation: Callable[[Floats], Floats]
     #: Points that must be edges.
-    breaks: tuple[float, ...] = ()
+    breaks: tuple[float, ...]
+    #: The degrees that the operator's coefficients need, from cells' starts, widths and accuracies.
+    least_degrees: Callable[[Floats, Floats, Floats], Floats]
+    #: A mesh that this one must refine in every cell, whatever the fields above overlook.
+    coarser: Mesh | None
 
 
 def graded_mesh(
     ends: tuple[float, float],
     boundary: tuple[float, ...],
     starts_inside: bool,
-    demand: Demand,
+    target: Target,
 ) -> Mesh:
     """The mesh between two ends, for a region whose inside and outside take turns."""
     stops = [ends[0], *((a + b) / 2 for a, b in pairwise(boundary)), ends[1]]
@@ -104,16 +120,20 @@ def graded_mesh(
     for index, point in enumerate(boundary):
         rooms = point - stops[index], stops[index + 1] - point
         reach = min(rooms) / 2
-        depth = min(reach, demand.depth)
+        layer_scale = min(reach, target.layer_scale)
         # The thinnest layer follows the accuracy smoothly, so that no two meshes share it.
-        thinnest = depth * min(math.exp((LAST_LAYER - demand.accuracy) / demand.order), 1 / RATIO)
+        thinnest = layer_scale * min(
+            math.exp((LAST_LAYER - target.accuracy) / target.order), 1 / RATIO
+        )
         count = math.ceil(math.log(reach / thinnest, RATIO))
         inner = np.append(0, np.geomspace(thinnest, reach, count + 1))
-        layers = _cells(point, (-1, 1), inner, depth, demand)
+        layers = _cells(point, (-1, 1), inner, layer_scale, target)
         inside = starts_inside == (index % 2 == 0)
         for side, room in zip((-1, 1), rooms, strict=True):
-            count = math.ceil(math.log(room / reach, RATIO) - 0.1)
-            beyond = _cells(point, (side,), np.geomspace(reach, room, count + 1), depth, demand)
+            count = math.ceil(math.log(room / reach, RATIO) - OVERHANG)
+            beyond = _cells(
+                point, (side,), np.geomspace(reach, room, count + 1), layer_scale, target
+            )
             near, widths, degrees = map(np.concatenate, zip(layers, beyond, strict=True))
             starts = point + near if side > 0 else point - near - widths
             flags = np.full(len(near), inside == (side < 0)), np.arange(len(near)) < len(layers[0])
@@ -124,10 +144,10 @@ def graded_mesh(
 
 
 def _cells(
-    point: float, sides: tuple[int, ...], cuts: Floats, depth: float, demand: Demand
+    point: float, sides: tuple[int, ...], cuts: Floats, layer_scale: float, target: Target
 ) -> tuple[Floats, Floats, Indices]:
     """Distances from a boundary point, widths and degrees of cells that serve all its ``sides``."""
-    breaks = np.outer(sides, np.subtract(demand.breaks, point)).ravel()
+    breaks = np.outer(sides, np.subtract(target.breaks, point)).ravel()
     apart = (
         np.abs(np.subtract.outer(breaks, cuts)).min(axis=1, initial=np.inf) > SAME_POINT * breaks
     )
@@ -140,16 +160,24 @@ def _cells(
     for round_ in range(SPLITS + 1):
         # A polynomial of degree p holds the wave number p/√((x − a)(b − x)) at x in [a, b].
         holds = np.tile(np.sqrt(PLACES * (1 - PLACES)), len(sides))[:, None]
-        phase = (sampled(demand.wave_number) * holds).max(axis=0) * np.diff(cuts)
-        parts = np.ceil(phase / MOST_PHASE).astype(int).clip(1, 8 if round_ < SPLITS - 1 else None)
+        phase = (sampled(target.wave_number) * holds).max(axis=0) * np.diff(cuts)
+        most = EARLY_PARTS if round_ < SPLITS - 1 else None
+        parts = np.ceil(phase / MOST_PHASE).astype(int).clip(1, most)
         if round_ == SPLITS or parts.max() == 1:
             break
         steps = np.repeat(np.diff(cuts) / parts, parts)
         cuts = np.append(np.repeat(cuts[:-1], parts) + ranks(parts) * steps, cuts[-1])
     near, far = cuts[:-1], cuts[1:]
-    accuracy = demand.accuracy - sampled(demand.discount).min(axis=0)
-    accuracy = np.maximum(accuracy - demand.order * np.log(np.maximum(depth / far, 1)), 0)
-    return near, far - near, _degrees(np.maximum(near, far / RATIO) / far, phase, accuracy)
+    accuracy = target.accuracy - sampled(target.attenuation).min(axis=0)
+    accuracy = np.maximum(accuracy - target.order * np.log(np.maximum(layer_scale / far, 1)), 0)
+    degrees = _degrees(np.maximum(near, far / RATIO) / far, phase, accuracy)
+    for side in sides:
+        a, b = point + side * near, point + side * far
+        least = np.ceil(target.least_degrees(np.minimum(a, b), far - near, accuracy))
+        if target.coarser is not None:
+            least = np.maximum(least, LEAST_GAIN * target.coarser.functions_between(a, b) + 1)
+        degrees = np.maximum(degrees, least.astype(np.intp))
+    return near, far - near, degrees
 
 
 def _degrees(nearness: Floats, phase: Floats, accuracy: Floats) -> Indices:

@@ -2,16 +2,18 @@
 
 A mode of modular energy ε has the wave number ε/w where the modular weight is w, on both sides of
 the boundary. That grows without bound towards it. If the mesh stops following at a wave number k,
-a test function of frequency ω is off by about (ω/k)²; so rare frequencies need not be followed far.
+a test function of frequency ω is off by about (ω/k)²; so weak frequencies need not be followed far.
 """
 
 import math
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from pymodcone._bases.elements import knots
-from pymodcone._bases.mesh import RATIO, Demand, Mesh, graded_mesh
+from pymodcone._bases.mesh import RATIO, Mesh, Target, graded_mesh
+from pymodcone._continuum import potentials
 from pymodcone._continuum.space import Space
 from pymodcone._support.types import Floats
 
@@ -21,18 +23,16 @@ HEADROOM = 2.0
 LAYERS_BEGIN = 2.5
 # Distances at which the decay towards an open end is sampled, in units of the shortest length.
 DISTANCES = np.geomspace(1e-2, 1e20, 1400)
-# Between its knots a potential is a polynomial of this degree.
-POTENTIAL_DEGREE = 20
 
 
 class Resolution(NamedTuple):
     """Errors of about e^−``accuracy`` for test functions with this spectrum.
 
-    All but e^−``rarity[i]`` of them lies below ``frequency[i]`` and the two energies [i].
+    All but e^−``exponents[i]`` of them lies below ``frequency[i]`` and the two energies [i].
     """
 
     accuracy: float
-    rarity: Floats
+    exponents: Floats
     frequency: Floats
     #: The modular energies that the motion gives, as without mass, and the mass, as in a wedge.
     energy: Floats
@@ -49,8 +49,8 @@ class Resolution(NamedTuple):
     barrier: float = 1.0
 
     def finer(self, accuracy: float, factor: float) -> "Resolution":
-        """With more accuracy, and the rarest frequencies higher by a factor."""
-        factors = factor ** (self.rarity / self.rarity[-1])
+        """With more accuracy, and the highest frequencies higher by a factor."""
+        factors = factor ** (self.exponents / self.exponents[-1])
         return self._replace(
             accuracy=self.accuracy + accuracy,
             frequency=self.frequency * factors,
@@ -59,7 +59,7 @@ class Resolution(NamedTuple):
         )
 
     def wave_number(self, space: Space, x: Floats) -> Floats:
-        followed = np.exp(np.maximum(self.accuracy - self.rarity - HEADROOM, 0) / 2)
+        followed = np.exp(np.maximum(self.accuracy - self.exponents - HEADROOM, 0) / 2)
         local = np.hypot(
             self.energy / space.modular_weight(x)[..., None],
             self.rest_energy / space.wedge_weight(x)[..., None],
@@ -81,23 +81,36 @@ class Tail(NamedTuple):
     decay: Floats
 
 
-def design(space: Space, resolution: Resolution) -> Mesh:
+def meshes(space: Space, resolutions: Iterable[Resolution]) -> Iterator[Mesh]:
+    """A mesh for each resolution, each finer in every cell than the one before.
+
+    An error estimate compares them. It would be blind to the error of a cell that they shared.
+    """
+    mesh = None
+    for resolution in resolutions:
+        mesh = design(space, resolution, mesh)
+        yield mesh
+
+
+def design(space: Space, resolution: Resolution, coarser: Mesh | None = None) -> Mesh:
     """The mesh, with no more functions on a side whose M is wanted than on the other."""
     accuracy = resolution.accuracy
     left, right = (_tail(space, resolution, side) for side in (-1, 1))
     ends = float(left.x[0]), float(right.x[-1])
-    breaks, wiggles = _features(space, resolution, ends)
+    breaks = potentials.edges(space, ends, resolution.length, accuracy)
 
-    def discount(x: Floats) -> Floats:
+    def attenuation(x: Floats) -> Floats:
         return np.interp(x, *left) + np.interp(x, *right)
 
     def wave_number(x: Floats) -> Floats:
-        waves = resolution.wave_number(space, x) * (discount(x) < accuracy / 2)
-        return np.maximum(waves, wiggles[np.searchsorted(breaks, x)])
+        return resolution.wave_number(space, x) * (attenuation(x) < accuracy / 2)
 
-    depth = min(resolution.length / RATIO, LAYERS_BEGIN / resolution.frequency[0])
-    demand = Demand(accuracy, depth, resolution.order, wave_number, discount, tuple(breaks))
-    mesh = graded_mesh(ends, space.boundary, space.starts_inside, demand).padded(inside=False)
+    layer_scale = min(resolution.length / RATIO, LAYERS_BEGIN / resolution.frequency[0])
+    degrees = partial(potentials.degrees, space, resolution.length)
+    target = Target(
+        accuracy, layer_scale, resolution.order, wave_number, attenuation, breaks, degrees, coarser
+    )
+    mesh = graded_mesh(ends, space.boundary, space.starts_inside, target).padded(inside=False)
     return mesh.padded(inside=True) if resolution.outside else mesh
 
 
@@ -113,9 +126,8 @@ def _tail(space: Space, resolution: Resolution, side: int) -> Tail:
     start = space.boundary[-index]
     distance = min(resolution.length, 1 / resolution.frequency[0]) * DISTANCES
     x = start + side * distance
-    V = A.barrier(x) + A.mass**2 + (0 if A.potential is None else A.potential.sample(x))
-    # Where a potential overflows, the modes are long gone.
-    rate = np.sqrt(np.clip(np.nan_to_num(V) - resolution.wave_number(space, x) ** 2, 0, 1e200))
+    V = A.barrier(x) + potentials.lasting(space, x)
+    rate = np.sqrt(np.maximum(V - resolution.wave_number(space, x) ** 2, 0))
     reach = side * (resolution.support[index] - start)
     far = max(
         reach, np.ptp(space.boundary), resolution.length, 0 if A.potential else A.infrared_length
@@ -129,26 +141,3 @@ def _tail(space: Space, resolution: Resolution, side: int) -> Tail:
     end = np.interp(resolution.accuracy, decay[: count + 1], x[: count + 1])
     x, decay = np.append(x[:count], end), np.append(decay[:count], resolution.accuracy)
     return Tail(x[::side], decay[::side])
-
-
-def _features(
-    space: Space, resolution: Resolution, ends: tuple[float, float]
-) -> tuple[Floats, Floats]:
-    """Edges that the potential needs, and the wave number that it has before each and after all."""
-    A = space.operator
-    if A.potential is None:
-        return np.zeros(0), np.zeros(1)
-    offsets = resolution.length * 2 ** np.arange(-2.0, 70)
-    rungs = np.add.outer(space.boundary, [*offsets, *-offsets]).ravel()
-    cuts = np.unique(np.clip([*rungs, *A.breaks, *space.boundary], *ends))
-    error = math.exp(-resolution.accuracy)
-
-    def allowed(sizes: Floats, widths: Floats) -> Floats:
-        return np.asarray(error * np.maximum(sizes, 1 / (widths * resolution.length)))
-
-    found = knots(lambda x: A.regular(x)[None], cuts, POTENTIAL_DEGREE, allowed)
-    added = ~np.isin(found, cuts)
-    busy = np.append(added, False) | np.append(False, added)
-    wiggles = np.where(busy, POTENTIAL_DEGREE / np.diff(found, prepend=-np.inf, append=np.inf), 0)
-    kept = busy[1:] | busy[:-1] | np.isin(found, A.breaks)
-    return found[kept], np.append(wiggles[:-1][kept], 0)

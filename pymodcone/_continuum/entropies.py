@@ -6,14 +6,15 @@ Each entropy grows as the log of the thinnest layer. That cancels between entrop
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import SupportsFloat
+from itertools import islice
+from typing import NoReturn, SupportsFloat
 
 import numpy as np
 import xarray as xr
 
 from pymodcone._analysis.renyi import entropy, read_renyi
 from pymodcone._bases.mesh import Mesh
-from pymodcone._continuum.design import Resolution, design
+from pymodcone._continuum.design import Resolution, meshes
 from pymodcone._continuum.limit import ACCURACY_STEP, LEAST_ACCURACY, RESERVE
 from pymodcone._continuum.refine import MESHES, Step, converge
 from pymodcone._continuum.space import Space
@@ -30,12 +31,15 @@ from pymodcone._model.potential import PotentialLike
 from pymodcone._support import inputs
 from pymodcone._support.types import Floats, Mask, OneOrMany
 
-# Beyond this −log of the error, more layers add more rounding than they take away.
-MOST_ACCURACY = 28.0
+# Beyond this −log of the error, more layers add more rounding than they take away. No plan aims
+# higher, and further meshes end at the second.
+MOST_ACCURACY, LAST_ACCURACY = 28.0, 33.75
 MAX_FUNCTIONS = 4000
 # An entropy of index n > 1 converges as the power 2/n of the thinnest layer. Beyond this index,
 # that is too slow for an error estimate.
 MAX_RENYI = 10
+# A smaller index would need modes beyond those that float64 resolves, and gets the mesh of this.
+LEAST_RENYI = 0.1
 # f′(0) ≈ Σ DIFFERENCES[k − 1]·(f(kh) − f(−kh))/h, with an error of order h⁶.
 DIFFERENCES = (3 / 4, -3 / 20, 1 / 60)
 
@@ -148,38 +152,60 @@ class _Plan:
     ) -> "_Plan":
         accuracy = min(max(RESERVE - math.log(tolerance), LEAST_ACCURACY), MOST_ACCURACY)
         plan = cls(space, combination, orders, tolerance, accuracy)
-        mesh = plan._mesh(accuracy)
-        if mesh.size > MAX_FUNCTIONS:
-            raise ValueError(
-                f"This entropy needs {mesh.size} functions, and the limit is {MAX_FUNCTIONS}. "
-                "Use a larger tolerance or Rényi index, or a potential with fewer kinks."
-            )
+        # A thermal wave has this phase across the region, so no mesh need be built to refuse it.
+        size = accuracy * space.physics.temperature * space.physics.geometry.scale / 2
+        if size <= MAX_FUNCTIONS:
+            *_, (_, mesh) = islice(plan._meshes(), MESHES)
+            size = mesh.size
+        if size > MAX_FUNCTIONS:
+            plan._refuse(size)
         space.check_positive(mesh)
         return plan
 
     def estimate(self) -> Step:
         return converge(self._steps(), self.tolerance)
 
-    def _steps(self) -> Iterator[Step]:
+    def _refuse(self, size: float) -> NoReturn:
+        physics = self.space.physics
+        remedies = {
+            "a lower temperature": physics.temperature > 0,
+            "a potential with fewer kinks": physics.potential is not None,
+            "a larger Rényi index": min(self.orders) < 1,
+            "a larger tolerance": self.accuracy > LEAST_ACCURACY,
+        }
+        remedy = ", or ".join(text for text, helps in remedies.items() if helps)
+        raise ValueError(
+            f"This entropy needs {size:.0f} functions or more, and the limit is {MAX_FUNCTIONS}. "
+            f"Use {remedy or 'lengths that differ less from each other and from 1/mass'}."
+        )
+
+    def _meshes(self) -> Iterator[tuple[float, Mesh]]:
         first = self.accuracy - (MESHES - 1) * ACCURACY_STEP
-        for accuracy in np.arange(first, MOST_ACCURACY + 2.5 * ACCURACY_STEP, ACCURACY_STEP):
-            mesh = self._mesh(accuracy)
+        accuracies = np.arange(first, LAST_ACCURACY, ACCURACY_STEP).tolist()
+        return zip(accuracies, meshes(self.space, map(self._resolution, accuracies)), strict=True)
+
+    def _steps(self) -> Iterator[Step]:
+        for accuracy, mesh in self._meshes():
+            if mesh.size > MAX_FUNCTIONS:
+                return
             with blas_threads(mesh.size):
                 value, error = self.combination(self.space, mesh, self.orders, accuracy)
             size = mesh.size * (1 + self.space.folded)
             yield Step(value, error, size, float(np.abs(mesh.edges).max()))
 
-    def _mesh(self, accuracy: float) -> Mesh:
+    def _resolution(self, accuracy: float) -> Resolution:
         """A mode of energy ε counts e^(−nε) in an entropy of index n < 1, and e^−ε otherwise."""
         physics, points = self.space.physics, self.space.physics.geometry.boundary_points
         length = float(np.diff(np.unique([*points, *physics.geometry.space])).min())
         gap = np.sqrt(sum(self.space.squared_gaps(np.array(points)))).max()
-        rarity = np.linspace(0, accuracy, LEVELS + 1)[1:]
-        energy = rarity / max(min(*self.orders, 1), 0.1)
+        exponents = np.linspace(0, accuracy, LEVELS + 1)[1:]
+        energy = exponents / max(min(*self.orders, 1), LEAST_RENYI)
         frequency = np.maximum(energy / length, max(gap, 2 * math.pi * physics.temperature))
-        support, order = (points[0], points[-1]), float(np.clip(2 / max(self.orders), 1, 2))
-        resolution = Resolution(accuracy, rarity, frequency, energy, 0 * energy, length, support)
-        return design(self.space, resolution._replace(order=order))
+        support = physics.geometry.region[0][0], physics.geometry.region[-1][1]
+        order = float(np.clip(2 / max(self.orders), 1, 2))
+        return Resolution(
+            accuracy, exponents, frequency, energy, 0 * energy, length, support, order=order
+        )
 
 
 def _entropies(space: Space, mesh: Mesh, masks: Sequence[Mask], orders: Sequence[float]) -> Floats:

@@ -27,14 +27,14 @@ def jumps(form: Form, point: float, outside: bool) -> Floats:
     return np.ravel(products) * (form.component == "plus")
 
 
-def layer_error(mesh: Mesh, point: float, depth: float) -> float:
+def layer_error(mesh: Mesh, point: float, extent: float) -> float:
     """κ, from the massless field between Dirichlet walls at 0 and 2, for the region [0, 1].
 
-    There w = 4 cos(πx/2), so that f = x has ⟨f, M₊f⟩ = ∫w = 8/π. The layers reach to ``depth``.
+    There w = 4 cos(πx/2), so that f = x has ⟨f, M₊f⟩ = ∫w = 8/π. The layers reach to ``extent``.
     """
     first = int(np.searchsorted(mesh.starts, point))
     count = int(np.argmin(np.append(mesh.mirrored[first:], False)))
-    count = min(count, 1 + int(np.searchsorted(np.cumsum(mesh.widths[first:]), depth)))
+    count = min(count, 1 + int(np.searchsorted(np.cumsum(mesh.widths[first:]), extent)))
     cells = first + np.append(np.arange(count)[::-1], np.arange(count))
     widths, degrees = mesh.widths[cells], mesh.degrees[cells]
     widths, inside = 2 * widths / widths.sum(), np.arange(2 * count) < count

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from pymodcone._bases.mesh import Mesh
-from pymodcone._continuum.design import Resolution, design
+from pymodcone._continuum.design import Resolution, design, meshes
 from pymodcone._continuum.forms import Form
 from pymodcone._continuum.jumps import jumps, layer_error
 from pymodcone._continuum.products import Products
@@ -74,13 +75,8 @@ class Limit:
 
     def _steps(self) -> Iterator[Step]:
         products = Products(self.forms, self.resolution.outside, self.tolerance)
-        for level in range(1 - MESHES, MAX_EXTRA_MESHES if self.resolved else 1):
-            factor = FASTER_GROWTH**level
-            if self.resolved:
-                factor = FASTER_GROWTH ** (level + 1) if level >= -1 else 1 / GROWTH
-            gain = min(level * ACCURACY_STEP, MOST_ACCURACY + level - self.resolution.accuracy)
-            resolution = self.resolution.finer(gain, factor)
-            mesh = design(self.forms[0].space, resolution)
+        resolutions = _resolutions(self.resolution, self.resolved)
+        for level, mesh in enumerate(meshes(self.forms[0].space, resolutions), 1 - MESHES):
             if level > 0 and mesh.size > self.budget:
                 return
             try:
@@ -113,6 +109,16 @@ class Limit:
         return np.concatenate(errors)
 
 
+def _resolutions(planned: Resolution, resolved: bool) -> Iterator[Resolution]:
+    """Those that lead up to the planned accuracy; and finer ones, if the functions are resolved."""
+    for level in range(1 - MESHES, MAX_EXTRA_MESHES if resolved else 1):
+        factor = FASTER_GROWTH**level
+        if resolved:
+            factor = FASTER_GROWTH ** (level + 1) if level >= -1 else 1 / GROWTH
+        gain = min(level * ACCURACY_STEP, MOST_ACCURACY + level - planned.accuracy)
+        yield planned.finer(gain, factor)
+
+
 def _affordable(
     forms: Sequence[Form], sizes: Sequence[Sizes], tolerance: float, budget: int
 ) -> tuple[Resolution, Mesh]:
@@ -131,7 +137,7 @@ def _affordable(
         # A mesh has more functions than a tenth of this, so it need not be built to be refused.
         size = float(np.hypot(resolution.energy, resolution.rest_energy).max()) / 10
         if size <= budget:
-            mesh = design(forms[0].space, resolution.finer(0, FASTER_GROWTH))
+            *_, mesh = islice(meshes(forms[0].space, _resolutions(resolution, True)), MESHES)
             if mesh.size <= budget:
                 return resolution, mesh
             size = mesh.size

@@ -1,4 +1,4 @@
-"""Rough facts about test functions, as if M were local: what a mesh for them must resolve."""
+"""Estimates for test functions, as if M were local: what a mesh for them must resolve."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,15 +10,15 @@ from pymodcone._continuum.design import Resolution
 from pymodcone._continuum.forms import Bundle, Form
 from pymodcone._support.types import Floats
 
-# The spectrum of the functions is followed in this many steps of rarity.
+# The functions' spectrum is followed in this many quantiles, each beyond all but e^−exponent.
 LEVELS = 12
-# Even a constant counts as having this energy for each unit of rarity. With less, the degrees would
-# not follow the wave numbers, and finer meshes would not show what a wall or a centre adds to them.
+# Even a constant counts as having this energy for each unit of the exponent. With less, the degrees
+# would not follow the wave numbers, and finer meshes would not show what a wall or a centre adds.
 LEAST_ENERGY = 4.0
 TINY = 1e-300
 
 
-class Survey(NamedTuple):
+class Densities(NamedTuple):
     """The functions of one bundle, over (function, node)."""
 
     x: Floats
@@ -29,7 +29,7 @@ class Survey(NamedTuple):
     variance: Floats
 
     @classmethod
-    def of(cls, form: Form, bundle: Bundle) -> "Survey":
+    def of(cls, form: Form, bundle: Bundle) -> "Densities":
         samples = Samples.on(bundle.knots[:-1], np.diff(bundle.knots))
         values, smooth = samples.of(bundle.functions), 1.0 - bundle.sharp[:, None]
         squares, slopes = (
@@ -50,8 +50,8 @@ class Sizes(NamedTuple):
 
     @classmethod
     def of(cls, form: Form) -> "Sizes":
-        surveys = (Survey.of(form, bundle) for bundle in form.bundles)
-        parts = [(s.local.sum(axis=1), s.local @ ~form.space.inside(s.x)) for s in surveys]
+        densities = (Densities.of(form, bundle) for bundle in form.bundles)
+        parts = [(s.local.sum(axis=1), s.local @ ~form.space.inside(s.x)) for s in densities]
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -60,17 +60,17 @@ def resolution_for(forms: Sequence[Form], accuracy: float, share: float = 1.0) -
 
     ``share`` is the part of the barrier that is taken in.
     """
-    space, rarity = forms[0].space, np.linspace(0, accuracy, LEVELS + 1)[1:]
+    space, exponents = forms[0].space, np.linspace(0, accuracy, LEVELS + 1)[1:]
     spectrum, length, cold, low, high = np.zeros((3, LEVELS)), np.inf, np.inf, np.inf, -np.inf
-    for x, shares, _, variance in (Survey.of(f, bundle) for f in forms for bundle in f.bundles):
+    for x, shares, _, variance in (Densities.of(f, bundle) for f in forms for bundle in f.bundles):
         beyond = np.minimum(shares.cumsum(axis=1), shares[:, ::-1].cumsum(axis=1)[:, ::-1])
-        surprise, (barrier, mass) = -np.log(beyond.clip(TINY)), space.squared_gaps(x)
+        exponent, (barrier, mass) = -np.log(beyond.clip(TINY)), space.squared_gaps(x)
         w, wedge = space.modular_weight(x), space.wedge_weight(x)
-        for level, limit in enumerate(rarity):
-            counts = surprise < limit
+        for level, limit in enumerate(exponents):
+            counts = exponent < limit
             # Near a centre the barrier is high, but smooth functions have no such frequencies.
             turning = share * np.minimum(barrier, 2 * limit * (shares @ barrier)[:, None])
-            motion = ((2 * (limit - surprise) * variance + turning) * counts).max(axis=0).clip(0)
+            motion = ((2 * (limit - exponent) * variance + turning) * counts).max(axis=0).clip(0)
             rest = mass * counts.any(axis=0)
             found = np.sqrt([motion + rest, motion * w**2, rest * wedge**2]).max(axis=1)
             spectrum[:, level] = np.maximum(spectrum[:, level], found)
@@ -82,8 +82,8 @@ def resolution_for(forms: Sequence[Form], accuracy: float, share: float = 1.0) -
     if low > high:  # All functions vanish, and any mesh will do.
         length = cold = space.physics.geometry.scale
         low = high = space.boundary[0]
-    least = LEAST_ENERGY * rarity * min(length / cold, 1)
+    least = LEAST_ENERGY * exponents * min(length / cold, 1)
     frequency, energy = spectrum[0].clip(least / (np.pi * length)), spectrum[1].clip(least)
     return Resolution(
-        accuracy, rarity, frequency, energy, spectrum[2], length, (low, high), barrier=share
+        accuracy, exponents, frequency, energy, spectrum[2], length, (low, high), barrier=share
     )

@@ -1,0 +1,89 @@
+"""What a potential asks of a mesh: edges where it is not smooth, and degrees where it varies.
+
+On a cell of width h, a part δV that the quadrature misses changes a value by about δV·h·L of
+itself, where L is the length on which the modes vary. A part that only the polynomials of degree p
+cannot follow enters in second order, as δV²·h³·L/p².
+"""
+
+import math
+
+import numpy as np
+
+from pymodcone._bases.elements import NOISE, PIECE_NODES, SPARE_NODES, Samples, knots
+from pymodcone._continuum.space import TINY, Space
+from pymodcone._support.types import Floats, Mask
+
+# Between its knots a potential is a polynomial of this degree.
+DEGREE = 20
+# It is looked at between these distances from each boundary point, in units of L. They are no round
+# numbers, so that no step lies on one and goes unnoticed.
+OCTAVES = 2 ** (np.arange(-2, 70) - 1 / math.pi)
+# The even steps at which it is probed in each of those stretches.
+PROBES = 1024
+# Where it overflows, the modes are long gone. It counts as this.
+HIGHEST = 1e200
+# Its level towards an open end is the mean over so many samples, which span an octave or so.
+AVERAGED = 20
+
+
+def edges(
+    space: Space, ends: tuple[float, float], length: float, accuracy: float
+) -> tuple[float, ...]:
+    """The named breaks, the knots around all other features, and the ends of the skins."""
+    A = space.operator
+    if A.potential is None:
+        return ()
+    octaves = np.add.outer(space.boundary, length * np.append(OCTAVES, -OCTAVES)).ravel()
+    cuts = np.unique(np.clip([*octaves, *A.breaks, *space.boundary], *ends))
+
+    def allowed(sizes: Floats, widths: Floats) -> Floats:
+        return np.asarray(math.exp(-accuracy) * np.maximum(sizes, 1 / (widths * length)))
+
+    found = knots(lambda x: A.regular(x)[None], cuts, DEGREE, allowed, PROBES)
+    beside_a_knot = np.convolve(~np.isin(found, cuts), [1, 1, 1])[1:-1] > 0
+    kept = beside_a_knot | np.isin(found, A.breaks)
+    return (*found[kept], *_skins(space, found, kept, accuracy))
+
+
+def degrees(space: Space, length: float, starts: Floats, h: Floats, accuracy: Floats) -> Floats:
+    """Enough for V's own series on each cell, and for the modes' decay under it.
+
+    e^(−κx) leaves the error e^(−2p²/κh), and is gone beyond the skin, where 2κx > accuracy.
+    """
+    A = space.operator
+    if A.potential is None:
+        return np.zeros(len(h))
+    series = Samples.on(starts, h).series(lambda x: A.regular(x)[None])[0]
+    tails = np.sqrt(np.cumsum(series[:, ::-1] ** 2, axis=1)[:, ::-1])
+    error, p = np.exp(-accuracy)[:, None], np.arange(1, PIECE_NODES + 1)
+    tails *= tails > np.maximum(error, NOISE) * tails[:, :1]
+    first_order = tails * (h * length)[:, None]
+    second_order = first_order * tails * (h[:, None] / p) ** 2
+    integrated = (first_order > error).sum(axis=1) / 2 - SPARE_NODES / 2
+    decay = np.minimum(np.sqrt(tails[:, 0]) * h, accuracy / 2)
+    varying = np.maximum(integrated, (second_order > error).sum(axis=1))
+    return np.asarray(np.hypot(varying, np.sqrt(decay * accuracy / 2)))
+
+
+def lasting(space: Space, x: Floats) -> Floats:
+    """m² + V at positions that lead to an open end, but no more than its level further out.
+
+    A barrier that ends is no place for a cut-off. M depends on the logarithms of tiny couplings,
+    and so feels the space behind it far more than the tunnelling probability suggests.
+    """
+    A = space.operator
+    if A.potential is None:
+        return A.regular(x)
+    V = np.fmin(A.mass**2 + A.potential.sample(x), HIGHEST)
+    rates = np.pad(np.sqrt(V.clip(0)), (0, AVERAGED - 1), "edge")
+    levels = np.convolve(rates, np.full(AVERAGED, 1 / AVERAGED), "valid") ** 2
+    return np.asarray(np.minimum(V, np.minimum.accumulate(levels[::-1])[::-1]))
+
+
+def _skins(space: Space, points: Floats, kept: Mask, accuracy: float) -> Floats:
+    """Where the modes have died away beside each kept point, if that is well before the next."""
+    widths = np.diff(points)
+    V = space.operator.regular(Samples.on(points[:-1], widths).x[:, [0, -1]])
+    skins = accuracy / 2 / np.sqrt(V.clip(TINY))
+    thin = (skins < widths[:, None] / 2) & np.column_stack([kept[:-1], kept[1:]])
+    return np.asarray(np.column_stack([points[:-1] + skins[:, 0], points[1:] - skins[:, 1]])[thin])

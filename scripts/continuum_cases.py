@@ -1,0 +1,259 @@
+"""The cases of ``check_continuum.py``. Each seed crosses a function with a region and a background.
+
+A further function or theory is one more entry in ``FUNCTIONS``.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import pymodcone
+from pymodcone import Ball, Cap, Circle, HalfLine, Interval, Intervals, Potential, Wedge
+
+# ``exact`` is a quadrature in float64, and good to this part of the largest value that M can give.
+EXACT_ERROR = 3e-14
+
+#: Geometry, mass, ℓ, σ and the centres.
+EXACT_CASES: list[tuple[Any, float, int, float, list[float]]] = [
+    (Wedge(), 1, 0, 0.1875, [-0.7, 0.1, 0.5, 1]),
+    (Wedge(), 0.05, 0, 0.4, [0.3, 2]),
+    (Wedge(), 8, 0, 0.08, [0.2, 0.6]),
+    (Ball(), 0, 0, 6 / 128, [0.25, 0.5, 0.75, 1.05]),
+    (Ball(), 0, 1, 0.1, [0.3, 0.9, 1.5]),
+    (Ball(), 0, 6, 0.15, [0.5, 0.8]),
+    (Ball(radius=2.5), 0, 0, 0.4, [1, 2]),
+    (Ball(dimension=3), 0, 1, 0.08, [0.4, 0.7]),
+    (Ball(dimension=5), 0, 0, 0.12, [0.35, 0.85]),
+    (Ball(dimension=8), 0, 2, 0.1, [0.6, 1.2]),
+    (HalfLine(), 0, 0, 0.06, [0.4, 0.7, 0.98]),
+    (HalfLine(length=3), 0, 0, 0.3, [1.8, 3.6]),
+]
+
+
+@dataclass(frozen=True)
+class Case:
+    function: Callable[..., xr.Dataset]
+    region: str
+    geometry: Any
+    mass: float
+    options: dict[str, Any] = field(default_factory=dict)
+    tolerance: float = 1e-6
+    background: str = "none"
+    #: Where the potential is not smooth, whether or not the function is told.
+    features: tuple[float, ...] = ()
+    #: The shortest length on which the functions or the state vary.
+    detail: float = math.inf
+    #: The modular energy that a centrifugal barrier gives the test functions.
+    energy: float = 0
+    #: The error falls as this power of the thinnest layer.
+    order: float = 2
+    #: The true value and its rounding error, if it is known.
+    exact: tuple[float, float] | None = None
+
+    def run(self) -> xr.Dataset:
+        return self.function(self.geometry, self.mass, tolerance=self.tolerance, **self.options)
+
+
+class Draw:
+    """Random parameters around one unit of length."""
+
+    def __init__(self, seed: int) -> None:
+        self.rng = np.random.default_rng(seed)
+        self.R = self.spread(0.1, 10)
+
+    def spread(self, low: float, high: float) -> float:
+        """Uniform in the logarithm."""
+        return math.exp(self.rng.uniform(math.log(low), math.log(high)))
+
+    def chance(self, probability: float) -> bool:
+        return bool(self.rng.random() < probability)
+
+    def one_of(self, *choices: Any) -> Any:
+        return choices[self.rng.integers(len(choices))]
+
+    def case(self, function: Callable[..., xr.Dataset], *regions: str) -> Case:
+        """One of these regions, or of all, with a mass and perhaps a temperature."""
+        R, dimension = self.R, self.one_of(3, 4, 4, 5, 8, 21)
+        mass = (self.spread(1e-5, 0.1) if self.chance(0.15) else self.spread(0.1, 10)) / R
+        ends = R * np.cumsum([0, *self.rng.uniform(0.3, 1.2, 3)])
+        wall = self.one_of(("dirichlet", None), ("neumann", None), ("robin", 0.0))
+        eta = wall[1] if wall[1] is None else self.rng.uniform(-0.5, 5) * mass
+        known = {
+            "wedge": (Wedge(), mass),
+            "interval": (Interval(R), mass),
+            "massless half line": (HalfLine(R), 0),
+            "half line": (HalfLine(R, wall[0], eta), mass),
+            "off the wall": (HalfLine(R, wall[0], eta, self.spread(0.3, 2) * R), mass),
+            "massless ball": (Ball(R, dimension), 0),
+            "ball": (Ball(R, dimension), mass),
+            "shell": (Ball(1.7 * R, dimension, 0.7 * R), mass),
+            "cap": (Cap(self.rng.uniform(0.7, 2), dimension, radius=R), self.one_of(0, mass)),
+            "arc": (Circle(5 * R, [(0, ends[2])]), mass),
+            "two intervals": (Intervals(ends.reshape(2, 2)), mass),
+            "two arcs": (Circle(ends[3] + self.spread(0.4, 4) * R, ends.reshape(2, 2)), mass),
+        }
+        region = self.one_of(*(regions or known))
+        case = Case(function, region, *known[region])
+        if case.geometry.spacetime_dimension > 2:
+            ell = self.one_of(0, 0, 1, 2, *((5, 20) if "ball" in region else ()))
+            case.options["ell"] = ell or int(dimension == 3 and not case.mass)
+        if self.chance(0.4):
+            case.options["temperature"] = self.spread(0.03, 3) / R
+            return replace(case, detail=0.25 / case.options["temperature"])
+        return case
+
+    def with_potential(self, case: Case) -> Case:
+        """A well or a barrier, narrow or wide, on either side of a boundary point or far away."""
+        if self.chance(0.35):
+            return case
+        geometry, R = case.geometry, self.R
+        (low, high), period = geometry.space, geometry.period
+        distance = self.spread(0.03, 6) * R
+        width = max(self.spread(0.004, 0.5) * R, distance / 200)
+        centre = self.one_of(*geometry.boundary_points) + self.one_of(-1, 1) * distance
+        if not low + width < centre < high - width:
+            centre = self.rng.uniform(low + width, min(high - width, low + 6 * R))
+        height = self.spread(0.03, 200) / (R * width)
+        shape = self.one_of("bump", "gaussian", "box", "table", *(() if period else ("step",)))
+        if shape == "step":
+            height = self.spread(0.1, 3000) / R**2
+        elif case.mass and self.chance(0.35):
+            height = -self.rng.uniform(0, 0.2) * case.mass / width
+        nodes = np.array([-1, *np.sort(self.rng.uniform(-1, 1, self.one_of(1, 3, 6))), 1])
+        values = np.pad(self.rng.random(len(nodes) - 2), 1)
+        shapes: dict[str, tuple[Callable[[Any], Any], Any]] = {
+            "bump": (lambda t: np.maximum(1 - t**2, 0) ** 4, [-1, 1]),
+            "gaussian": (lambda t: np.exp(-36 * t**2), [-1, -0.3, 0.3, 1]),
+            "box": (lambda t: 1.0 * (abs(t) < 1), [-1, 1]),
+            "step": (lambda t: 1.0 * (t * math.copysign(1, centre) > 0), [0]),
+            "table": (lambda t: np.interp(t, nodes, values), nodes),
+        }
+        profile, marks = shapes[shape]
+
+        def V(x: Any) -> Any:
+            return height * profile(((low + (x - low) % period if period else x) - centre) / width)
+
+        features, named = centre + width * np.array(marks), self.chance(0.5)
+        potential = Potential(V, features if named else ())
+        if named and shape == "table":
+            potential = Potential.table(features, height * values)
+        return replace(
+            case,
+            options={**case.options, "potential": potential},
+            background=f"{'named' if named else 'unnamed'} {shape}",
+            features=tuple(features.tolist()),
+        )
+
+    def tolerance(self, case: Case) -> float:
+        """Relative. With several boundary points, the last digits would need many more."""
+        several = len(case.geometry.boundary_points) > 1
+        plain = case.region in ("interval", "arc") and not case.features
+        return self.spread(1e-6 if several and not plain else 1e-9, 1e-3)
+
+
+def smeared(draw: Draw) -> Case:
+    case, R = draw.with_potential(draw.case(pymodcone.continuum)), draw.R
+    sigma, (start, end) = draw.spread(0.1, 0.3) * R, case.geometry.region[0]
+    centres = draw.rng.uniform(start - 0.3 * R, min(end, start + 2 * R) + 0.4 * R, 2)
+    if case.geometry.space[0] == 0:
+        dirichlet = getattr(case.geometry, "boundary", "") == "dirichlet"
+        sigma = min(sigma, 0.14 * R)
+        centres = np.maximum(centres, (7 if dirichlet or draw.chance(0.7) else 3) * sigma)
+    if case.options.get("temperature"):  # The exact thermal forms hold only in the region.
+        centres = np.minimum(centres, end + 0.2 * R)
+    component = draw.one_of("minus", "plus")
+    options = {**case.options, "mu": centres[0], "sigma": sigma, "component": component}
+    if draw.chance(0.3):
+        options["nu"] = centres[1]
+    squared_frequency = sigma**-2 + case.mass**2 + (options.get("ell", 0) / R) ** 2
+    tolerance = draw.tolerance(case) * R * (1 if component == "minus" else squared_frequency)
+    case = replace(case, options=options, tolerance=tolerance, detail=min(case.detail, sigma))
+    order = options.get("ell", 0) + case.geometry.spacetime_dimension / 2 - 1
+    return _with_exact_value(replace(case, energy=order and math.pi * R * order / centres.min()))
+
+
+def coherent(draw: Draw) -> Case:
+    """Smooth data that reach the boundary, and have the parity that a wall or a centre asks for."""
+    case = draw.with_potential(draw.case(pymodcone.continuum_relative_entropy))
+    geometry, R = case.geometry, draw.R
+    k, width = draw.rng.uniform(0.5, 4) / R, draw.rng.uniform(0.3, 0.8) * R
+    phase = draw.rng.uniform(0, math.pi)
+    if geometry.region[0][0] == geometry.space[0]:
+        phase = math.pi / 2 if getattr(geometry, "boundary", "") == "dirichlet" else 0
+    centre, ell = max(geometry.region[0][0], -R / 2), case.options.get("ell", 0)
+
+    def data(x: Any) -> Any:
+        power = (x / R) ** ell * R ** (1 - geometry.spacetime_dimension / 2)
+        return power * np.cos(k * x - phase) * np.exp(-(((x - centre) / width) ** 2) / 2)
+
+    given = draw.one_of(["field"], ["momentum"], ["field", "momentum"])
+    functions = {"field": data, "momentum": lambda x: data(x) / R}
+    options = {**case.options, **{name: functions[name] for name in given}}
+    return replace(
+        case,
+        options=options,
+        tolerance=max(draw.tolerance(case), 1e-7),
+        detail=min(case.detail, width / 2),
+        order=1 if "field" in given else 2,
+    )
+
+
+def mutual(draw: Draw) -> Case:
+    case = draw.case(pymodcone.mutual_information, "two intervals", "two arcs")
+    return _with_renyi(draw, draw.with_potential(case))
+
+
+def slope(draw: Draw) -> Case:
+    """The massless half line has c = (1 + 1/n)·x·coth(x)/12, with x = 2πTL."""
+    regions = "interval", "half line", "massless half line"
+    case = _with_renyi(draw, draw.case(pymodcone.c_function, *regions))
+    if case.mass:
+        return case
+    x = 2 * math.pi * case.options.get("temperature", 0) * draw.R
+    value = (1 + 1 / case.options["renyi"]) / 12 * (x / math.tanh(x) if x else 1)
+    return replace(case, exact=(value, EXACT_ERROR * value))
+
+
+def _with_renyi(draw: Draw, case: Case) -> Case:
+    index = draw.one_of(1, 1, 2, draw.spread(0.4, 1), draw.spread(1, 4), draw.spread(0.2, 10))
+    return replace(
+        case,
+        options={**case.options, "renyi": index},
+        tolerance=draw.spread(1e-8, 1e-3),
+        detail=case.detail * min(index, 1),
+        order=min(2 / index, 2),
+    )
+
+
+def _with_exact_value(case: Case) -> Case:
+    options = case.options
+    nearby = {**options, "mu": options["mu"] + options["sigma"] * np.array([0, 1]), "nu": None}
+    with suppress(ValueError):
+        value, sizes = (pymodcone.exact(case.geometry, case.mass, **o) for o in (options, nearby))
+        return replace(case, exact=(float(value), EXACT_ERROR * float(abs(sizes).max())))
+    return case
+
+
+FUNCTIONS = [smeared, coherent, mutual, slope]
+
+
+def random_case(seed: int) -> Case:
+    return FUNCTIONS[seed % len(FUNCTIONS)](Draw(seed))
+
+
+def fixed_cases() -> Iterator[Case]:
+    """M₋ to 1e-10, and M₊ to 1e-10 of its value."""
+    for geometry, mass, ell, sigma, centres in EXACT_CASES:
+        for component in ("minus", "plus"):
+            for mu in centres:
+                options = {"mu": mu, "sigma": sigma, "ell": ell, "component": component}
+                case = Case(pymodcone.continuum, geometry.name, geometry, mass, options)
+                case = _with_exact_value(case)
+                assert case.exact
+                unit = abs(case.exact[0]) if component == "plus" else 1
+                yield replace(case, tolerance=1e-10 * unit)
