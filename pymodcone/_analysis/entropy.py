@@ -33,6 +33,8 @@ def relative_entropy(
         field, momentum: Functions of position, or arrays with the mean value in each of the n
             cells. A DataArray or Series is read by its labels, and a DataArray may have further
             dims. For the ball, the radial factor of one normalised spherical harmonic.
+            A function is averaged over each cell, and a feature narrower than 1/500 of a cell may
+            be missed. On a lattice it is taken at the sites.
     """
     data = cauchy_data.given("relative_entropy", result, field, momentum)
     doubts: dict[str, str] = {}

@@ -283,7 +283,10 @@ class Custom(Profile):
 
     def overlaps(self, boxes: Boxes, mu: Floats) -> tuple[Floats, Floats]:
         def project(centre: float) -> tuple[Floats, float]:
-            return boxes.project(lambda x: evaluate(self.function, x, centre, self.sigma))
+            landmarks = self.landmarks(np.array([centre]))[0]
+            return boxes.project(
+                lambda x: evaluate(self.function, x, centre, self.sigma), landmarks
+            )
 
         overlaps, squares = zip(*map(project, mu.tolist()), strict=True)
         return np.array(overlaps), np.array(squares)

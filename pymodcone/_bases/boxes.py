@@ -17,6 +17,11 @@ from pymodcone._support.types import Floats
 
 # Boxes that fall short of the circle by this part of its length do so by rounding alone.
 CLOSED = 1e-12
+# A search for narrow features splits each cell into so many panels, with a Gauss rule of this
+# degree. Its points lie less than 1/500 of the cell apart.
+PANELS, DEGREE = 96, 8
+# It has found one if it differs from the plain quadrature by this part of the largest overlap.
+OVERLOOKED = 1e-9
 
 
 class Boxes(NamedTuple):
@@ -25,12 +30,14 @@ class Boxes(NamedTuple):
     dimension: int
     sphere: float | None = None
     period: float | None = None
+    #: Whether they stand for the sites of a lattice, where a function counts at the centres alone.
+    sites: bool = False
 
     @classmethod
     def of(cls, left: Floats, right: Floats, geometry: Geometry | None) -> "Boxes":
         """Without a geometry, the boxes are the sites of a user's own operator."""
         if geometry is None:
-            return cls(left, right, 2)
+            return cls(left, right, 2, sites=bool((right - left == 1).all()))
         return cls(left, right, geometry.spacetime_dimension, geometry.sphere, geometry.period)
 
     @classmethod
@@ -75,14 +82,34 @@ class Boxes(NamedTuple):
         """The roots of the volumes, which take a function's means in the boxes to its overlaps."""
         return self.widest ** (self.dimension / 2 - 1) / self.heights
 
-    def project(self, function: Callable[[Floats], Floats]) -> tuple[Floats, float]:
-        """The overlaps of a function with the boxes, and its squared norm over them."""
+    def project(
+        self, function: Callable[[Floats], Floats], landmarks: Floats | None = None
+    ) -> tuple[Floats, float]:
+        """The overlaps of a function with the boxes, and its squared norm over them.
+
+        The quadrature is cut at ``landmarks`` that share a cell. Without any, narrow features are
+        searched for.
+        """
+        if self.sites:
+            values = function(self.left + 0.5)
+            return values, float(values @ values)
         widths, lift, heights = self.right - self.left, self.dimension / 2 - 1, self.heights
 
-        def integrand(t: float) -> Floats:
+        def integrand(t: float | Floats) -> Floats:
             x = self.left + t * widths
-            values = function(x) * areal_radius(x, self.sphere) ** lift
+            values = function(x.ravel()).reshape(x.shape) * areal_radius(x, self.sphere) ** lift
             return np.array([values * self.shape(x) * heights * widths, values**2 * widths])
 
-        overlaps, squares = quadrature(integrand, np.array([0.0, 1.0]))
+        cuts = np.array([0.0, 1.0])
+        if landmarks is not None:
+            t = (landmarks[:, None] - self.left) / widths
+            within = (t >= 0) & (t <= 1)
+            cuts = np.union1d(cuts, t[within & (within.sum(axis=0) > 2)])
+        overlaps, squares = quadrature(integrand, cuts)
+        if landmarks is None and len(widths):
+            nodes, weights = np.polynomial.legendre.leggauss(DEGREE)
+            points = (np.arange(PANELS)[:, None, None] + (1 + nodes[:, None]) / 2) / PANELS
+            searched = sum(weights @ integrand(t)[0] for t in points) / (2 * PANELS)
+            if np.abs(searched - overlaps).max() > OVERLOOKED * np.abs(overlaps).max():
+                overlaps, squares = quadrature(integrand, np.linspace(0, 1, PANELS + 1))
         return overlaps, float(squares.sum())

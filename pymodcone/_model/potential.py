@@ -4,7 +4,7 @@ import hashlib
 import math
 import pickle
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeAlias
@@ -59,7 +59,7 @@ class Potential:
         A position that stands twice is a step. On a circle, the table repeats.
         """
         points = inputs.axis("the potential's x", x, inputs.real).values
-        heights = inputs.axis("the potential's values", values, inputs.real).values
+        heights = inputs.axis("the potential's values", _paired(x, values), inputs.real).values
         if len(points) != len(heights):
             raise ValueError(
                 f"The potential's table has {len(points)} positions and {len(heights)} values. "
@@ -86,15 +86,13 @@ class Potential:
 
     def sample(self, x: Any) -> Floats:
         """V at an array of positions, with NaN where the function fails on the number."""
+        from pymodcone._support.functions import call_at  # It imports NumPy.
+
         points = np.array(x, dtype=float).ravel()
         with np.errstate(all="ignore"):
-            try:
-                values = np.asarray(self.function(points.copy()))
-            except (TypeError, ValueError, ArithmeticError):
-                values = None
-            # One number for a whole array may be a constant, or a reduction such as a norm.
-            if values is None or values.shape != points.shape:
-                values = np.array([self._at(point) for point in points.tolist()])
+            found = call_at(self.function, [points], undefined=(ValueError, ArithmeticError))
+        masked = np.ma.is_masked(found) or isinstance(found, list)
+        values = np.array([_or_nan(value) for value in found]) if masked else np.asarray(found)
         if values.dtype.kind == "c" and not values.imag[np.isfinite(values)].any():
             values = values.real
         if values.dtype.kind not in "biufO" or values.shape != points.shape:
@@ -103,12 +101,6 @@ class Potential:
                 f"{values.dtype} of shape {values.shape} for {points.size} positions."
             )
         return np.reshape(values.astype(float), np.shape(x))
-
-    def _at(self, x: float) -> Any:
-        try:
-            return self.function(x)
-        except (ValueError, ArithmeticError):
-            return math.nan
 
     def record(self, probes: Floats) -> dict[str, Any]:
         """Attributes for NetCDF: a table whole, and a function by its values at the probes."""
@@ -161,7 +153,7 @@ def as_potential(potential: PotentialLike) -> Potential | None:
     try:
         rows = inputs.pairs("potential", potential)
     except (TypeError, ValueError) as error:
-        if "finite" in str(error):
+        if "finite" in str(error) or "masked" in str(error):
             raise
         raise TypeError(
             "potential must be a function of position, a Potential, or a list of pairs (x, V), "
@@ -184,6 +176,22 @@ def unbounded_below(where: str) -> ValueError:
         f"The potential is unbounded below {where}, so A need not be positive. Give it a floor, "
         "as in np.maximum(V, -1), and a mass that keeps A positive."
     )
+
+
+def _or_nan(value: Any) -> Any:
+    return math.nan if np.ma.is_masked(value) else value
+
+
+def _paired(x: Any, values: Any) -> Any:
+    """The values in the order of x, if x has their labels, or consists of them."""
+    if isinstance(x, Set) or isinstance(values, Set):
+        raise TypeError("A set has no order. Give the potential's x and values as lists.")
+    ours, theirs = ((inputs.labels_of(side) or [None])[0] for side in (values, x))
+    if ours is not None and ours.dtype.kind == "f" and theirs is None and hasattr(x, "__len__"):
+        theirs = np.ravel(x)
+    if ours is None or theirs is None or not ours.is_unique or set(ours) != set(theirs):
+        return values
+    return np.asarray(values)[ours.get_indexer(theirs)]
 
 
 def _unpickled(function: bytes, breaks: Any, rows: Any) -> Potential:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pymodcone._support import inputs
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats
 
@@ -17,6 +18,10 @@ MAX_SUBDIVISIONS = 2000
 GAUSS_DEGREES = (23, 32)
 # So many points are evaluated at once.
 BATCH = 1024
+# A point's value may depend on the other points by this part of the largest, as a solver's does.
+POINTWISE = 1e-3
+# Less than this may be the rounding error of a function that vanishes.
+NEGLIGIBLE = 1e-12
 
 
 def quadrature(integrand: Callable[[float], Floats], cuts: Floats) -> Floats:
@@ -69,22 +74,73 @@ def evaluate(function: Callable[..., Any], x: Floats, *parameters: float) -> Flo
 
 
 def call_at(
-    function: Callable[..., Any], coordinates: Sequence[Floats], parameters: Sequence[Any]
+    function: Callable[..., Any],
+    coordinates: Sequence[Floats],
+    parameters: Sequence[Any] = (),
+    undefined: tuple[type[Exception], ...] = (),
 ) -> Any:
     """Call a user's function on arrays, or point by point if it is written for numbers.
 
-    One number for whole arrays may be a constant, but also a reduction such as a norm.
+    One number for whole arrays may be a constant, but also a reduction such as a norm. The value
+    is NaN where the function raises one of the errors ``undefined``.
     """
-    with suppress(TypeError, ValueError):
+    if isinstance(function, np.vectorize) and not (function.otypes or function.signature):
+        function = function.pyfunc
+    values: Any = None
+    whole = False
+    with suppress(TypeError, ValueError, *undefined):
         values = function(*(x.copy() for x in coordinates), *parameters)
-        if np.ndim(values):
-            return values
-    points = zip(*(x.tolist() for x in coordinates), strict=True)
-    return [function(*point, *parameters) for point in points]
+        whole = np.shape(values) == coordinates[0].shape
+    if whole and _is_for_arrays(function, coordinates, parameters, values):
+        return values
+
+    def at(*point: float) -> Any:
+        with suppress(*undefined):
+            return function(*point, *parameters)
+        return np.nan
+
+    return list(map(at, *(x.tolist() for x in coordinates)))
+
+
+class _Vectorized(Exception):
+    """The function loops with ``np.vectorize``, which casts all values to the type of the first."""
+
+
+class _Probe(np.ndarray):
+    """Positions that notice ``np.vectorize`` however deep it lies: it turns them into objects."""
+
+    def __array_finalize__(self, source: Any) -> None:
+        if self.dtype == object:
+            raise _Vectorized
+
+
+def _is_for_arrays(
+    function: Callable[..., Any],
+    coordinates: Sequence[Floats],
+    parameters: Sequence[Any],
+    values: Any,
+) -> bool:
+    """Try one point alone; raise if its value is not the one that it has among the others."""
+    k = len(coordinates[0]) // 3
+    try:
+        alone = function(*(x[k : k + 1].copy().view(_Probe) for x in coordinates), *parameters)
+        together = np.asarray(values)
+        change = abs(complex(np.asarray(alone).item()) - complex(together[k]))
+        known = np.isfinite(together)
+    except _Vectorized:
+        return False
+    except Exception:  # It needs several points, or the caller will refuse its values.
+        return True
+    if np.inf > change > NEGLIGIBLE and change > POINTWISE * np.abs(together[known]).max(initial=0):
+        raise ValueError(
+            f"The function's value at {', '.join(f'{x[k]:g}' for x in coordinates)} depends on "
+            "the other points in the array. Normalise by a constant, and return floats throughout."
+        )
+    return True
 
 
 def real_values(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
-    array = np.asarray(values)
+    array = inputs.unmasked(name, values)
     if array.dtype.kind not in "biufO" or array.shape not in ((), shape):
         raise ValueError(
             f"{name} must give {shape[0]} real numbers, one for each position, "

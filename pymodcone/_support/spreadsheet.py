@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import warnings
 from pathlib import Path
 
 from pymodcone._support.text import PLAIN, is_number, number, read_lines
@@ -27,6 +28,8 @@ def read_pairs(file: Path) -> list[tuple[float, float]]:
         first = next((k for k, (_, cells) in enumerate(rows) if _holds_values(cells)), None)
         if first is None:
             raise ValueError("It has no rows of numbers. Give two columns, x and V.")
+        if not first and _has_numbered_heading(file, rows):
+            rows = rows[1:]
         columns = _columns(rows[first - 1] if first else None, rows[first:])
         body = [(line, [[*cells, ""][min(k, len(cells))] for k in columns]) for line, cells in rows]
         return _numbers(body[first:])
@@ -58,6 +61,29 @@ def _rows(lines: list[str]) -> list[Row]:
 
 def _holds_values(cells: list[str]) -> bool:
     return sum(is_number(cell) or bool(re.match(FAILED, cell)) for cell in cells) > 1
+
+
+def _has_numbered_heading(file: Path, rows: list[Row]) -> bool:
+    """Whether a first row 0, 1 is the heading that pandas gives to columns without names.
+
+    It may be if each column below is written in one style. It is if it is no point of their table.
+    """
+    (line, top), *body = rows
+    if top != ["0", "1"] or not body or any(len(cells) != 2 for _, cells in body):
+        return False
+    styles = [{cells[k].lstrip("-").isdigit() for _, cells in body} for k in (0, 1)]
+    x = [x for x, _ in _numbers(body)]
+    decimals = {False} in styles
+    misplaced = min(x) < 0 < max(x) or (decimals and 0 in x)
+    if any(len(style) > 1 for style in styles) or not (decimals or misplaced):
+        return False
+    point = "the point x=0, V=1"
+    warnings.warn(
+        f"{file}: Line {line} is taken for {f'a heading, not {point}' if misplaced else point}. "
+        "pandas writes such a heading over columns without names. Head the columns x, V.",
+        stacklevel=2,
+    )
+    return misplaced
 
 
 def _columns(heading: Row | None, body: list[Row]) -> list[int]:
