@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from pymodcone._results.labels import REGION, attributes_of, stamp
-from pymodcone._results.storage import Snapshot
+from pymodcone._results.storage import NETCDF_LOCK, Snapshot
 from pymodcone._support.paths import PathLike, as_path, parts_folder
 from pymodcone._support.version import FORMAT_VERSION
 
@@ -42,6 +42,7 @@ def read_root(file: Path) -> xr.Dataset:
         return root_of(snapshot)
 
 
+@NETCDF_LOCK
 def root_of(snapshot: Snapshot) -> xr.Dataset:
     _checked_attributes(snapshot)
     try:
@@ -95,6 +96,7 @@ def _unfinished(share: str) -> str:
     return f"The sweep is unfinished: {share} points are done. {GO_ON}"
 
 
+@NETCDF_LOCK
 def _group(file: Path, name: str) -> xr.Dataset:
     snapshot = Snapshot(file)
     try:

@@ -7,8 +7,9 @@ insists on locks; and the name must be UTF-8.
 
 import mmap
 import os
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ContextDecorator, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,30 @@ LOOK_AHEAD = 8192
 WRITING_SECONDS = 48 * 3600
 
 
+class _OneAtATime(ContextDecorator):
+    """The NetCDF library is not safe for threads, so they take turns. So does a fork."""
+
+    def __init__(self) -> None:
+        lock = threading.RLock()
+        self.acquire, self.release = lock.acquire, lock.release
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(
+                before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release
+            )
+
+    def __enter__(self) -> None:
+        self.acquire()
+
+    def __exit__(self, *error: object) -> None:
+        self.release()
+
+    def __reduce__(self) -> str:
+        return "NETCDF_LOCK"
+
+
+NETCDF_LOCK = _OneAtATime()
+
+
 class Snapshot(xr.backends.FileManager[Any]):
     """A file as it was when first opened. Reading gives those contents, or raises."""
 
@@ -34,10 +59,11 @@ class Snapshot(xr.backends.FileManager[Any]):
         self._image: Any = None
         self._descriptor = -1
 
+    @NETCDF_LOCK
     def dataset(self, group: str | None = None) -> xr.Dataset:
         """The values are read as they are used."""
         store: Any = xr.backends.NetCDF4DataStore
-        data = xr.open_dataset(store(self, group=group))
+        data = xr.open_dataset(store(self, group=group, lock=NETCDF_LOCK))
         for variable in self.acquire()[group].variables.values() if group else ():
             # A cache for each matrix of each group would grow with the sweep.
             variable.set_var_chunk_cache(size=1)
@@ -50,8 +76,10 @@ class Snapshot(xr.backends.FileManager[Any]):
 
     @property
     def groups(self) -> list[str]:
-        return list(self.acquire().groups)
+        with NETCDF_LOCK:
+            return list(self.acquire().groups)
 
+    @NETCDF_LOCK
     def acquire(self, needs_lock: bool = True) -> Any:
         if self._root is None:
             self._open()
@@ -64,8 +92,10 @@ class Snapshot(xr.backends.FileManager[Any]):
 
     @contextmanager
     def acquire_context(self, needs_lock: bool = True) -> Iterator[Any]:
-        yield self.acquire()
+        with NETCDF_LOCK:
+            yield self.acquire()
 
+    @NETCDF_LOCK
     def close(self, needs_lock: bool = True) -> None:
         if self._root is not None:
             self._root.close()
@@ -110,7 +140,8 @@ def replacing_netcdf(file: Path, scratch: Path | None = None) -> Iterator[Callab
 
     def write(writer: Callable[..., None], *arguments: Any) -> None:
         if has_locks(draft.parent):
-            writer(name, *arguments)
+            with NETCDF_LOCK:
+                writer(name, *arguments)
             return
         with closing(Worker("The writer", {"HDF5_USE_FILE_LOCKING": "FALSE"})) as worker:
             worker.call(writer, name, *arguments, timeout=WRITING_SECONDS)

@@ -1,5 +1,6 @@
 """Progress bars and warnings: what the user hears while a calculation runs."""
 
+import os
 import sys
 import threading
 import warnings
@@ -23,9 +24,15 @@ class _Bar(tqdm):  # type: ignore[type-arg]
     monitor_interval = 0
 
 
-# tqdm's own lock comes from multiprocessing, and making it fixes the caller's start method.
-_BAR_LOCK: Any = threading.RLock()
-_Bar.set_lock(_BAR_LOCK)
+def _renew_lock() -> None:
+    """tqdm's own lock comes from multiprocessing, and making it fixes the caller's start method."""
+    lock: Any = threading.RLock()
+    _Bar.set_lock(lock)
+
+
+_renew_lock()
+if hasattr(os, "register_at_fork"):  # The thread that holds the lock is not in the child.
+    os.register_at_fork(after_in_child=_renew_lock)
 
 
 def progress(label: str, total: int, *, shown: bool = True, at_once: bool = False) -> _Bar:

@@ -16,6 +16,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
+from weakref import WeakSet
 
 from pymodcone._support.errors import EngineError
 
@@ -45,6 +46,15 @@ class Worker:
         self._processes: list[subprocess.Popen[bytes]] = []
         self._lock = threading.RLock()
         self._closed = False
+        _WORKERS.add(self)
+
+    def disown(self) -> None:
+        """In a forked child: leave the subprocess to the parent, and let it end with the parent."""
+        for watcher in self._processes[1:]:
+            assert watcher.stdin is not None
+            watcher.stdin.close()
+        # Another thread may have been using their pipes, which then cannot even be closed.
+        self._inherited, self._processes, self._lock = self._processes, [], threading.RLock()
 
     def call(self, function: Callable[..., T], *arguments: Any, timeout: float) -> T:
         """Return ``function(*arguments)`` from the subprocess, or raise ``EngineError``."""
@@ -134,6 +144,16 @@ class Worker:
         lines = self._log.read().decode(errors="replace").strip().splitlines()
         errors = [line for line in lines if line.startswith("ERROR")] or lines[-1:]
         return f" [it printed: {errors[0][:MAX_MESSAGE]}]" if errors else ""
+
+
+def _disown_all() -> None:
+    for worker in _WORKERS:
+        worker.disown()
+
+
+_WORKERS: WeakSet[Worker] = WeakSet()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_disown_all)
 
 
 def serve() -> None:

@@ -20,8 +20,8 @@ BITS = 2200
 # Julia's eigensolver has no cap on its iterations, so a call is ended after this many seconds.
 TIMEOUT = 6 * 3600
 
-_LOCK = threading.Lock()
-# By process id: a forked child must not talk to its parent's worker.
+# By process id: a forked child must not talk to its parent's worker, nor wait for its lock.
+_LOCKS: dict[int, threading.Lock] = {}
 _WORKERS: dict[int, Worker] = {}
 
 
@@ -38,7 +38,7 @@ def require() -> mark.Installation:
 
 def solve(problem: Problem, bits: int) -> Solution:
     pinned = new_worker(require())
-    with _LOCK:
+    with _LOCKS.setdefault(os.getpid(), threading.Lock()):
         worker = _WORKERS.setdefault(os.getpid(), pinned)
         if worker.environment != pinned.environment:
             worker.stop()
