@@ -4,6 +4,8 @@ Usage: python scripts/modular_flow.py [picture]
 """
 
 import sys
+import warnings
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,8 @@ from pymodcone._support.types import Floats
 
 MASSES = (0, 4)
 SIZES = (512, 1024)
+# The last is drawn. The first is the default, whose own leak does not shrink with the cells either.
+CUTOFFS = (4, 16, 256)
 CENTRE, HALF_WIDTH = 0.5, 0.15
 S = np.linspace(0, 0.1, 81)
 
@@ -29,21 +33,22 @@ def ray(start: float, s: Any) -> Any:
     return np.tanh(np.arctanh(start) + np.pi * s)
 
 
-def moved(n: int) -> xr.DataArray:
+def moved(n: int, cutoff: float) -> xr.DataArray:
     """r·φ in the ball, over mass, s and r."""
-    result = pymodcone.solve("ball", MASSES, n=n, cutoff=100, grid="geometric")
-    field = pymodcone.flow(result, S, field=lambda r: pulse(r) / r)["field"].sel(x=slice(0, 1))
+    result = pymodcone.solve("ball", MASSES, n=n, cutoff=cutoff, grid="geometric")
+    with warnings.catch_warnings(action="ignore", category=pymodcone.AccuracyWarning):
+        field = pymodcone.flow(result, S, field=lambda r: pulse(r) / r)["field"].sel(x=slice(0, 1))
     return field * field["x"]
 
 
-def report(wave: xr.DataArray, n: int) -> None:
+def report(wave: xr.DataArray, grid: str) -> None:
     """Print the share of ∫(rφ)² dr that has left the support which the conformal flow allows."""
     last = wave.isel(s=-1)
     inner, outer = ray(CENTRE - HALF_WIDTH, -S[-1]), ray(CENTRE + HALF_WIDTH, S[-1])
     beyond = (last["x"] < inner) | (last["x"] > outer)
     shares = (last**2).where(beyond).sum("x") / (last**2).sum("x")
     for mass, share in zip(MASSES, shares.values, strict=True):
-        print(f"n={n}, m={mass}: {share:.1e} lies beyond the rays at s={S[-1]}")
+        print(f"{grid}, m={mass}: {share:.1e} lies beyond the rays at s={S[-1]}")
 
 
 def draw(wave: xr.DataArray, file: str) -> None:
@@ -60,9 +65,9 @@ def draw(wave: xr.DataArray, file: str) -> None:
 
 
 def main(file: str = "modular_flow.png") -> None:
-    for n in SIZES:
-        wave = moved(n)
-        report(wave, n)
+    for cutoff, n in product(CUTOFFS, SIZES):
+        wave = moved(n, cutoff)
+        report(wave, f"cutoff={cutoff}, n={n}")
     draw(wave, file)
 
 

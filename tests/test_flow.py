@@ -70,6 +70,23 @@ def test_in_the_massless_ball_it_is_the_conformal_flow():
     assert errors[1] < 1e-3
 
 
+def test_the_effect_of_the_cut_off_is_stated():
+    """Against the conformal flow. A far cut-off leaves nothing beyond the fronts."""
+
+    def wave(r):
+        return np.clip(1 - ((r - 0.5) / 0.15) ** 2, 0, None) ** 4
+
+    with pytest.warns(AccuracyWarning, match="cut-off changes the moved data"):
+        near = flow(solved("ball", 0, n=512), 0.1, field=lambda r: wave(r) / r)
+    far = flow(solved("ball", 0, n=512, **FAR), 0.1, field=lambda r: wave(r) / r)
+    r, t = near.x[:256], np.tanh(np.pi * 0.1)
+    expected = (wave((r + t) / (1 + r * t)) + wave((r - t) / (1 - r * t))) / 2
+    error = np.linalg.norm(r * near.field[:256] - expected) / np.linalg.norm(expected)
+    assert 1 / 3 < near.field.attrs["cutoff_error"] / error < 3
+    assert far.attrs["cutoff_error"] < 1e-5
+    assert ((r * far.field[:256]) ** 2).where((r < 0.04) | (r > 0.81)).sum() < 1e-6
+
+
 @pytest.mark.parametrize(
     ("geometry", "options"),
     [

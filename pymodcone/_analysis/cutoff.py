@@ -20,9 +20,10 @@ from pymodcone._support.functions import evaluate
 from pymodcone._support.types import Floats
 
 CUT_OFF = "cut-off"
+FARTHER_OUT = "Use a larger cutoff, with grid='geometric' to keep the cells near the boundary fine"
 # From this estimate on, the user is warned.
 SPOILT = 0.04
-# For each component, (C, p, a) of the error C·shift^p·exp(−a·depth), fitted to far cut-offs.
+# For each component, (C, p, a) of the error C·shift^p·exp(−a·∫√V dx), fitted to far cut-offs.
 FIT = {"minus": (1.0, 1.4, 0.62), "plus": (1.15, 1.3, 0.45)}
 # Cutting A^(−1/4) off does this much more harm than cutting A⁻¹ off.
 QUARTER = 1.25
@@ -60,13 +61,13 @@ class Truncation:
         if not self.ends or not len(boxes.left):
             return np.zeros(np.broadcast_shapes(*(f.shape[:-1] for f in overlaps.values())))
         x = (boxes.left + boxes.right) / 2
-        (free, mirrored), depth = self._slopes(x), self._depth(x)
+        (free, mirrored), integral = self._slopes(x), self._screening(x)
         shift = np.abs(free / mirrored - 1)
         wrong = total = np.zeros(())
         for component, f in overlaps.items():
             factor, power, screening = FIT[component]
             shares = self._density(boxes, f, component) / np.abs(free)
-            local = factor * shift**power * np.exp(-screening * depth)
+            local = factor * shift**power * np.exp(-screening * integral)
             wrong = wrong + shares @ np.maximum(local, self._infrared * (component == "minus"))
             total = total + shares.sum(axis=-1)
         return np.asarray(self._harm * wrong / np.where(total > 0, total, 1))
@@ -93,8 +94,8 @@ class Truncation:
             return {}
         return {
             CUT_OFF: f"The cut-off spoils {subject} by roughly {min(error, 1):.0%}: the grid is "
-            f"[{self.edges[0]:g}, {self.edges[-1]:g}]. Use a larger cutoff, with grid='geometric' "
-            "to keep the cells near the boundary fine; or use the continuum functions."
+            f"[{self.edges[0]:g}, {self.edges[-1]:g}]. {FARTHER_OUT}; or use the continuum "
+            "functions."
         }
 
     def smearing_doubt(
@@ -137,7 +138,7 @@ class Truncation:
         free = 1 / direct - (1 / image if math.isfinite(geometry.space[0]) else 0)
         return signs @ free, signs @ (k / np.tan(k * direct) - k / np.tan(k * image))
 
-    def _depth(self, x: Floats) -> Floats:
+    def _screening(self, x: Floats) -> Floats:
         """∫ √V dx from each point to the end of the grid that is least screened."""
         centres = (self.edges[:-1] + self.edges[1:]) / 2
         steps = np.sqrt(self._potential(centres)) * np.diff(self.edges)

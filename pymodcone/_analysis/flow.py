@@ -18,8 +18,9 @@ from pymodcone._analysis.cells import (
     truncation_of,
     without_cells,
 )
-from pymodcone._analysis.cutoff import CUT_OFF, SPOILT, Truncation
-from pymodcone._analysis.rotation import Rotation, roughness
+from pymodcone._analysis.cutoff import CUT_OFF, FARTHER_OUT, SPOILT, Truncation
+from pymodcone._analysis.rotation import Rotation, mean_square_kh
+from pymodcone._analysis.smearing import UNDER_RESOLVED
 from pymodcone._analysis.spectrum import MIXED, check_one_result
 from pymodcone._bases.boxes import Boxes
 from pymodcone._results.labels import derived, geometry_of
@@ -29,12 +30,15 @@ from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, Mask, OneOrMany
 
 # The mean (kh)² from which the cells distort the moved data by a few percent.
-ROUGH = 0.25
+UNRESOLVED_KH = 0.25
 # Data can meet a limit of the grid and come back, so the way to s is looked at in this many steps.
 STEPS = 64
 # The phases εs carry the rounding error of ε. Up to this s it stays near 1e-6 of a turn.
 MAX_S = 1e6
 MAX_VALUES = 2**26
+# The cut-off's estimate is for the mean of M. The data's error is about so much larger, since it
+# grows with the largest errors among the modes.
+SPREAD = 1.5
 
 
 def flow(
@@ -48,6 +52,9 @@ def flow(
 
     They solve df₊/ds = M₋f₋ and df₋/ds = −M₊f₊. On the wedge that is the boost of rapidity 2πs.
     The region and its complement each move by their own block of M. The values are cell means.
+
+    The attribute ``cutoff_error`` estimates by what part of their size the end of the grid has
+    changed the data at the largest |s|, in the norm whose square is the relative entropy.
 
     Args:
         result: What ``solve`` or ``solve_operator`` returned.
@@ -63,9 +70,18 @@ def flow(
     if count * len(times.values) > MAX_VALUES:
         raise ValueError(f"That would be over {MAX_VALUES} values. Ask for fewer s at a time.")
     doubts: dict[str, str] = {}
-    moved = map_parts(partial(_flow, times=times, data=data, doubts=doubts), joined)
+    errors = [0.0]
+    moved = map_parts(partial(_flow, times=times, data=data, doubts=doubts, errors=errors), joined)
+    if max(errors) > SPOILT:
+        doubts.setdefault(
+            CUT_OFF,
+            f"The cut-off changes the moved data by roughly {max(errors):.0%}: a small error in "
+            f"their speed adds up, and faint tails appear. {FARTHER_OUT}.",
+        )
     for doubt in doubts.values():
         warn(doubt)
+    for holder in (moved, *moved.values()):
+        holder.attrs["cutoff_error"] = max(errors)
     return moved
 
 
@@ -81,8 +97,9 @@ def _flow(
     times: inputs.Axis[float],
     data: Mapping[str, CauchyData],
     doubts: dict[str, str],
+    errors: list[float],
 ) -> xr.Dataset:
-    """For one part, over (its other dims, s, x)."""
+    """For one part, over (its other dims, s, x). Adds to the doubts and the cut-off's errors."""
     part = tidy(part)
     geometry_of(part)
     if not (np.array_equal(part["x_left"], part["y_left"]) and holds_the_region(part, "x")):
@@ -103,7 +120,9 @@ def _flow(
         for row, name in zip(f, COMPONENT, strict=True):
             row[used] = start[name].isel(place, missing_dims="ignore") if name in start else 0
         for side in filter(np.any, (inside, used & ~inside)):
-            moved[:, *index][..., side] = _move(point, side, f, np.array(times.values), doubts)
+            values, error = _move(point, side, f, np.array(times.values), doubts)
+            moved[:, *index][..., side] = values
+            errors.append(error)
     if (truncation := truncation_of(part)) is not None:
         for name, datum in data.items():
             beyond = truncation.beyond(datum, start[name].values) if callable(datum) else 0
@@ -122,28 +141,35 @@ def _has_outside(part: xr.Dataset, data: Mapping[str, CauchyData]) -> bool:
     return given and not cuts_of(part, "x")
 
 
-def _move(point: xr.Dataset, side: Mask, f: Floats, s: Floats, doubts: dict[str, str]) -> Floats:
-    """The cell means over (field or momentum, s, cell) on one side, from the overlaps ``f``."""
+def _move(
+    point: xr.Dataset, side: Mask, f: Floats, s: Floats, doubts: dict[str, str]
+) -> tuple[Floats, float]:
+    """The cell means over (field or momentum, s, cell) on one side, from the overlaps ``f``.
+
+    With them comes the cut-off's error: that of the speed, times the angle by which they turn.
+    """
     squares = (f**2).sum(axis=1)
     share = ((f[:, side] ** 2).sum(axis=1) / np.where(squares > 0, squares, 1)).max()
     boxes, in_region = boxes_of(point, "x").select(side), bool(point["x_inside"][side.argmax()])
     minus, plus = (point[name].values[np.ix_(side, side)] for name in ("M_minus", "M_plus"))
     finite = np.isfinite(minus).all() and np.isfinite(plus).all()
     if share <= (0 if finite else gaps.NEGLIGIBLE):
-        return np.zeros((2, len(s), len(minus)))
+        return np.zeros((2, len(s), len(minus))), 0.0
     if not finite:
         doubts["NaN"] = f"The flow is NaN on one side. The data reach {gaps.NO_FINITE_M}"
-        return np.full((2, len(s), len(minus)), np.nan)
+        return np.full((2, len(s), len(minus)), np.nan), 0.0
     try:
         rotation = Rotation.of(minus, plus, 1 if in_region else -1)
     except np.linalg.LinAlgError:
         raise ValueError(f"The matrices are not definite on each side. {MIXED}") from None
-    field, momentum = f[:, side]
+    (field, momentum), error = f[:, side], 0.0
     if share > SPOILT**2 and (truncation := truncation_of(point)) is not None:
         way = np.linspace(0, [min(s.min(), 0), max(s.max(), 0)], STEPS + 1).ravel()
         way = way[np.argsort(np.abs(way))]
-        _watch(truncation, boxes, way, rotation.apply(field, momentum, way), doubts)
-    return np.array(rotation.apply(field, momentum, s)) / boxes.norms
+        in_speed = _watch(truncation, boxes, way, rotation.apply(field, momentum, way), doubts)
+        angle = rotation.speed(field, momentum) * np.abs(s).max()
+        error = min(1.0, float(SPREAD * in_speed * angle * np.sqrt(share)))
+    return np.array(rotation.apply(field, momentum, s)) / boxes.norms, error
 
 
 def _watch(
@@ -152,19 +178,20 @@ def _watch(
     way: Floats,
     moved: tuple[Floats, Floats],
     doubts: dict[str, str],
-) -> None:
-    """Note the first s on the way at which the data meet each limit of the grid."""
-    rough = roughness(boxes, *moved, truncation.physics.mass) > ROUGH
-    if rough.any():
+) -> float:
+    """Note the first s at which the data meet each limit of the grid; return the speed's error."""
+    coarse = mean_square_kh(boxes, *moved, truncation.physics.mass) > UNRESOLVED_KH
+    if coarse.any():
         doubts.setdefault(
-            "rough",
-            f"From s={way[rough.argmax()]:.2g} on, the moved data are under-resolved: they vary "
+            UNDER_RESOLVED,
+            f"From s={way[coarse.argmax()]:.2g} on, the moved data are under-resolved: they vary "
             "within a few cells, as the flow squeezes them. Use a larger n, or a smaller |s|.",
         )
     errors = truncation.error(boxes, plus=moved[0], minus=moved[1])
     if (errors > SPOILT).any() and CUT_OFF not in doubts:
         first = way[(errors > SPOILT).argmax()]
         doubts |= truncation.doubt(f"the flow from s={first:.2g} on, in its speed,", errors.max())
+    return float(errors.max())
 
 
 def _labelled(

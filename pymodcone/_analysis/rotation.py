@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from pymodcone._bases.boxes import Boxes
-from pymodcone._support.types import Floats
+from pymodcone._support.types import Floats, Objects
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +29,23 @@ class Rotation:
         U, energy, Vt = linalg.svd(K.T @ L)
         return cls(sign * energy, K @ U, L @ Vt.T)
 
+    def amplitudes(self, field: Floats, momentum: Floats) -> Objects:
+        """The z of each mode."""
+        return field @ self.of_field + 1j * (momentum @ self.of_momentum)
+
+    def speed(self, field: Floats, momentum: Floats) -> float:
+        """‖dz/ds‖/‖z‖, which is the same at all s."""
+        z = self.amplitudes(field, momentum)
+        return float(np.linalg.norm(self.frequencies * z) / np.linalg.norm(z))
+
     def apply(self, field: Floats, momentum: Floats, s: Floats) -> tuple[Floats, Floats]:
         """f₊(s) and f₋(s) over (s, cell). As (KU)ᵀLV = ε, each map inverts the other."""
-        z = field @ self.of_field + 1j * (momentum @ self.of_momentum)
+        z = self.amplitudes(field, momentum)
         turned = z * np.exp(-1j * np.outer(s, self.frequencies)) / np.abs(self.frequencies)
         return turned.real @ self.of_momentum.T, turned.imag @ self.of_field.T
 
 
-def roughness(boxes: Boxes, field: Floats, momentum: Floats, mass: float) -> Floats:
+def mean_square_kh(boxes: Boxes, field: Floats, momentum: Floats, mass: float) -> Floats:
     """The mean (kh)² in the energy f₋² + f₊′² + m²f₊², from overlaps with boxes of width h.
 
     Differences are taken between boxes that touch, so a jump at the boundary does not count.
