@@ -126,6 +126,7 @@ def test_setup_checks_every_geometry_and_marks(stand_in, monkeypatch, capsys):
     assert main(["julia", "setup"]) == 0
     said = capsys.readouterr().out
     assert all(f"  {name}: " in said for name in samples.samples())
+    assert "lattice, larger side" in said
     assert "PYMODCONE_BACKEND" in said
     assert julia.is_ready()
     assert {named for *_, named in stand_in.calls} == {"True"}

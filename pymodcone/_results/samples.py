@@ -1,5 +1,11 @@
 """Small problems of every kind, on which an engine can prove itself."""
 
+from fractions import Fraction
+
+import numpy as np
+
+from pymodcone._kernels.lattice.entries import Entries
+from pymodcone._kernels.lattice.operator import Lattice
 from pymodcone._kernels.problem import Problem
 from pymodcone._model.curved import Cap, Circle
 from pymodcone._model.intervals import Intervals
@@ -23,6 +29,14 @@ CASES = {
     "thermal": Physics(HalfLine(), 1.0, temperature=0.5),
     "potential": Physics(Interval(), 1.0, potential=Potential.table([0, 1], [0, 2])),
 }
+#: The power of A, the number of sites in the region, and the temperature.
+LATTICES = {
+    "smaller side": (Fraction(1), 3, 0.0),
+    "larger side": (Fraction(1), -3, 0.0),
+    "squared": (Fraction(2), 3, 0.0),
+    "inverse": (Fraction(-1), 3, 0.0),
+    "thermal, unequal sides": (Fraction(1, 2), 3, 0.5),
+}
 
 
 def samples() -> dict[str, Problem]:
@@ -31,4 +45,14 @@ def samples() -> dict[str, Problem]:
         for kind in ("green",) if physics.potential else physics.geometry.discretizations:
             setup = Setup.read(physics.geometry, N, discretization=kind, backend="embedded")
             problems[f"{name}, {kind}"] = setup.problem(physics)
+    for name, (power, sites, temperature) in LATTICES.items():
+        problems[f"lattice, {name}"] = _lattice(power, sites, temperature)
     return problems
+
+
+def _lattice(power: Fraction, sites: int, temperature: float) -> Problem:
+    """The first sites of a harmonic chain, whose matrix stands for this power of A."""
+    chain = 3 * np.eye(N, dtype=int) - np.eye(N, k=1, dtype=int) - np.eye(N, k=-1, dtype=int)
+    entries = Entries.read(chain, N)
+    lattice = Lattice(lambda bits: entries, np.arange(N) < sites % N, power, fixed=True)
+    return lattice.problem(temperature)
