@@ -89,13 +89,13 @@ def test_a_sweep_that_xarray_has_rearranged_is_extended(computed, change, again)
     result = scan([0.5, 1, 2])
     expected = smear(solved("interval", (0.5, 1, 2), n=32).M_minus, SMALL["mu"], 0.3)
     assert_close(result.M_minus, expected)
-    assert ([point.mass for point in computed], result.note) == ([0.5, *again], "x")
+    assert ([point.labels["mass"] for point in computed], result.note) == ([0.5, *again], "x")
 
 
 def test_netcdf_3_serves_too(computed):
     scan([1]).to_netcdf("scan.nc", format="NETCDF3_64BIT")
     assert scan([1, 2]).done.all()
-    assert [point.mass for point in computed] == [1, 2]
+    assert [point.labels["mass"] for point in computed] == [1, 2]
 
 
 def test_a_sorted_tree_keeps_its_matrices(computed):
@@ -203,7 +203,7 @@ def test_the_stored_sweep_of_format_2_still_opens_and_grows(computed):
         assert_close(stored.M_plus.sel(radius=1.5), smear(expected.M_plus, [0.5]))
         grown = sweep("ball", [1, 2], mu=[0.5, 0.6], matrices=True, output="scan.nc", **options)
     assert_close(grown.M_minus.sel(mass=[1], mu=[0.5]), stored.M_minus, 1e-14)
-    assert {point.mass for point in computed} == {2}
+    assert {point.labels["mass"] for point in computed} == {2}
 
 
 def test_a_truncated_file_is_refused():

@@ -1,6 +1,7 @@
 """Labels, storage, input, and what a call leaves behind."""
 
 import itertools
+import re
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from fractions import Fraction
@@ -210,6 +211,7 @@ def test_bad_geometries(build, message):
 
 def test_the_geometries_can_be_read_without_a_numerical_library():
     outcome = python("""
+import re
 import sys
 from pymodcone._model.catalogue import FIELDS
 assert FIELDS["arcs"].kind == "pairs" and "ball: " in FIELDS["radius"].help
@@ -265,4 +267,4 @@ def test_every_exported_name_exists_and_is_documented():
     manual = "".join(page.read_text("utf-8") for page in (DATA.parents[1] / "docs").glob("*.md"))
     for name in pymodcone.__all__:
         assert getattr(pymodcone, name)
-        assert name in manual
+        assert re.search(rf"(`|pymodcone\.){name}[`(.]", manual), name

@@ -129,7 +129,7 @@ def test_the_stored_sweep_of_format_1_still_opens_and_grows(output, computed):
     options = {"n": [16, 20], "mu": [0, 0.25], "sigma": 0.8, "matrices": True}
     grown = sweep("interval", [0.5, 1, 2], output=output, **options)
     xr.testing.assert_equal(grown.sel(mass=[0.5, 1]), stored)
-    assert {point.mass for point in computed} == {2}
+    assert {point.labels["mass"] for point in computed} == {2}
 
 
 def test_ncdump_reads_the_file():
@@ -145,7 +145,7 @@ def test_added_values_are_all_that_is_computed(output, computed):
     sweep("interval", [1, 2], output=output, matrices=True, **SMALL)
     computed.clear()
     result = sweep("interval", [0.5, 1, 2], cutoff=[3, 4], output=output, matrices=True, **SMALL)
-    assert {(p.cutoff, p.mass) for p in computed} == {(3, 0.5), (3, 1), (3, 2), (4, 0.5)}
+    assert {(p.cutoff, p.labels["mass"]) for p in computed} == {(3, 0.5), (3, 1), (3, 2), (4, 0.5)}
     expected = solved("interval", (0.5, 1, 2), n=32)
     assert_close(result.M_minus.sel(cutoff=4), smear(expected.M_minus, SMALL["mu"], 0.3))
     with pymodcone.load(output, "n32_cutoff4") as group:

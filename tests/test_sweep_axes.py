@@ -71,7 +71,7 @@ def test_temperatures_and_a_potential_that_is_a_lambda(computed):
     well = lambda x: 2 * np.exp(-(x**2))  # noqa: E731
     sweep("interval", 1, potential=lambda x: well(x), **options)
     scan = sweep("interval", 1, temperature=[0, 0.5], potential=well, **options)
-    assert [point.temperature for point in computed] == [0, 0.5]
+    assert [point.labels["temperature"] for point in computed] == [0, 0.5]
     expected = solved("interval", (1,), n=16, temperature=(0, 0.5), potential=well)
     assert_close(scan.M_minus, smear(expected.M_minus, [0], 0.8))
     assert_same_solution(pymodcone.load("scan.nc", scan.group), expected)
@@ -211,7 +211,7 @@ def test_the_parts_of_an_interrupted_sweep_of_format_1_are_used(computed, capsys
         expected = solved(geometry, (0.5, 1, 2), n=12)
         assert_close(scan.M_minus, smear(expected.M_minus, **smearing))
     assert_same_solution(pymodcone.load("scan.nc", scan.group), expected)
-    assert [point.mass for point in computed] == [2]
+    assert [point.labels["mass"] for point in computed] == [2]
     assert not (tmp_path / "scan.nc.parts").exists()
 
 

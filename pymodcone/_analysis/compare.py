@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymodcone._model.physics import AXES
 from pymodcone._model.potential import RECORD
 from pymodcone._model.single import Wedge
 from pymodcone._results.labels import (
@@ -15,10 +16,10 @@ from pymodcone._results.labels import (
     SMEARING,
     attributes_of,
     geometry_of,
-    long_name_of,
     part_dims,
     settings_of,
 )
+from pymodcone._results.layout import MATRICES, VARIABLES, error_name, long_name_of
 from pymodcone._support.report import warn
 
 # An exact value this far below the largest is a zero, blurred by the quadrature.
@@ -41,12 +42,12 @@ def relative_error(numerical: xr.DataArray, reference: xr.DataArray) -> xr.DataA
     """
     if not (isinstance(numerical, xr.DataArray) and isinstance(reference, xr.DataArray)):
         raise TypeError("relative_error takes two DataArrays, as from smear() and exact().")
-    for key in ("mass", "ell", "temperature"):
+    for key in AXES:
         if key in reference.dims and key in numerical.coords and not numerical[key].ndim:
             chosen = np.isclose(reference[key], numerical[key].item(), SAME, 0)
             reference = reference.isel({key: chosen.argmax()}) if chosen.any() else reference
     numerical, reference = _aligned(numerical, reference)
-    _check_coordinates(numerical, reference, (*CENTRES, "ell", "temperature", "renyi"))
+    _check_coordinates(numerical, reference, (*CENTRES, *(k for k in AXES if k != "mass"), "renyi"))
     _check_settings(numerical, reference)
     if not _suits_any_mass(reference):
         _check_coordinates(numerical, reference, ("mass",))
@@ -122,9 +123,8 @@ def _pairs(data: Any) -> dict[str, str] | None:
     """The names of the values with those of their errors; None for a DataArray."""
     if isinstance(data, xr.DataArray):
         return None
-    names = {"value": "error", "M_minus": "M_minus_error", "M_plus": "M_plus_error"}
     found = data.data_vars if isinstance(data, xr.Dataset) else ()
-    return {value: error for value, error in names.items() if value in found and error in found}
+    return {k: error_name(k) for k in ("value", *MATRICES) if k in found and error_name(k) in found}
 
 
 def _matching(side: Any, other: Any) -> Any:
@@ -135,7 +135,11 @@ def _matching(side: Any, other: Any) -> Any:
     theirs = [*(_pairs(other) or ["value"])]
     if len(theirs) > 1 or theirs == [*ours]:
         return side
-    name = theirs[0] if theirs != ["value"] else f"M_{settings_of(other).get('component')}"
+    name = (
+        theirs[0]
+        if theirs != ["value"]
+        else VARIABLES.get(settings_of(other).get("component", ""), "")
+    )
     if name not in ours:
         if len(ours) > 1:
             raise ValueError(
@@ -144,7 +148,7 @@ def _matching(side: Any, other: Any) -> Any:
             )
         (name,) = ours
     errors_of(side, ours[name])
-    chosen = side[[name, ours[name]]].assign_attrs(component=name.removeprefix("M_"))
+    chosen = side[[name, ours[name]]].assign_attrs(component=MATRICES[name].component)
     return chosen if theirs != ["value"] else chosen.rename({name: "value", ours[name]: "error"})
 
 
@@ -177,8 +181,9 @@ def _order_of_points(values: xr.DataArray, keys: tuple[str, ...]) -> Any:
 
 def _check_coordinates(a: xr.DataArray, b: xr.DataArray, keys: tuple[str, ...]) -> None:
     for key in keys:
-        # A result from before temperatures existed is of the vacuum.
-        absent = xr.Variable((), 0.0) if key == "temperature" else None
+        # A result from before an axis existed has its default.
+        default = AXES[key].default if key in AXES and key != "ell" else None
+        absent = None if default is None else xr.Variable((), default)
         here, there = (
             side[key].variable if key in side.coords else absent if "mass" in side.coords else None
             for side in (a, b)

@@ -5,6 +5,9 @@ import re
 import unicodedata
 from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Context, Decimal
 
+from pymodcone._model.physics import AXES
+from pymodcone._results.layout import MATRICES
+
 # A value with no error of its own gets the digits that the engines guarantee.
 DIGITS = 10
 # Between these powers of ten, a number is written out.
@@ -14,10 +17,8 @@ GREEK = (
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 )
 SYMBOLS = {name: rf"\{name}" for name in [*GREEK.split(), "ell"]} | {
-    "M_minus": "M_-",
-    "M_plus": "M_+",
-    "mass": "m",
-    "temperature": "T",
+    **{name: matrix.symbol for name, matrix in MATRICES.items()},
+    **{name: axis.symbol for name, axis in AXES.items()},
     "renyi": r"\alpha",
     **{f"{centre}_{axis}": rf"\{centre}_{axis}" for centre in ("mu", "nu") for axis in "xy"},
     **{letter: letter for letter in "abnsxy"},

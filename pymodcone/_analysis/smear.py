@@ -17,11 +17,11 @@ from pymodcone._analysis.cells import (
     truncation_of,
     without_cells,
 )
-from pymodcone._analysis.cutoff import CUT_OFF
+from pymodcone._analysis.cutoff import CUT_OFF, FIT
 from pymodcone._analysis.profiles import TestFunction
 from pymodcone._analysis.smearing import AT_THE_END, REACHES_END, Smearing, listed, reaches
 from pymodcone._results.labels import GRID, derived, settings_of
-from pymodcone._results.layout import COMPONENTS, LONG_NAMES
+from pymodcone._results.layout import LONG_NAMES
 from pymodcone._results.parts import map_parts
 from pymodcone._support.inputs import MAX_VALUES
 from pymodcone._support.report import warn
@@ -117,7 +117,7 @@ def _overlaps(
     """Those on the left and on the right of M, for one width. Adds to the doubts."""
     boxes = [boxes_of(part, dim) for dim in "xy"]
     overlaps, found = one.overlaps(*boxes)
-    truncation, known = truncation_of(part), components & set(COMPONENTS)
+    truncation, known = truncation_of(part), components & FIT.keys()
     for dim, cells, centres, values in zip("xy", boxes, one.centres, overlaps, strict=True):
         _refuse_cuts(part, dim, one, centres, values)
         if truncation is not None:

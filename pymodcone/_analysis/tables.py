@@ -12,8 +12,11 @@ import xarray as xr
 
 from pymodcone._analysis import latex
 from pymodcone._analysis.compare import errors_of
+from pymodcone._analysis.digits import POSITIONS, significant
 from pymodcone._results.files import warn_if_unfinished
-from pymodcone._results.labels import LABELS, long_name_of, settings_of
+from pymodcone._results.labels import LABELS, settings_of
+from pymodcone._results.layout import error_name, long_name_of
+from pymodcone._results.parts import check_concatenation
 from pymodcone._support.paths import PathLike, as_path, replacing, writable
 from pymodcone._support.version import __version__
 
@@ -47,9 +50,10 @@ def export(data: xr.DataArray | xr.Dataset, path: PathLike) -> None:
         raise TypeError(
             f"data must be a result, not {type(data).__name__}. Open a file with load() first."
         )
-    file, table = writable(path), _Table.of(data)
-    warn_if_unfinished(data)
     is_csv = as_path("path", path).suffix.lower() == ".csv"
+    check_concatenation(data)
+    file, table = writable(path), _Table.of(data, all_digits=is_csv)
+    warn_if_unfinished(data)
     # Without the mark, Excel reads UTF-8 as a local code page.
     encoding = "utf-8-sig" if is_csv and not table.is_ascii() else "utf-8"
     with (
@@ -76,10 +80,6 @@ def check_replaceable(path: PathLike, overwrite: bool) -> None:
             )
 
 
-def error_name(name: str) -> str:
-    return "error" if name == "value" else f"{name}_error"
-
-
 @dataclass(frozen=True)
 class _Table:
     sizes: dict[Any, int]
@@ -87,7 +87,7 @@ class _Table:
     values: dict[str, xr.Variable]
 
     @classmethod
-    def of(cls, data: xr.DataArray | xr.Dataset) -> "_Table":
+    def of(cls, data: xr.DataArray | xr.Dataset, *, all_digits: bool) -> "_Table":
         settings = settings_of(data)
         if isinstance(data, xr.DataArray):
             name = "value" if data.name is None or data.name in data.coords else data.name
@@ -113,6 +113,10 @@ class _Table:
         columns = {str(dim): data[dim].variable for dim in sizes if _is_a_column(data, dim)}
         columns |= {str(k): v.variable for k, v in data.coords.items() if _is_a_column(data, k)}
         columns = {k: v for k, v in columns.items() if set(v.dims) <= sizes.keys()}
+        if not all_digits:
+            columns |= {k: significant(data[k]) for k in POSITIONS if k in columns}
+            for name in (k for k in variables if error_name(k) not in variables):
+                variables[name] = variables[name].copy(data=significant(data[name]).values)
         columns = dict(sorted(columns.items(), key=lambda item: _place(item[1], list(sizes))))
         parameters = (
             _constants(settings, {*columns, *variables}) | _varying_settings(data) | columns

@@ -5,6 +5,7 @@ import re
 from typing import Any, NoReturn
 
 from pymodcone._model.catalogue import FIELDS, KINDS
+from pymodcone._model.physics import AXES, STATE
 from pymodcone._support.version import __version__
 
 SEVERAL = ("numbers", "pairs")
@@ -91,9 +92,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_problem(parser: _Parser) -> None:
     parser.add_subject("geometry", ", ".join(KINDS))
-    parser.add_argument("--mass", nargs="+", required=True, help="one or more, as 0.5 or 1/2")
-    parser.add_argument("--ell", nargs="+", help="angular momenta, where there are any (0)")
-    parser.add_argument("--temperature", nargs="+", help="one or more (0)")
+    for name in STATE:
+        required = (default := AXES[name].default) is None
+        text = AXES[name].help + ("" if default is None else f" ({default:g})")
+        parser.add_argument(f"--{name}", nargs="+", required=required, help=text)
     parser.add_argument(
         "--potential",
         nargs="+",

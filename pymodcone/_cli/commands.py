@@ -15,11 +15,13 @@ from pymodcone._analysis import tables
 from pymodcone._cli import summary
 from pymodcone._model.catalogue import FIELDS, as_geometry
 from pymodcone._model.geometry import Geometry
+from pymodcone._model.physics import STATE
 from pymodcone._model.potential import Potential
 from pymodcone._model.star import Planar
 from pymodcone._results import storage
 from pymodcone._results.files import load, stored_attributes, warn_if_unfinished
-from pymodcone._results.layout import read_component
+from pymodcone._results.layout import VARIABLES, error_name, read_component
+from pymodcone._support import inputs
 from pymodcone._support.locks import FileInUse, check_not_being_written
 from pymodcone._support.paths import as_path, writable
 from pymodcone._support.text import number
@@ -29,7 +31,7 @@ from pymodcone._sweep.run import run
 
 
 def run_compute(options: Namespace) -> None:
-    geometry, name = _geometry(options), f"M_{read_component(options.component or 'minus')}"
+    geometry, name = _geometry(options), VARIABLES[read_component(options.component or "minus")]
     keys = ("n", "cutoff", "discretization", "grid", "backend", "precision")
     arguments = _state(options) | _given(options, keys)
     _check_outputs(options)
@@ -63,7 +65,9 @@ def run_smear(options: Namespace) -> None:
     _check_outputs(options)
     with closing(_matrices(options)) as stored:
         if options.component is not None:
-            stored = _select(stored, [f"M_{read_component(options.component)}"])
+            stored = _select(
+                stored, [VARIABLES[inputs.choice("component", options.component, VARIABLES)]]
+            )
         result = pymodcone.smear(stored, **_given(options, ("mu", "sigma", "nu")))
     sigma = "" if result["sigma"].ndim else f", sigma={float(result['sigma']):g}"
     with _saved(result, options):
@@ -122,7 +126,7 @@ def _geometry(options: Namespace) -> Geometry:
 
 
 def _state(options: Namespace) -> dict[str, Any]:
-    given = _given(options, ("mass", "ell", "temperature"))
+    given = _given(options, STATE)
     if options.potential and len(options.potential) == 1:
         given["potential"] = read_potential(options.potential[0], Path())
     elif options.potential:
@@ -172,7 +176,7 @@ def _select(result: xr.Dataset, names: list[str]) -> xr.Dataset:
     """A value's error comes with it."""
     for name in (name for name in names if name not in result):
         raise ValueError(f"The file holds no {name}, but {', '.join(map(str, result))}.")
-    return result[[*names, *(e for e in map(tables.error_name, names) if e in result)]]
+    return result[[*names, *(e for e in map(error_name, names) if e in result)]]
 
 
 def _check_outputs(options: Namespace) -> None:

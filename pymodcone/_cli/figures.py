@@ -1,5 +1,6 @@
 """The picture that the command line draws of a result. It never opens a window."""
 
+import warnings
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -14,8 +15,9 @@ from matplotlib.figure import Figure
 
 from pymodcone import plot
 from pymodcone._analysis.smear import smear
+from pymodcone._model.physics import AXES
 from pymodcone._results.labels import attributes_of, geometry_of, settings_of
-from pymodcone._results.layout import read_component
+from pymodcone._results.layout import VARIABLES, error_name
 from pymodcone._support import inputs
 from pymodcone._support.paths import PathLike, replacing, writable
 
@@ -24,7 +26,16 @@ Panel: TypeAlias = Callable[[Axes], Axes]
 MAX_CURVES = 12
 MAX_PANELS = 3
 # What a panel is drawn against, in order of preference. Any other dim comes in the place of None.
-AGAINST = ("mu", "mass", "temperature", None, "sigma", "nu", "ell", "n", "cutoff")
+AGAINST = (
+    "mu",
+    *(name for name in AXES if name != "ell"),
+    None,
+    "sigma",
+    "nu",
+    "ell",
+    "n",
+    "cutoff",
+)
 
 
 def check(image: PathLike) -> Path:
@@ -35,7 +46,10 @@ def check(image: PathLike) -> Path:
 
 def save(result: xr.Dataset, component: str | None, image: Path) -> None:
     """Draw what there is, in up to three panels."""
-    panels = list(_panels(result, component))[:MAX_PANELS]
+    panels = list(_panels(result, component))
+    if len(panels) > MAX_PANELS:
+        _say_left_out(f"{MAX_PANELS} of {len(panels)} panels")
+        del panels[MAX_PANELS:]
     figure = Figure(figsize=(6.6 * len(panels), 4.8), layout="constrained")
     for place, draw in enumerate(panels, 1):
         draw(figure.add_subplot(1, len(panels), place))
@@ -95,15 +109,16 @@ def _is_an_axis(values: xr.DataArray, dim: Hashable) -> bool:
 
 def _choose(result: xr.Dataset, component: str | None) -> xr.Dataset:
     """The variable to draw, first, and its errors if it has any."""
-    wanted = ["minus", "plus"] if component is None else [read_component(component)]
-    names = [f"M_{sign}" for sign in wanted]
+    wanted = (
+        [*VARIABLES] if component is None else [inputs.choice("component", component, VARIABLES)]
+    )
+    names = [VARIABLES[each] for each in wanted]
     if component is None or settings_of(result).get("component") in wanted:
         numeric = [str(name) for name in result if result[name].dtype.kind == "f"]
         names += ["value", *(name for name in numeric if name != "rounding")]
     for name in (name for name in names if name in result):
-        error = "error" if name == "value" else f"{name}_error"
-        return result[[name, error] if error in result else [name]]
-    raise ValueError(f"The file holds no M_{wanted[0]} to plot. Check --component, or use xarray.")
+        return result[[key for key in (name, error_name(name)) if key in result]]
+    raise ValueError(f"The file holds no {names[0]} to plot. Check --component, or use xarray.")
 
 
 def _smeared(matrices: xr.Dataset) -> xr.Dataset | None:
@@ -121,6 +136,9 @@ def _first(data: xr.Dataset, *kept: str) -> xr.Dataset:
     main = next(iter(data.values()))
     there = main.notnull().any([dim for dim in kept if dim in main.dims])
     index = np.unravel_index(there.values.argmax(), there.shape)
+    if (count := int(there.sum())) > 1:
+        along = " and ".join(str(dim) for dim, size in there.sizes.items() if size > 1)
+        _say_left_out(f"the first of {count} maps along {along}")
     return data.isel(dict(zip(there.dims, index, strict=True)))
 
 
@@ -139,7 +157,15 @@ def _thin(data: xr.Dataset, along: Hashable) -> xr.Dataset:
         if np.prod(list(counts.values())) <= MAX_CURVES:
             break
         counts[max(counts, key=counts.__getitem__)] -= 1
+    if few := [
+        f"{k} of {len(places[d])} values of {d}" for d, k in counts.items() if k < len(places[d])
+    ]:
+        _say_left_out(f"curves for {' and '.join(few)}")
     spread = {
         d: np.linspace(0, len(places[d]) - 1, k).round().astype(int) for d, k in counts.items()
     }
     return data.isel({dim: places[dim][chosen] for dim, chosen in spread.items()})
+
+
+def _say_left_out(shown: str) -> None:
+    warnings.warn(f"The picture shows only {shown}. pymodcone.plot draws any others.", stacklevel=1)

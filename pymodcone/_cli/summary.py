@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymodcone._analysis.digits import significant
 from pymodcone._analysis.entropy import entanglement_entropy
 from pymodcone._analysis.smear import smear
 from pymodcone._model.geometry import Geometry
+from pymodcone._model.physics import AXES
 from pymodcone._results.labels import LABELS
 from pymodcone._results.layout import LONG_NAMES
 from pymodcone._support.errors import AccuracyWarning
@@ -19,9 +21,8 @@ from pymodcone._support.text import printable
 SHOWN_ROWS = 40
 # The digits that a float64 has.
 MAX_DIGITS = 16
-#: These have a column unless they are a single zero; the centres and the mass always.
-STATE, CENTRES = ("ell", "temperature"), ("mu", "mu_x", "mu_y", "nu", "nu_x", "nu_y")
-ORDER = ("mass", *STATE, "sigma", *CENTRES)
+CENTRES = ("mu", "mu_x", "mu_y", "nu", "nu_x", "nu_y")
+ORDER = (*AXES, "sigma", *CENTRES)
 
 #: A function that formats a cell, and the arrays that give its arguments.
 Column = tuple[Callable[..., str], xr.DataArray, *tuple[xr.DataArray, ...]]
@@ -48,7 +49,7 @@ def of_matrices(result: xr.Dataset, geometry: Geometry, name: str) -> None:
     }
     _table({title: ("{:.6g}".format, values) for title, values in columns.items()})
     if doubts:
-        say(f"The smeared value is rough. {doubts[0].message}")
+        say(f"The smeared value is inaccurate. {doubts[0].message}")
 
 
 def of_continuum(result: xr.Dataset) -> None:
@@ -62,7 +63,8 @@ def of_continuum(result: xr.Dataset) -> None:
 
 
 def of_smeared(result: xr.Dataset) -> None:
-    _table({LONG_NAMES.get(str(k), str(k)): ("{:.10g}".format, result[k]) for k in result})
+    shown = {str(k): values.copy(data=significant(values)) for k, values in result.items()}
+    _table({LONG_NAMES.get(k, k): ("{:.10g}".format, values) for k, values in shown.items()})
 
 
 def _to_its_error(value: float, error: float) -> str:
@@ -80,7 +82,7 @@ def _table(columns: dict[str, Column]) -> None:
         str(name)
         for name, values in first.coords.items()
         if name not in LABELS
-        and (values.ndim or name in ("mass", *CENTRES) or (name in STATE and values))
+        and (values.ndim or name in CENTRES or (name in AXES and values != AXES[name].default))
     ]
     keys.sort(key=lambda name: ORDER.index(name) if name in ORDER else -1)
     labels: dict[str, Column] = {key: (_label, first[key]) for key in keys}

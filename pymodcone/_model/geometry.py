@@ -174,7 +174,9 @@ class Geometry(ABC):
         if operator.mass == 0:
             raise ValueError(
                 f"mass=0 is not possible for the {self.name}: on a line, A has no inverse then. "
-                "Use a small mass such as 1e-3."
+                "On the wedge, M₋ is the same at any mass. Elsewhere a small mass is no stand-in, "
+                "since M₋ nears its limit only as 1/log(m): compare several. HalfLine() with its "
+                "Dirichlet wall takes mass=0, and is the odd part of an interval."
             )
 
     def _check_cells(self, n: int, multiple: int) -> None:

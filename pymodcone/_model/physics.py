@@ -1,10 +1,10 @@
 """What is asked about, whatever the basis: one set of physical parameters, or a table of them."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from pymodcone._model import probing
 from pymodcone._model.catalogue import as_geometry, to_attributes
@@ -12,6 +12,36 @@ from pymodcone._model.geometry import Geometry, LocalForm
 from pymodcone._model.operator import Helmholtz
 from pymodcone._model.potential import Potential, PotentialLike, as_potential
 from pymodcone._support import inputs
+
+
+def read_temperature(name: str, value: Any) -> float:
+    if inputs.real(name, value) < 0:
+        raise ValueError(
+            f"{name} must not be negative, but is {float(value):g}: the field has no such state. "
+            "Use 0 for the vacuum, or T = 1/β."
+        )
+    return inputs.non_negative(name, value)
+
+
+class StateAxis(NamedTuple):
+    """A number that defines a state, and becomes a dim if a sequence is given."""
+
+    #: Checks one value, given the name.
+    read: Callable[[str, Any], Any]
+    #: For TeX and mathtext, without the dollars.
+    symbol: str
+    help: str
+    #: What a result without this coordinate has, and titles leave unsaid. None if it is required.
+    default: float | None = None
+
+
+#: The one list of them, in the order of the dims. Tables, plots and comparisons know all of these.
+#: Sweeps and the command line offer those that are fields of ``Physics``.
+AXES = {
+    "mass": StateAxis(inputs.non_negative, "m", "one or more, as 0.5 or 1/2"),
+    "ell": StateAxis(inputs.whole, r"\ell", "angular momenta, where there are any", 0),
+    "temperature": StateAxis(read_temperature, "T", "one or more", 0.0),
+}
 
 
 @dataclass(frozen=True)
@@ -34,6 +64,10 @@ class Physics:
         return self.geometry.exact_form(self.mass, self.ell, self.temperature, self.potential)
 
 
+#: The axes of a field in the continuum.
+STATE = tuple(field.name for field in fields(Physics) if field.name in AXES)
+
+
 @dataclass(frozen=True)
 class Family:
     """The ``Physics`` at every combination of the axes' values, in row-major order."""
@@ -53,11 +87,8 @@ class Family:
     ) -> "Family":
         """Check what a user passed. A sequence becomes a dim."""
         region = as_geometry(geometry)
-        axes = (
-            inputs.axis("mass", mass, inputs.non_negative),
-            inputs.axis("ell", ell, inputs.whole),
-            inputs.axis("temperature", temperature, read_temperature),
-        )
+        given = zip(STATE, (mass, ell, temperature), strict=True)
+        axes = tuple(inputs.axis(name, values, AXES[name].read) for name, values in given)
         return cls(region, axes, as_potential(potential))
 
     def __iter__(self) -> Iterator[Physics]:
@@ -85,15 +116,6 @@ class Family:
     def attributes(self) -> dict[str, Any]:
         """What all members share, in values that NetCDF can hold."""
         return {**to_attributes(self.geometry), **potential_record(self.geometry, self.potential)}
-
-
-def read_temperature(name: str, value: Any) -> float:
-    if inputs.real(name, value) < 0:
-        raise ValueError(
-            f"{name} must not be negative, but is {float(value):g}: the field has no such state. "
-            "Use 0 for the vacuum, or T = 1/β."
-        )
-    return inputs.non_negative(name, value)
 
 
 def potential_record(geometry: Geometry, potential: Potential | None) -> dict[str, Any]:

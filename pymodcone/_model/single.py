@@ -236,5 +236,5 @@ class Ball(Geometry):
         if operator.mass == 0 and operator.order == 0:
             raise ValueError(
                 "mass=0 is not possible for ell=0 in dimension=3: A has no inverse then. "
-                "Use a small mass such as 1e-3, or ell ≥ 1."
+                "Use ell ≥ 1, or a small mass: M₋ is off by about m times the radius."
             )

@@ -7,7 +7,6 @@ the operands disagree. So each group of attributes is repeated as one line of te
 
 import functools
 import json
-import re
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
@@ -40,6 +39,8 @@ SETTINGS = tuple(key for keys in LABELS.values() for key in keys)
 ELSEWHERE = "*"
 #: On a label, its text when it was made. After ``concat`` it is that of the first part.
 ORIGINAL = "original"
+#: In a label's encoding, which neither comparisons nor files see, the sizes that it was made for.
+SIZES = "labelled_sizes"
 
 
 def attributes_of(data: xr.DataArray | xr.Dataset) -> Mapping[Any, Any]:
@@ -77,7 +78,7 @@ def stamp(data: Data) -> Data:
         stamped = stamped.assign_coords({"temperature": 0.0} if whole else {})
     for name in LABELS.keys() & stamped.coords.keys():
         # Characters: HDF5 can crash on variable-length strings in a file that is open twice.
-        stamped.coords[name].encoding = {"dtype": "S1"}
+        stamped.coords[name].encoding = {"dtype": "S1", SIZES: dict(stamped.sizes)}
     for holder in (stamped, *getattr(stamped, "data_vars", {}).values()):
         if "format_version" in holder.attrs:
             holder.attrs["format_version"] = FORMAT_VERSION
@@ -126,15 +127,6 @@ def geometry_of(data: xr.DataArray | xr.Dataset) -> Geometry | None:
             "Select one with .sel() or .isel()."
         )
     return catalogue.from_attributes(settings)
-
-
-def long_name_of(data: xr.DataArray) -> str:
-    """What the values are. After ``concat``, the attribute names the first part's component."""
-    name = str(data.attrs.get("long_name", ""))
-    if COMPONENT not in data.coords:
-        return name
-    sign = {"minus": "₋", "plus": "₊"}.get(settings_of(data).get("component", ""), "")
-    return re.sub("M[₋₊]", f"M{sign}", name)
 
 
 def stated_keys(data: xr.DataArray | xr.Dataset, name: str) -> set[str]:

@@ -1,26 +1,60 @@
 """Labelled results: the layout of the Dataset that ``solve`` returns."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import xarray as xr
 
 from pymodcone._engines.solution import ACCURACY
 from pymodcone._model.catalogue import OPERATOR
-from pymodcone._results.labels import stamp
+from pymodcone._results.labels import COMPONENT, settings_of, stamp
 from pymodcone._support import inputs
 from pymodcone._support.inputs import Axis
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, Mask
 from pymodcone._support.version import FORMAT_VERSION, __version__
 
+
+class Matrix(NamedTuple):
+    """A variable over x and y."""
+
+    #: Its attribute ``component``, by which users choose it.
+    component: str
+    long_name: str
+    #: For TeX and mathtext, without the dollars.
+    symbol: str
+
+
+#: The one list of them, by the variable's name. Plots show the first that a result has.
+MATRICES = {
+    "M_minus": Matrix("minus", "M₋", "M_-"),
+    "M_plus": Matrix("plus", "M₊", "M_+"),
+}
+#: The variable of each component.
+VARIABLES = {matrix.component: name for name, matrix in MATRICES.items()}
+LONG_NAMES = {name: m.long_name for name, m in MATRICES.items()} | {"energy": "modular energy"}
+#: Those that every state of bosons has.
 COMPONENTS = ("minus", "plus")
-LONG_NAMES = {"M_minus": "M₋", "M_plus": "M₊", "energy": "modular energy"}
 
 
 def read_component(component: Any) -> str:
     return inputs.choice("component", component, COMPONENTS)
+
+
+def error_name(name: Any) -> str:
+    """The variable that holds the errors of this one."""
+    return "error" if name == "value" else f"{name}_error"
+
+
+def long_name_of(data: xr.DataArray) -> str:
+    """What the values are. After ``concat``, the attribute names the first part's component."""
+    name = str(data.attrs.get("long_name", ""))
+    if COMPONENT not in data.coords:
+        return name
+    own = LONG_NAMES.get(VARIABLES.get(settings_of(data).get("component", ""), ""), "M")
+    return re.sub("|".join(re.escape(m.long_name) for m in MATRICES.values()), own, name)
 
 
 def provenance() -> dict[str, Any]:

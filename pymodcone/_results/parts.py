@@ -1,25 +1,41 @@
 """Concatenated results, taken one part at a time."""
 
+import warnings
 from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
-from pymodcone._results.labels import LABELS, SETTINGS, Data, part_dims, settings_of, stated_keys
+from pymodcone._model.catalogue import OPERATOR
+from pymodcone._model.physics import AXES
+from pymodcone._results.labels import (
+    LABELS,
+    SETTINGS,
+    SIZES,
+    Data,
+    part_dims,
+    settings_of,
+    stated_keys,
+)
 from pymodcone._support.report import warn
 
 Mapped = TypeVar("Mapped", xr.DataArray, xr.Dataset)
 
-#: The coordinates that a single result can have along its dims.
-OWN_COORDINATES = ("mass", "ell", "temperature", "x", "y", "mode", "s")
+#: The dims that a single result can have.
+OWN_DIMS = (*AXES, *SETTINGS, "x", "y", "mode", "s", "mu", "nu", "sigma", "renyi")
+# Engines agree on the lowest energy of one problem to far better than this.
+SAME_ENERGY = 1e-6
 KEEP_ALL = "Concatenate with xr.concat(..., coords='all'), which keeps those of each."
 
 
 def map_parts(function: Callable[[Data], Mapped], data: Data) -> Mapped:
     """Apply a function to each part that has one set of settings, and join what it returns."""
-    _check_concatenation(data)
-    return _map(function, data)
+    check_concatenation(data)
+    mapped = _map(function, data)
+    for name in LABELS.keys() & mapped.coords.keys():
+        mapped.coords[name].encoding[SIZES] = dict(mapped.sizes)
+    return mapped
 
 
 def _map(function: Callable[[Data], Mapped], data: Data) -> Mapped:
@@ -46,7 +62,7 @@ def _map(function: Callable[[Data], Mapped], data: Data) -> Mapped:
     )
 
 
-def _check_concatenation(data: xr.DataArray | xr.Dataset) -> None:
+def check_concatenation(data: xr.DataArray | xr.Dataset) -> None:
     """With coords="minimal", xarray's coming default, ``concat`` keeps the first labels only."""
     scalar = [name for name in LABELS if name in data.coords and not data.coords[name].ndim]
     for key in {key for name in scalar for key in stated_keys(data, name)} & data.coords.keys():
@@ -55,12 +71,44 @@ def _check_concatenation(data: xr.DataArray | xr.Dataset) -> None:
             raise ValueError(
                 f"These data run over {key}, but have the labels of the first alone. {KEEP_ALL}"
             )
-    known = (*OWN_COORDINATES, *LABELS, *SETTINGS)
-    explained = {dim for key in known if key in data.coords for dim in data.coords[key].dims}
-    joined = sorted(map(str, set(data.dims) - explained))
-    options = xr.get_options()  # type: ignore[no-untyped-call, unused-ignore]
-    if scalar and joined and options.get("use_new_combine_kwarg_defaults"):
-        warn(
-            f"All results along {joined[0]!r} are read with the geometry and mass of the first: "
-            f"xarray's concat may have dropped the others'. {KEEP_ALL}"
-        )
+    for dim in _joined_dims(data):
+        if _concat_drops_labels() or _spectra_differ(data, dim):
+            warn(
+                f"All results along {dim!r} are read with the labels of the first, such as its "
+                f"geometry: xarray's concat may have dropped the others'. {KEEP_ALL}"
+            )
+            return
+
+
+def _joined_dims(data: xr.DataArray | xr.Dataset) -> list[str]:
+    """Those that have grown since the labels were made, and along which no label runs."""
+    labels = [data.coords.variables[name] for name in LABELS if name in data.coords]
+    if not labels:
+        return []
+    known = {dim for key in OWN_DIMS if key in data.coords for dim in data.coords[key].dims}
+    sizes = labels[0].encoding.get(SIZES, {dim: data.sizes[dim] for dim in known})
+    labelled = {dim for label in labels for dim in label.dims} | {"x", "y", "mode"}
+    # Stacking makes a dim of others, and states that are picked point by point do too.
+    gathered = {d for k in sizes if k in data.coords for d in data.coords[k].dims if d != k}
+    grown = {dim for dim, size in data.sizes.items() if size > sizes.get(dim, 1)}
+    return sorted(map(str, grown - labelled - gathered))
+
+
+def _concat_drops_labels() -> bool:
+    """Try it: the option that announces the new default will go."""
+    pair = [xr.DataArray(0, {"label": k}) for k in (0, 1)]
+    with warnings.catch_warnings(action="ignore"):
+        return not xr.concat(pair, "part")["label"].ndim
+
+
+def _spectra_differ(data: xr.DataArray | xr.Dataset, dim: str) -> bool:
+    """Whether parts that claim to be one problem differ in energy. An operator has no name."""
+    energy = data.get("energy") if isinstance(data, xr.Dataset) else data
+    if energy is None or not {dim, "mode"} <= set(energy.dims):
+        return False
+    if settings_of(data).get("geometry") == OPERATOR or any(
+        dim in data.coords[key].dims for key in OWN_DIMS if key in data.coords
+    ):
+        return False
+    lowest = energy.variable.min("mode")
+    return bool((lowest.max(dim) > (1 + SAME_ENERGY) * lowest.min(dim)).any())

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from pymodcone._model.catalogue import FIELDS
+from pymodcone._model.physics import STATE
 from pymodcone._model.potential import Potential, as_potential
 from pymodcone._support import inputs
 from pymodcone._support.spreadsheet import read_pairs
 from pymodcone._support.text import PLAIN, number, read_lines
 from pymodcone._sweep.plan import Plan
 from pymodcone._sweep.request import read_arguments
-from pymodcone._sweep.scope import GRID, NUMBERS, STATE, Table
+from pymodcone._sweep.scope import GRID, NUMBERS, Table
 
 #: What each key outside [smear] holds.
 KINDS = {

@@ -11,15 +11,15 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from pymodcone._model.physics import potential_record
+from pymodcone._model.physics import STATE, potential_record
 from pymodcone._results import storage
 from pymodcone._results.labels import stamp
-from pymodcone._results.layout import LONG_NAMES, cell_coordinates, provenance
+from pymodcone._results.layout import LONG_NAMES, MATRICES, cell_coordinates, provenance
 from pymodcone._support.report import progress
 from pymodcone._sweep import axis
 from pymodcone._sweep.held import Held
 from pymodcone._sweep.plan import Plan
-from pymodcone._sweep.scope import GRID, NUMBERS, STATE, Point, Scope, Table
+from pymodcone._sweep.scope import GRID, NUMBERS, Point, Scope, Table
 from pymodcone._sweep.task import KEPT, SMEARED, Record, details, tabled
 
 # The other parameters are dims only if they have several values, and scalar coordinates if not.
@@ -122,7 +122,7 @@ def _define(group: Any, name: str, frame: xr.Dataset, dims: tuple[str, ...]) -> 
 
 def _names(name: str, prefix: str) -> dict[str, str]:
     matrix = name.removesuffix("_error")
-    component = {"component": matrix.removeprefix("M_")} if matrix in SMEARED else {}
+    component = {"component": MATRICES[matrix].component} if matrix in MATRICES else {}
     lead = "" if matrix == name else "error of the "
     return {"long_name": lead + prefix + LONG_NAMES[matrix], **component}
 

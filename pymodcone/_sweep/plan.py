@@ -78,7 +78,7 @@ class Plan:
             if all(labels[k] in (v[0], v[-1]) for k, v in self.scope.axes.items()):
                 task.continuum_plans()
             else:
-                point.geometry.operator(point.mass, point.ell, self.potential)
+                task.physics.operator  # noqa: B018 (it raises if A has no inverse)
 
     def _check_grids(self) -> None:
         setups: dict[Any, tuple[Setup, Task]] = {}

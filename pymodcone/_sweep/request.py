@@ -12,7 +12,7 @@ import numpy as np
 from pymodcone._continuum.table import TOLERANCE
 from pymodcone._model.catalogue import FIELDS, as_geometry, parameters_of
 from pymodcone._model.geometry import Geometry
-from pymodcone._model.physics import read_temperature
+from pymodcone._model.physics import AXES, STATE
 from pymodcone._model.potential import Potential, as_potential
 from pymodcone._model.star import Planar
 from pymodcone._results.setup import DEFAULT_N, Setup
@@ -37,10 +37,7 @@ ON_A_GRID = {
 
 def read_arguments(
     geometry: Any,
-    mass: Any,
     *,
-    ell: Any = 0,
-    temperature: Any = 0,
     potential: Any = None,
     mu: Any = None,
     sigma: Any = None,
@@ -49,7 +46,8 @@ def read_arguments(
     tolerance: Any = None,
     **others: Any,
 ) -> Plan:
-    """``others`` are the geometry's parameters, and what applies only on a grid."""
+    """``others`` are the axes of state and geometry, and what applies only on a grid."""
+    state = {name: others.pop(name, AXES[name].default) for name in STATE}
     options = {name: others.pop(name, default) for name, default in ON_A_GRID.items()}
     settings, axes, geometries = _read_geometries(geometry, others)
     potential = as_potential(potential)
@@ -60,9 +58,7 @@ def read_arguments(
     else:
         axes |= _read_grids(geometries, options)
         settings |= _read_engine(geometries, axes, options, potential)
-    axes["mass"] = axis.distinct("mass", mass, inputs.non_negative)
-    axes["ell"] = axis.distinct("ell", ell, inputs.whole)
-    axes["temperature"] = axis.distinct("temperature", temperature, read_temperature)
+    axes |= {name: axis.distinct(name, state[name], AXES[name].read) for name in STATE}
     if potential is not None:
         settings["potential"] = potential.rows or record_of(potential, geometries)["potential"]
     smear = _read_smear(geometries, {"sigma": sigma, "mu": mu, "nu": nu})
@@ -77,7 +73,7 @@ def _read_geometries(
 ) -> tuple[dict[str, Any], dict[str, Values], list[Geometry]]:
     """The settings and the axes that the geometry contributes, and each geometry that they make."""
     for name in given.keys() - FIELDS.keys():
-        known = [*FIELDS, *ON_A_GRID, "mass", "ell", "temperature", "continuum", "tolerance"]
+        known = [*FIELDS, *ON_A_GRID, *STATE, "continuum", "tolerance"]
         hint = "".join(f" Did you mean {word!r}?" for word in get_close_matches(name, known, 1))
         raise TypeError(f"sweep() has no argument {name!r}.{hint}")
     if isinstance(geometry, Geometry):

@@ -83,7 +83,7 @@ def sweep(
     """
     plan = read_arguments(
         geometry,
-        mass,
+        mass=mass,
         ell=ell,
         temperature=temperature,
         potential=potential,

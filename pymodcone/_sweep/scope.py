@@ -13,12 +13,13 @@ import numpy as np
 
 from pymodcone._model.catalogue import FIELDS, as_geometry, parameters_of
 from pymodcone._model.geometry import Geometry
+from pymodcone._model.physics import AXES, STATE
 from pymodcone._sweep import axis
 from pymodcone._sweep.axis import Values
 
 #: The parameters of geometries that can be swept.
 NUMBERS = tuple(name for name, about in FIELDS.items() if about.kind in ("number", "whole"))
-GRID, STATE = ("n", "cutoff"), ("mass", "ell", "temperature")
+GRID = ("n", "cutoff")
 #: Parameters by name.
 Labels = dict[str, Any]
 
@@ -27,15 +28,14 @@ class Point(NamedTuple):
     """One calculation. In the continuum it has no n and no cutoff."""
 
     geometry: Geometry
-    mass: float
-    ell: int
-    temperature: float
+    #: The values of ``STATE``.
+    state: Values
     n: int | None = None
     cutoff: float | None = None
 
     @property
     def labels(self) -> Labels:
-        rest = {name: getattr(self, name) for name in (*GRID, *STATE)}
+        rest = {"n": self.n, "cutoff": self.cutoff, **dict(zip(STATE, self.state, strict=True))}
         return numbers_of(self.geometry) | {k: v for k, v in rest.items() if v is not None}
 
     def __str__(self) -> str:
@@ -73,7 +73,10 @@ class Scope:
     @classmethod
     def parse(cls, configuration: str) -> "Scope":
         """Undo ``configuration``, also that of a release that had fewer parameters."""
-        settings = {"temperature": 0.0, **tomllib.loads(configuration)}
+        settings: dict[str, Any] = {
+            k: AXES[k].default for k in STATE if AXES[k].default is not None
+        }
+        settings |= tomllib.loads(configuration)
         smear = {name: _frozen(values) for name, values in settings.pop("smear").items()}
         matrices = settings.pop("matrices")
         given = (name for name in (*NUMBERS, *GRID, *STATE) if name in settings)
@@ -153,7 +156,7 @@ class Scope:
         geometry = self.geometries[tuple(labels.pop(k) for k in self.axes if k in NUMBERS)]
         if not self.continuum:
             labels.setdefault("cutoff", float(geometry.default_cutoff))
-        return Point(geometry, **labels)
+        return Point(geometry, tuple(labels.pop(name) for name in STATE), **labels)
 
 
 def numbers_of(geometry: Geometry) -> Labels:

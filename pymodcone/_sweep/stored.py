@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymodcone._model.physics import STATE
 from pymodcone._results.files import root_of
 from pymodcone._results.storage import Snapshot
 from pymodcone._sweep import axis
 from pymodcone._sweep.held import Held
 from pymodcone._sweep.netcdf import checksum
-from pymodcone._sweep.scope import STATE, Labels, Scope, Table, describe
+from pymodcone._sweep.scope import Labels, Scope, Table, describe
 from pymodcone._sweep.task import KEPT, Record, details, tabled
 
 
@@ -109,7 +110,7 @@ class Stored:
 
     def _matrices(self, name: str, labels: Labels) -> Callable[[], Record] | None:
         """Saving the root alone, as ``to_netcdf`` does, drops the groups."""
-        if name not in self._snapshot.acquire().groups:
+        if name not in self._snapshot.groups:
             return None
         if name not in self._groups:
             self._groups[name] = self._snapshot.dataset(name)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymodcone._analysis.smearing import Smearing
 from pymodcone._bases.boxes import Boxes
-from pymodcone._model.physics import Physics
+from pymodcone._model.physics import STATE, Physics
 from pymodcone._model.potential import Potential
 from pymodcone._model.star import Planar
 from pymodcone._results.setup import Setup
@@ -48,8 +48,8 @@ class Task:
 
     @property
     def physics(self) -> Physics:
-        point = self.point
-        return Physics(point.geometry, point.mass, point.ell, point.temperature, self.potential)
+        state = dict(zip(STATE, self.point.state, strict=True))
+        return Physics(self.point.geometry, potential=self.potential, **state)
 
     @property
     def setup(self) -> Setup:

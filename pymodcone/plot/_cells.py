@@ -28,12 +28,23 @@ def paint(
     low = style.pop("vmin", -abs(high))
     norm, ticks = colors.Normalize(low, high), None
     if scale == "symlog" and "norm" not in style:
-        decades = 10.0 ** (np.ceil(np.log10(max(-low, high))) - np.arange(_DECADES, 0, -1))
+        decades = decades_below(max(-low, high))
         norm = colors.SymLogNorm(decades[0], vmin=low, vmax=high)
         ticks = np.concatenate([-decades[::-1], [0], decades])
     own: dict[str, Any] = {"norm": norm, "cmap": COLOURS, "rasterized": True}
     mesh = ax.pcolormesh(x, y, values.T, **own | style)
-    write(ax.figure.colorbar(mesh, ax=ax, ticks=ticks).ax.yaxis.label, label)
+    bar = ax.figure.colorbar(mesh, ax=ax, ticks=ticks, extend=beyond(values, mesh.norm))
+    write(bar.ax.yaxis.label, label)
+
+
+def decades_below(top: float) -> Floats:
+    return np.asarray(10.0 ** (np.ceil(np.log10(top or 1)) - np.arange(_DECADES, 0, -1)))
+
+
+def beyond(values: Floats, norm: Any) -> Any:
+    """The ends of a colour bar that get an arrow, since values lie beyond them."""
+    low, high = bool((values < norm.vmin).any()), bool((values > norm.vmax).any())
+    return ("neither", "min", "max", "both")[low + 2 * high]
 
 
 def read_scale(scale: Any) -> str:

@@ -8,8 +8,10 @@ from matplotlib.axes import Axes
 from pymodcone._analysis.compare import errors_of
 from pymodcone._results.files import warn_if_unfinished
 from pymodcone._results.labels import attributes_of
+from pymodcone._results.layout import MATRICES, error_name
+from pymodcone._results.parts import check_concatenation
 
-MAIN_VARIABLES = ("value", "M_minus", "M_plus")
+MAIN_VARIABLES = ("value", *MATRICES)
 
 
 def axes_for(ax: Axes | None, **options: str) -> Axes:
@@ -26,10 +28,11 @@ def axes_for(ax: Axes | None, **options: str) -> Axes:
 
 def main_variable(data: Any, names: tuple[str, ...] = MAIN_VARIABLES) -> xr.DataArray:
     """The array itself; or of a Dataset its only variable, or the first of ``names``."""
+    if not isinstance(data, xr.DataArray | xr.Dataset):
+        raise TypeError("This is not something to plot. Pass a labelled result of pymodcone.")
+    check_concatenation(data)
     if isinstance(data, xr.DataArray):
         return data
-    if not isinstance(data, xr.Dataset):
-        raise TypeError("This is not something to plot. Pass a labelled result of pymodcone.")
     found = list(data) if len(data) == 1 else [name for name in names if name in data]
     if not found:
         raise TypeError(
@@ -43,7 +46,7 @@ def main_variable(data: Any, names: tuple[str, ...] = MAIN_VARIABLES) -> xr.Data
 
 def errors_beside(data: Any, values: xr.DataArray) -> xr.DataArray | None:
     """The error bars that a Dataset has for its main variable."""
-    name = "error" if values.name == "value" else f"{values.name}_error"
+    name = error_name(values.name)
     return errors_of(data, name) if isinstance(data, xr.Dataset) and name in data else None
 
 

@@ -1,5 +1,6 @@
 """Curves of smeared values, entropies, errors and energies."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib.axes import Axes
 
 from pymodcone._support import inputs
 from pymodcone.plot._common import axes_for, errors_beside, main_variable
-from pymodcone.plot._lines import Curve, draw, finish, split
+from pymodcone.plot._lines import Curve, abscissae, draw, finish, split
 from pymodcone.plot._references import add_references
 
 # A logarithmic axis that spans no more than this factor has ticks at 1, 2 and 5.
@@ -49,7 +50,7 @@ def dependence(
     """
     curves, ax = _curves(values, against), axes_for(ax)
     draw(ax, curves, against, style)
-    x = _abscissae(curves, against)
+    x = abscissae(ax)  # A logarithmic axis must not hide the points of an earlier call.
     if x.dtype.kind in "fiu" and x[0] > 0 and x[-1] > 10 * x[0] and against not in ("mu", "nu"):
         ax.set_xscale("log")
         if x[-1] <= _FEW_DECADES * x[0]:
@@ -57,7 +58,7 @@ def dependence(
             ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     elif x.dtype.kind in "fiu" and x[0] <= 0 and ax.get_xscale() == "log":
-        ax.set_xscale("linear")  # That of an earlier call would hide these points.
+        ax.set_xscale("linear")
     elif x.dtype.kind in "iu":
         ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     return finish(ax, against)
@@ -79,6 +80,8 @@ def convergence(
         raise TypeError("convergence takes a DataArray, such as that of relative_error().")
     curves, ax = _curves(error.copy(data=np.abs(error.values)), against), axes_for(ax)
     draw(ax, curves, against, style)
+    if zeros := int((error == 0).sum()):
+        warnings.warn(f"The logarithmic axis leaves out {zeros} errors that are 0.", stacklevel=2)
     ax.set_yscale("log", nonpositive="mask")
     if against != "mu":
         ticks = np.unique(np.concatenate([line.get_xdata() for line in ax.lines]))
@@ -102,7 +105,3 @@ def spectrum(result: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style:
 def _curves(data: Any, along: str) -> list[Curve]:
     values = main_variable(data)
     return split(values, errors_beside(data, values), along)
-
-
-def _abscissae(curves: list[Curve], along: str) -> Any:
-    return np.unique(np.concatenate([curve.values[along].values for curve in curves]))

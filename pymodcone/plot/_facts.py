@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pymodcone._model.catalogue import FIELDS, from_attributes
+from pymodcone._model.physics import AXES
 from pymodcone._results.labels import LABELS, POTENTIAL, settings_of
 
 #: Plain values that can be compared and hashed, in the order in which they are written.
@@ -16,7 +17,7 @@ Facts: TypeAlias = dict[str, Any]
 REGION = ("geometry", *FIELDS, POTENTIAL)
 #: These are named only where curves differ in them.
 QUIET = ("discretization", "grid", "test_function", "power", "quantity")
-_ORDER = ("quantity", *REGION, "mass", "ell", "temperature", "mu", "nu", "sigma", "n", "cutoff")
+_ORDER = ("quantity", *REGION, *AXES, "mu", "nu", "sigma", "n", "cutoff")
 
 
 def facts_of(data: xr.DataArray) -> Facts:

@@ -7,7 +7,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from pymodcone._support import inputs
-from pymodcone.plot._cells import dimension_of, edges, edges_around, paint, read_scale, windowed
+from pymodcone.plot._cells import (
+    decades_below,
+    dimension_of,
+    edges,
+    edges_around,
+    paint,
+    read_scale,
+    windowed,
+)
 from pymodcone.plot._common import axes_for, main_variable, one_over
 from pymodcone.plot._lines import draw, finish, split
 from pymodcone.plot._text import axis_label, quantity, set_title, write
@@ -60,12 +68,16 @@ def flow(
     """
     variable = inputs.choice("variable", variable, ("field", "momentum"))
     data, scale = main_variable(moved, (variable,)), read_scale(scale)
+    if isinstance(moved, xr.Dataset) and variable == "momentum" != data.name:
+        raise ValueError("These data have no momentum. Pass the whole result of flow().")
     if not {"s", "x_left"} <= data.coords.keys() or "x" not in data.dims:
         raise ValueError("This plot needs Cauchy data over x and s. Pass the result of flow().")
     data = windowed(data.sortby("x"), "x", window)
     if data["s"].size == 1:
         curves, ax = split(data, None, "x"), axes_for(ax)
         draw(ax, curves, "x", style)
+        if scale == "symlog":
+            ax.set_yscale("symlog", linthresh=decades_below(float(abs(data).max()))[0])
         finish(ax, "x")
     else:
         data = one_over(data, ("x", "s"), "This map shows one flow").sortby("s")

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from pymodcone._analysis.cells import tidy
 from pymodcone._model.catalogue import OPERATOR
 from pymodcone._results.labels import settings_of
+from pymodcone._results.layout import MATRICES
 from pymodcone._support.types import Floats
 from pymodcone.plot._cells import COLOURS, dimension_of, edges, paint, read_scale, windowed
 from pymodcone.plot._common import axes_for, main_variable, one_over
@@ -118,7 +119,9 @@ def _kernel_values(M: xr.DataArray) -> Floats:
 def _kernel_label(M: xr.DataArray) -> str:
     """In more dimensions the kernel carries the root of the measure, in each argument."""
     name, dimension = quantity(M) or "$M$", dimension_of(M)
-    opened = name[:-1] if name in ("$M$", "$M_-$", "$M_+$") else f"{name} $"
+    opened = (
+        name[:-1] if name in ("$M$", *(f"${m.symbol}$" for m in MATRICES.values())) else f"{name} $"
+    )
     if dimension == 2:
         return f"{opened}(x, y)$"
     areal = r"\rho(r)\,\rho(s)" if settings_of(M).get("geometry") == "cap" else r"r\,s"

@@ -73,6 +73,11 @@ def split(values: xr.DataArray, errors: xr.DataArray | None, along: str) -> list
             indices.append({str(key): k for key, k in chosen.items()})
     if not curves:
         raise ValueError("There is nothing to draw: these data have no finite value.")
+    if empty := math.prod(shape) - len(curves):
+        warnings.warn(
+            f"{empty} of {math.prod(shape)} curves have no finite value, and are left out.",
+            stacklevel=4,
+        )
     if len({tuple(curve.facts.items()) for curve in curves}) < len(curves):
         for curve, where in zip(curves, indices, strict=True):
             curve.facts = where | curve.facts
@@ -105,6 +110,11 @@ def draw(ax: Axes, curves: list[Curve], along: str, style: dict[str, Any]) -> li
         _DRAWN[line] = _Drawn(curve.facts, str(line.get_label()) if name is None else None)
         lines.append(line)
     return lines
+
+
+def abscissae(ax: Axes) -> Any:
+    """Those of all our curves on the axes, in ascending order."""
+    return np.unique(np.concatenate([line.get_xdata() for line in ax.lines if line in _DRAWN]))
 
 
 def finish(ax: Axes, along: str) -> Axes:

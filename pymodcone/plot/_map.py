@@ -12,7 +12,7 @@ from matplotlib.tri import Triangulation
 from pymodcone._model.star import Planar
 from pymodcone._results.labels import geometry_of, part_dims
 from pymodcone._support.types import Floats
-from pymodcone.plot._cells import COLOURS
+from pymodcone.plot._cells import COLOURS, beyond
 from pymodcone.plot._common import axes_for, main_variable
 from pymodcone.plot._text import quantity, set_title, write
 
@@ -54,6 +54,9 @@ def region_map(data: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style:
     else:
         limits = style.get("vmin", z.min()), style.get("vmax", z.max())
         style.setdefault("levels", ticker.MaxNLocator(_LEVELS).tick_values(*limits))
+        if np.ndim(style["levels"]):  # Values beyond the levels would be left blank.
+            ends = colors.Normalize(min(style["levels"]), max(style["levels"]))
+            style.setdefault("extend", beyond(z, ends))
         drawn = ax.tricontourf(Triangulation(*points.T), z, **style)
         if geometry and geometry.rho(points).max() <= _WITHIN:
             drawn.set_clip_path(outline)

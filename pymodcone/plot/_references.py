@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 
 from pymodcone._analysis.exact import exact, reference_curves
 from pymodcone._model.geometry import Geometry
+from pymodcone._model.physics import STATE
 from pymodcone._model.single import HalfLine, Interval
 from pymodcone._results.labels import POTENTIAL, geometry_of, settings_of
 from pymodcone._support.errors import AccuracyWarning
@@ -98,7 +99,7 @@ def _references(
             yield name, only(), span, partial(limit, "parabola")
         yield "piecewise linear", only(), span, partial(limit, "piecewise_linear")
     elif component in ("minus", "plus"):
-        state = {key: facts[key] for key in ("mass", "ell", "temperature") if key in facts}
+        state = {key: facts[key] for key in STATE if key in facts}
         form = geometry.exact_form(**state)
         if form is not None and form.odd_about is None:
             depends = only("temperature") if component == "minus" else only("quantity", *state)

@@ -11,18 +11,22 @@ from matplotlib.font_manager import findfont
 from matplotlib.text import Text
 
 from pymodcone._model.catalogue import FIELDS, KINDS
-from pymodcone._results.labels import POTENTIAL, long_name_of
+from pymodcone._model.physics import AXES
+from pymodcone._results.labels import POTENTIAL
+from pymodcone._results.layout import MATRICES, long_name_of
 from pymodcone.plot._facts import QUIET, REGION, Facts, distinctive, facts_of
 
 SYMBOLS = {
     **{name: parameter.symbol for name, parameter in FIELDS.items() if parameter.symbol},
-    **{"mass": "m", "ell": r"\ell", "temperature": "T", "n": "n", "cutoff": "b", "s": "s"},
+    **{name: axis.symbol for name, axis in AXES.items()},
+    **{"n": "n", "cutoff": "b", "s": "s"},
     **{"mu": r"\mu", "nu": r"\nu", "sigma": r"\sigma", "renyi": r"\alpha"},
     **{f"{point}_{axis}": rf"\{point}_{axis}" for point in ("mu", "nu") for axis in "xy"},
 }
 _WORDS = {"cutoff": "cut-off", "renyi": "Rényi index"}
 # The characters of our own names that Computer Modern lacks.
-_IN_MATH = {"M₋": "$M_-$", "M₊": "$M_+$", "Rényi": r"R$\acute{\mathrm{e}}$nyi"}
+_IN_MATH = {m.long_name: f"${m.symbol}$" for m in MATRICES.values() if not m.long_name.isascii()}
+_IN_MATH |= {"Rényi": r"R$\acute{\mathrm{e}}$nyi"}
 _MATH = re.compile(r"(?<!\\)\$.*?(?<!\\)\$")
 _SAFE_IN_TEX = re.compile(r"[A-Za-z0-9 \n.,:;()=+*/'!?-]*")
 # A line of a title has about this many characters at most, and a list this many numbers.
@@ -53,7 +57,9 @@ def quantity(data: xr.DataArray) -> str:
 
 def axis_label(key: str, geometry: Any = None) -> str:
     """Such as 'mass m'. A symbol that spells the name stands alone."""
-    words = _typeset(_WORDS.get(key, key.replace("_", " ") if key in FIELDS else key))
+    words = _typeset(
+        _WORDS.get(key, key.replace("_", " ") if key in FIELDS or key in AXES else key)
+    )
     if not (symbol := _symbol(key, geometry)):
         return words
     return f"${symbol}$" if symbol.lstrip("\\") == key else f"{words} ${symbol}$"
@@ -101,7 +107,9 @@ def _is_absent(key: str, value: Any) -> bool:
     """No temperature, no distance from the wall, no shift, von Neumann's entropy."""
     if key == "renyi":
         return bool(value == 1)
-    optional = key == "temperature" or (key in FIELDS and key != "eta")
+    if key in AXES:  # Where ℓ has no meaning, it is no fact.
+        return key != "ell" and bool(value == AXES[key].default)
+    optional = key in FIELDS and key != "eta"
     return optional and not isinstance(value, str) and not np.any(value)
 
 
