@@ -35,7 +35,7 @@ def check(case: Case) -> Outcome:
     except ValueError as refusal:
         return {"refused": str(refusal)}
     value, error = float(result["value"]), float(result["error"])
-    size = max(abs(value), 1e3 * case.tolerance, 1e3 * error)
+    size = max(abs(value), 1e3 * error, 0 if case.energy else 1)
     tried, share, rounding = [], float("inf"), 0.0
     try:
         for reference, rounding in [case.exact] if case.exact else references(case, error, size):

@@ -48,7 +48,7 @@ class Case:
     features: tuple[float, ...] = ()
     #: The shortest length on which the functions or the state vary.
     detail: float = math.inf
-    #: The modular energy that a centrifugal barrier gives the test functions.
+    #: The typical modular energy of the test functions, and 0 for an entropy.
     energy: float = 0
     #: The error falls as this power of the thinnest layer.
     order: float = 2
@@ -174,7 +174,9 @@ def smeared(draw: Draw) -> Case:
     tolerance = draw.tolerance(case) * R * (1 if component == "minus" else squared_frequency)
     case = replace(case, options=options, tolerance=tolerance, detail=min(case.detail, sigma))
     order = options.get("ell", 0) + case.geometry.spacetime_dimension / 2 - 1
-    return _with_exact_value(replace(case, energy=order and math.pi * R * order / centres.min()))
+    return _with_exact_value(
+        replace(case, energy=math.pi * R * (1 / sigma + (order and order / centres.min())))
+    )
 
 
 def coherent(draw: Draw) -> Case:
@@ -184,7 +186,8 @@ def coherent(draw: Draw) -> Case:
     k, width = draw.rng.uniform(0.5, 4) / R, draw.rng.uniform(0.3, 0.8) * R
     phase = draw.rng.uniform(0, math.pi)
     if geometry.region[0][0] == geometry.space[0]:
-        phase = math.pi / 2 if getattr(geometry, "boundary", "") == "dirichlet" else 0
+        wall = geometry.helmholtz(case.mass, 0).wall or 0
+        phase = math.atan(wall / k)
     centre, ell = max(geometry.region[0][0], -R / 2), case.options.get("ell", 0)
 
     def data(x: Any) -> Any:
@@ -199,6 +202,7 @@ def coherent(draw: Draw) -> Case:
         options=options,
         tolerance=max(draw.tolerance(case), 1e-7),
         detail=min(case.detail, width / 2),
+        energy=math.pi * R * (k + 2 / width),
         order=1 if "field" in given else 2,
     )
 

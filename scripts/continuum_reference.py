@@ -24,12 +24,15 @@ RATIO = 3.0
 LEVELS, DEGREE_GAIN, LENGTH_GAIN = 3, 1.35, 5.0
 # Thinner layers, in parts of the region's scale, are lost in the rounding of their positions.
 THINNEST = 1e-12
+MAX_FUNCTIONS = 6000
 
 
 def plain_mesh(case: Case, space: Space, error: float, level: int) -> Mesh:
     """The first level is meant for about that relative error."""
     scale, digits = space.physics.geometry.scale, -math.log10(error)
-    degree = round((6 + 1.1 * digits + case.energy / 8) * DEGREE_GAIN**level)
+    degree = round(
+        (3 + (1.1 if case.energy else 0.7) * digits + case.energy / 8) * DEGREE_GAIN**level
+    )
     gain, points = LENGTH_GAIN**level, np.array(space.boundary)
     detail = min(case.detail, scale / 3, 2 / (case.mass + 1e-300))
     thinnest = max(detail * error ** (1 / case.order) / gain, THINNEST * scale)
@@ -90,6 +93,7 @@ def references(case: Case, error: float, size: float) -> Iterator[tuple[float, f
 
         with ExitStack() as patches:
             patches.enter_context(mock.patch.object(design, "design", substitute))
+            patches.enter_context(mock.patch.object(entropies, "MAX_FUNCTIONS", MAX_FUNCTIONS))
             for module in (limit, entropies):
                 first = mock.patch.object(module, "converge", lambda steps, _: next(steps))
                 patches.enter_context(first)

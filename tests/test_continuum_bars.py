@@ -48,6 +48,6 @@ def test_meshes_differ_in_every_cell_even_if_their_design_does_not():
     space = Space.of(Physics(Interval(), 1, potential=Potential(well, [0.3, 2.95, 3.05])))
     one = np.ones(1)
     resolution = Resolution(12, 12 * one, 20 * one, 50 * one, 5 * one, 1, (-1, 1))
-    for coarser, finer in pairwise(meshes(space, [resolution] * 3)):
+    for (_, coarser), (_, finer) in pairwise(meshes(space, [resolution] * 3)):
         assert (finer.starts == coarser.starts).all()
         assert (finer.degrees > coarser.degrees).all()

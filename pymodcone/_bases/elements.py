@@ -9,7 +9,7 @@ from numpy.polynomial import legendre
 
 from pymodcone._bases.mesh import Mesh
 from pymodcone._support.errors import AccuracyError
-from pymodcone._support.types import Floats, Indices
+from pymodcone._support.types import Floats, Indices, Mask
 
 # Gauss nodes beyond those that integrate the product of two shape functions exactly.
 SPARE_NODES = 8
@@ -22,6 +22,8 @@ MAX_HALVINGS = 42
 MAX_KNOTS = 5000
 # The part of a function's size that is taken for rounding errors.
 NOISE = 1e-13
+# Values are smooth if the end of their series is below this part of their variation.
+SMOOTH = 1e-6
 # The ends of a piece are probed from this far inside, in parts of its width and its position.
 JUST_INSIDE = 1e-13
 # A knot nearer to an edge than this part of the cell is that edge.
@@ -101,6 +103,14 @@ class Samples(NamedTuple):
         """Their coefficients over (function, piece, degree), as for a piece of unit width."""
         return self.of(functions) @ _to_series(PIECE_NODES)
 
+    def smooth(self, values: Floats) -> Mask:
+        """Over (function, piece), whether the values are free of jumps and of noise."""
+        series = values @ _to_series(PIECE_NODES)
+        variation, tail = (
+            np.linalg.norm(series[:, :, k:], axis=2) for k in (1, PIECE_NODES - SPARE_NODES)
+        )
+        return np.asarray(tail < SMOOTH * variation)
+
     def slopes(self, values: Floats) -> Floats:
         return np.asarray(values @ _to_slopes(PIECE_NODES) / self.weights.sum(axis=1)[:, None])
 
@@ -145,9 +155,10 @@ def _misfit(
     functions: Functions, starts: Floats, widths: Floats, series: Floats, count: int
 ) -> Floats:
     """The mean distance of the functions from their series, at even steps from end to end."""
-    margin = np.minimum(JUST_INSIDE * (widths + np.abs(starts)), widths / count)[:, None]
     t = np.linspace(0, 1, count + 1)
-    x = starts[:, None] + margin + t * (widths[:, None] - 2 * margin)
+    x = starts[:, None] + np.outer(widths, t)
+    margins = np.minimum(JUST_INSIDE * (widths + np.abs(starts)), widths / count)
+    x[:, [0, -1]] += np.outer(margins, [1, -1])
     values = functions(x.ravel()).reshape(-1, *x.shape)
     return np.asarray(np.abs(values - series @ polynomials(t, PIECE_NODES).T).mean(axis=2))
 

@@ -25,8 +25,9 @@ from pymodcone._support.functions import evaluate
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, OneOrMany
 
-# Data are first looked at on so many pieces of each part of the region, at 60 points on each.
-PIECES = 64
+# Data are first looked at on so many pieces of each part of the region. The pieces share so many
+# probes, which take some 20 ms of a vectorised function.
+PIECES, PROBES = 64, 2**18
 # In the wedge, on these pieces of each octave from the first to the second power of two.
 OCTAVE, LOWEST, HIGHEST = 2 ** (np.arange(9) / 8), -30, 30
 # Data have died away where this part of ∫x f² is left in an octave.
@@ -56,6 +57,10 @@ def continuum_relative_entropy(
         field: f₊, a function of position; of (x, y) for a region of the plane. For a ball or a
             cap, the radial factor of one normalised spherical harmonic.
         momentum: f₋, likewise. Both are read only within the region.
+
+    The data are sampled. A spike is seen, and then counted in the error or refused, if it is wider
+    than 4e-6 of its interval, times their number; in the wedge, than 1/300 of its distance from
+    the edge; in the plane, than 1/50 of the radius. A narrower one may go unnoticed.
     """
     family = Family.read(geometry, mass, ell, temperature, potential)
     if field is None and momentum is None:
@@ -107,7 +112,8 @@ def _form(space: Space, component: str, data: Callable[..., Any]) -> Form:
         cuts = _octaves(reduced)
     else:
         cuts = np.concatenate([np.linspace(a, b, PIECES + 1) for a, b in region])
-    form = Form(space, component, [Bundle.of(space, reduced, cuts)], lambda a, b: a @ b.T)
+    bundle = Bundle.of(space, reduced, cuts, PROBES // (len(cuts) - 1))
+    form = Form(space, component, [bundle], lambda a, b: a @ b.T)
     if component == "plus" and space.held_at_start:
         x = np.append(NEXT_TO * cuts[1], cuts[:-1] + np.diff(cuts) / 2)
         values = np.abs(reduced(x)[0]) / np.sqrt(space.measure(x))
@@ -139,6 +145,6 @@ def _octaves(function: Callable[[Floats], Floats]) -> Floats:
             "The data do not die away in the wedge, or too slowly for the entropy to be found. "
             "Use a function that falls faster than 1/x³."
         )
-    first = max(int(alive[0]), int(np.argmax(weights)) - 6)
+    first = int(alive[0])
     powers = 2.0 ** (LOWEST + np.arange(first, alive[-1] + 1))
     return np.array([0, *np.outer(powers, OCTAVE[:-1]).ravel(), 2 * powers[-1]])

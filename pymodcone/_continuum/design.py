@@ -81,15 +81,15 @@ class Tail(NamedTuple):
     decay: Floats
 
 
-def meshes(space: Space, resolutions: Iterable[Resolution]) -> Iterator[Mesh]:
-    """A mesh for each resolution, each finer in every cell than the one before.
+def meshes(space: Space, resolutions: Iterable[Resolution]) -> Iterator[tuple[Resolution, Mesh]]:
+    """Each resolution with its mesh, which is finer in every cell than the one before.
 
     An error estimate compares them. It would be blind to the error of a cell that they shared.
     """
     mesh = None
     for resolution in resolutions:
         mesh = design(space, resolution, mesh)
-        yield mesh
+        yield resolution, mesh
 
 
 def design(space: Space, resolution: Resolution, coarser: Mesh | None = None) -> Mesh:

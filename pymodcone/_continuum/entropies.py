@@ -179,17 +179,19 @@ class _Plan:
             f"Use {remedy or 'lengths that differ less from each other and from 1/mass'}."
         )
 
-    def _meshes(self) -> Iterator[tuple[float, Mesh]]:
+    def _meshes(self) -> Iterator[tuple[Resolution, Mesh]]:
         first = self.accuracy - (MESHES - 1) * ACCURACY_STEP
         accuracies = np.arange(first, LAST_ACCURACY, ACCURACY_STEP).tolist()
-        return zip(accuracies, meshes(self.space, map(self._resolution, accuracies)), strict=True)
+        return meshes(self.space, map(self._resolution, accuracies))
 
     def _steps(self) -> Iterator[Step]:
-        for accuracy, mesh in self._meshes():
+        """The error that a mesh is designed for counts too, since others may cancel by chance."""
+        for resolution, mesh in self._meshes():
             if mesh.size > MAX_FUNCTIONS:
                 return
             with blas_threads(mesh.size):
-                value, error = self.combination(self.space, mesh, self.orders, accuracy)
+                value, error = self.combination(self.space, mesh, self.orders, resolution.accuracy)
+            error = error + math.exp(-resolution.accuracy)
             size = mesh.size * (1 + self.space.folded)
             yield Step(value, error, size, float(np.abs(mesh.edges).max()))
 

@@ -14,7 +14,7 @@ from pymodcone._support.types import Floats, Mask
 # Between its knots a function is a polynomial of this degree, up to this part of its integral.
 KNOT_DEGREE, KNOT_ERROR = 40, 1e-15
 # A piece this much narrower than the one that it was cut from is at a kink or a jump. In a piece
-# this much narrower than its cell, slopes are rounding noise.
+# this much narrower than its cell, slopes count only if the function is smooth there.
 SHARP = 1e-4
 # A function is read this far from a point, in parts of the piece there, for its limit at it.
 NEXT_TO = 1e-11
@@ -34,8 +34,11 @@ class Bundle(NamedTuple):
     sharp: Mask
 
     @classmethod
-    def of(cls, space: Space, functions: Functions, cuts: Floats) -> "Bundle":
-        """The functions count only between the outermost ``cuts``, which must let them be seen."""
+    def of(cls, space: Space, functions: Functions, cuts: Floats, probes: int = 0) -> "Bundle":
+        """The functions count only between the outermost ``cuts``, which must let them be seen.
+
+        So many ``probes`` between each two cuts look for narrower features.
+        """
         low, high = np.clip([cuts.min(), cuts.max()], *space.physics.geometry.space)
 
         def bounded(x: Floats) -> Floats:
@@ -53,7 +56,9 @@ class Bundle(NamedTuple):
         samples = Samples.on(cuts[:-1], np.diff(cuts))
         integrals = space.by_sector(np.abs(samples.of(smooth)) * samples.weights)
         allowed = KNOT_ERROR * np.tile(integrals.sum(axis=(0, 2, 3)), len(integrals))
-        found = knots(smooth, cuts, KNOT_DEGREE, lambda _, widths: np.outer(allowed, 1 / widths))
+        found = knots(
+            smooth, cuts, KNOT_DEGREE, lambda _, widths: np.outer(allowed, 1 / widths), probes
+        )
         parents = np.diff(cuts)[np.searchsorted(cuts, found[:-1], side="right") - 1]
         return cls(folded, found, np.diff(found) < SHARP * parents)
 
@@ -91,6 +96,19 @@ def _refuse_jumps(space: Space, bundle: Bundle) -> None:
         )
 
 
+def _damping(mesh: Mesh, pieces: Pieces, cuts: Floats, values: Floats) -> Floats:
+    """The weight of a remainder's squared slope, over (function, piece, node).
+
+    4t(1 − t) makes the slopes of a cell's polynomials orthogonal. A feature that is narrower than
+    their waves counts in full, wherever in the cell it lies.
+    """
+    between = np.diff(cuts, prepend=-np.inf, append=np.inf)
+    detail = between[np.searchsorted(cuts, pieces.samples.x.mean(axis=1))]
+    spike = detail < (mesh.widths / mesh.degrees)[pieces.cell]
+    counted = (np.ptp(pieces.t, axis=1) > SHARP) | pieces.samples.smooth(values)
+    return np.where(spike[:, None], 1, 4 * pieces.t * (1 - pieces.t)) * counted[:, :, None]
+
+
 @dataclass(frozen=True, eq=False)
 class Form:
     """Products of M₋ or M₊ between some of the bundles' functions.
@@ -123,9 +141,9 @@ class Form:
         for functions, cuts, _ in self.bundles:
             pieces = Pieces.of(mesh, cuts)
             root = np.sqrt(self.space.measure(pieces.samples.x))
-            rest = root * pieces.remainder(pieces.samples.of(functions) / root)
-            # This factor makes the slopes of different polynomials orthogonal.
-            damping = 4 * pieces.t * (1 - pieces.t) * (np.ptp(pieces.t, axis=1) > SHARP)[:, None]
+            values = pieces.samples.of(functions) / root
+            rest = root * pieces.remainder(values)
+            damping = _damping(mesh, pieces, cuts, values)
             parts.append(pieces.by_cell(self.local(pieces.samples, rest, damping).sum(axis=2).T).T)
         return np.concatenate(parts)
 

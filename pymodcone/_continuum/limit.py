@@ -75,8 +75,8 @@ class Limit:
 
     def _steps(self) -> Iterator[Step]:
         products = Products(self.forms, self.resolution.outside, self.tolerance)
-        resolutions = _resolutions(self.resolution, self.resolved)
-        for level, mesh in enumerate(meshes(self.forms[0].space, resolutions), 1 - MESHES):
+        space, resolutions = self.forms[0].space, _resolutions(self.resolution, self.resolved)
+        for level, (resolution, mesh) in enumerate(meshes(space, resolutions), 1 - MESHES):
             if level > 0 and mesh.size > self.budget:
                 return
             try:
@@ -85,7 +85,9 @@ class Limit:
                 if level <= 0:
                     raise
                 return
-            yield step if level < 0 else step._replace(error=step.error + self._left_out(mesh))
+            if level >= 0:
+                step = step._replace(error=step.error + self._left_out(mesh, resolution))
+            yield step
 
     def _without_jumps(self, step: Step, mesh: Mesh) -> Step:
         """Small jumps are left to the error, since |κ| < 1."""
@@ -98,12 +100,12 @@ class Limit:
                 error = error + np.abs(jump)
         return step._replace(value=value, error=error)
 
-    def _left_out(self, mesh: Mesh) -> Floats:
-        """What the parts of the functions that were not solved for may contribute."""
+    def _left_out(self, mesh: Mesh, resolution: Resolution) -> Floats:
+        """The error that the mesh is designed for, and that of the parts that it does not hold."""
         errors = []
         for form, sizes in zip(self.forms, self.sizes, strict=True):
             rest = form.missed(mesh).sum(axis=1) + (0 if self.resolution.outside else sizes.outside)
-            unsure = sizes.whole * (self.resolution.barrier < 1)
+            unsure = sizes.whole * (1 if resolution.barrier < 1 else math.exp(-resolution.accuracy))
             root = np.sqrt(LOCAL_SAFETY * rest + unsure)[:, None]
             errors.append(np.ravel(form.pair(root, root)))
         return np.concatenate(errors)
@@ -137,7 +139,7 @@ def _affordable(
         # A mesh has more functions than a tenth of this, so it need not be built to be refused.
         size = float(np.hypot(resolution.energy, resolution.rest_energy).max()) / 10
         if size <= budget:
-            *_, mesh = islice(meshes(forms[0].space, _resolutions(resolution, True)), MESHES)
+            *_, (_, mesh) = islice(meshes(forms[0].space, _resolutions(resolution, True)), MESHES)
             if mesh.size <= budget:
                 return resolution, mesh
             size = mesh.size
