@@ -150,7 +150,11 @@ class Draw:
         )
 
     def tolerance(self, case: Case) -> float:
-        """Relative. With several boundary points, the last digits would need many more."""
+        """Relative. Further digits are slow beside a kink of V, or with two unlike boundaries."""
+        near = [(a - self.R / 2, b + self.R / 2) for a, b in case.geometry.region]
+        kinks = case.features if case.background.endswith(("box", "step", "table")) else ()
+        if any(a < x < b for x in kinks for a, b in near):
+            return self.spread(1e-6, 1e-3)
         several = len(case.geometry.boundary_points) > 1
         plain = case.region in ("interval", "arc") and not case.features
         return self.spread(1e-6 if several and not plain else 1e-9, 1e-3)

@@ -20,11 +20,11 @@ from pymodcone._continuum import design, entropies, limit
 from pymodcone._continuum.space import Space
 
 RATIO = 3.0
-# Each further mesh has a higher degree, thinner layers and a later cut-off, by these factors.
-LEVELS, DEGREE_GAIN, LENGTH_GAIN = 3, 1.35, 5.0
+# Each further mesh has a higher degree, narrower cells, and thinner layers and a later cut-off.
+LEVELS, DEGREE_GAIN, WIDTH_GAIN, LENGTH_GAIN = 4, 1.35, 2.0, 5.0
 # Thinner layers, in parts of the region's scale, are lost in the rounding of their positions.
 THINNEST = 1e-12
-MAX_FUNCTIONS = 6000
+MAX_FUNCTIONS = 5000
 
 
 def plain_mesh(case: Case, space: Space, error: float, level: int) -> Mesh:
@@ -44,16 +44,16 @@ def plain_mesh(case: Case, space: Space, error: float, level: int) -> Mesh:
     if not math.isinf(space.ends[1]):
         ends = np.array(space.ends)
     stops = [ends[0], *((a + b) / 2 for a, b in pairwise(points)), ends[1]]
-    cells = []
+    cells, widest = [], 3 * detail / WIDTH_GAIN**level
     for point, before, after in zip(points, stops, stops[1:], strict=False):
         marks = np.abs(np.append(cuts, [(before + point) / 2, (point + after) / 2]) - point)
-        mirrored = min(marks.min(), 2 * detail)
+        mirrored = min(marks.min(), widest)
         count = math.ceil(math.log(max(mirrored / thinnest, RATIO), RATIO))
         layers = [0, *(mirrored * RATIO ** np.arange(-count, 1))]
         for side, stop in ((-1, before), (1, after)):
             within = space.inside(np.array([point + side * mirrored]))[0]
             core = 2.5 * scale if within else scale
-            outer = _growing(mirrored, abs(stop - point), side * (cuts - point), 3 * detail, core)
+            outer = _growing(mirrored, abs(stop - point), side * (cuts - point), widest, core)
             for near, end in pairwise([*layers, *outer]):
                 start = point + near if side > 0 else point - end
                 cells.append((start, end - near, degree, within, end <= mirrored))
@@ -89,6 +89,8 @@ def references(case: Case, error: float, size: float) -> Iterator[tuple[float, f
         def substitute(space: Space, resolution: Any, _: Any = None, level: int = level) -> Mesh:
             relative = float(np.clip(error / size / 10, 1e-13, 1e-4))
             mesh = plain_mesh(case, space, relative, level).padded(inside=False)
+            if mesh.size > MAX_FUNCTIONS:
+                raise ValueError(f"A plain mesh would need {mesh.size} functions.")
             return mesh.padded(inside=True) if resolution.outside else mesh
 
         with ExitStack() as patches:

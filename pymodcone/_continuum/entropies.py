@@ -186,12 +186,13 @@ class _Plan:
 
     def _steps(self) -> Iterator[Step]:
         """The error that a mesh is designed for counts too, since others may cancel by chance."""
-        for resolution, mesh in self._meshes():
+        for count, (resolution, mesh) in enumerate(self._meshes(), start=1):
             if mesh.size > MAX_FUNCTIONS:
                 return
             with blas_threads(mesh.size):
                 value, error = self.combination(self.space, mesh, self.orders, resolution.accuracy)
-            error = error + math.exp(-resolution.accuracy)
+            if count >= MESHES:
+                error = error + math.exp(-resolution.accuracy)
             size = mesh.size * (1 + self.space.folded)
             yield Step(value, error, size, float(np.abs(mesh.edges).max()))
 

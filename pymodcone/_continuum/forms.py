@@ -104,7 +104,7 @@ def _damping(mesh: Mesh, pieces: Pieces, cuts: Floats, values: Floats) -> Floats
     """
     between = np.diff(cuts, prepend=-np.inf, append=np.inf)
     detail = between[np.searchsorted(cuts, pieces.samples.x.mean(axis=1))]
-    spike = detail < (mesh.widths / mesh.degrees)[pieces.cell]
+    spike = detail < (np.pi * mesh.widths / mesh.degrees)[pieces.cell]
     counted = (np.ptp(pieces.t, axis=1) > SHARP) | pieces.samples.smooth(values)
     return np.where(spike[:, None], 1, 4 * pieces.t * (1 - pieces.t)) * counted[:, :, None]
 

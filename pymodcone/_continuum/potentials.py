@@ -75,8 +75,8 @@ def lasting(space: Space, x: Floats) -> Floats:
     if A.potential is None:
         return A.regular(x)
     V = np.fmin(A.mass**2 + A.potential.sample(x), HIGHEST)
-    rates = np.pad(np.sqrt(V.clip(0)), (0, AVERAGED - 1), "edge")
-    levels = np.convolve(rates, np.full(AVERAGED, 1 / AVERAGED), "valid") ** 2
+    rates = np.convolve(np.sqrt(V.clip(0)), np.full(AVERAGED, 1 / AVERAGED), "valid")
+    levels = np.pad(rates**2, (0, AVERAGED - 1), "edge")
     return np.asarray(np.minimum(V, np.minimum.accumulate(levels[::-1])[::-1]))
 
 

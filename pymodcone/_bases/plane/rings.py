@@ -225,6 +225,7 @@ def _highest_order(outline: Outline, demand: Demand, mass: float, depth: float) 
     pulse = spectrum(np.exp(-(((lags[:, None] - R[::4]) / width) ** 2) / 2))
     shape = max(
         bandwidth(normal, SHAPE_REST) * depth / SHAPE_DEPTH,
+        bandwidth(normal, math.exp(-depth)),  # A faint ripple, far above the other harmonics.
         bandwidth(pulse, math.exp(-depth)),
     )
     return math.ceil(math.hypot(_needed(demand.beyond_order, depth - SLACK), shape)) + 1

@@ -87,6 +87,17 @@ def survey(outline: Outline, functions: Sequence[Function], extent: float) -> Su
     return Survey(Demand(min(widths), rho, *beyond), area * np.array(squares))
 
 
+def gradient_tails(outline: Outline, function: Function) -> tuple[Floats, Floats]:
+    """∫2π(1 − ρ)|∇f|² as on a unit disc, of the part of f beyond each order and each degree."""
+    rho, weights = gauss(SURVEY_RADII)
+    f, n = function(*outline.points(rho, SURVEY_ANGLES)), np.arange(SURVEY_RADII)
+    waves = np.abs(np.fft.rfft(f) / SURVEY_ANGLES) ** 2
+    around = 2 * np.arange(waves.shape[1]) ** 2 * ((weights * (1 - rho) / rho) @ waves)
+    along = n * (n + 1) * (((polynomials(rho, len(n)).T * weights) @ f) ** 2).mean(axis=1)
+    orders, degrees = (np.append(np.cumsum(terms[:0:-1])[::-1], 0) for terms in (around, along))
+    return (2 * math.pi) ** 2 * orders, (2 * math.pi) ** 2 * degrees
+
+
 def moments(
     outline: Outline, functions: Sequence[Function], radials: list[Radial], duals: Floats
 ) -> Moments:

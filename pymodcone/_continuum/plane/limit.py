@@ -38,6 +38,8 @@ MOST_DEPTH, MOST_MASSLESS_DEPTH = 23.0, 18.5
 MOST_STEP_DEPTH = 17.0
 # What a mesh misses of a function has squared wave numbers up to this times the mesh's own.
 MISSED_FREQUENCY = 3.0
+# A local guess at what the mesh does not see of Cauchy data counts this many times.
+UNSEEN_SAFETY = 2.0
 # The progress bar counts the planned work in so many parts.
 PARTS = 1000
 
@@ -53,6 +55,8 @@ class PlaneLimit:
     tolerance: float
     #: ∮f² ds of a field that ends on the boundary with a step.
     step: float = 0.0
+    #: The ``gradient_tails`` of that field.
+    tails: tuple[Floats, Floats] | None = None
 
     def fits(self, depth: float) -> bool:
         """Whether the meshes up to that depth are within the limits."""
@@ -129,7 +133,7 @@ class PlaneLimit:
         )
         return Step(
             sample.value - (self.step * self._step_energy(depth) if self.step else 0),
-            sample.rounding + self._expected(sample, depth),
+            sample.rounding + self._expected(sample, depth) + self._unseen(sample, rings),
             n=sum(map(rings.size, self.outline.orders(rings.highest))),
             cutoff=float(rings.edges[-1]) * self._radius * self._unit,
         )
@@ -144,6 +148,18 @@ class PlaneLimit:
             return root[:, None], root[:, None]
 
         return self.products.of(roots)
+
+    def _unseen(self, sample: Sample, rings: Rings) -> float:
+        """What the survey has seen of Cauchy data, but the mesh has not: a faint, narrow spike."""
+        if not self.products.summed:
+            return 0.0
+        sizes = [self._size(name) for name, _ in self.products.terms]
+        error = np.abs(self.survey.squares - sample.squares) @ sizes
+        # The innermost ring spans half the radius.
+        held = rings.highest, 2 * rings.counts[0, 0]
+        for tail, last in zip(self.tails or (), held, strict=False):
+            error += self._radius * self._unit * tail[min(last, len(tail) - 1)]
+        return float(UNSEEN_SAFETY * error)
 
     def _step_energy(self, depth: float) -> float:
         """What the layers add to ⟨f, M₊f⟩ for each unit of ∮f² ds, if f ends on the boundary.

@@ -8,7 +8,13 @@ from typing import Any, NoReturn
 import numpy as np
 
 from pymodcone._bases.plane.angles import Outline
-from pymodcone._continuum.plane.functions import Survey, checked, on_boundary, survey
+from pymodcone._continuum.plane.functions import (
+    Survey,
+    checked,
+    gradient_tails,
+    on_boundary,
+    survey,
+)
 from pymodcone._continuum.plane.limit import LEAST_DEPTH, PlaneLimit
 from pymodcone._continuum.plane.smearing import PlaneSmearing
 from pymodcone._continuum.plane.solve import Pair, Products
@@ -64,7 +70,8 @@ def plan_entropy(
         found = found._replace(demand=replace(found.demand, step=relative))
     terms = [(component, _square(k)) for k, (component, *_) in enumerate(given)]
     products = Products(functions, terms, 1.0, summed=True)
-    limit = PlaneLimit(outline, physics.mass, products, found, math.inf, step)
+    tails = None if field is None else gradient_tails(outline, functions[0])
+    limit = PlaneLimit(outline, physics.mass, products, found, math.inf, step, tails)
     if not limit.fits(LEAST_DEPTH):
         _check_region(outline, physics.mass)
         raise ValueError(
