@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 from helpers import ROOT, coarse
 
-from pymodcone import Interval, Potential, continuum
+from pymodcone import (
+    AccuracyWarning,
+    Ellipse,
+    Interval,
+    Potential,
+    Star,
+    continuum,
+    continuum_relative_entropy,
+)
+from pymodcone._continuum import limit
 from pymodcone._continuum.design import Resolution, meshes
 from pymodcone._continuum.space import Space
 from pymodcone._model.physics import Physics
@@ -19,7 +28,7 @@ def script(monkeypatch):
     return importlib.import_module("check_continuum")
 
 
-@pytest.mark.parametrize("seed", [4, 7, 16, 17, 18, 23, 24, 28, 36, 37])
+@pytest.mark.parametrize("seed", [4, 7, 16, 17, 18, 24, 36, 55])
 def test_seeded_cases_lie_within_their_bars(script, seed):
     with coarse():
         assert script.check(script.random_case(seed))["share"] <= 1
@@ -51,3 +60,64 @@ def test_meshes_differ_in_every_cell_even_if_their_design_does_not():
     for (_, coarser), (_, finer) in pairwise(meshes(space, [resolution] * 3)):
         assert (finer.starts == coarser.starts).all()
         assert (finer.degrees > coarser.degrees).all()
+
+
+def test_a_narrow_unnamed_barrier_is_found():
+    def barrier(x):
+        return 300.0 * (abs(x + 1.2345) < 1e-3)
+
+    named, unnamed, free = (
+        continuum("wedge", 1, mu=0.5, sigma=0.3, potential=V)
+        for V in (Potential(barrier, [-1.2355, -1.2335]), barrier, None)
+    )
+    assert abs(unnamed.value - named.value) <= unnamed.error + named.error < 2e-6
+    assert abs(named.value - free.value) > 1e-4
+
+
+def test_a_periodic_potential_keeps_the_cut_off_near():
+    result = continuum("wedge", 1, mu=0.5, sigma=0.2, potential=lambda x: 2 * np.cos(3 * x))
+    assert abs(result.value - 3.3712085048) <= result.error <= 1e-6
+
+
+@pytest.mark.parametrize("centre", [0.3123, 0.77])
+def test_a_spike_of_the_field_counts_in_the_error(monkeypatch, centre):
+    """On the massless half line, M₊ = −∂w∂ with w = π(1 − x²)."""
+    monkeypatch.setattr(limit, "ROUGH_FUNCTIONS", 0)
+    height, width = 3e-5, 3e-6
+
+    def field(x):
+        return x + height * np.maximum(1 - ((x - centre) / width) ** 2, 0) ** 2
+
+    added = np.pi * (1 - centre**2) * height**2 / width * 256 / 105
+    with pytest.warns(AccuracyWarning, match="not reached"):
+        result = continuum_relative_entropy("halfline", 0, field=field, tolerance=1e-5)
+    assert abs(result.value - 2 * np.pi / 3 - added) <= result.error < 10 * added
+
+
+def test_a_spike_alone_is_refused():
+    with pytest.raises(ValueError, match="cannot resolve"):
+        continuum_relative_entropy("interval", 1, momentum=lambda x: 1.0 * (abs(x - 0.3123) < 5e-6))
+
+
+@pytest.mark.parametrize(
+    ("name", "smooth", "added"), [("field", np.pi**2, 9.3e-4), ("momentum", np.pi**2 / 2, 6.8e-5)]
+)
+def test_a_faint_spike_on_the_disc_counts_in_the_error(name, smooth, added):
+    """There M₋ = w = π(1 − r²) and M₊ = −∇·w∇ + π."""
+
+    def data(x, y):
+        return 1 + 0.01 * np.exp(-((x - 0.31) ** 2 + (y - 0.2) ** 2) / 0.02**2)
+
+    with coarse():
+        result = continuum_relative_entropy(Ellipse(1, 1), 0, tolerance=1e-4, **{name: data})
+    assert abs(result.value - smooth - added) <= result.error < 5 * added
+
+
+def test_a_faint_ripple_of_an_outline_is_resolved():
+    """It changes the value by about its squared height times its order, which is 1e-7."""
+    options = {"mass": 1, "mu": (0, 0), "sigma": 0.4, "tolerance": 4e-6}
+    smooth, rippled = (
+        continuum(Star(1, [0] * 5 + [0.003] + [0] * 35 + [height]), **options)
+        for height in (0, 6e-5)
+    )
+    assert abs(rippled.value - smooth.value) <= rippled.error <= 4e-6

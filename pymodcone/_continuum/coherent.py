@@ -59,8 +59,8 @@ def continuum_relative_entropy(
         momentum: f₋, likewise. Both are read only within the region.
 
     The data are sampled. A spike is seen, and then counted in the error or refused, if it is wider
-    than 4e-6 of its interval, times their number; in the wedge, than 1/300 of its distance from
-    the edge; in the plane, than 1/50 of the radius. A narrower one may go unnoticed.
+    than 4e-6 of its interval (times the number of intervals), 1/300 of its distance from the edge
+    of the wedge, or 1/50 of the radius in the plane. A narrower one may go unnoticed.
     """
     family = Family.read(geometry, mass, ell, temperature, potential)
     if field is None and momentum is None:

@@ -152,7 +152,7 @@ class _Plan:
     ) -> "_Plan":
         accuracy = min(max(RESERVE - math.log(tolerance), LEAST_ACCURACY), MOST_ACCURACY)
         plan = cls(space, combination, orders, tolerance, accuracy)
-        # A thermal wave has this phase across the region, so no mesh need be built to refuse it.
+        # Thermal waves have at least this phase, so a far too large mesh need not be built.
         size = accuracy * space.physics.temperature * space.physics.geometry.scale / 2
         if size <= MAX_FUNCTIONS:
             *_, (_, mesh) = islice(plan._meshes(), MESHES)

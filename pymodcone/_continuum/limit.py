@@ -19,8 +19,11 @@ from pymodcone._support.types import Floats
 
 # In one parity sector. So many take some minutes, and about 2 GB.
 MAX_FUNCTIONS, MAX_THERMAL_FUNCTIONS = 7000, 900
-# Functions that need far more than their width suggests converge too slowly to be worth more.
-ROUGH_FUNCTIONS = 2500
+# Functions that need far more than their width suggests converge too slowly to be worth more than
+# so many, or that multiple of the planned number.
+ROUGH_FUNCTIONS, ROUGH_MULTIPLE = 2500, 3
+# A mesh has more functions than the highest modular energy over this.
+ENERGY_PER_FUNCTION = 10
 # From one mesh to the next, −log of the error rises by this, and the wave numbers by that factor.
 ACCURACY_STEP, GROWTH = 2.3, 1.1
 # The factor for the last step. It shows errors that fall only as the inverse of the wave number, as
@@ -30,8 +33,10 @@ FASTER_GROWTH = 1.35
 # if the limits allow no more.
 LEAST_ACCURACY, MOST_ACCURACY, LAST_RESORT = 11.0, 35.0, 8.0
 # Beyond even that, a large ℓ still gets a value, whose error is as large as itself: the mesh then
-# follows only a part of the barrier, down to this one.
-LEAST_SHARE = 1e-6
+# follows only a part of the barrier, which falls by the first factor down to the second.
+SHARE_STEP, LEAST_SHARE = 4, 1e-6
+# While a mesh is too large, its accuracy is lowered in steps between these.
+RETREATS = 0.5, 4.0
 # The finest mesh is this much more accurate than asked, since the error is that of the one before.
 RESERVE = 5.0
 # The true M may exceed the local guess by this factor.
@@ -63,7 +68,7 @@ class Limit:
         budget = MAX_THERMAL_FUNCTIONS if forms[0].space.physics.temperature else MAX_FUNCTIONS
         resolution, mesh = _affordable(forms, sizes, tolerance, budget)
         forms[0].space.check_positive(mesh)
-        budget = min(budget, max(ROUGH_FUNCTIONS, 3 * mesh.size))
+        budget = min(budget, max(ROUGH_FUNCTIONS, ROUGH_MULTIPLE * mesh.size))
         resolution, resolved = _resolve(forms, sizes, resolution, budget)
         return cls(
             forms, sizes, tolerance, resolution, budget, resolved and resolution.barrier == 1
@@ -136,18 +141,20 @@ def _affordable(
         resolution = resolution_for(forms, accuracy, share)._replace(
             outside=outside, order=2 - jump
         )
-        # A mesh has more functions than a tenth of this, so it need not be built to be refused.
-        size = float(np.hypot(resolution.energy, resolution.rest_energy).max()) / 10
+        # A mesh that is far too large need not be built to be refused.
+        size = (
+            float(np.hypot(resolution.energy, resolution.rest_energy).max()) / ENERGY_PER_FUNCTION
+        )
         if size <= budget:
             *_, (_, mesh) = islice(meshes(forms[0].space, _resolutions(resolution, True)), MESHES)
             if mesh.size <= budget:
                 return resolution, mesh
             size = mesh.size
         if accuracy > LAST_RESORT:
-            less = np.clip(accuracy * (1 - (budget / size) ** 0.5), 0.5, 4)
+            less = np.clip(accuracy * (1 - (budget / size) ** 0.5), *RETREATS)
             accuracy = max(accuracy - float(less), LAST_RESORT)
         elif forms[0].space.operator.radial and share > LEAST_SHARE:
-            share /= 4
+            share /= SHARE_STEP
         else:
             break
     raise ValueError(

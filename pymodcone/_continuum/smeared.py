@@ -28,6 +28,8 @@ from pymodcone._support.types import Floats, OneOrMany
 
 # Neighbouring test functions share their knots, so many at a time.
 BUNDLE_SIZE = 32
+# A landmark is dropped within this part of its function's spacing from the one before.
+CROWDED = 0.25
 # The weight h²σ/‖h‖² that a test function may have at its outermost landmarks.
 DIED_AWAY = 1e-20
 
@@ -137,7 +139,7 @@ def _refuse_other_turns(profile: Profile, centres: Floats, low: float, high: flo
 def _thinned(marks: Floats) -> Floats:
     """The landmarks of all functions, without those that nearly repeat the one before."""
     order = np.argsort(marks.ravel())
-    points, room = marks.ravel()[order], np.gradient(marks, axis=1).ravel()[order] / 4
+    points, room = marks.ravel()[order], np.gradient(marks, axis=1).ravel()[order] * CROWDED
     kept = [points[0]]
     for point, least in zip(points[1:-1], room[1:-1], strict=True):
         if point - kept[-1] > least:

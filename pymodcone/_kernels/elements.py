@@ -1,7 +1,7 @@
 """The chain of spectral elements, for A = −(1/w) ∂ w ∂ + V in the measure w dx.
 
 Each cell solves Aφ = source with its two hats and its bubbles, and the bubbles are eliminated.
-The cell's polynomials are then turned so that its own block of G is diagonal.
+The cell's polynomials are then turned so that its interior block of G is diagonal.
 """
 
 from collections.abc import Callable
@@ -35,8 +35,8 @@ def element_cells(
 def _condense(p: int, h: Floats, w: Floats, V: Floats) -> tuple[Cells, Floats]:
     """Cells of one degree, with widths h, and w and V at their nodes.
 
-    The leaks are ∫ w V φ for the solutions φ that extend the hats. So they come from V alone, and
-    are no differences of numbers of size 1/h.
+    The row sums of the stiffness are ∫ w V φ, for the solutions φ that extend the hats. So they
+    come from V alone, and are no differences of numbers of size 1/h.
     """
     _, weights, P, N, slopes = shapes(p)
 
@@ -51,8 +51,8 @@ def _condense(p: int, h: Floats, w: Floats, V: Floats) -> tuple[Cells, Floats]:
         energy[:, 2:, 2:], np.concatenate([energy[:, 2:, :2], overlaps[:, 2:]], 2)
     )
     phi = np.concatenate([np.broadcast_to(np.eye(2), (len(h), 2, 2)), -solved[:, :, :2]], 1).mT
-    own, turn = np.linalg.eigh(overlaps[:, 2:].mT @ solved[:, :, 2:])
+    interior, turn = np.linalg.eigh(overlaps[:, 2:].mT @ solved[:, :, 2:])
     kappa = -(phi[:, 1] * energy[:, 0]).sum(axis=1) / h[:, 0]
     l0, l1 = (phi @ ((h * w * V * weights) @ N)[:, :, None])[:, :, 0].T
     b0, b1 = (phi @ overlaps @ turn).transpose(1, 0, 2) * np.sqrt(h)
-    return Cells(kappa, l0, l1, b0, b1, own * h * h), whiten @ turn
+    return Cells(kappa, l0, l1, b0, b1, interior * h * h), whiten @ turn

@@ -10,7 +10,7 @@ import numpy as np
 from pymodcone._bases.plane.angles import Outline
 from pymodcone._bases.plane.rings import Rings, hardness
 from pymodcone._continuum.plane.functions import Survey
-from pymodcone._continuum.plane.solve import Products, Sample, solve
+from pymodcone._continuum.plane.solve import Pairings, Sample, solve
 from pymodcone._continuum.refine import MESHES, Step, converge
 from pymodcone._engines.embedded.engine import blas_threads
 from pymodcone._model.star import ANGLES, Ellipse
@@ -26,16 +26,17 @@ MAX_ORDER, MAX_COUNT = 180, 160
 MAX_WEIGHT = 12.0
 # The number of overlaps that are held at once: 1 GB.
 MAX_OVERLAPS = 2**27
-# The depth rises by this from one mesh to the next, and is sought in the smaller steps.
-DEPTH_STEP, SEARCH_STEP = 1.5, 0.25
-# The estimated error is about this many times the size of a product times e^−depth.
+# A mesh of some accuracy aims at the relative error e^−accuracy. That rises by the first step from
+# one mesh to the next, and is sought in steps of the second.
+ACCURACY_STEP, SEARCH_STEP = 1.5, 0.25
+# The estimated error is about this many times the size of a product times e^−accuracy.
 RESERVE = 7.0
-# The least depth of a finest mesh. It gives two or three digits, and no problem gets fewer.
-LEAST_DEPTH = 8.0
-# Beyond the first depth rounding takes over, and without mass already beyond the second.
-MOST_DEPTH, MOST_MASSLESS_DEPTH = 23.0, 18.5
+# The least accuracy of a finest mesh. It gives two or three digits, and no problem gets fewer.
+LEAST_ACCURACY = 8.0
+# Beyond the first accuracy rounding takes over, and without mass already beyond the second.
+MOST_ACCURACY, MOST_MASSLESS_ACCURACY = 23.0, 18.5
 # The thinner layers beside a step of size one round worse beyond this.
-MOST_STEP_DEPTH = 17.0
+MOST_STEP_ACCURACY = 17.0
 # What a mesh misses of a function has squared wave numbers up to this times the mesh's own.
 MISSED_FREQUENCY = 3.0
 # A local guess at what the mesh does not see of Cauchy data counts this many times.
@@ -50,7 +51,7 @@ class PlaneLimit:
 
     outline: Outline
     mass: float
-    products: Products
+    products: Pairings
     survey: Survey
     tolerance: float
     #: ∮f² ds of a field that ends on the boundary with a step.
@@ -58,13 +59,13 @@ class PlaneLimit:
     #: The ``gradient_tails`` of that field.
     tails: tuple[Floats, Floats] | None = None
 
-    def fits(self, depth: float) -> bool:
-        """Whether the meshes up to that depth are within the limits."""
+    def fits(self, accuracy: float) -> bool:
+        """Whether the meshes up to that accuracy are within the limits."""
         demand = self.survey.demand
         waves = max(self._frequency, demand.rho[-1] * self._radius / demand.width)
         if waves > MAX_COUNT or demand.weight > MAX_WEIGHT:
             return False
-        return all(self._allowed(rings) for _, rings in islice(self._meshes(depth), MESHES))
+        return all(self._allowed(rings) for _, rings in islice(self._meshes(accuracy), MESHES))
 
     @property
     def size(self) -> float:
@@ -77,39 +78,39 @@ class PlaneLimit:
         """The products in one flat array."""
         # Most of the work is on the small blocks of single rings, which threads only slow down.
         with blas_threads(size=1):
-            return converge(self._steps(self.depth()), self.tolerance)
+            return converge(self._steps(self.accuracy()), self.tolerance)
 
-    def depth(self) -> float:
+    def accuracy(self) -> float:
         """That which the tolerance should need, or the greatest within the limits."""
-        depth = math.log(max(self.expected_error(0) / self.tolerance, 1))
-        depth = min(max(depth, LEAST_DEPTH), self._most_depth)
-        while depth > LEAST_DEPTH and not self.fits(depth):
-            depth = max(depth - SEARCH_STEP, LEAST_DEPTH)
-        return depth
+        accuracy = math.log(max(self.expected_error(0) / self.tolerance, 1))
+        accuracy = min(max(accuracy, LEAST_ACCURACY), self._most_accuracy)
+        while accuracy > LEAST_ACCURACY and not self.fits(accuracy):
+            accuracy = max(accuracy - SEARCH_STEP, LEAST_ACCURACY)
+        return accuracy
 
-    def expected_error(self, depth: float) -> float:
-        return RESERVE * hardness(self._frequency) * self.size * math.exp(-depth)
+    def expected_error(self, accuracy: float) -> float:
+        return RESERVE * hardness(self._frequency) * self.size * math.exp(-accuracy)
 
-    def _meshes(self, depth: float) -> Iterator[tuple[float, Rings]]:
-        """Those that lead up to this depth, and then finer ones.
+    def _meshes(self, accuracy: float) -> Iterator[tuple[float, Rings]]:
+        """Those that lead up to this accuracy, and then finer ones.
 
         Each gains a further coupled wave: meshes with the same ones would agree on a wrong value.
         """
-        order, first = 0, depth - (MESHES - 1) * DEPTH_STEP
-        for d in np.arange(first, self._most_depth + SEARCH_STEP, DEPTH_STEP).tolist():
+        order, first = 0, accuracy - (MESHES - 1) * ACCURACY_STEP
+        for d in np.arange(first, self._most_accuracy + SEARCH_STEP, ACCURACY_STEP).tolist():
             rings = Rings.of(self.outline, self.survey.demand, self.mass, d, least_order=order)
             order = rings.highest + self.outline.lobes
             yield d, rings
 
-    def _steps(self, depth: float) -> Iterator[Step]:
+    def _steps(self, accuracy: float) -> Iterator[Step]:
         """Only a mesh that may give the result needs the float64 check."""
-        planned = sum(self._cost(rings) for _, rings in islice(self._meshes(depth), MESHES))
+        planned = sum(self._cost(rings) for _, rings in islice(self._meshes(accuracy), MESHES))
         with progress(f"{self.outline.geometry.name}, m={self.mass:g}", PARTS) as bar:
 
             def report(size: int) -> None:
                 bar.update(PARTS * size**3 // planned)
 
-            for count, (d, rings) in enumerate(self._meshes(depth), start=1):
+            for count, (d, rings) in enumerate(self._meshes(accuracy), start=1):
                 if count > MESHES:
                     if not self._allowed(rings):
                         return
@@ -126,24 +127,24 @@ class PlaneLimit:
                 yield step
 
     def _solve(
-        self, depth: float, rings: Rings, checked: bool, report: Callable[[int], None]
+        self, accuracy: float, rings: Rings, checked: bool, report: Callable[[int], None]
     ) -> Step:
         sample = solve(
             self.outline, rings, self.mass, self.products, checked=checked, report=report
         )
         return Step(
-            sample.value - (self.step * self._step_energy(depth) if self.step else 0),
-            sample.rounding + self._expected(sample, depth) + self._unseen(sample, rings),
+            sample.value - (self.step * self._step_energy(accuracy) if self.step else 0),
+            sample.rounding + self._expected(sample, accuracy) + self._unseen(sample, rings),
             n=sum(map(rings.size, self.outline.orders(rings.highest))),
             cutoff=float(rings.edges[-1]) * self._radius * self._unit,
         )
 
-    def _expected(self, sample: Sample, depth: float) -> Floats:
+    def _expected(self, sample: Sample, accuracy: float) -> Floats:
         """The error that a mesh is designed for, and that of the parts that it misses."""
 
         def roots(component: str) -> tuple[Floats, Floats]:
-            missed = sample.missed * (MISSED_FREQUENCY * depth if component == "plus" else 1)
-            designed = sample.squares * math.exp(-depth) * hardness(self._frequency)
+            missed = sample.missed * (MISSED_FREQUENCY * accuracy if component == "plus" else 1)
+            designed = sample.squares * math.exp(-accuracy) * hardness(self._frequency)
             root = np.sqrt(self._size(component) * (designed + missed))
             return root[:, None], root[:, None]
 
@@ -161,14 +162,14 @@ class PlaneLimit:
             error += self._radius * self._unit * tail[min(last, len(tail) - 1)]
         return float(UNSEEN_SAFETY * error)
 
-    def _step_energy(self, depth: float) -> float:
+    def _step_energy(self, accuracy: float) -> float:
         """What the layers add to ⟨f, M₊f⟩ for each unit of ∮f² ds, if f ends on the boundary.
 
         This does not vanish as the layers get thinner, and depends on nothing but their degrees
         and ratios. So it can be read off f = 1 on the massless unit disc, where ⟨f, M₊f⟩ = π².
         """
-        rings = Rings.of(self.outline, self.survey.demand, self.mass, depth, far=True)
-        constant = Products([lambda x, y: np.ones_like(x)], [("plus", lambda a, b: a @ b.T)], 1.0)
+        rings = Rings.of(self.outline, self.survey.demand, self.mass, accuracy, far=True)
+        constant = Pairings([lambda x, y: np.ones_like(x)], [("plus", lambda a, b: a @ b.T)], 1.0)
         disc, isotropic = Outline.of(Ellipse(1, 1)), Rings(rings.edges, rings.counts[:, :1])
         value = solve(disc, isotropic, 0, constant, checked=False).value[0]
         return float(value - math.pi**2) / (2 * math.pi)
@@ -195,11 +196,11 @@ class PlaneLimit:
         return demand.weight * self._radius * math.hypot(self.mass * self._unit, 1 / demand.width)
 
     @property
-    def _most_depth(self) -> float:
-        light = self.mass * self._unit < math.exp(-MOST_MASSLESS_DEPTH / 2)
-        beside_step = MOST_STEP_DEPTH - math.log(self.survey.demand.step + 1e-300) / 2
-        most = MOST_MASSLESS_DEPTH if light else MOST_DEPTH
-        return min(most, max(beside_step, LEAST_DEPTH))
+    def _most_accuracy(self) -> float:
+        light = self.mass * self._unit < math.exp(-MOST_MASSLESS_ACCURACY / 2)
+        beside_step = MOST_STEP_ACCURACY - math.log(self.survey.demand.step + 1e-300) / 2
+        most = MOST_MASSLESS_ACCURACY if light else MOST_ACCURACY
+        return min(most, max(beside_step, LEAST_ACCURACY))
 
     @property
     def _unit(self) -> float:

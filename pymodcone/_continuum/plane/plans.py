@@ -15,9 +15,9 @@ from pymodcone._continuum.plane.functions import (
     on_boundary,
     survey,
 )
-from pymodcone._continuum.plane.limit import LEAST_DEPTH, PlaneLimit
+from pymodcone._continuum.plane.limit import LEAST_ACCURACY, PlaneLimit
 from pymodcone._continuum.plane.smearing import PlaneSmearing
-from pymodcone._continuum.plane.solve import Pair, Products
+from pymodcone._continuum.plane.solve import Pair, Pairings
 from pymodcone._model.physics import Physics
 from pymodcone._model.star import Planar, equal_angles
 from pymodcone._support import inputs
@@ -30,12 +30,16 @@ DIED_OUT, BEFORE_THE_END = 1e-12, 0.9
 DIRECTIONS = 8
 # The default tolerance is the power of ten next below this part of the values' size.
 DEFAULT_ACCURACY = 1e-4
-# If the limits do not allow this depth, a tolerance is refused that they miss by this factor.
-FAIR_DEPTH, HOPELESS = 12.0, 10.0
+# If the limits do not allow this accuracy, a tolerance is refused that they miss by this factor.
+FAIR_ACCURACY, HOPELESS = 12.0, 10.0
 # In search of what would do, a parameter changes by this factor, at most so many times.
 EASING, MAX_EASINGS = 1.25, 24
 # In units of the region's scale: the search for a σ that would do begins no lower.
 LEAST_SIGMA = 0.01
+# In the same unit, those for a narrower σ and for a lighter mass begin no higher.
+MOST_SIGMA, MOST_MASS = 100.0, 1e3
+# The finest mesh resolves data that vary over about this length.
+LEAST_DETAIL = 0.1
 
 
 def plan(
@@ -44,7 +48,7 @@ def plan(
     """The values come in the order of (component, sigma, mu, nu), all from the same meshes."""
     outline = _outline(physics)
     limit = _smeared(outline, physics.mass, smearing, components)
-    if limit is None or not limit.fits(LEAST_DEPTH):
+    if limit is None or not limit.fits(LEAST_ACCURACY):
         _check_region(outline, physics.mass)
         _refuse_width(outline, physics.mass, smearing)
     return _with_tolerance(limit, tolerance)
@@ -69,14 +73,14 @@ def plan_entropy(
         relative = step * outline.geometry.scale / found.squares[0] * found.demand.width**2
         found = found._replace(demand=replace(found.demand, step=relative))
     terms = [(component, _square(k)) for k, (component, *_) in enumerate(given)]
-    products = Products(functions, terms, 1.0, summed=True)
+    products = Pairings(functions, terms, 1.0, summed=True)
     tails = None if field is None else gradient_tails(outline, functions[0])
     limit = PlaneLimit(outline, physics.mass, products, found, math.inf, step, tails)
-    if not limit.fits(LEAST_DEPTH):
+    if not limit.fits(LEAST_ACCURACY):
         _check_region(outline, physics.mass)
         raise ValueError(
             "The Cauchy data are too narrow or too rough for the finest mesh. Use smooth data "
-            f"that vary over no less than about {0.1 * outline.geometry.scale:.2g}."
+            f"that vary over no less than about {LEAST_DETAIL * outline.geometry.scale:.2g}."
         )
     return _with_tolerance(limit, tolerance)
 
@@ -90,8 +94,8 @@ def _with_tolerance(limit: PlaneLimit, tolerance: float | None) -> PlaneLimit:
     if tolerance is None:
         tolerance = 10.0 ** math.floor(math.log10(DEFAULT_ACCURACY * replace(limit, mass=0).size))
     limit = replace(limit, tolerance=tolerance)
-    if not limit.fits(FAIR_DEPTH):
-        error = limit.expected_error(limit.depth())
+    if not limit.fits(FAIR_ACCURACY):
+        error = limit.expected_error(limit.accuracy())
         if error > HOPELESS * tolerance:
             raise ValueError(
                 f"At mass={limit.mass:g} the finest mesh gives errors of about {error:.0e}, far "
@@ -142,7 +146,7 @@ def _smeared(
     else:
         extent *= 2**DOUBLINGS  # The survey has seen only some of them.
     terms = [(component, smearing.pair) for component in components]
-    return PlaneLimit(outline, mass, Products(smearing.functions(), terms, extent), found, math.inf)
+    return PlaneLimit(outline, mass, Pairings(smearing.functions(), terms, extent), found, math.inf)
 
 
 def _representatives(offsets: Any) -> list[int]:
@@ -155,7 +159,7 @@ def _representatives(offsets: Any) -> list[int]:
 
 def _fits(outline: Outline, mass: float, smearing: PlaneSmearing) -> bool:
     limit = _smeared(outline, mass, smearing)
-    return limit is not None and limit.fits(LEAST_DEPTH)
+    return limit is not None and limit.fits(LEAST_ACCURACY)
 
 
 def _check_region(outline: Outline, mass: float) -> None:
@@ -176,7 +180,7 @@ def _check_region(outline: Outline, mass: float) -> None:
             "do. For other shapes, use solve_operator() on a lattice."
         )
     if not fits(geometry, mass):
-        masses = (min(mass, 1e3 / geometry.scale) * EASING**-k for k in range(1, MAX_EASINGS))
+        masses = (min(mass, MOST_MASS / geometry.scale) * EASING**-k for k in range(1, MAX_EASINGS))
         lighter = next((m for m in masses if fits(geometry, m)), 1 / geometry.scale)
         raise ValueError(
             f"mass={mass:g} is too large for the finest mesh of this {geometry.name}. "
@@ -188,7 +192,7 @@ def _refuse_width(outline: Outline, mass: float, smearing: PlaneSmearing) -> NoR
     """Name the nearest σ that would do, narrower ones for a test function that is too wide."""
     scale, widths = outline.geometry.scale, smearing.sigma.values
     wide = max(widths) > scale
-    start = min(max(widths), 100 * scale) if wide else max(min(widths), LEAST_SIGMA * scale)
+    start = min(max(widths), MOST_SIGMA * scale) if wide else max(min(widths), LEAST_SIGMA * scale)
     remedy = "Use smoother test functions, or fewer, or centres further inside."
     for k in range(MAX_EASINGS):
         sigma = float(f"{start * EASING ** (-k if wide else k):.2g}")

@@ -25,7 +25,7 @@ Pair: TypeAlias = Callable[[Floats, Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Products:
+class Pairings:
     """Which ⟨f, M g⟩ are wanted: for each component of M some pairs, listed or ``summed``."""
 
     functions: Sequence[Function]
@@ -54,7 +54,7 @@ def solve(
     outline: Outline,
     rings: Rings,
     mass: float,
-    products: Products,
+    products: Pairings,
     *,
     checked: bool = True,
     report: Callable[[int], object] = lambda size: None,
@@ -72,12 +72,12 @@ def solve(
     zeros = products.of(lambda _: (nothing, nothing))
     values, roundings, caught, start = [zeros], [zeros], np.zeros(len(squares)), 0
     for waves in sectors:
-        own = [ring[:, :, start : start + len(waves.orders)] for ring in overlaps]
+        sector = [ring[:, :, start : start + len(waves.orders)] for ring in overlaps]
         start += len(waves.orders)
-        if np.any(sum((ring**2).sum(axis=(1, 2)) for ring in own) > EMPTY * squares):
+        if np.any(sum((ring**2).sum(axis=(1, 2)) for ring in sector) > EMPTY * squares):
             parts = assemble(rings, radials, waves, mass * unit)
             h = np.hstack(
-                [f[:, part.kept] @ part.turn for f, part in zip(own, parts, strict=False)]
+                [f[:, part.kept] @ part.turn for f, part in zip(sector, parts, strict=False)]
             )
             coupling = blocks.coupling([part.block for part in parts], rings.inner)
             values.append(_products(coupling, products, h, unit))
@@ -90,7 +90,7 @@ def solve(
     return Sample(np.sum(values, 0), np.sum(roundings, 0), squares, np.abs(squares - caught))
 
 
-def _products(coupling: cauchy.Coupling, products: Products, h: Floats, unit: float) -> Floats:
+def _products(coupling: cauchy.Coupling, products: Pairings, h: Floats, unit: float) -> Floats:
     """M₋ is a length, and M₊ the inverse of one. The overlaps h may end before the basis does."""
     solution = cauchy.solve(coupling, strict=False, outside=products.extent > 1)
 
