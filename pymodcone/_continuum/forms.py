@@ -106,7 +106,8 @@ def _damping(mesh: Mesh, pieces: Pieces, cuts: Floats, values: Floats) -> Floats
     detail = between[np.searchsorted(cuts, pieces.samples.x.mean(axis=1))]
     spike = detail < (np.pi * mesh.widths / mesh.degrees)[pieces.cell]
     counted = (np.ptp(pieces.t, axis=1) > SHARP) | pieces.samples.smooth(values)
-    return np.where(spike[:, None], 1, 4 * pieces.t * (1 - pieces.t)) * counted[:, :, None]
+    damping = np.where(spike[:, None], 1, 4 * pieces.t * (1 - pieces.t))
+    return np.asarray(damping * counted[:, :, None])
 
 
 @dataclass(frozen=True, eq=False)
