@@ -17,7 +17,6 @@ from pymodcone._support.types import Floats, Indices, Mask
 
 # Each layer ends at most this many times as far from the boundary as it begins.
 RATIO = 4.0
-LEAST_DEGREE = 2
 # A cell has more than this many times the functions that the mesh before had in its place.
 LEAST_GAIN = 1.05
 # −log of the error that the thinnest layer leaves, apart from the power of its width.
@@ -185,7 +184,9 @@ def _degrees(nearness: Floats, phase: Floats, accuracy: Floats) -> Indices:
 
     With q = √nearness, the singularity leaves an error ((1 − q)/(1 + q))^(2p). A wave needs as many
     degrees as it has radians in half the cell, and then its error falls as Airy's function does.
+    One degree is added to spare, or less in a cell that hardly needs any.
     """
     singular = accuracy / (4 * np.arctanh(np.sqrt(nearness)))
     waves = phase + MARGIN * np.cbrt(phase * accuracy**2)
-    return np.asarray(np.ceil(np.hypot(singular, waves)) + 1, np.intp).clip(LEAST_DEGREE)
+    needed = np.hypot(singular, waves)
+    return np.asarray(np.ceil(needed + np.minimum(needed, 1)), np.intp).clip(1)

@@ -34,7 +34,8 @@ from pymodcone._support.types import Floats, Mask, OneOrMany
 # Beyond this −log of the error, more layers add more rounding than they take away. No plan aims
 # higher, and further meshes end at the second.
 MOST_ACCURACY, LAST_ACCURACY = 28.0, 33.75
-MAX_FUNCTIONS = 4000
+# The second limit leaves room for the many small cells of a potential's table.
+MAX_FUNCTIONS, MAX_WITH_POTENTIAL = 4000, 6000
 # An entropy of index n > 1 converges as the power 2/n of the thinnest layer. Beyond this index,
 # that is too slow for an error estimate.
 MAX_RENYI = 10
@@ -154,16 +155,20 @@ class _Plan:
         plan = cls(space, combination, orders, tolerance, accuracy)
         # Thermal waves have at least this phase, so a far too large mesh need not be built.
         size = accuracy * space.physics.temperature * space.physics.geometry.scale / 2
-        if size <= MAX_FUNCTIONS:
+        if size <= plan._budget:
             *_, (_, mesh) = islice(plan._meshes(), MESHES)
             size = mesh.size
-        if size > MAX_FUNCTIONS:
+        if size > plan._budget:
             plan._refuse(size)
         space.check_positive(mesh)
         return plan
 
     def estimate(self) -> Step:
         return converge(self._steps(), self.tolerance)
+
+    @property
+    def _budget(self) -> int:
+        return MAX_WITH_POTENTIAL if self.space.physics.potential else MAX_FUNCTIONS
 
     def _refuse(self, size: float) -> NoReturn:
         physics = self.space.physics
@@ -175,7 +180,7 @@ class _Plan:
         }
         remedy = ", or ".join(text for text, helps in remedies.items() if helps)
         raise ValueError(
-            f"This entropy needs {size:.0f} functions or more, and the limit is {MAX_FUNCTIONS}. "
+            f"This entropy needs {size:.0f} functions or more, and the limit is {self._budget}. "
             f"Use {remedy or 'lengths that differ less from each other and from 1/mass'}."
         )
 
@@ -187,7 +192,7 @@ class _Plan:
     def _steps(self) -> Iterator[Step]:
         """The error that a mesh is designed for counts too, since others may cancel by chance."""
         for count, (resolution, mesh) in enumerate(self._meshes(), start=1):
-            if mesh.size > MAX_FUNCTIONS:
+            if mesh.size > self._budget:
                 return
             with blas_threads(mesh.size):
                 value, error = self.combination(self.space, mesh, self.orders, resolution.accuracy)

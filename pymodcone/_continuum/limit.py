@@ -161,7 +161,8 @@ def _affordable(
         f"The finest mesh, of {budget} functions, cannot resolve these functions at mass="
         f"{forms[0].space.physics.mass:g}: they reach the frequency {resolution.frequency[-1]:.3g} "
         f"at a distance of about {resolution.length / 2:.2g} from the boundary. Use a larger "
-        "sigma, a smaller mass or ell, or positions nearer to the boundary."
+        "sigma, a smaller mass or ell, or positions nearer to the boundary"
+        f"{', or a potential with fewer kinks' if forms[0].space.physics.potential else ''}."
     )
 
 
