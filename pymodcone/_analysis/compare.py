@@ -181,9 +181,7 @@ def _order_of_points(values: xr.DataArray, keys: tuple[str, ...]) -> Any:
 
 def _check_coordinates(a: xr.DataArray, b: xr.DataArray, keys: tuple[str, ...]) -> None:
     for key in keys:
-        # A result from before an axis existed has its default.
-        default = AXES[key].default if key in AXES and key != "ell" else None
-        absent = None if default is None else xr.Variable((), default)
+        absent = xr.Variable((), AXES[key].default) if key in AXES and AXES[key].implied else None
         here, there = (
             side[key].variable if key in side.coords else absent if "mass" in side.coords else None
             for side in (a, b)

@@ -16,12 +16,17 @@ GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 )
-SYMBOLS = {name: rf"\{name}" for name in [*GREEK.split(), "ell"]} | {
-    **{name: matrix.symbol for name, matrix in MATRICES.items()},
+#: The symbols of coordinates, in tables and in plots.
+COORDINATES = {
     **{name: axis.symbol for name, axis in AXES.items()},
-    "renyi": r"\alpha",
-    **{f"{centre}_{axis}": rf"\{centre}_{axis}" for centre in ("mu", "nu") for axis in "xy"},
-    **{letter: letter for letter in "abnsxy"},
+    **{name: rf"\{name}" for name in ("mu", "nu", "sigma", "mu_x", "mu_y", "nu_x", "nu_y")},
+    **{"renyi": r"\alpha", "n": "n", "s": "s"},
+}
+SYMBOLS = {
+    **{name: rf"\{name}" for name in GREEK.split()},
+    **{name: matrix.symbol for name, matrix in MATRICES.items()},
+    **{letter: letter for letter in "abxy"},
+    **COORDINATES,
 }
 SPECIAL = {character: "\\" + character for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",

@@ -52,7 +52,7 @@ def export(data: xr.DataArray | xr.Dataset, path: PathLike) -> None:
         )
     is_csv = as_path("path", path).suffix.lower() == ".csv"
     check_concatenation(data)
-    file, table = writable(path), _Table.of(data, all_digits=is_csv)
+    file, table = writable(path), _Rows.of(data, all_digits=is_csv)
     warn_if_unfinished(data)
     # Without the mark, Excel reads UTF-8 as a local code page.
     encoding = "utf-8-sig" if is_csv and not table.is_ascii() else "utf-8"
@@ -81,13 +81,13 @@ def check_replaceable(path: PathLike, overwrite: bool) -> None:
 
 
 @dataclass(frozen=True)
-class _Table:
+class _Rows:
     sizes: dict[Any, int]
     parameters: dict[str, xr.Variable]
     values: dict[str, xr.Variable]
 
     @classmethod
-    def of(cls, data: xr.DataArray | xr.Dataset, *, all_digits: bool) -> "_Table":
+    def of(cls, data: xr.DataArray | xr.Dataset, *, all_digits: bool) -> "_Rows":
         settings = settings_of(data)
         if isinstance(data, xr.DataArray):
             name = "value" if data.name is None or data.name in data.coords else data.name
@@ -179,7 +179,7 @@ def _varying_settings(data: xr.Dataset) -> dict[str, xr.Variable]:
     return columns
 
 
-def _write_csv(table: _Table, stream: IO[str]) -> None:
+def _write_csv(table: _Rows, stream: IO[str]) -> None:
     def cell(value: Any) -> Any:
         if isinstance(value, str):
             risky = value.startswith(FORMULA) or value.lstrip().startswith(FORMULA)
@@ -192,7 +192,7 @@ def _write_csv(table: _Table, stream: IO[str]) -> None:
     writer.writerows(map(cell, row) for row in table.rows(names))
 
 
-def _write_tex(table: _Table, stream: IO[str]) -> None:
+def _write_tex(table: _Rows, stream: IO[str]) -> None:
     fixed = {k: v for k, v in table.parameters.items() if len(set(map(str, v.values.flat))) == 1}
     cells = {f"{dim}_{what}" for dim in "xy" for what in ("left", "right", "inside")}
     errors = [error_name(name) for name in table.values if error_name(name) in table.values]

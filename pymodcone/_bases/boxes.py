@@ -12,16 +12,13 @@ import numpy as np
 
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.operator import areal_radius
-from pymodcone._support.functions import quadrature
+from pymodcone._support.functions import quadrature, weighted_sums
 from pymodcone._support.types import Floats
 
 # Boxes that fall short of the circle by this part of its length do so by rounding alone.
 CLOSED = 1e-12
-# A search for narrow features splits each cell into so many panels, with a Gauss rule of this
-# degree. Its points lie less than 1/500 of the cell apart.
-PANELS, DEGREE = 96, 8
-# It has found one if it differs from the plain quadrature by this part of the largest overlap.
-OVERLOOKED = 1e-9
+# Each cell is split into so many panels, whose Gauss points lie less than 1/500 of it apart.
+PANELS = 40
 
 
 class Boxes(NamedTuple):
@@ -87,29 +84,22 @@ class Boxes(NamedTuple):
     ) -> tuple[Floats, float]:
         """The overlaps of a function with the boxes, and its squared norm over them.
 
-        The quadrature is cut at ``landmarks`` that share a cell. Without any, narrow features are
-        searched for.
+        ``landmarks`` say where its features are. Without them, every cell is sampled densely.
         """
         if self.sites:
             values = function(self.left + 0.5)
             return values, float(values @ values)
         widths, lift, heights = self.right - self.left, self.dimension / 2 - 1, self.heights
 
-        def integrand(t: float | Floats) -> Floats:
-            x = self.left + t * widths
+        def total(t: Floats, weights: Floats) -> Floats:
+            x = self.left + t[:, None] * widths
             values = function(x.ravel()).reshape(x.shape) * areal_radius(x, self.sphere) ** lift
-            return np.array([values * self.shape(x) * heights * widths, values**2 * widths])
+            return weights @ np.array([values * self.shape(x) * heights, values**2]) * widths
 
-        cuts = np.array([0.0, 1.0])
+        cuts = np.linspace(0, 1, PANELS + 1)
         if landmarks is not None:
             t = (landmarks[:, None] - self.left) / widths
             within = (t >= 0) & (t <= 1)
-            cuts = np.union1d(cuts, t[within & (within.sum(axis=0) > 2)])
-        overlaps, squares = quadrature(integrand, cuts)
-        if landmarks is None and len(widths):
-            nodes, weights = np.polynomial.legendre.leggauss(DEGREE)
-            points = (np.arange(PANELS)[:, None, None] + (1 + nodes[:, None]) / 2) / PANELS
-            searched = sum(weights @ integrand(t)[0] for t in points) / (2 * PANELS)
-            if np.abs(searched - overlaps).max() > OVERLOOKED * np.abs(overlaps).max():
-                overlaps, squares = quadrature(integrand, np.linspace(0, 1, PANELS + 1))
+            cuts = np.union1d([0.0, 1.0], t[within & (within.sum(axis=0) > 2)])
+        overlaps, squares = weighted_sums(total, cuts)
         return overlaps, float(squares.sum())

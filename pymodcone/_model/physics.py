@@ -31,8 +31,10 @@ class StateAxis(NamedTuple):
     #: For TeX and mathtext, without the dollars.
     symbol: str
     help: str
-    #: What a result without this coordinate has, and titles leave unsaid. None if it is required.
+    #: None if a value is required.
     default: float | None = None
+    #: Whether the default goes without saying, in titles and in a result that lacks the coordinate.
+    implied: bool = False
 
 
 #: The one list of them, in the order of the dims. Tables, plots and comparisons know all of these.
@@ -40,8 +42,12 @@ class StateAxis(NamedTuple):
 AXES = {
     "mass": StateAxis(inputs.non_negative, "m", "one or more, as 0.5 or 1/2"),
     "ell": StateAxis(inputs.whole, r"\ell", "angular momenta, where there are any", 0),
-    "temperature": StateAxis(read_temperature, "T", "one or more", 0.0),
+    "temperature": StateAxis(read_temperature, "T", "one or more", 0.0, implied=True),
 }
+
+
+def is_implied(name: str, value: Any) -> bool:
+    return name in AXES and AXES[name].implied and bool(value == AXES[name].default)
 
 
 @dataclass(frozen=True)

@@ -117,8 +117,6 @@ def _group(file: Path, name: str) -> xr.Dataset:
 def _migrated(data: xr.Dataset) -> xr.Dataset:
     """Data of format 2 without labels lost them in arithmetic, and must not get them back."""
     is_old = data.attrs.get("format_version") == 1
-    if is_old and "mass" in data.coords and "temperature" not in data.variables:
-        data = data.assign_coords(temperature=0.0)
     return stamp(data) if is_old or REGION in data.coords else data
 
 

@@ -73,7 +73,9 @@ def stamp(data: Data) -> Data:
         texts.pop(COMPONENT, None)
     new = {k: ((), t, {ORIGINAL: t}) for k, t in texts.items() if t and k not in data.coords}
     stamped: Data = data.assign_coords(new)
-    if attributes.get("format_version") == 1 and "temperature" not in data.coords:
+    if attributes.get("format_version") == 1 and "temperature" not in getattr(
+        data, "variables", data.coords
+    ):
         whole = "mass" in data.coords or attributes.get("geometry") == catalogue.OPERATOR
         stamped = stamped.assign_coords({"temperature": 0.0} if whole else {})
     for name in LABELS.keys() & stamped.coords.keys():

@@ -58,8 +58,8 @@ def weighted_sums(total: Callable[[Floats, Floats], Floats], cuts: Floats) -> Fl
         batches = (slice(k, k + BATCH) for k in range(0, len(x), BATCH))
         return np.asarray(sum(total(x[batch], w[batch]) for batch in batches))
 
-    rough, fine = map(gauss, GAUSS_DEGREES)
-    if np.abs(fine - rough).max() <= QUADRATURE_TOLERANCE * np.abs(fine).max():
+    coarse, fine = map(gauss, GAUSS_DEGREES)
+    if np.abs(fine - coarse).max() <= QUADRATURE_TOLERANCE * np.abs(fine).max():
         return fine
     return quadrature(lambda x: total(np.array([x]), np.ones(1)), cuts)
 

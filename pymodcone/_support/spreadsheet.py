@@ -28,8 +28,9 @@ def read_pairs(file: Path) -> list[tuple[float, float]]:
         first = next((k for k, (_, cells) in enumerate(rows) if _holds_values(cells)), None)
         if first is None:
             raise ValueError("It has no rows of numbers. Give two columns, x and V.")
-        if not first and _has_numbered_heading(file, rows):
-            rows = rows[1:]
+        headed = first and any(re.match("|".join(HEADINGS), c, re.I) for c in rows[first - 1][1])
+        if not headed and _has_numbered_heading(file, rows[first:]):
+            del rows[first]
         columns = _columns(rows[first - 1] if first else None, rows[first:])
         body = [(line, [[*cells, ""][min(k, len(cells))] for k in columns]) for line, cells in rows]
         return _numbers(body[first:])
@@ -68,7 +69,7 @@ def _has_numbered_heading(file: Path, rows: list[Row]) -> bool:
 
     It may be if each column below is written in one style. It is if it is no point of their table.
     """
-    (line, top), *body = rows
+    (line, top), *body = [(line, list(filter(None, cells))) for line, cells in rows]
     if top != ["0", "1"] or not body or any(len(cells) != 2 for _, cells in body):
         return False
     styles = [{cells[k].lstrip("-").isdigit() for _, cells in body} for k in (0, 1)]

@@ -14,9 +14,9 @@ from pymodcone._model.potential import Potential, as_potential
 from pymodcone._support import inputs
 from pymodcone._support.spreadsheet import read_pairs
 from pymodcone._support.text import PLAIN, number, read_lines
-from pymodcone._sweep.plan import Plan
+from pymodcone._sweep.plan import Sweep
 from pymodcone._sweep.request import read_arguments
-from pymodcone._sweep.scope import GRID, NUMBERS, Table
+from pymodcone._sweep.scope import GRID, NUMBERS, SmearAxes
 
 #: What each key outside [smear] holds.
 KINDS = {
@@ -27,7 +27,7 @@ KINDS = {
     **dict.fromkeys(("matrices", "continuum"), "flag"),
     "potential": "table",
 }
-SMEAR = Table._fields
+SMEAR = SmearAxes._fields
 KEYS = (*KINDS, "smear")
 RANGE = ("start", "stop", "num", "step", "spacing")
 FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -39,7 +39,7 @@ FILE_NAME = re.compile(
 )
 
 
-def read_plan(file: Path) -> Plan:
+def read_plan(file: Path) -> Sweep:
     try:
         lines = read_lines(file)
         named = next((found[2] for line in lines if (found := FILE_NAME.match(line))), None)
@@ -91,7 +91,7 @@ def _parse(lines: list[str]) -> dict[str, Any]:
         ) from None
 
 
-def _plan(table: dict[str, Any]) -> Plan:
+def _plan(table: dict[str, Any]) -> Sweep:
     smear = table.pop("smear", {})
     if not isinstance(smear, dict):
         raise ValueError("smear must be a table. Write [smear] on a line, and mu and sigma below.")

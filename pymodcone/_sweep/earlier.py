@@ -14,7 +14,7 @@ from pymodcone._support.paths import PathLike, as_path
 from pymodcone._sweep import netcdf
 from pymodcone._sweep.held import Held, usable
 from pymodcone._sweep.parts import Parts
-from pymodcone._sweep.plan import Plan
+from pymodcone._sweep.plan import Sweep
 from pymodcone._sweep.scope import Point, Scope
 from pymodcone._sweep.stored import Stored
 
@@ -22,7 +22,7 @@ from pymodcone._sweep.stored import Stored
 class Earlier:
     """The file that a plan is to replace. Raises if that would lose anything unasked."""
 
-    def __init__(self, file: Path, plan: Plan, overwrite: bool) -> None:
+    def __init__(self, file: Path, plan: Sweep, overwrite: bool) -> None:
         self.holdings: list[Held] = []
         #: The points of the plan that the file has in any form.
         self.points: set[Point | None] = set()
@@ -55,7 +55,7 @@ class Earlier:
     def close(self) -> None:
         self._snapshot.close()
 
-    def _read(self, stored: Stored, plan: Plan) -> None:
+    def _read(self, stored: Stored, plan: Sweep) -> None:
         differing = plan.scope.differences(stored.scope)
         differing += [] if plan.shares_potential(stored.root.attrs) else ["potential"]
         if differing:

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from pymodcone._sweep.scope import Labels, Point, Scope, Table, describe
+from pymodcone._sweep.scope import Labels, Point, Scope, SmearAxes, describe
 from pymodcone._sweep.task import KEPT, Record, Task, tabled
 
 
 class Held(NamedTuple):
     labels: Labels
-    table: Table
+    table: SmearAxes
     #: Each reads that part of the record.
     values: Callable[[], Record]
     matrices: Callable[[], Record] | None

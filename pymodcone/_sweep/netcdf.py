@@ -18,8 +18,8 @@ from pymodcone._results.layout import LONG_NAMES, MATRICES, cell_coordinates, pr
 from pymodcone._support.report import progress
 from pymodcone._sweep import axis
 from pymodcone._sweep.held import Held
-from pymodcone._sweep.plan import Plan
-from pymodcone._sweep.scope import GRID, NUMBERS, Point, Scope, Table
+from pymodcone._sweep.plan import Sweep
+from pymodcone._sweep.scope import GRID, NUMBERS, Point, Scope, SmearAxes
 from pymodcone._sweep.task import KEPT, SMEARED, Record, details, tabled
 
 # The other parameters are dims only if they have several values, and scalar coordinates if not.
@@ -74,7 +74,7 @@ def checksum(tables: list[Any]) -> int:
     return zlib.crc32(np.array(tables, "<f8").tobytes()) >> 1  # NetCDF-3 has only signed numbers.
 
 
-def groups(plan: Plan, found: Mapping[Point, Held]) -> list[Group]:
+def groups(plan: Sweep, found: Mapping[Point, Held]) -> list[Group]:
     scope, made = plan.scope, []
     for name, members in groupby(scope.points(), key=partial(_group_name, scope)):
         points = list(members)
@@ -134,7 +134,7 @@ def _group_name(scope: Scope, point: Point) -> str:
     return "_".join(f"{key}{labels[key]!r}".removesuffix(".0") for key in keys)
 
 
-def _whole_table(scope: Scope) -> Table:
+def _whole_table(scope: Scope) -> SmearAxes:
     """The default mu of all geometries make one axis. Their default sigma does not."""
     tables = list(scope.tables.values())
     return tables[0]._replace(mu=axis.merged([mu for table in set(tables) for mu in table.mu]))

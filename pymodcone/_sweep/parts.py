@@ -15,7 +15,7 @@ import numpy as np
 from pymodcone._results.files import MANIFEST
 from pymodcone._support.paths import parts_folder, replacing
 from pymodcone._sweep.held import Held
-from pymodcone._sweep.plan import Plan
+from pymodcone._sweep.plan import Sweep
 from pymodcone._sweep.scope import Point, Scope, numbers_of
 from pymodcone._sweep.task import KEPT, Record
 
@@ -33,7 +33,7 @@ class Parts:
     attributes: dict[str, Any]
 
     @classmethod
-    def of(cls, output: Path, plan: Plan) -> "Parts":
+    def of(cls, output: Path, plan: Sweep) -> "Parts":
         folder = parts_folder(output) / _digest(plan.scope.configuration())
         return cls(folder, plan.scope, plan.attributes)
 
@@ -112,7 +112,7 @@ class Parts:
         return Held(point.labels, table, partial(_read, file, False), matrices)
 
 
-def earlier_parts(output: Path, plan: Plan) -> Iterator[Parts]:
+def earlier_parts(output: Path, plan: Sweep) -> Iterator[Parts]:
     """The folders whose points have this plan's settings, whatever their axes and tables."""
     for folder in sorted(parts_folder(output).glob("*/")):
         parts = Parts.open(folder) or _of_format_1(folder, plan)
@@ -121,7 +121,7 @@ def earlier_parts(output: Path, plan: Plan) -> Iterator[Parts]:
             yield parts
 
 
-def _of_format_1(folder: Path, plan: Plan) -> Parts | None:
+def _of_format_1(folder: Path, plan: Sweep) -> Parts | None:
     """Such a folder has no manifest; its name is a hash of all settings but the four axes."""
     scope = plan.scope
     for geometry, table in scope.tables.items():

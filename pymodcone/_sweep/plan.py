@@ -28,7 +28,7 @@ MAX_PROBED = 16
 
 
 @dataclass(frozen=True)
-class Plan:
+class Sweep:
     scope: Scope
     potential: Potential | None
 

@@ -19,7 +19,7 @@ from pymodcone._results.setup import DEFAULT_N, Setup
 from pymodcone._support import inputs
 from pymodcone._sweep import axis
 from pymodcone._sweep.axis import Values
-from pymodcone._sweep.plan import MAX_GRIDS, Plan, record_of, too_large
+from pymodcone._sweep.plan import MAX_GRIDS, Sweep, record_of, too_large
 from pymodcone._sweep.scope import NUMBERS, Scope, default_smear, numbers_of
 from pymodcone._sweep.task import ENGINE
 
@@ -45,7 +45,7 @@ def read_arguments(
     continuum: Any = False,
     tolerance: Any = None,
     **others: Any,
-) -> Plan:
+) -> Sweep:
     """``others`` are the axes of state and geometry, and what applies only on a grid."""
     state = {name: others.pop(name, AXES[name].default) for name in STATE}
     options = {name: others.pop(name, default) for name, default in ON_A_GRID.items()}
@@ -63,7 +63,7 @@ def read_arguments(
         settings["potential"] = potential.rows or record_of(potential, geometries)["potential"]
     smear = _read_smear(geometries, {"sigma": sigma, "mu": mu, "nu": nu})
     matrices = _flag("matrices", options["matrices"])
-    plan = Plan(Scope(json.loads(json.dumps(settings)), axes, smear, matrices), potential)
+    plan = Sweep(Scope(json.loads(json.dumps(settings)), axes, smear, matrices), potential)
     plan.check()
     return plan
 

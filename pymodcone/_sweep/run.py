@@ -24,7 +24,7 @@ from pymodcone._sweep import executors, netcdf
 from pymodcone._sweep.earlier import Earlier
 from pymodcone._sweep.held import Held, usable
 from pymodcone._sweep.parts import Parts, earlier_parts
-from pymodcone._sweep.plan import Plan
+from pymodcone._sweep.plan import Sweep
 from pymodcone._sweep.request import read_arguments
 from pymodcone._sweep.scope import Point
 from pymodcone._sweep.task import ERRORS
@@ -111,7 +111,7 @@ def store_of(output: PathLike) -> Path:
     return file.with_name(f"{file.name}.nc") if tables.is_table(file) else file
 
 
-def run(plan: Plan, output: PathLike, workers: Any, client: Any, overwrite: bool) -> int:
+def run(plan: Sweep, output: PathLike, workers: Any, client: Any, overwrite: bool) -> int:
     """Return how many points had to be computed."""
     count, scope = _read_workers(plan, workers, client), plan.scope
     if tables.is_table(output):
@@ -149,7 +149,7 @@ def run(plan: Plan, output: PathLike, workers: Any, client: Any, overwrite: bool
     return len(missing)
 
 
-def _read_workers(plan: Plan, workers: Any, client: Any) -> int:
+def _read_workers(plan: Sweep, workers: Any, client: Any) -> int:
     if client is not None and not (isinstance(client, str) or hasattr(client, "nthreads")):
         raise TypeError("client must be a dask.distributed.Client or the address of a scheduler.")
     if workers is None:
@@ -163,7 +163,7 @@ def _read_workers(plan: Plan, workers: Any, client: Any) -> int:
 
 
 def _compute(
-    plan: Plan,
+    plan: Sweep,
     missing: list[Point],
     parts: Parts,
     found: dict[Point, Held],
@@ -187,7 +187,7 @@ def _compute(
     return failures
 
 
-def _failed(failures: dict[Point, str], plan: Plan, outcome: str) -> SweepError:
+def _failed(failures: dict[Point, str], plan: Sweep, outcome: str) -> SweepError:
     named = "".join(f"\n  {p}: {why}" for p, why in list(failures.items())[:NAMED_FAILURES])
     return SweepError(
         f"{len(failures)} of {plan.scope.size} points failed. {outcome} "

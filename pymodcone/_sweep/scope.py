@@ -13,7 +13,7 @@ import numpy as np
 
 from pymodcone._model.catalogue import FIELDS, as_geometry, parameters_of
 from pymodcone._model.geometry import Geometry
-from pymodcone._model.physics import AXES, STATE
+from pymodcone._model.physics import AXES, STATE, is_implied
 from pymodcone._sweep import axis
 from pymodcone._sweep.axis import Values
 
@@ -42,14 +42,14 @@ class Point(NamedTuple):
         return describe(self.labels)
 
 
-class Table(NamedTuple):
+class SmearAxes(NamedTuple):
     """The widths and centres of test functions. Without ``nu``, the diagonal ν = μ."""
 
     sigma: Values
     mu: Values
     nu: Values = ()
 
-    def locate(self, wanted: "Table") -> tuple[Any, ...] | None:
+    def locate(self, wanted: "SmearAxes") -> tuple[Any, ...] | None:
         """The index that takes the wanted values from an array of these, if all are there."""
         if wanted.nu and not self.nu:
             return None
@@ -117,9 +117,9 @@ class Scope:
         }
 
     @cached_property
-    def tables(self) -> dict[Geometry, Table]:
-        def table(geometry: Geometry) -> Table:
-            return Table(**default_smear(geometry) | self.smear)
+    def tables(self) -> dict[Geometry, SmearAxes]:
+        def table(geometry: Geometry) -> SmearAxes:
+            return SmearAxes(**default_smear(geometry) | self.smear)
 
         return {geometry: table(geometry) for geometry in self.geometries.values()}
 
@@ -169,7 +169,7 @@ def default_smear(geometry: Geometry) -> dict[str, Values]:
 
 
 def describe(labels: Labels) -> str:
-    told = {k: v for k, v in labels.items() if k != "temperature" or v}
+    told = {k: v for k, v in labels.items() if not is_implied(k, v)}
     return ", ".join(f"{name}={value!r}" for name, value in told.items())
 
 

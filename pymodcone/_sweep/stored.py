@@ -14,7 +14,7 @@ from pymodcone._results.storage import Snapshot
 from pymodcone._sweep import axis
 from pymodcone._sweep.held import Held
 from pymodcone._sweep.netcdf import checksum
-from pymodcone._sweep.scope import Labels, Scope, Table, describe
+from pymodcone._sweep.scope import Labels, Scope, SmearAxes, describe
 from pymodcone._sweep.task import KEPT, Record, details, tabled
 
 
@@ -60,7 +60,7 @@ class Stored:
         scalars = [*details(scope.continuum)]
         if missing := [name for name in (*names, *scalars) if name not in self.root]:
             raise self._changed(f"it lacks {', '.join(missing)}")
-        smear = [name for name in Table._fields if name != "nu" or "nu" in scope.smear]
+        smear = [name for name in SmearAxes._fields if name != "nu" or "nu" in scope.smear]
         inner = [name for name in smear if name != "sigma" or "sigma" in scope.smear]
         keys = [*scope.axes, *(() if scope.continuum or "cutoff" in scope.axes else ["cutoff"])]
         outer = {dim: size for dim, size in self.root.sizes.items() if dim not in inner}
@@ -81,7 +81,9 @@ class Stored:
             if known.any() and known[np.ix_(*kept)].all():
                 labels = {name: columns[name][k] for name in keys}
                 every = (shared.get(name) or (columns[name][k],) for name in smear)
-                table = Table(*(tuple(v[j] for j in js) for v, js in zip(every, kept, strict=True)))
+                table = SmearAxes(
+                    *(tuple(v[j] for j in js) for v, js in zip(every, kept, strict=True))
+                )
                 record = {name: columns[name][k] for name in scalars}
                 values = partial(_values, record, tables, k, np.ix_(*kept))
                 group = columns["group"][k] if "group" in columns else ""

@@ -14,7 +14,7 @@ from pymodcone._results.setup import Setup
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import quiet
 from pymodcone._support.types import Floats
-from pymodcone._sweep.scope import Point, Table
+from pymodcone._sweep.scope import Point, SmearAxes
 
 #: Arrays by name: what is kept of one point.
 Record: TypeAlias = dict[str, Any]
@@ -41,7 +41,7 @@ def details(continuum: bool) -> dict[str, Any]:
 @dataclass(frozen=True)
 class Task:
     point: Point
-    table: Table
+    table: SmearAxes
     settings: dict[str, Any]
     potential: Potential | None = None
     matrices: bool = False

@@ -10,19 +10,14 @@ import xarray as xr
 from matplotlib.font_manager import findfont
 from matplotlib.text import Text
 
+from pymodcone._analysis.latex import COORDINATES
 from pymodcone._model.catalogue import FIELDS, KINDS
-from pymodcone._model.physics import AXES
+from pymodcone._model.physics import AXES, is_implied
 from pymodcone._results.labels import POTENTIAL
 from pymodcone._results.layout import MATRICES, long_name_of
 from pymodcone.plot._facts import QUIET, REGION, Facts, distinctive, facts_of
 
-SYMBOLS = {
-    **{name: parameter.symbol for name, parameter in FIELDS.items() if parameter.symbol},
-    **{name: axis.symbol for name, axis in AXES.items()},
-    **{"n": "n", "cutoff": "b", "s": "s"},
-    **{"mu": r"\mu", "nu": r"\nu", "sigma": r"\sigma", "renyi": r"\alpha"},
-    **{f"{point}_{axis}": rf"\{point}_{axis}" for point in ("mu", "nu") for axis in "xy"},
-}
+SYMBOLS = COORDINATES | {name: about.symbol for name, about in FIELDS.items()} | {"cutoff": "b"}
 _WORDS = {"cutoff": "cut-off", "renyi": "Rényi index"}
 # The characters of our own names that Computer Modern lacks.
 _IN_MATH = {m.long_name: f"${m.symbol}$" for m in MATRICES.values() if not m.long_name.isascii()}
@@ -107,10 +102,8 @@ def _is_absent(key: str, value: Any) -> bool:
     """No temperature, no distance from the wall, no shift, von Neumann's entropy."""
     if key == "renyi":
         return bool(value == 1)
-    if key in AXES:  # Where ℓ has no meaning, it is no fact.
-        return key != "ell" and bool(value == AXES[key].default)
-    optional = key in FIELDS and key != "eta"
-    return optional and not isinstance(value, str) and not np.any(value)
+    optional = key in FIELDS and key != "eta" and not isinstance(value, str)
+    return not np.any(value) if optional else is_implied(key, value)
 
 
 def _statement(key: str, value: Any, geometry: Any, digits: int = 4, *, spelt: bool = False) -> str:
