@@ -1,8 +1,10 @@
 """Check the error bars of regions in the plane against exact results and finer meshes.
 
     python scripts/check_plane.py [number of random shapes] [seed]
+    python scripts/check_plane.py --fit [rounds]
 
 Each line gives the largest true error over its bar. The script fails if one is above 1.
+With --fit it looks for constants of _bases/plane/rings.py that give the same on smaller meshes.
 """
 
 import math
@@ -12,6 +14,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import xarray as xr
@@ -25,12 +28,22 @@ from pymodcone import (
     continuum,
     continuum_relative_entropy,
 )
+from pymodcone._bases.plane import rings
 
 #: A name, a result, and what it should equal within its own error and a further one.
 Case = tuple[str, xr.Dataset, Any, Any]
 
 SIGMA = 0.15
 POINTS = np.array([(0, 0), (0.3, 0.1), (-0.5, 0.4), (0.1, -0.9), (-1.05, 0)])
+#: The offset, mass, σ, component and tolerance of each disc to which constants are fitted.
+FIT_CASES = [
+    (0.3, 0, 0.3, "minus", 1e-5),
+    (0.15, 0, 0.15, "minus", 1e-3),
+    (0.3, 0, 0.25, "plus", 1e-2),
+    (0.3, 8, 0.3, "minus", 1e-3),
+]
+# A constant is tried larger and smaller by this factor, and changed if that saves this part of n.
+FIT_STEP, WORTHWHILE = 1.25, 0.02
 
 
 def unit_disc(offset: float, direction: float) -> Star:
@@ -118,6 +131,42 @@ def random_case(rng: np.random.Generator) -> Case:
     return name, result, fine.value, fine.error
 
 
+def fit(rounds: int = 1) -> int:
+    """Lower the mean size of the finest mesh, one constant at a time, while all bars hold.
+
+    Afterwards, run the check: it has cases that the fit has not seen.
+    """
+    mu = (0.4, 0.0)
+    exact = [
+        massive_disc(m, mu[0], sigma, part) if m else (massless_disc(mu, mu, sigma, part), 0.0)
+        for _, m, sigma, part, _ in FIT_CASES
+    ]
+
+    def size(constants: dict[str, Any]) -> float:
+        sizes = []
+        with patch.multiple(rings, **constants), warnings.catch_warnings(action="ignore"):
+            for (offset, m, sigma, part, goal), (value, doubt) in zip(
+                FIT_CASES, exact, strict=True
+            ):
+                disc = unit_disc(offset, 0)
+                found = continuum(disc, m, mu=mu, sigma=sigma, component=part, tolerance=goal)
+                if not abs(found.value - value) - doubt <= found.error <= goal:
+                    return math.inf
+                sizes.append(int(found.n))
+        return float(np.exp(np.log(sizes).mean()))
+
+    best = {name: getattr(rings, name) for name in rings.FITTED}
+    least = size(best)
+    print(f"as they are: n = {least:.0f}", flush=True)
+    for name in rounds * rings.FITTED:
+        values = (float(f"{best[name] * factor:.2g}") for factor in (1 / FIT_STEP, FIT_STEP))
+        n, value = min((size(best | {name: value}), value) for value in values)
+        if n < (1 - WORTHWHILE) * least:
+            least, best[name] = n, value
+        print(f"{name} = {best[name]:g}: n = {least:.0f}", flush=True)
+    return int(math.isinf(least))
+
+
 def main(count: int = 20, seed: int = 0) -> int:
     def cases() -> Iterator[Case]:
         yield from known_cases()
@@ -138,4 +187,5 @@ def main(count: int = 20, seed: int = 0) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    numbers = [int(word) for word in sys.argv[1:] if word != "--fit"]
+    sys.exit(fit(*numbers) if "--fit" in sys.argv else main(*numbers))
