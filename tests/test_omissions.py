@@ -1,5 +1,7 @@
 """Tables and plots claim no more than is known, and say what they leave out."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -25,6 +27,8 @@ def test_a_table_for_print_has_no_rounding_noise(tmp_path):
     assert printed[3] == 0
     assert printed == pytest.approx(values.values, abs=1e-9)
     assert "times" not in (tmp_path / "table.tex").read_text()
+    error = pymodcone.relative_error(values[4:] * (1 + 1e-15), values[4:])
+    assert last_column(error, tmp_path) == ["$0$"] * 3
     assert last_column(M[130, [130, 250]], tmp_path)[1] == "$0$"
 
 
@@ -67,12 +71,7 @@ def balls():
 
 def test_results_joined_along_mass_under_the_coming_defaults(balls, tmp_path, monkeypatch):
     """The option that announces them is gone by then."""
-    concat = xr.concat
-
-    def coming(parts, dim, **options):
-        return concat(parts, dim, **{"coords": "minimal", "compat": "override"} | options)
-
-    monkeypatch.setattr(xr, "concat", coming)
+    monkeypatch.setattr(xr, "concat", partial(xr.concat, coords="minimal", compat="override"))
     values = xr.concat([smear(ball.M_minus, 0.5, 0.1) for ball in balls], "mass")
     for use in (
         lambda: smear(xr.concat([ball.M_minus for ball in balls], "mass"), 0.5, 0.1),
@@ -84,6 +83,10 @@ def test_results_joined_along_mass_under_the_coming_defaults(balls, tmp_path, mo
     kept = smear(xr.concat([ball.M_minus for ball in balls], "mass", coords="all"), 0.5, 0.1)
     assert kept[1] == pytest.approx(2.42108, abs=1e-5)
     export(kept, tmp_path / "table.csv")
+    fields = xr.DataArray(np.ones((2, 64)), dims=("k", "x"))
+    assert pymodcone.relative_entropy(balls[0], momentum=fields).dims == ("k",)
+    with pytest.warns(AccuracyWarning, match="coords='all'"):
+        pymodcone.relative_entropy(xr.concat(balls, "mass", data_vars="all"), momentum=fields)
     whole = solved("interval", (1, 2), ell=(0,), n=64)
     export(smear(whole.stack(state=("mass", "ell")), [0, 0.5], 0.2), tmp_path / "table.csv")
 
@@ -92,3 +95,10 @@ def test_spectra_show_that_labels_were_dropped(balls):
     joined = xr.concat(balls, "d", data_vars="all", coords="minimal", compat="override")
     with pytest.warns(AccuracyWarning, match="coords='all'"):
         smear(joined, 0.5, 0.1)
+
+
+def test_the_note_on_the_labels_does_not_disturb_xarray(balls, tmp_path):
+    result = balls[0]
+    result.to_netcdf(tmp_path / "a.nc", encoding={k: result[k].encoding for k in result.coords})
+    with xr.open_dataset(tmp_path / "a.nc") as opened:
+        xr.testing.assert_equal(smear(opened, 0.5, 0.1), smear(result, 0.5, 0.1))

@@ -20,6 +20,7 @@ from pymodcone._analysis.cells import (
 from pymodcone._analysis.smearing import UNRESOLVED
 from pymodcone._bases.boxes import Boxes
 from pymodcone._model.geometry import Geometry
+from pymodcone._results.parts import check_concatenation, vouched
 from pymodcone._support.functions import evaluate, real_values
 from pymodcone._support.types import Floats, Mask
 
@@ -59,7 +60,8 @@ def attach(result: xr.Dataset, data: Mapping[str, CauchyData]) -> xr.Dataset:
         result = result.assign_coords(x=(result["x_left"] + result["x_right"]).variable / 2)
     width = float((cells["x_right"] - cells["x_left"]).min())
     means = {k: _means(k, v, result, width) for k, v in data.items() if not callable(v)}
-    return tidy(result.assign(means))
+    check_concatenation(result)
+    return vouched(tidy(result.assign(means)))
 
 
 def overlaps(

@@ -24,6 +24,8 @@ def significant(values: xr.DataArray) -> xr.Variable:
     size = abs(numbers).where(np.isfinite(numbers.values), 0)
     if values.name in POSITIONS:
         numbers = numbers.where((size >= NEAR_ZERO * size.max()) | (size == 0), 0.0)
+    elif values.name == "relative_error":
+        numbers = (numbers / ACCURACY).round() * ACCURACY
     elif ("component" in settings or "x" in values.dims) and "error" not in str(values.name):
         size = np.maximum(size.max([d for d in POSITIONS if d in size.dims]), _typical(values))
         accuracy = max(ACCURACY, float(np.max(settings.get("rounding", 0))))

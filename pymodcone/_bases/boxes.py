@@ -94,7 +94,8 @@ class Boxes(NamedTuple):
         def total(t: Floats, weights: Floats) -> Floats:
             x = self.left + t[:, None] * widths
             values = function(x.ravel()).reshape(x.shape) * areal_radius(x, self.sphere) ** lift
-            return weights @ np.array([values * self.shape(x) * heights, values**2]) * widths
+            densities = np.array([values * self.shape(x) * heights, values**2])
+            return np.asarray(weights @ densities * widths)
 
         cuts = np.linspace(0, 1, PANELS + 1)
         if landmarks is not None:

@@ -40,7 +40,8 @@ ELSEWHERE = "*"
 #: On a label, its text when it was made. After ``concat`` it is that of the first part.
 ORIGINAL = "original"
 #: In a label's encoding, which neither comparisons nor files see, the sizes that it was made for.
-SIZES = "labelled_sizes"
+#: xarray's writers accept no key of our own, but pass over this one.
+SIZES = "original_shape"
 
 
 def attributes_of(data: xr.DataArray | xr.Dataset) -> Mapping[Any, Any]:

@@ -1,6 +1,6 @@
 """Concatenated results, taken one part at a time."""
 
-import warnings
+import inspect
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -32,10 +32,15 @@ KEEP_ALL = "Concatenate with xr.concat(..., coords='all'), which keeps those of 
 def map_parts(function: Callable[[Data], Mapped], data: Data) -> Mapped:
     """Apply a function to each part that has one set of settings, and join what it returns."""
     check_concatenation(data)
-    mapped = _map(function, data)
-    for name in LABELS.keys() & mapped.coords.keys():
-        mapped.coords[name].encoding[SIZES] = dict(mapped.sizes)
-    return mapped
+    return vouched(_map(function, data))
+
+
+def vouched(data: Mapped) -> Mapped:
+    """The data, with a note that their labels hold all along the dims that they now have."""
+    data = data.copy(deep=False)
+    for name in LABELS.keys() & data.coords.keys():
+        data.coords[name].encoding[SIZES] = dict(data.sizes)
+    return data
 
 
 def _map(function: Callable[[Data], Mapped], data: Data) -> Mapped:
@@ -86,7 +91,8 @@ def _joined_dims(data: xr.DataArray | xr.Dataset) -> list[str]:
     if not labels:
         return []
     known = {dim for key in OWN_DIMS if key in data.coords for dim in data.coords[key].dims}
-    sizes = labels[0].encoding.get(SIZES, {dim: data.sizes[dim] for dim in known})
+    if not isinstance(sizes := labels[0].encoding.get(SIZES), dict):
+        sizes = {dim: data.sizes[dim] for dim in known}
     labelled = {dim for label in labels for dim in label.dims} | {"x", "y", "mode"}
     # Stacking makes a dim of others, and states that are picked point by point do too.
     gathered = {d for k in sizes if k in data.coords for d in data.coords[k].dims if d != k}
@@ -95,10 +101,9 @@ def _joined_dims(data: xr.DataArray | xr.Dataset) -> list[str]:
 
 
 def _concat_drops_labels() -> bool:
-    """Try it: the option that announces the new default will go."""
-    pair = [xr.DataArray(0, {"label": k}) for k in (0, 1)]
-    with warnings.catch_warnings(action="ignore"):
-        return not xr.concat(pair, "part")["label"].ndim
+    """From its default: the option that announces the change will go."""
+    coords = inspect.signature(xr.concat).parameters.get("coords")
+    return coords is not None and bool(coords.default == "minimal")
 
 
 def _spectra_differ(data: xr.DataArray | xr.Dataset, dim: str) -> bool:
