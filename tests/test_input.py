@@ -104,6 +104,7 @@ def test_masked_values_are_refused():
         lambda: Potential.table([-1, 0, 1], hidden),
         lambda: pymodcone.solve("interval", hidden, n=16),
         lambda: pymodcone.solve("interval", 1, potential=np.ma.column_stack([[-1, 0, 1], hidden])),
+        lambda: solve_operator(list(np.ma.masked_equal(chain(), -1)), [0]),
         lambda: Star(1, cosines=hidden / 10),
         lambda: smear(result, hidden, 0.2),
         lambda: smear(result, 0, 0.2, function=lambda x, mu, sigma: np.ma.sqrt(x)),

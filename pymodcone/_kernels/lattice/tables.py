@@ -59,7 +59,7 @@ def read_table(matrix: Any, max_size: int) -> Table:
 
 def _array(matrix: Any) -> Objects:
     """An array in which no number has changed its type: float32 must not pass for float64."""
-    if np.ma.is_masked(matrix):
+    if any(map(np.ma.is_masked, matrix if isinstance(matrix, list | tuple) else [matrix])):
         raise ValueError("The matrix has masked entries. Fill them in.")
     if hasattr(matrix, "columns") and hasattr(matrix, "items"):
         return _stack([column for _, column in matrix.items()]).T
