@@ -18,7 +18,7 @@ from pymodcone import AccuracyWarning, Ball, HalfLine, Interval, Intervals, Wedg
 from pymodcone._analysis.profiles import profile_of
 from pymodcone._bases.boxes import Boxes
 from pymodcone._bases.grid import Basis
-from pymodcone._engines import choice
+from pymodcone._engines import door
 from pymodcone._kernels.boxes.discretize import discretize
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import Physics
@@ -92,11 +92,11 @@ def extended(basis: Basis, physics: Physics) -> Basis:
 
 def far_values(physics: Physics, basis: Basis, mu: Floats) -> dict[str, Floats]:
     far = extended(basis, physics)
-    problem = discretize(far, physics.operator, "green", physics.temperature)
-    solution = choice.run(problem, "embedded", None)[1]
+    state = discretize(far, physics.operator, "green", physics.temperature)
+    blocks = door.solve(state).blocks
     boxes = Boxes.between(far.points, physics.geometry)
     h = profile_of(physics.geometry, SIGMA).overlaps(boxes, mu)[0]
-    return {"minus": (h @ solution.minus * h).sum(1), "plus": (h @ solution.plus * h).sum(1)}
+    return {key: (h @ blocks[f"M_{key}"] * h).sum(1) for key in ("minus", "plus")}
 
 
 def values(geometry: Geometry, physics: dict[str, Any], grid: dict[str, Any]) -> Iterator[Value]:

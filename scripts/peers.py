@@ -57,14 +57,14 @@ LIBRARIES: dict[str, Callable[[], Library]] = {"flamp": on_flamp, "mpmath": on_m
 def defining_formula(library: Library, geometry: str, n: int, mass: float, ell: int) -> Any:
     """M₋ = 2 S arcoth(S⁻¹χS + SχS⁻¹ − 1) S, in float64 at the end."""
     setup = Setup.read(geometry, n, backend="embedded")
-    problem = setup.problem(Physics(setup.geometry, mass, ell))
-    fixed = problem.matrix(BITS)
+    state = setup.state(Physics(setup.geometry, mass, ell))
+    fixed = state.operator.matrix(BITS)
     unit = library.number(2) ** fixed.exponent
     S = np.array([[library.number(int(k)) * unit for k in row] for row in fixed.integers])
-    if problem.power == -1:
+    if state.operator.power == -1:
         values, vectors = library.eigh(S)
         S = library.product(vectors * values ** library.number(0.25), vectors.T)
-    half = library.product(library.inverse(S)[:, problem.inside], S[problem.inside])
+    half = library.product(library.inverse(S)[:, state.inside], S[state.inside])
     values, vectors = library.eigh(half + half.T - np.eye(n, dtype=int).astype(object))
     modes = library.product(S, vectors)
     energies = np.array([2 * library.arcoth(value) for value in values])

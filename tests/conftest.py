@@ -1,9 +1,16 @@
 import matplotlib
+import numpy as np
 import pytest
 
 from pymodcone._engines.julia import engine as julia
 
 matplotlib.use("Agg")
+
+
+def pytest_configure(config):
+    """On Apple's Accelerate, matmul raises floating-point flags for no reason (numpy#28687)."""
+    if "accelerate" in np.show_config(mode="dicts")["Build Dependencies"]["blas"]["name"].lower():
+        config.addinivalue_line("filterwarnings", "ignore:.* encountered in matmul:RuntimeWarning")
 
 
 def pytest_addoption(parser):

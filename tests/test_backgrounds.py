@@ -322,7 +322,7 @@ def poeschl_teller(x):
     ids=lambda value: "V" if callable(value) else str(value),
 )
 def test_bad_operators_are_refused_before_any_work(geometry, mass, potential, message, monkeypatch):
-    monkeypatch.setattr("pymodcone._engines.choice.run", None)
+    monkeypatch.setattr("pymodcone._engines.door.solve", None)
     with pytest.raises(ValueError, match=message):
         solve(geometry, mass, n=32, potential=potential)
 

@@ -14,7 +14,7 @@ from pymodcone._digits import carries, eigen, products, residues
 from pymodcone._digits.fixed import Fixed, objects
 from pymodcone._digits.limbs import Limbs
 from pymodcone._digits.solves import Sparse
-from pymodcone._engines.embedded.many_digits import elimination, pivots
+from pymodcone._engines.embedded.many_digits import pivots, vacuum
 from pymodcone._engines.solution import TooFewBits
 
 METHODS = [products.product, products.by_convolution, products.by_flint, residues.product]
@@ -237,6 +237,17 @@ def test_the_sparse_root_equals_the_dense_one(matrix, region, monkeypatch):
         matrix = np.vectorize(lambda x: Fraction(x).limit_denominator(999))(matrix)
     results = []
     for choice in (True, False):
-        monkeypatch.setattr(elimination, "_is_sparse", lambda problem, bits, c=choice: c)
+        monkeypatch.setattr(vacuum, "_is_sparse", lambda problem, bits, c=choice: c)
         results.append(pymodcone.solve_operator(matrix, region, precision=300, backend="embedded"))
     assert_same_blocks(*results)
+
+
+def test_the_sparse_root_keeps_the_digits_of_a_light_mode(monkeypatch):
+    """LAPACK alone has the lowest eigenvalue, 1e-9 of the highest, to seven digits."""
+    A, results = grid(24, mass_squared=2.0**-28, ring=True), []
+    A = (A * 2**28).astype(int).toarray()
+    for choice in (True, False):
+        monkeypatch.setattr(vacuum, "_is_sparse", lambda state, bits, c=choice: c)
+        results.append(pymodcone.solve_operator(A, range(5), precision=300, backend="embedded"))
+    lowest = [result.energy.values[0] for result in results]
+    assert lowest[0] == pytest.approx(lowest[1], rel=1e-11)

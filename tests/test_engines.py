@@ -7,7 +7,7 @@ from helpers import REFERENCE, assert_close, assert_same_solution, coarse, solve
 import pymodcone
 from pymodcone import Ball, HalfLine, Interval, Intervals, Wedge
 from pymodcone._engines.embedded import modes
-from pymodcone._engines.embedded.float64 import trapped
+from pymodcone._engines.embedded.float64 import checked, trapped
 from pymodcone._engines.embedded.float64.cauchy import Wide, eliminate
 from pymodcone._engines.embedded.graded import Factors, graded_svd
 
@@ -199,7 +199,9 @@ def test_any_precision_that_is_accepted_gives_the_right_result():
 
 def test_a_poor_first_guess_of_the_bits_is_corrected(monkeypatch):
     expected = solved("wedge", 20, n=32)
-    monkeypatch.setattr("pymodcone._kernels.boxes.discretize._depth", lambda basis, operator: 0)
+    monkeypatch.setattr(
+        "pymodcone._kernels.boxes.discretize._vacuum_range", lambda basis, operator: 0
+    )
     with coarse():
         assert_same_solution(pymodcone.solve("wedge", 20, n=32), expected)
 
@@ -235,8 +237,15 @@ def test_modes_trapped_beyond_a_shell_do_not_pass_the_check():
     assert_same_solution(solved(shell, 0.0033, **options), expected)
 
 
-def test_a_second_run_clears_a_result_that_only_the_jitter_itself_moves():
-    assert solved("interval", 1e-3, n=512, potential=lambda x: 1 + np.tanh(x)).precision == 53
+def test_a_second_run_clears_a_result_that_only_the_perturbation_itself_moves(monkeypatch):
+    options = {"n": 96, "potential": lambda x: 1 + np.tanh(x)}
+    expected = pymodcone.solve("interval", 1e-3, precision=600, **options)
+    monkeypatch.setattr(checked, "SAFETY", np.inf)
+    cleared = pymodcone.solve("interval", 1e-3, **options)
+    assert cleared.precision == 53
+    assert_same_solution(cleared, expected)
+    monkeypatch.setattr(checked, "MAX_DRIFT", 0)
+    assert pymodcone.solve("interval", 1e-3, **options).precision > 53
 
 
 @pytest.mark.parametrize("rank", [1, 2, 5])
@@ -252,9 +261,9 @@ def test_elimination_reproduces_a_cauchy_matrix_far_outside_float64(rank, sizes)
     assert max(abs(L).max(), abs(R).max()) <= 1.25
 
 
-def test_jitter_is_absolute_only_where_there_is_a_floor():
+def test_a_perturbation_is_absolute_only_where_there_is_a_floor():
     rows = Wide(np.array([[0.5, 0.75], [0, 0], [0.5, 0]]), np.array([-3000, 0, -3000]))
-    moved = rows.jittered(1e-14, np.array([[0.0], [1], [1]]), np.random.default_rng(0))
+    moved = rows.perturbed(1e-14, np.array([[0.0], [1], [1]]), np.random.default_rng(0))
     assert moved.exponent[0] == -3000
     assert 0 < abs(moved.mantissa[0] / rows.mantissa[0] - 1).max() < 1e-13
     sizes = abs(np.ldexp(moved.mantissa[1:], moved.exponent[1:, None]))

@@ -175,7 +175,7 @@ def test_ordinary_input(options):
     ],
 )
 def test_bad_input_is_refused_before_any_work(options, error, message, monkeypatch):
-    monkeypatch.setattr("pymodcone._engines.choice.run", None)
+    monkeypatch.setattr("pymodcone._engines.door.solve", None)
     with pytest.raises(error, match=message):
         pymodcone.compute(**{"geometry": "interval", "mass": 1, **options})
 

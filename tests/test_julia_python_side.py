@@ -23,7 +23,7 @@ from helpers import ROOT, alive, assert_same_solution, python, solved, wait_unti
 import pymodcone
 from pymodcone._cli import main
 from pymodcone._digits.fixed import bit_length
-from pymodcone._engines import choice
+from pymodcone._engines import door
 from pymodcone._engines.julia import bridge, mark
 from pymodcone._engines.julia import engine as julia
 from pymodcone._model.physics import Physics
@@ -101,7 +101,9 @@ def test_the_real_juliapkg_keeps_our_requirements_apart_from_a_neighbours(tmp_pa
 
 
 def test_mpfr_reads_the_encoded_numbers_without_loss():
-    fixed = Setup.read("interval", 8).problem(Physics(pymodcone.Interval(), 1.0)).matrix(2200)
+    fixed = (
+        Setup.read("interval", 8).state(Physics(pymodcone.Interval(), 1.0)).operator.matrix(2200)
+    )
     fixed.integers[0, 1] *= -1
     surplus = bit_length(fixed.integers) - 2200
     words = julia.encode(fixed, 2200).split()
@@ -182,13 +184,13 @@ def test_auto_hands_over_the_sectors_at_2200_bits_to_one_worker(ready):
 @pytest.mark.parametrize("temperature", [0, 1e-300, 0.02, 100])
 def test_unequal_sides_and_thermal_states_are_handed_over(ready, monkeypatch, temperature):
     monkeypatch.setattr(julia, "BITS", 300)
-    whole = Setup.read("halfline", 8).problem(Physics(pymodcone.HalfLine(), 1.0))
+    whole = Setup.read("halfline", 8).state(Physics(pymodcone.HalfLine(), 1.0))
     for sites in ([0], [0, 1, 2, 3], [2, 3, 5], [0, 1, 2, 3, 4, 5]):
         inside = np.isin(np.arange(8), sites)
-        problem = replace(whole, inside=inside, temperature=temperature, chain=None)
-        (_, expected), (name, found) = (choice.run(problem, b, None) for b in ("embedded", "julia"))
-        assert name == "julia"
-        assert np.array_equal(np.isnan(found.plus), np.isnan(expected.plus))
+        problem = replace(whole, inside=inside, temperature=temperature)
+        expected, found = (door.solve(problem, b) for b in ("embedded", "julia"))
+        assert found.engine == "julia"
+        assert np.array_equal(*(np.isnan(x.blocks["M_plus"]) for x in (found, expected)))
         assert expected.difference(found) < 1e-10
     assert {size for _, size, *_ in ready.calls} == {"16" if temperature else "8"}
 

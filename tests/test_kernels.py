@@ -19,14 +19,14 @@ mp = mpmath.MPContext()
 mp.dps = 20
 
 
-def problem_and_cells(geometry, mass, ell=0, n=8, potential=None, **options):
+def state_and_cells(geometry, mass, ell=0, n=8, potential=None, **options):
     setup = Setup.read(geometry, n, potential=potential, **options)
     edges = [mp.mpf(edge.numerator) / edge.denominator for edge in setup.basis.edges]
-    return setup.problem(Physics(geometry, mass, ell, 0, potential)), list(pairwise(edges))
+    return setup.state(Physics(geometry, mass, ell, 0, potential)), list(pairwise(edges))
 
 
-def entry(problem, row, column):
-    fixed = problem.matrix(100)
+def entry(state, row, column):
+    fixed = state.operator.textbook.matrix(100)
     return mp.ldexp(int(fixed.integers[row, column]), fixed.exponent)
 
 
@@ -56,12 +56,12 @@ def test_quarter(geometry, mass, sign, row, column):
     def f(x):
         return (2 * mass / x) ** 0.25 * mp.besselk(0.25, mass * x) / mp.sqrt(mp.pi) / mp.gamma(0.25)
 
-    problem, cells = problem_and_cells(geometry, mass)
+    state, cells = state_and_cells(geometry, mass)
     (a, b), (c, d) = cells[row], cells[column]
     expected = convolution(f, (a, b), (c, d))
     if sign:
         expected += sign * convolution(f, (a, b), (-d, -c))
-    assert abs(entry(problem, row, column) * mp.sqrt((b - a) * (d - c)) / expected - 1) < 1e-15
+    assert abs(entry(state, row, column) * mp.sqrt((b - a) * (d - c)) / expected - 1) < 1e-15
 
 
 @pytest.mark.parametrize("mass", [1e-3, 1.0, 40.0])
@@ -108,7 +108,7 @@ def solutions(geometry, m, ell):
     ids=str,
 )
 def test_green(geometry, mass, ell):
-    problem, cells = problem_and_cells(geometry, mass, ell, discretization="green")
+    state, cells = state_and_cells(geometry, mass, ell, discretization="green")
     phi, psi = solutions(geometry, mass, ell)
     power = geometry.spacetime_dimension - 1
     volume = [(b**power - a**power) / power for a, b in cells]
@@ -118,8 +118,8 @@ def test_green(geometry, mass, ell):
 
     apart = quad(phi, cells[0]) * quad(psi, cells[5]) / mp.sqrt(volume[0] * volume[5])
     own = 2 * quad(lambda y: psi(y) * quad(phi, (cells[2][0], y)), cells[2]) / volume[2]
-    assert abs(entry(problem, 0, 5) / apart - 1) < 1e-15
-    assert abs(entry(problem, 2, 2) / own - 1) < 1e-15
+    assert abs(entry(state, 0, 5) / apart - 1) < 1e-15
+    assert abs(entry(state, 2, 2) / own - 1) < 1e-15
 
 
 def rindler(x, y):
@@ -156,7 +156,7 @@ def reflectionless(x, y):
     ids=["circle", "conformal", "minimal", "reflectionless", "rindler"],
 )
 def test_panels_against_known_greens_functions(geometry, mass, potential, kernel):
-    problem, cells = problem_and_cells(geometry, mass, potential=potential)
+    state, cells = state_and_cells(geometry, mass, potential=potential)
 
     def quad(f, cell):
         return mp.quad(f, cell, method="gauss-legendre", maxdegree=3)
@@ -164,17 +164,17 @@ def test_panels_against_known_greens_functions(geometry, mass, potential, kernel
     volume = [quad(lambda x: mp.sin(x) ** 2 if geometry.sphere else 1, cell) for cell in cells]
     apart = quad(lambda x: quad(lambda y: kernel(x, y), cells[7]), cells[0])
     own = 2 * quad(lambda y: quad(lambda x: kernel(x, y), (cells[5][0], y)), cells[5])
-    assert abs(entry(problem, 0, 7) * mp.sqrt(volume[0] * volume[7]) / apart - 1) < 1e-13
-    assert abs(entry(problem, 5, 5) * volume[5] / own - 1) < 1e-13
+    assert abs(entry(state, 0, 7) * mp.sqrt(volume[0] * volume[7]) / apart - 1) < 1e-13
+    assert abs(entry(state, 5, 5) * volume[5] / own - 1) < 1e-13
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_square_of_the_float64_root_is_the_many_digit_matrix(seed):
     rng = np.random.default_rng(seed)
     geometry = Ball(rng.uniform(0.5, 2), rng.integers(3, 9))
-    problem, _ = problem_and_cells(geometry, 10 ** rng.uniform(-3, 1.3), rng.integers(0, 30), n=12)
-    X = square_root(problem.chain())
-    assert_close(X @ X, problem.matrix(100).floats(), 1e-13)
+    state, _ = state_and_cells(geometry, 10 ** rng.uniform(-3, 1.3), rng.integers(0, 30), n=12)
+    X = square_root(state.operator.chain())
+    assert_close(X @ X, state.operator.textbook.matrix(100).floats(), 1e-13)
 
 
 def test_the_grids_of_the_paper():

@@ -62,7 +62,7 @@ def test_seeded_lattices_equal_the_correlator_formula(seed):
 def test_a_block_near_a_wall_defeats_float64_and_the_check_notices(monkeypatch):
     A, sites = grid(70), range(2, 30)
     right = solve_operator(A, sites)
-    monkeypatch.setattr(checked, "SAMPLES", 0)
+    monkeypatch.setattr(checked, "perturbed_solutions", lambda *arguments: ())
     wrong = solve_operator(A, sites)
     assert wrong.precision == 53 < right.precision
     assert wrong.rounding < 1e-12

@@ -14,6 +14,7 @@ import xarray as xr
 from helpers import assert_close, assert_same_solution, solved
 from lattices import grid
 from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 
 import pymodcone
 from pymodcone import solve_operator
@@ -22,7 +23,7 @@ from pymodcone._results.setup import Setup
 
 N = 12
 MIDDLE = [3 <= site < 9 for site in range(N)]
-WEDGE = Setup.read("wedge", 48).problem(Physics(pymodcone.Wedge(), 1.0))
+WEDGE = Setup.read("wedge", 48).state(Physics(pymodcone.Wedge(), 1.0))
 
 
 def chain(mass_squared=Fraction(1, 10), n=N):
@@ -31,7 +32,7 @@ def chain(mass_squared=Fraction(1, 10), n=N):
 
 
 def wedge_matrix(bits):
-    fixed = WEDGE.matrix(bits + 64)
+    fixed = WEDGE.operator.matrix(bits + 64)
     with mpmath.workprec(bits):
         return [
             [mpmath.ldexp(mpmath.mpf(int(k)), fixed.exponent) for k in r] for r in fixed.integers
@@ -97,8 +98,8 @@ def test_a_function_of_the_precision_reproduces_the_wedge(backend):
 @pytest.mark.parametrize(
     "matrix",
     [
-        lambda: WEDGE.matrix(100).floats(),
-        lambda: WEDGE.matrix(100).floats().astype(np.float32),
+        lambda: WEDGE.operator.matrix(100).floats(),
+        lambda: WEDGE.operator.matrix(100).floats().astype(np.float32),
         lambda: wedge_matrix(80),
         lambda: wedge_matrix(115),
         lambda: lambda bits: wedge_matrix(60),
@@ -212,6 +213,7 @@ def test_the_result_is_labelled_like_any_other(tmp_path):
         ([[2, 1j], [-1j, 2]], [1, 0], {}, TypeError, "real"),
         ([[2, "1"], ["1", 2]], [1, 0], {}, TypeError, "Use ints"),
         ([[2, 1], [1]], [1, 0], {}, ValueError, "must be square"),
+        (aslinearoperator(np.eye(2)), [1, 0], {}, TypeError, "does not tell its entries"),
         (None, [1, 0], {}, ValueError, "must be square"),
         (np.eye(2, dtype=bool), [1, 0], {}, TypeError, "Use ints"),
         ([[2, None], [None, 2]], [1, 0], {}, TypeError, "Use ints"),

@@ -11,11 +11,20 @@ from helpers import assert_close
 
 import pymodcone
 from pymodcone._digits.fixed import Fixed, objects
-from pymodcone._engines import choice
-from pymodcone._engines.embedded.many_digits import elimination, thermal
+from pymodcone._engines import door
+from pymodcone._engines.embedded.many_digits import thermal
 from pymodcone._engines.solution import TooFewBits
 from pymodcone._kernels.chain import Cells, Chain
-from pymodcone._kernels.problem import Problem
+from pymodcone._kernels.operators import Operator
+from pymodcone._kernels.states import Equilibrium
+
+
+def dense(power, inside, matrix, temperature=0.0):
+    """A state that has no float64 route."""
+    operator = Operator(Fraction(power), matrix, lambda bits: 0)
+    return Equilibrium(
+        operator=operator, inside=inside, temperature=temperature, dynamic_range=40, outside=True
+    )
 
 
 def posed(matrix, region, temperature=0.0, power=1):
@@ -27,7 +36,7 @@ def posed(matrix, region, temperature=0.0, power=1):
         return Fixed(objects(integers, *matrix.shape), exponent)
 
     inside = np.isin(np.arange(len(matrix)), region)
-    return Problem(Fraction(power), inside, fixed, lambda bits: 0, 40, temperature=temperature)
+    return dense(power, inside, fixed, temperature)
 
 
 def chain(n, mass_squared=0.25, ring=False):
@@ -40,19 +49,19 @@ def layers(count, ratio, temperature):
     h = ratio ** -np.abs(np.arange(2 * count) - count + 0.5)
     cells = Cells(1 / h, h / 2, h / 2, np.sqrt(h) / 2, np.sqrt(h) / 2, h * h / 12)
     matrix, inside = Chain(cells, 1.0, 2.0).matrix, np.arange(2 * count) < count
-    return Problem(Fraction(-1), inside, matrix, lambda bits: 0, 40, temperature=temperature)
+    return dense(-1, inside, matrix, temperature)
 
 
-def from_correlators(problem, side, bits):
+def from_correlators(state, side, bits):
     """With X = F Fᵀ and Fᵀ P F = U ν² Uᵀ: M₋ = F U (ε/ν) Uᵀ Fᵀ and M₊ = F⁻ᵀ U εν Uᵀ F⁻¹."""
     mp = mpmath.MPContext()
     mp.prec = bits
-    given = problem.matrix(bits)
+    given = state.operator.matrix(bits)
     values, W = mp.eigsy(
         mp.matrix([[mp.ldexp(int(x), given.exponent) for x in row] for row in given.integers])
     )
-    omega = [value ** (1 / mp.mpf(2 * float(problem.power))) for value in values]
-    heat = [mp.coth(w / problem.temperature / 2) if problem.temperature else 1 for w in omega]
+    omega = [value ** (1 / mp.mpf(2 * float(state.operator.power))) for value in values]
+    heat = [mp.coth(w / state.temperature / 2) if state.temperature else 1 for w in omega]
     rows = mp.matrix([W.tolist()[j] for j in np.flatnonzero(side)])
     X, P = (
         rows * mp.diag([c * w**sign for c, w in zip(heat, omega, strict=True)]) * rows.T
@@ -67,17 +76,15 @@ def from_correlators(problem, side, bits):
     return minus, plus, np.sort([float(e) for e, _ in modes])
 
 
-def run(problem):
-    return choice.run(problem, "embedded", None)[1]
-
-
-def check(problem, sides=(True, False), bits=700):
+def check(state, sides=(True, False), bits=700):
     """Each entry against the diagonal of its row and column, so that small cells count too."""
-    found = run(problem)
+    found = door.solve(state)
     for inner in sides:
-        side = problem.inside == inner
-        *blocks, energy = from_correlators(problem, side, bits)
-        for M, expected in zip((found.minus, found.plus), blocks, strict=True):
+        side = state.inside == inner
+        *blocks, energy = from_correlators(state, side, bits)
+        for M, expected in zip(
+            (found.blocks["M_minus"], found.blocks["M_plus"]), blocks, strict=True
+        ):
             scale = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
             assert_close(
                 M[np.ix_(side, side)] * (1 if inner else -1) / scale, expected / scale, 1e-11
@@ -103,10 +110,10 @@ def test_every_power(power, temperature):
 @pytest.mark.parametrize("temperature", [0, 0.5])
 @pytest.mark.parametrize("mass_squared", [2.0**-20, 0.25, 2.0**40])
 def test_a_ring_has_equal_frequencies(mass_squared, temperature):
-    problem = posed(
+    state = posed(
         chain(12, mass_squared, ring=True), range(4), temperature * (1 + mass_squared**0.5)
     )
-    check(problem, sides=[True], bits=900)
+    check(state, sides=[True], bits=900)
 
 
 @pytest.mark.parametrize("temperature", [0, 0.01, 1, 1e4])
@@ -117,37 +124,39 @@ def test_cells_from_one_to_1e_minus_17(temperature):
 @pytest.mark.parametrize("temperature", [1e-3, 1e-30, 1e-300])
 @pytest.mark.parametrize("region", [range(6), range(3), range(9)])
 def test_the_cold_state_is_the_vacuum(region, temperature):
-    vacuum, cold = (run(posed(chain(12, 4), region, T)) for T in (0, temperature))
+    vacuum, cold = (door.solve(posed(chain(12, 4), region, T)) for T in (0, temperature))
     assert cold.bits < 300
-    assert np.array_equal(np.isnan(cold.minus), np.isnan(vacuum.minus))
+    assert np.array_equal(np.isnan(cold.blocks["M_minus"]), np.isnan(vacuum.blocks["M_minus"]))
     assert cold.difference(vacuum) < 1e-12
 
 
 def test_slight_heat_still_moves_the_highest_modes():
     """e^(−βω) is 1e-22 for the lowest mode: nothing in float64, but more than the smallest c²."""
-    problem = posed(chain(24, 1), range(12), 0.02)
-    assert check(problem, [True]).energy[-1] < 0.9 * run(replace(problem, temperature=0)).energy[-1]
+    state = posed(chain(24, 1), range(12), 0.02)
+    assert (
+        check(state, [True]).energy[-1] < 0.9 * door.solve(replace(state, temperature=0)).energy[-1]
+    )
 
 
 def test_without_coupling_the_energies_are_those_of_gibbs():
-    found = run(posed(np.diag([1.0, 4, 4, 9]), [1, 2, 3], 0.25))
+    found = door.solve(posed(np.diag([1.0, 4, 4, 9]), [1, 2, 3], 0.25))
     assert_close(found.energy, [8, 8, 12], 1e-14)
-    assert_close(found.minus, np.diag([-4, 4, 4, 4]), 1e-14)
+    assert_close(found.blocks["M_minus"], np.diag([-4, 4, 4, 4]), 1e-14)
 
 
 def test_the_outer_block_can_be_left_out():
-    problem = posed(chain(8), range(4), 1)
-    whole, part = run(problem), run(replace(problem, outside=False))
-    assert np.isnan(part.minus[4:, 4:]).all()
-    assert_close(part.minus[:4, :4], whole.minus[:4, :4], 1e-14)
+    state = posed(chain(8), range(4), 1)
+    whole, part = door.solve(state), door.solve(replace(state, outside=False))
+    assert np.isnan(part.blocks["M_minus"][4:, 4:]).all()
+    assert_close(part.blocks["M_minus"][:4, :4], whole.blocks["M_minus"][:4, :4], 1e-14)
 
 
 def test_any_precision_that_is_accepted_gives_the_right_result():
-    problem = posed(chain(24), range(4, 16), 0.05)
-    expected, outcomes = run(problem), set()
+    state = posed(chain(24), range(4, 16), 0.05)
+    expected, outcomes = door.solve(state), set()
     for bits in range(66, 160, 7):
         try:
-            assert elimination.solve(problem, bits).difference(expected) < 1e-12
+            assert thermal.solve(state, bits).difference(expected) < 1e-12
             outcomes.add("right")
         except TooFewBits:
             outcomes.add("refused")
@@ -155,13 +164,17 @@ def test_any_precision_that_is_accepted_gives_the_right_result():
 
 
 def test_the_purified_vacuum_holds_the_thermal_state():
-    problem = posed(chain(8), range(3), 0.6)
-    inside = np.append(problem.inside, np.zeros(8, bool))
-    pure = Problem(Fraction(-1, 2), inside, lambda b: thermal.purified(problem, b), lambda b: 0, 40)
-    assert_close(run(pure).minus[:3, :3], run(problem).minus[:3, :3], 1e-12)
+    state = posed(chain(8), range(3), 0.6)
+    inside = np.append(state.inside, np.zeros(8, bool))
+    pure = dense(-0.5, inside, lambda bits: thermal.purified(state, bits))
+    assert_close(
+        door.solve(pure).blocks["M_minus"][:3, :3],
+        door.solve(state).blocks["M_minus"][:3, :3],
+        1e-12,
+    )
 
 
 @pytest.mark.parametrize("mass_squared", [0, -(2.0**-45)])
 def test_a_zero_or_negative_mode_is_refused(mass_squared):
     with pytest.raises(pymodcone.AccuracyError, match="not positive definite"):
-        run(posed(chain(8, mass_squared, ring=True), range(4), 1))
+        door.solve(posed(chain(8, mass_squared, ring=True), range(4), 1))

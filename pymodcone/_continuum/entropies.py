@@ -20,15 +20,15 @@ from pymodcone._continuum.refine import MESHES, Step, converge
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.survey import LEVELS
 from pymodcone._continuum.table import tabulate
-from pymodcone._engines.embedded.engine import blas_threads
-from pymodcone._engines.embedded.float64.eigen import graded_root
-from pymodcone._engines.embedded.float64.resolvent import square_root
-from pymodcone._engines.embedded.float64.spectrum import NOISE, energies, excitations
+from pymodcone._engines import door
+from pymodcone._kernels.operators import Green
+from pymodcone._kernels.states import Equilibrium
 from pymodcone._model.catalogue import takes_geometry
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import Family
 from pymodcone._model.potential import PotentialLike
 from pymodcone._support import inputs
+from pymodcone._support.threads import blas_threads
 from pymodcone._support.types import Floats, Mask, OneOrMany
 
 # Beyond this −log of the error, more layers add more rounding than they take away. No plan aims
@@ -220,12 +220,13 @@ def _entropies(space: Space, mesh: Mesh, masks: Sequence[Mask], orders: Sequence
     """Over (value or rounding error, mask, Rényi index)."""
     found = np.zeros((2, len(masks), len(orders)))
     for chain in space.chains(mesh)[0]:
-        values, vectors = graded_root(square_root(chain))
-        for index, mask in enumerate(masks):
-            t = excitations(1 / values, vectors, mask, space.physics.temperature)
+        state = Equilibrium(
+            operator=Green.of(chain), inside=mesh.mask, temperature=space.physics.temperature
+        )
+        for index, levels in enumerate(door.levels_of_regions(state, masks)):
             plain, noisy = (
-                np.array([entropy(energies(x), order) for order in orders])
-                for x in (t, t + NOISE * (1 + t.max()))
+                np.array([entropy(energy, order) for order in orders])
+                for energy in (levels.energy, levels.least)
             )
             found[:, index] += plain, noisy - plain
     return found

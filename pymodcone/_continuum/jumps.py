@@ -12,9 +12,12 @@ import numpy as np
 from pymodcone._bases.elements import Pieces
 from pymodcone._bases.mesh import Mesh
 from pymodcone._continuum.forms import Form
-from pymodcone._engines.embedded.float64 import cauchy, chains
+from pymodcone._engines import door
+from pymodcone._engines.solution import Solution
 from pymodcone._kernels.chain import Chain
 from pymodcone._kernels.elements import element_cells
+from pymodcone._kernels.operators import Green
+from pymodcone._kernels.states import Equilibrium
 from pymodcone._support.types import Floats
 
 
@@ -43,6 +46,10 @@ def layer_error(mesh: Mesh, point: float, extent: float) -> float:
     pieces = Pieces.of(model, np.zeros(0))
     moments = pieces.moments(pieces.samples.x[None])
     f = np.concatenate([m[0, : len(T)] @ T for m, T in zip(moments[:count], turns, strict=False)])
-    coupling = chains.coupling(Chain(terms, math.inf, math.inf, False, degrees), model.mask)
-    M = cauchy.solve(coupling, strict=False, outside=False).plus
-    return float(f @ M[: len(f), : len(f)] @ f - 8 / math.pi)
+    green = Green.of(Chain(terms, math.inf, math.inf, False, degrees))
+
+    def read(solution: Solution) -> Floats:
+        return np.array([f @ solution.blocks["M_plus"][: len(f), : len(f)] @ f, 0])
+
+    (value, _), _ = door.measure(Equilibrium(operator=green, inside=model.mask), read, None)
+    return float(value - 8 / math.pi)

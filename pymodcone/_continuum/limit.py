@@ -18,7 +18,9 @@ from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats
 
 # In one parity sector. So many take some minutes, and about 2 GB.
-MAX_FUNCTIONS, MAX_THERMAL_FUNCTIONS = 7000, 900
+MAX_FUNCTIONS = 7000
+# With several boundary points in a sector, a thermal state takes many digits.
+MAX_THERMAL_FUNCTIONS = 900
 # Functions that need far more than their width suggests converge too slowly to be worth more than
 # so many, or that multiple of the planned number.
 ROUGH_FUNCTIONS, ROUGH_MULTIPLE = 2500, 3
@@ -65,9 +67,11 @@ class Limit:
     @classmethod
     def plan(cls, forms: Sequence[Form], tolerance: float) -> "Limit":
         sizes = [Sizes.of(form) for form in forms]
-        budget = MAX_THERMAL_FUNCTIONS if forms[0].space.physics.temperature else MAX_FUNCTIONS
+        space = forms[0].space
+        many_digits = space.physics.temperature and len(space.boundary) > 1
+        budget = MAX_THERMAL_FUNCTIONS if many_digits else MAX_FUNCTIONS
         resolution, mesh = _affordable(forms, sizes, tolerance, budget)
-        forms[0].space.check_positive(mesh)
+        space.check_positive(mesh)
         budget = min(budget, max(ROUGH_FUNCTIONS, ROUGH_MULTIPLE * mesh.size))
         resolution, resolved = _resolve(forms, sizes, resolution, budget)
         return cls(

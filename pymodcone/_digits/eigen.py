@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb
 from scipy import linalg
 
-from pymodcone._digits.fixed import ROUGH_BITS, Fixed, working_precision
+from pymodcone._digits.fixed import WORD_BITS, Fixed, working_precision
 from pymodcone._digits.limbs import Limbs
 from pymodcone._digits.products import product
 from pymodcone._support.errors import AccuracyError
@@ -70,12 +70,12 @@ def diagonalise(A: Limbs, bits: int, spread: int = 0) -> Eigen:
 
 def _in_float64(A: Limbs, spread: int) -> Eigen:
     """The QR algorithm, begun at the large end, resolves the small end of a graded matrix too."""
-    rough = A.floats(A.top)
-    order = np.argsort(-rough.diagonal())
-    values, vectors = linalg.eigh(rough[np.ix_(order, order)], driver="ev")
+    floats = A.floats(A.top)
+    order = np.argsort(-floats.diagonal())
+    values, vectors = linalg.eigh(floats[np.ix_(order, order)], driver="ev")
     return Eigen(
-        Limbs.from_floats(values, A.top - ROUGH_BITS - spread, A.top),
-        Limbs.from_floats(vectors[np.argsort(order)], -ROUGH_BITS - spread // 2),
+        Limbs.from_floats(values, A.top - WORD_BITS - spread, A.top),
+        Limbs.from_floats(vectors[np.argsort(order)], -WORD_BITS - spread // 2),
     )
 
 

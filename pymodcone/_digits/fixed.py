@@ -1,10 +1,7 @@
 """Fixed-point matrices: the form in which many-digit numbers travel between the stages."""
 
 import math
-import threading
 from bisect import bisect_left
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -12,12 +9,13 @@ from typing import Any
 import numpy as np
 from flint import arb, ctx, fmpq, fmpz
 
+from pymodcone._support.threads import Precision
 from pymodcone._support.types import Floats, Objects
 
-# FLINT's precision is one setting for the whole process, so threads take turns.
-_PRECISION_LOCK = threading.RLock()
+#: Sets FLINT's precision inside a block only.
+working_precision = Precision(ctx)
 # Numbers of this length lose nothing that float64 knows, and still fit one machine word.
-ROUGH_BITS = 60
+WORD_BITS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,15 +27,8 @@ class Fixed:
 
     def floats(self) -> Floats:
         """Rounded relative to the smallest diagonal entry."""
-        shift = max(0, min(map(fmpz.bit_length, self.integers.diagonal())) - ROUGH_BITS)
+        shift = max(0, min(map(fmpz.bit_length, self.integers.diagonal())) - WORD_BITS)
         return np.ldexp((self.integers >> shift).astype(np.float64), self.exponent + shift)
-
-
-@contextmanager
-def working_precision(bits: int) -> Iterator[None]:
-    """Set FLINT's precision inside the block only."""
-    with _PRECISION_LOCK, ctx.workprec(bits):
-        yield
 
 
 def last_bit(diagonal: Floats | float, bits: int) -> int:

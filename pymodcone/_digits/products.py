@@ -33,6 +33,11 @@ def product(a: Limbs, b: Limbs, exponent: int) -> Limbs:
     return min(costs, key=costs.__getitem__)(a, b, exponent)
 
 
+def work_space(size: int, bits: int) -> float:
+    """Roughly the bytes of residues and their tables, for square factors. Each takes four."""
+    return float(min(size**2 * bits / 2, 5 * MAX_NUMBERS) + min(bits**2 / 4, 1.5 * MAX_NUMBERS))
+
+
 def by_convolution(a: Limbs, b: Limbs, exponent: int) -> Limbs:
     """Long multiplication, with one BLAS call for each place. Best if a factor is short or thin."""
     (rows, inner), columns = a.shape, b.shape[1]

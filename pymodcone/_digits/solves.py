@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pymodcone._digits import carries
-from pymodcone._digits.fixed import ROUGH_BITS
+from pymodcone._digits.fixed import WORD_BITS, Fixed
 from pymodcone._digits.limbs import Limbs, places, trimmed
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Indices
@@ -32,6 +32,11 @@ class Sparse:
     rows: Indices
     columns: Indices
     values: Limbs
+
+    @classmethod
+    def of(cls, size: int, rows: Indices, columns: Indices, values: Fixed, power: int) -> "Sparse":
+        """With the values times 2^power."""
+        return cls(size, rows, columns, Limbs.of(values).scaled(power))
 
     def block(self, kept: Indices) -> "Sparse":
         """The given rows and the same columns."""
@@ -78,7 +83,7 @@ class Sparse:
         def refined(residual: Limbs) -> Limbs:
             x = Limbs.from_floats(np.zeros(residual.shape), exponent)
             while (top := residual.top) > exponent:  # Each pass gains LEAST_GAIN bits, or raises.
-                step = factors.solve(residual.rounded(top - ROUGH_BITS).floats(top))
+                step = factors.solve(residual.rounded(top - WORD_BITS).floats(top))
                 size = top + math.frexp(np.abs(step).max())[1]
                 correction = Limbs.from_floats(step, size - CORRECTION_BITS, top)
                 x, residual = (

@@ -14,7 +14,9 @@ from typing import Any
 import numpy as np
 
 from pymodcone._engines.solution import MARGIN_BITS, Solution, TooFewBits, from_blocks
-from pymodcone._kernels.problem import Problem
+from pymodcone._kernels.states import Equilibrium
+from pymodcone._kernels.statistics import Bosons
+from pymodcone._support import costs
 from pymodcone._support.types import Floats, Mask
 
 
@@ -39,40 +41,42 @@ class _Frequencies:
             raise TooFewBits(2 * self.mp.prec)
 
 
-def solve(problem: Problem, bits: int) -> Solution:
-    omega, inside = _frequencies(problem, bits), problem.inside
-    surplus = 2 * int(inside.sum()) - problem.size
-    if not surplus and not problem.temperature:
+def solve(state: Equilibrium, bits: int) -> Solution:
+    omega, inside = _frequencies(state, bits), state.inside
+    surplus = 2 * int(inside.sum()) - state.size
+    if not surplus and not state.temperature:
         return _from_definition(omega, inside)
     absent = (np.nan, np.nan, np.empty(0))
     inner, outer = (
-        _from_correlators(omega, side, problem.temperature) if wanted else absent
+        _from_correlators(omega, side, state.temperature) if wanted else absent
         for side, wanted in (
-            (inside, problem.temperature or surplus < 0),
-            (~inside, problem.outside if problem.temperature else surplus > 0),
+            (inside, state.temperature or surplus < 0),
+            (~inside, state.outside if state.temperature else surplus > 0),
         )
     )
     minus, plus = (from_blocks(inside, inner[j], -outer[j]) for j in (0, 1))
-    return Solution(minus, plus, outer[2] if inner is absent else inner[2], bits)
+    return Solution.of(Bosons(), [minus, plus], outer[2] if inner is absent else inner[2], bits)
 
 
-def seconds(problem: Problem, bits: int) -> float:
+def seconds(state: Equilibrium, bits: int) -> float:
     """Roughly the time of ``solve``."""
-    return float(problem.seconds(bits) + problem.size**3 * 1e-4 * (1 + (bits / 3000) ** 1.6))
+    return state.operator.textbook.seconds(bits) + costs.seconds(
+        mpmath_cube=state.size**3 * costs.length(bits / 2)
+    )
 
 
-def _frequencies(problem: Problem, bits: int) -> _Frequencies:
+def _frequencies(state: Equilibrium, bits: int) -> _Frequencies:
     import mpmath  # The other engines start faster without it.
 
     mp = mpmath.MPContext()
     mp.prec = bits
-    fixed = problem.matrix(bits)
+    fixed = state.operator.textbook.matrix(bits)
     kernel = mp.matrix([[mp.ldexp(int(k), fixed.exponent) for k in row] for row in fixed.integers])
     values, vectors = mp.eigsy(kernel)
     if min(values) <= 0:
         raise TooFewBits(2 * bits)
-    exponent = mp.mpf(problem.power.denominator) / (2 * problem.power.numerator)
-    noise = problem.size * (max(values) / min(values)) ** max(1, abs(exponent)) * mp.eps
+    exponent = mp.mpf(state.operator.power.denominator) / (2 * state.operator.power.numerator)
+    noise = state.size * (max(values) / min(values)) ** max(1, abs(exponent)) * mp.eps
     return _Frequencies(mp, [value**exponent for value in values], vectors, noise)
 
 
@@ -84,12 +88,9 @@ def _from_definition(omega: _Frequencies, inside: Mask) -> Solution:
     omega.require_above_one(spectrum)
     energies = [2 * mp.acoth(b) for b in spectrum]
     twice_arcoth = modes * mp.diag(energies) * modes.T
-    return Solution(
-        minus=_floats(S * twice_arcoth * S),
-        plus=_floats(S_inverse * twice_arcoth * S_inverse),
-        energy=np.sort([float(energy) for energy in energies if energy > 0]),
-        bits=mp.prec,
-    )
+    matrices = [_floats(root * twice_arcoth * root) for root in (S, S_inverse)]
+    energy = np.array([float(energy) for energy in energies if energy > 0])
+    return Solution.of(Bosons(), matrices, energy, mp.prec)
 
 
 def _from_correlators(

@@ -1,10 +1,12 @@
 """What an engine returns, and the checks that every engine's result must pass."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from pymodcone._kernels.statistics import Fermions, Statistics
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats, Mask
 
@@ -14,42 +16,74 @@ ACCURACY = 1e-10
 # The smallest quantity that matters must stand this far above the rounding noise. That leaves
 # it right to float64 accuracy, with ten bits to spare.
 MARGIN_BITS = 64
+# The K of fermions is a difference of two logarithms, and vanishes in the maximally mixed state.
+# If all its entries are smaller than this, errors count relative to this.
+LEAST_SCALE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """M₋, M₊, the modular energies in ascending order, and the bits that were used.
+    """The blocks of the modular Hamiltonian by name, its energies in ascending order, and the bits.
 
-    ``rounding`` estimates the rounding error of the matrices, relative to their largest entry.
-    In the vacuum, the larger of two unequal sides has no finite block, and holds NaN. The energies
-    are those of the smaller side in the vacuum, and those of the region at a temperature.
+    ``rounding`` estimates the rounding error of the blocks, relative to their largest entry. In a
+    pure state of bosons, the larger of two unequal sides has no finite block and holds NaN, and the
+    energies are those of the smaller side. Otherwise they are the region's.
     """
 
-    minus: Floats
-    plus: Floats
+    blocks: Mapping[str, Floats]
     energy: Floats
-    bits: int
+    bits: int = FLOAT64_BITS
     rounding: float = 2.0**-FLOAT64_BITS
+    engine: str = "embedded"
 
-    def __post_init__(self) -> None:
-        absent = np.isnan(self.minus.diagonal())
-        block = np.outer(absent, absent)
-        finite = all((np.isfinite(M) != block).all() for M in (self.minus, self.plus))
-        if not (finite and np.isfinite(self.energy).all() and (self.energy > 0).all()):
+    @classmethod
+    def of(
+        cls,
+        statistics: Statistics,
+        matrices: Sequence[Floats],
+        energy: Floats,
+        bits: int = FLOAT64_BITS,
+        rounding: float = 2.0**-FLOAT64_BITS,
+    ) -> "Solution":
+        """From the real symmetric matrices that ``statistics`` describes."""
+        absent = np.isnan(matrices[0].diagonal())
+        finite = all((np.isfinite(M) != np.outer(absent, absent)).all() for M in matrices)
+        allowed = np.isfinite(energy) & ((energy > 0) | isinstance(statistics, Fermions))
+        if not (finite and allowed.all()):
             raise AccuracyError(
                 "The result is not finite, or a modular energy is not positive. "
                 "Use less extreme parameters, or backend='mpmath' at small n."
             )
+        return cls(statistics.blocks(matrices), statistics.levels(np.sort(energy)), bits, rounding)
 
     @property
-    def depth(self) -> int:
-        """−log₂ of the smallest singular value c, which is about 2 exp(−ε/2)."""
-        return math.ceil(float(self.energy[-1]) / (2 * math.log(2)))
+    def dynamic_range(self) -> int:
+        """−log₂ of the smallest singular value, which is about exp(−ε/2)."""
+        return math.ceil(float(np.abs(self.energy).max()) / (2 * math.log(2)))
 
     def difference(self, other: "Solution") -> float:
-        """The largest difference in a matrix or the spectrum, relative to its largest entry."""
-        pairs = (self.minus, other.minus), (self.plus, other.plus), (self.energy, other.energy)
-        return max(float(np.nanmax(np.abs(a - b)) / np.nanmax(np.abs(a))) for a, b in pairs)
+        """The largest difference in a block or the spectrum, relative to its largest entry."""
+        largest = {name: np.nanmax(np.abs(block)) for name, block in self.blocks.items()}
+        scales = {name: _scale(name, largest) for name in largest}
+        spectrum = np.abs(self.energy - other.energy).max() / max(
+            np.abs(self.energy).max(), scales.get("hopping", 0)
+        )
+        changes = (np.nanmax(np.abs(self.blocks[k] - other.blocks[k])) / scales[k] for k in scales)
+        return float(max(spectrum, *changes))
+
+
+def _scale(name: str, largest: Mapping[str, float]) -> float:
+    """What a block's errors are measured by. Those that can vanish borrow it from the others."""
+    if name == "M_cross":
+        return math.sqrt(largest["M_minus"] * largest["M_plus"])
+    return largest[name] if name.startswith("M_") else max(*largest.values(), LEAST_SCALE)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Levels(Solution):
+    """The energies alone, infinite where they are not resolved, and the least each size can be."""
+
+    least: Floats
 
 
 class TooFewBits(Exception):
@@ -58,6 +92,10 @@ class TooFewBits(Exception):
     def __init__(self, guess: int) -> None:
         super().__init__(guess)
         self.guess = guess
+
+
+class Unentangled(AccuracyError):
+    """A mode of the region is in a pure state, so that its modular energy is infinite."""
 
 
 class IllConditioned(AccuracyError):
@@ -90,7 +128,7 @@ def from_blocks(inside: Mask, inner: Floats | float, outer: Floats | float) -> F
 
 
 def from_parts(parts: list[Solution]) -> Solution:
-    """Join the solutions of ``Problem.parts``: two return from the basis (e(x) ± e(−x))/√2."""
+    """Join the solutions of ``State.parts``: two return from the basis (e(x) ± e(−x))/√2."""
     if len(parts) == 1:
         return parts[0]
     even, odd = parts
@@ -100,8 +138,7 @@ def from_parts(parts: list[Solution]) -> Solution:
         return np.block([[same[::-1, ::-1], opposite[::-1]], [opposite[:, ::-1], same]])
 
     return Solution(
-        unfold(even.minus, odd.minus),
-        unfold(even.plus, odd.plus),
+        {name: unfold(block, odd.blocks[name]) for name, block in even.blocks.items()},
         np.sort(np.concatenate([even.energy, odd.energy])),
         max(even.bits, odd.bits),
         max(even.rounding, odd.rounding),

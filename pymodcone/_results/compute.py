@@ -10,7 +10,7 @@ from pymodcone._model.catalogue import takes_geometry
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import Family
 from pymodcone._model.potential import PotentialLike
-from pymodcone._results.layout import label, read_component
+from pymodcone._results.layout import cell_coordinates, label, read_component
 from pymodcone._results.setup import DEFAULT_N, Setup
 from pymodcone._support.report import progress
 from pymodcone._support.types import OneOrMany
@@ -72,17 +72,17 @@ def solve(
             "memory. Ask for fewer at a time, or use sweep(), which keeps them on disk."
         )
     for physics in family:
-        setup.problem(physics)
+        setup.state(physics)
     setup.warn_if_unresolved(max(physics.mass for physics in family), family.potential)
 
-    def solutions() -> Iterator[tuple[str, Solution]]:
+    def solutions() -> Iterator[Solution]:
         with progress("parameter values", count, shown=count > 1) as bar:
             for physics in family:
                 yield setup.solve(physics)
                 bar.update()
 
     basis, attributes = setup.basis, {**setup.attributes, **family.attributes}
-    return label(solutions(), family.axes, basis.points, basis.inside, attributes)
+    return label(solutions(), family.axes, cell_coordinates(basis.points, basis.inside), attributes)
 
 
 @takes_geometry

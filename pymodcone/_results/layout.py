@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from pymodcone._engines.solution import ACCURACY
+from pymodcone._engines.solution import ACCURACY, Levels, Solution
 from pymodcone._model.catalogue import OPERATOR
 from pymodcone._results.labels import COMPONENT, settings_of, stamp
 from pymodcone._support import inputs
@@ -82,47 +82,36 @@ def warn_of_rounding(rounding: float, *, own_operator: bool = False) -> None:
         )
 
 
-class Spectrum(Protocol):
-    """What a result without matrices needs of a ``Solution``."""
-
-    @property
-    def energy(self) -> Floats: ...
-    @property
-    def bits(self) -> int: ...
-    @property
-    def rounding(self) -> float: ...
-
-
 def label(
-    solutions: Iterable[tuple[str, Spectrum]],
+    solutions: Iterable[Solution],
     axes: Sequence[Axis[Any]],
-    edges: Floats,
-    inside: Mask,
+    coordinates: Mapping[str, Any],
     attributes: Mapping[str, Any],
-    *,
-    matrices: bool = True,
 ) -> xr.Dataset:
-    """Collect the solutions, which come with their engine's name, in the row-major order of axes.
+    """Collect the solutions, which come in the row-major order of the axes.
 
     Every variable carries all attributes, so that it can stand alone.
     """
     dims = tuple(dim for axis in axes for dim in axis.dims)
     shape = tuple(size for axis in axes for size in axis.shape)
-    n = len(inside)
-    blocks = {component: np.empty((*shape, n, n)) for component in COMPONENTS if matrices}
-    energies, engines, bits, rounding = [], set(), 0, 0.0
-    for index, (engine, solution) in zip(np.ndindex(shape), solutions, strict=True):
-        for component, matrix in blocks.items():
-            matrix[index] = getattr(solution, component)
+    blocks: dict[str, Any] = {}
+    energies, least, engines, bits, rounding = [], [], set(), 0, 0.0
+    for index, solution in zip(np.ndindex(shape), solutions, strict=True):
+        for name, block in solution.blocks.items():
+            blocks.setdefault(name, np.empty((*shape, *block.shape), block.dtype))[index] = block
         energies.append(solution.energy)
-        engines.add(engine)
+        least += [solution.least] if isinstance(solution, Levels) else []
+        engines.add(solution.engine)
         bits, rounding = max(bits, solution.bits), max(rounding, solution.rounding)
-    if matrices:
+    if blocks:
         warn_of_rounding(rounding, own_operator=attributes["geometry"] == OPERATOR)
 
-    # A thermal state can have more modes than the vacuum. The rest are empty: ε = ∞.
+    def over_modes(rows: list[Floats]) -> tuple[tuple[str, ...], Floats]:
+        """A thermal state can have more modes than the vacuum. The rest are empty: ε = ∞."""
+        padded = [np.pad(row, (0, modes - len(row)), constant_values=np.inf) for row in rows]
+        return (*dims, "mode"), np.reshape(padded, (*shape, modes))
+
     modes = max(map(len, energies))
-    padded = [np.pad(e, (0, modes - len(e)), constant_values=np.inf) for e in energies]
     attrs = {
         **attributes,
         "backend": ", ".join(sorted(engines)),
@@ -132,16 +121,20 @@ def label(
     }
     dataset = xr.Dataset(
         {
-            **{f"M_{c}": ((*dims, "x", "y"), M, {"component": c}) for c, M in blocks.items()},
-            "energy": ((*dims, "mode"), np.reshape(padded, (*shape, modes))),
+            **{
+                name: ((*dims, "x", "y"), block, {"component": MATRICES[name].component})
+                for name, block in blocks.items()
+            },
+            "energy": over_modes(energies),
         },
         coords={
             **{axis.name: axis.coordinate for axis in axes},
-            **cell_coordinates(edges, inside),
+            **coordinates,
             "mode": np.arange(modes),
+            **({"least_energy": over_modes(least)} if least else {}),
         },
         attrs=attrs,
     )
-    for name, variable in dataset.items():
-        variable.attrs.update(attrs, long_name=LONG_NAMES[str(name)])
+    for key, variable in dataset.items():
+        variable.attrs.update(attrs, long_name=LONG_NAMES[str(key)])
     return stamp(dataset)

@@ -1,12 +1,12 @@
-"""Small problems of every kind, on which an engine can prove itself."""
+"""Small states of every kind, on which an engine can prove itself."""
 
 from fractions import Fraction
 
 import numpy as np
 
 from pymodcone._kernels.lattice.entries import Entries
-from pymodcone._kernels.lattice.operator import Lattice
-from pymodcone._kernels.problem import Problem
+from pymodcone._kernels.lattice.model import Model
+from pymodcone._kernels.states import Equilibrium
 from pymodcone._model.curved import Cap, Circle
 from pymodcone._model.intervals import Intervals
 from pymodcone._model.physics import Physics
@@ -39,20 +39,18 @@ LATTICES = {
 }
 
 
-def samples() -> dict[str, Problem]:
-    problems = {}
+def samples() -> dict[str, Equilibrium]:
+    states = {}
     for name, physics in CASES.items():
         for kind in ("green",) if physics.potential else physics.geometry.discretizations:
             setup = Setup.read(physics.geometry, N, discretization=kind, backend="embedded")
-            problems[f"{name}, {kind}"] = setup.problem(physics)
+            states[f"{name}, {kind}"] = setup.state(physics)
     for name, (power, sites, temperature) in LATTICES.items():
-        problems[f"lattice, {name}"] = _lattice(power, sites, temperature)
-    return problems
+        states[f"lattice, {name}"] = _lattice(power, sites, temperature)
+    return states
 
 
-def _lattice(power: Fraction, sites: int, temperature: float) -> Problem:
+def _lattice(power: Fraction, sites: int, temperature: float) -> Equilibrium:
     """The first sites of a harmonic chain, whose matrix stands for this power of A."""
     chain = 3 * np.eye(N, dtype=int) - np.eye(N, k=1, dtype=int) - np.eye(N, k=-1, dtype=int)
-    entries = Entries.read(chain, N)
-    lattice = Lattice(lambda bits: entries, np.arange(N) < sites % N, power, fixed=True)
-    return lattice.problem(temperature)
+    return Model.read(Entries.read, power, chain, N).state(np.arange(N) < sites % N, temperature)

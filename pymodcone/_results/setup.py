@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from pymodcone._bases.grid import GRIDS, Basis, box_basis
-from pymodcone._engines import choice
+from pymodcone._engines import door
 from pymodcone._engines.solution import Solution
 from pymodcone._kernels.boxes.discretize import DISCRETIZATIONS, discretize
-from pymodcone._kernels.problem import Problem
+from pymodcone._kernels.states import Equilibrium
 from pymodcone._model.catalogue import as_geometry, to_attributes
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import Physics
@@ -49,9 +49,9 @@ class Setup:
         """Check what a user passed, and fill in the geometry's defaults."""
         geometry = as_geometry(geometry)
         n = inputs.whole("n", n, least=4)
-        if n > choice.MAX_SIZE:
+        if n > door.MAX_SIZE:
             raise ValueError(
-                f"n={n} would take too much memory and time. Use n={choice.MAX_SIZE} or less; "
+                f"n={n} would take too much memory and time. Use n={door.MAX_SIZE} or less; "
                 "continuum() needs no n."
             )
         if not geometry.discretizations:
@@ -70,8 +70,8 @@ class Setup:
             inputs.positive("cutoff", geometry.default_cutoff if cutoff is None else cutoff),
             discretization,
             inputs.choice("grid", grid, GRIDS),
-            choice.read_backend(backend),
-            choice.read_precision(precision),
+            door.read_backend(backend),
+            door.read_precision(precision),
         )
 
     @cached_property
@@ -88,14 +88,14 @@ class Setup:
             "grid": self.grid,
         }
 
-    def problem(self, physics: Physics) -> Problem:
-        """Describe the problem for an engine; raise if it is impossible or beyond the limits."""
-        problem = discretize(self.basis, physics.operator, self.discretization, physics.temperature)
-        choice.check(problem, self.backend, self.precision)
-        return problem
+    def state(self, physics: Physics) -> Equilibrium:
+        """Describe the state for an engine; raise if it is impossible or beyond the limits."""
+        state = discretize(self.basis, physics.operator, self.discretization, physics.temperature)
+        door.check(state, self.backend, self.precision)
+        return state
 
-    def solve(self, physics: Physics) -> tuple[str, Solution]:
-        return choice.run(self.problem(physics), self.backend, self.precision)
+    def solve(self, physics: Physics) -> Solution:
+        return door.solve(self.state(physics), self.backend, self.precision)
 
     def warn_if_unresolved(self, mass: float, potential: Potential | None = None) -> None:
         """What counts is the mass √(m² + V) at the boundary, where the cells are finest."""

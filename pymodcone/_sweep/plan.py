@@ -86,7 +86,7 @@ class Sweep:
             grid = task.point.geometry, task.point.n, task.point.cutoff
             if grid not in setups:
                 setups[grid] = task.setup, task
-            setups[grid][0].problem(task.physics)
+            setups[grid][0].state(task.physics)
         coarsest = max((setup for setup, _ in setups.values()), key=lambda s: s.basis.resolution)
         coarsest.warn_if_unresolved(max(self.scope.axes["mass"]), self.potential)
         doubts: dict[str, str] = {}

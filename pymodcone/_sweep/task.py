@@ -94,12 +94,12 @@ def evaluate(task: Task) -> Record | str:
 
 def _on_a_grid(task: Task) -> Record:
     setup = task.setup
-    engine, solution = setup.solve(task.physics)
-    record = task.smear(setup, solution.minus, solution.plus)
-    record.update(backend=engine, precision=solution.bits, rounding=solution.rounding)
+    solution = setup.solve(task.physics)
+    record = task.smear(setup, solution.blocks["M_minus"], solution.blocks["M_plus"])
+    record.update(backend=solution.engine, precision=solution.bits, rounding=solution.rounding)
     if task.matrices:
-        parts = (solution.minus, solution.plus, solution.energy)
-        record.update(zip(KEPT.values(), parts, strict=True))
+        parts = {**solution.blocks, "energy": solution.energy}
+        record.update({key: parts[name] for name, key in KEPT.items()})
     return record
 
 

@@ -12,10 +12,10 @@ from pymodcone._bases.plane.rings import Rings, hardness
 from pymodcone._continuum.plane.functions import Survey
 from pymodcone._continuum.plane.solve import Pairings, Sample, solve
 from pymodcone._continuum.refine import MESHES, Step, converge
-from pymodcone._engines.embedded.engine import blas_threads
 from pymodcone._model.star import ANGLES, Ellipse
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import progress
+from pymodcone._support.threads import blas_threads
 from pymodcone._support.types import Floats
 
 # The sectors of a mesh may together cost as much as one with so many functions, which takes 2 GB.

@@ -1,7 +1,9 @@
 """Products ⟨f, M g⟩ on one mesh around a star-shaped region."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,13 +11,12 @@ import numpy as np
 from pymodcone._bases.plane.angles import Outline, Waves
 from pymodcone._bases.plane.rings import Rings
 from pymodcone._continuum.plane.functions import Function, moments
-from pymodcone._engines.embedded.float64 import blocks, cauchy
-from pymodcone._engines.embedded.float64.cauchy import JITTER
+from pymodcone._engines import door
+from pymodcone._engines.solution import Solution
 from pymodcone._kernels.plane import assemble, radial_integrals
+from pymodcone._kernels.states import BlockVacuum
 from pymodcone._support.types import Floats
 
-# So many times the change under jitter counts as the error.
-JITTER_SAFETY = 10.0
 # A sector is not solved if no function has more than this part of its ‖f‖² there.
 EMPTY = 1e-24
 
@@ -79,23 +80,22 @@ def solve(
             h = np.hstack(
                 [f[:, part.kept] @ part.turn for f, part in zip(sector, parts, strict=False)]
             )
-            coupling = blocks.coupling([part.block for part in parts], rings.inner)
-            values.append(_products(coupling, products, h, unit))
-            again = (
-                _products(coupling.jittered(JITTER), products, h, unit) if checked else values[-1]
-            )
-            roundings.append(JITTER_SAFETY * np.abs(again - values[-1]))
+            state = BlockVacuum.of([part.block for part in parts], rings.inner, products.extent > 1)
+            read = partial(_products, products, h, unit)
+            (value, rounding), _ = door.measure(state, read, math.inf if checked else None)
+            values.append(value)
+            roundings.append(rounding)
             caught += (h**2).sum(axis=1)
         report(rings.size(waves.orders))
     return Sample(np.sum(values, 0), np.sum(roundings, 0), squares, np.abs(squares - caught))
 
 
-def _products(coupling: cauchy.Coupling, products: Pairings, h: Floats, unit: float) -> Floats:
+def _products(products: Pairings, h: Floats, unit: float, solution: Solution) -> Floats:
     """M₋ is a length, and M₊ the inverse of one. The overlaps h may end before the basis does."""
-    solution = cauchy.solve(coupling, strict=False, outside=products.extent > 1)
 
     def factors(component: str) -> tuple[Floats, Floats]:
-        M = getattr(solution, component)[: h.shape[1], : h.shape[1]]
+        M = solution.blocks[f"M_{component}"][: h.shape[1], : h.shape[1]]
         return h @ M * (unit if component == "minus" else 1 / unit), h
 
-    return products.of(factors)
+    values = products.of(factors)
+    return np.array([values, 0 * values])

@@ -13,6 +13,8 @@ PADDING = 45.0
 # A window yields the singular values in a range of about e^CORE. With its padding it must fit
 # into float64, and its cost grows with the cube of its size.
 CORE = 200.0
+# A column of zeros counts as having this norm.
+NO_NORM = 1e-150
 
 
 class Factors(NamedTuple):
@@ -26,23 +28,25 @@ class Factors(NamedTuple):
 def graded_svd(factors: Factors) -> Factors:
     """Turn well-conditioned factors into orthogonal ones, the scales in descending order.
 
-    With L = Q₁T₁ and R·damp(T₁)ᵀ = Q₂T₂, the matrix is Q₁·damp(T₂)ᵀ·diag(d)·Q₂ᵀ.
+    With L = Q₁T₁ and R·damp(T₁)ᵀ = Q₂T₂, the matrix is Q₁·damp(T₂)ᵀ·diag(d)·Q₂ᵀ. This is Demmel's
+    accurate SVD. If L has more columns than rows, those of the largest scales must be independent.
     """
     L, log_d, R = factors
-    norms = np.linalg.norm(L, axis=0), np.linalg.norm(R, axis=0)
+    norms = np.linalg.norm(L, axis=0).clip(NO_NORM), np.linalg.norm(R, axis=0)
     log_d = log_d + np.log(norms[0] * norms[1])
     order = np.argsort(-log_d)
     log_d = log_d[order]
 
     Q1, T1 = np.linalg.qr((L / norms[0])[:, order])
     Q2, T2 = np.linalg.qr((R / norms[1])[:, order] @ _damp(T1, log_d).T)
+    log_d = log_d[: len(T2)]
     middle = _damp(T2, log_d).T
 
     U, V, log_c = np.empty_like(Q1), np.empty_like(Q2), np.empty_like(log_d)
     done = 0
     while done < len(log_d):  # Each window yields at least one singular value.
-        depth = log_d[done] - log_d
-        low, end, high = np.searchsorted(depth, [-PADDING, CORE, CORE + PADDING], side="right")
+        below = log_d[done] - log_d
+        low, end, high = np.searchsorted(below, [-PADDING, CORE, CORE + PADDING], side="right")
         window = _jacobi_svd(middle[low:high, low:high], log_d[low:high])
         if end < high:
             # Cut at a wide gap: vectors of nearly equal values must come from one window.
@@ -60,7 +64,7 @@ def graded_svd(factors: Factors) -> Factors:
 def _damp(T: Floats, log_d: Floats) -> Floats:
     """Tⱼₖ·dₖ/dⱼ for upper triangular T. Entries that no window reaches are left out."""
     damped = np.zeros_like(T)
-    ends = np.searchsorted(-log_d, 2 * PADDING - log_d, side="right")
+    ends = np.searchsorted(-log_d, 2 * PADDING - log_d[: len(T)], side="right")
     for j, end in enumerate(ends):
         damped[j, j:end] = T[j, j:end] * np.exp(log_d[j:end] - log_d[j])
     return damped

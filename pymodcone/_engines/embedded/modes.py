@@ -1,96 +1,208 @@
-"""From the factors of X = A^(−1/2) to M₋ and M₊, with the checks on the way."""
+"""From a graded SVD to the modular Hamiltonian, with the checks on the way.
 
-from typing import NamedTuple
+For bosons, X = 2⟨φφ⟩ and P = 2⟨ππ⟩ on the region, and t = tanh(ε/2). All that float64 lacks is
+the small factor Y of X − P⁻¹ = YYᵀ. Fermions have two, with ⟨c†c⟩ = Z₋Z₋ᵀ and ⟨cc†⟩ = Z₊Z₊ᵀ.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy import linalg
 
+from pymodcone._engines.embedded.eigenbasis import Eigenbasis
 from pymodcone._engines.embedded.graded import Factors, graded_svd
-from pymodcone._engines.solution import Solution, beyond_float64, from_blocks
+from pymodcone._engines.solution import (
+    FLOAT64_BITS,
+    LEAST_SCALE,
+    Solution,
+    beyond_float64,
+    from_blocks,
+)
+from pymodcone._kernels.states import Equilibrium
+from pymodcone._kernels.statistics import Bosons, Statistics
 from pymodcone._support.types import Floats, Mask
 
 # The residual is an estimate of the relative error; that may be some ten times as large.
 MAX_RESIDUAL = 1e-8
 PROBES = 4
+# Beyond this log x, arsinh x is log 2x to the last bit.
+ASYMPTOTIC = 40
+# The larger of two sides has modes that only the heat excites, with s about e^(−βω/2). If that
+# takes more bits than this, the side is as good as in the vacuum, and its block is NaN as there.
+MAX_COLD_BITS = 1000
 
 
-class Root(NamedTuple):
-    """F = vectors·diag(√values), a factor of the block F Fᵀ of X."""
+class NormalModes(NamedTuple):
+    """Williamson's normal modes A and B of one side, with AᵀB = 1, M₋ = AεAᵀ and M₊ = BεBᵀ."""
 
-    values: Floats
-    vectors: Floats
+    field: Floats
+    momentum: Floats
+    energy: Floats
+    residual: float
 
-    @classmethod
-    def of(cls, block: Floats) -> "Root":
-        return cls.checked(*eigh(block))
+    def swapped(self) -> "NormalModes":
+        """With field and momentum exchanged, which turns A into A⁻¹."""
+        return self._replace(field=self.momentum, momentum=self.field)
 
-    @classmethod
-    def checked(cls, values: Floats, vectors: Floats) -> "Root":
-        if not values.min() > 0:
-            raise beyond_float64("a block of A^(-1/2) is not positive")
-        return cls(values, vectors)
+    def scaled(self, factors: Floats) -> "NormalModes":
+        """From the basis in which the field was multiplied by these factors."""
+        scales = factors[:, None]
+        return self._replace(field=self.field / scales, momentum=self.momentum * scales)
 
-    def whiten(self, columns: Floats) -> Floats:
-        """F⁻¹·columns."""
-        return (self.vectors.T @ columns) / np.sqrt(self.values)[:, None]
+    def turned(self, vectors: Floats) -> "NormalModes":
+        """From the orthonormal basis of these columns."""
+        return self._replace(field=vectors @ self.field, momentum=vectors @ self.momentum)
+
+    def lowest(self, count: int) -> "NormalModes":
+        """Only so many energies, and no finite blocks."""
+        nothing = np.full((1, count), np.nan)
+        return NormalModes(nothing, nothing, np.sort(self.energy)[:count], self.residual)
+
+    def matrices(self) -> list[Floats]:
+        halves = (modes * np.sqrt(self.energy) for modes in (self.field, self.momentum))
+        return [half @ half.T for half in halves]
 
 
-def eigh(block: Floats) -> tuple[Floats, Floats]:
-    """LAPACK is more accurate on a graded matrix if it starts from the large end."""
-    return np.linalg.eigh(block, "L" if block[0, 0] >= block[-1, -1] else "U")
+#: Those of the region and of its complement, unless a side's blocks are infinite or not wanted.
+Sides: TypeAlias = tuple[NormalModes | None, NormalModes | None]
 
 
-def modular_blocks(
-    X: Floats,
-    inside: Mask,
-    inner: Root,
-    outer: Root,
-    C: Factors,
-    bits: int,
-    *,
-    strict: bool = True,
-    outside: bool = True,
-) -> Solution:
-    """With C = Fᵢ⁻¹ X_io Fₒ⁻ᵀ = U diag(c) Vᵀ, ρ = √(1 − c²) and ε = 2 log((1 + ρ)/c):
+def both_sides(inside: Mask, sides: Sides, bits: int = FLOAT64_BITS) -> Solution:
+    """The outer block is minus the complement's modular Hamiltonian."""
+    found = [side for side in sides if side]
+    inner, outer = (side.matrices() if side else [np.array(np.nan)] * 2 for side in sides)
+    matrices = [from_blocks(inside, own, -other) for own, other in zip(inner, outer, strict=True)]
+    residual = max(side.residual for side in found)
+    return Solution.of(Bosons(), matrices, found[0].energy, bits, residual)
 
-    M₋,ii = (Fᵢ U) ερ (Fᵢ U)ᵀ and M₊,ii = (Fᵢ⁻ᵀ U) (ε/ρ) (Fᵢ⁻ᵀ U)ᵀ; outside, the same with −, Fₒ, V.
 
-    The block of a larger side is NaN, and so is the outer one unless ``outside``. Unless
-    ``strict``, a large residual is only reported.
+def thermal_sides(
+    state: Equilibrium, frequencies: Floats, modes_of: Callable[[Mask, int], NormalModes]
+) -> Sides:
+    """``modes_of(side, count)`` has at least so many energies right, the lowest."""
+    k, (inner, outer) = int(state.inside.sum()), cold_ranges(state, frequencies)
+    count = k if inner <= MAX_COLD_BITS else state.size - k
+    region, wanted = modes_of(state.inside, count), state.outside and outer <= MAX_COLD_BITS
+    return (
+        region if count == k else region.lowest(count),
+        modes_of(~state.inside, state.size - k) if wanted else None,
+    )
+
+
+def cold_ranges(state: Equilibrium, frequencies: Floats) -> tuple[float, float]:
+    """For each side, about −log₂ of the smallest s among the modes that it has in excess."""
+    excess = 2 * int(state.inside.sum()) - state.size
+    bits = float(np.sort(frequencies)[abs(excess) - 1]) / state.temperature / math.log(4)
+    return bits * (excess > 0), bits * (excess < 0)
+
+
+def pure_bosons(
+    X: Floats, inside: Mask, inner: Eigenbasis, outer: Eigenbasis, C: Factors, outside: bool
+) -> Sides:
+    """With X_ii = FᵢFᵢᵀ and C = Fᵢ⁻¹ X_io Fₒ⁻ᵀ = U diag(c) Vᵀ, c is 1/cosh(ε/2).
+
+    The modes are A = FᵢU√t and B = Fᵢ⁻ᵀU/√t, and outside the same with Fₒ and V. A larger side is
+    absent, and so is the outer one unless it is the smaller or wanted as ``outside``.
     """
     U, log_c, V = svd = graded_svd(C)
     if not log_c.max() < -MAX_RESIDUAL:
         raise beyond_float64("a singular value c is not clearly below 1")
-    residual = _residual(X, inside, inner, outer, svd)
-    if not residual <= (MAX_RESIDUAL if strict else np.inf):
-        raise beyond_float64(f"rounding errors reach {residual:.0e} of the result")
-    rho = np.sqrt(-np.expm1(2 * log_c))
-    energy = 2 * (np.log1p(rho) - log_c)
+    t = np.sqrt(-np.expm1(2 * log_c))
+    energy, residual = 2 * (np.log1p(t) - log_c), _pure_residual(X, inside, inner, outer, svd)
 
-    def block(root: Root, directions: Floats, power: float) -> Floats | float:
-        if len(directions) > len(energy) or (root is outer and not outside and len(U) <= len(V)):
-            return np.nan
-        scaled = root.values[:, None] ** power * directions * (np.sqrt(energy) * rho**power)
-        half = root.vectors @ scaled
-        return half @ half.T
+    def side(F: Eigenbasis, directions: Floats) -> NormalModes:
+        field, momentum = (F.times(directions * t**power, power) for power in (0.5, -0.5))
+        return NormalModes(field, momentum, energy, residual)
 
-    minus, plus = (
-        from_blocks(inside, block(inner, U, power), -block(outer, V, power))
-        for power in (0.5, -0.5)
+    excess = len(U) - len(V)
+    return (
+        side(inner, U) if excess <= 0 else None,
+        side(outer, V) if excess > 0 or (outside and not excess) else None,
     )
-    return Solution(minus, plus, np.sort(energy), bits, residual)
 
 
-def _residual(X: Floats, inside: Mask, inner: Root, outer: Root, svd: Factors) -> float:
+def _pure_residual(
+    X: Floats, inside: Mask, inner: Eigenbasis, outer: Eigenbasis, svd: Factors
+) -> float:
     """How far X is from [[1, c], [c, 1]] in the basis Fᵢ⁻ᵀU, Fₒ⁻ᵀV, on a few fixed probes."""
-    a, b = np.random.default_rng(0).standard_normal((2, len(svd.log_scale), PROBES))
+    a, b = np.split(_probes(2 * len(svd.log_scale)), 2)
     c = np.exp(svd.log_scale)[:, None]
     sides = ((inside, inner, svd.left, a, b), (~inside, outer, svd.right, b, a))
     probes = np.empty((len(X), PROBES))
-    for cells, root, directions, own, _ in sides:
-        probes[cells] = root.vectors @ (directions @ own / np.sqrt(root.values)[:, None])
+    for cells, F, directions, own, _ in sides:
+        probes[cells] = F.times(directions @ own, -0.5)
     images = X @ probes
     errors = [
-        np.abs(root.whiten(images[cells]) - directions @ (own + c * other)).max()
-        for cells, root, directions, own, other in sides
+        np.abs(F.whiten(images[cells]) - directions @ (own + c * other)).max()
+        for cells, F, directions, own, other in sides
     ]
     return float(np.max(errors))
+
+
+def mixed_bosons(X: Floats, field: Floats, momentum: Floats, log_s: Floats) -> NormalModes:
+    """With P⁻¹ = FFᵀ and F⁻¹Y = U diag(s) Vᵀ, s is 1/sinh(ε/2), in which nothing cancels.
+
+    Given ``field`` = FU and ``momentum`` = F⁻ᵀU, the modes are A = FU/√t and B = F⁻ᵀU√t. The
+    residual tests BᵀXB = 1/t, allowing for the rounding of X where some modes are far hotter.
+    """
+    within = np.minimum(-log_s, ASYMPTOTIC)
+    energy = 2 * (np.arcsinh(np.exp(within)) + (-log_s - within))
+    t, probes = np.tanh(energy / 2), _probes(len(energy))
+    images = t[:, None] * (momentum.T @ (X @ (momentum @ (t[:, None] * probes))))
+    residual = float(np.abs(images - probes).max() * (t.min() / t.max()) ** 2)
+    return NormalModes(field / np.sqrt(t), momentum * np.sqrt(t), energy, residual)
+
+
+def bosons(X: Floats, P: Floats, Z: Factors, field_rows: Floats) -> NormalModes:
+    """From [[X, 1], [1, P]] = ZZᵀ, given in a basis that ``field_rows`` takes to the field's.
+
+    The first block of its inverse is (YYᵀ)⁻¹. With Z = L·diag(d)·Rᵀ and R = QT, the factor of that
+    inverse is L⁻ᵀ·diag(1/d)·T⁻¹.
+    """
+    C = cholesky(P)
+    left = below(C, np.linalg.solve(Z.left, field_rows.T).T)
+    right = linalg.lapack.dtrtri(np.linalg.qr(Z.right, mode="r"))[0].T
+    U, log_sinh, _ = graded_svd(Factors(left, -Z.log_scale, right))
+    return mixed_bosons(X, below(C, U, transposed=True), C @ U, -log_sinh)
+
+
+def fermions(
+    statistics: Statistics, filled: Factors, empty: Factors, bits: int = FLOAT64_BITS
+) -> Solution:
+    """k = log Z₊Z₊ᵀ − log Z₋Z₋ᵀ, from the SVDs of Z₋ and Z₊.
+
+    The residual tests that the two products add up to 1.
+    """
+    logarithms = [2 * (U * log_s) @ U.T for U, log_s, _ in (filled, empty)]
+    energy = 2 * (empty.log_scale[::-1] - filled.log_scale)
+    probes = _probes(len(energy))
+    total = sum(U * np.exp(2 * log_s) @ (U.T @ probes) for U, log_s, _ in (filled, empty))
+    k = logarithms[1] - logarithms[0]
+    residual = np.abs(total - probes).max() / max(np.abs(k).max(), LEAST_SCALE)
+    return Solution.of(statistics, [(k + k.T) / 2], energy, bits, float(residual))
+
+
+def check_residual(solution: Solution) -> Solution:
+    if not solution.rounding <= MAX_RESIDUAL:
+        raise beyond_float64(f"rounding errors reach {solution.rounding:.0e} of the result")
+    return solution
+
+
+def cholesky(matrix: Floats) -> Floats:
+    try:
+        return np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        raise beyond_float64("a covariance matrix is not positive") from None
+
+
+def below(F: Floats, columns: Floats, *, transposed: bool = False) -> Floats:
+    """F⁻¹·columns or F⁻ᵀ·columns, for lower triangular F."""
+    return np.asarray(
+        linalg.solve_triangular(F, columns, lower=True, trans="T" if transposed else "N")
+    )
+
+
+def _probes(size: int) -> Floats:
+    return np.random.default_rng(0).standard_normal((size, PROBES))

@@ -3,6 +3,7 @@
 import atexit
 import os
 import threading
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from pymodcone._digits.limbs import Limbs
 from pymodcone._engines.embedded.many_digits import thermal
 from pymodcone._engines.julia import bridge, mark
 from pymodcone._engines.solution import MARGIN_BITS, Solution, TooFewBits, from_parts
-from pymodcone._kernels.problem import Problem
+from pymodcone._kernels.states import Equilibrium, State
+from pymodcone._kernels.statistics import Bosons
 from pymodcone._support.errors import EngineError
 from pymodcone._support.types import Floats, Mask
 from pymodcone._support.worker import Worker
@@ -29,6 +31,10 @@ def is_ready() -> bool:
     return mark.status().installation is not None
 
 
+def serves(state: State) -> bool:
+    return isinstance(state, Equilibrium) and isinstance(state.statistics, Bosons)
+
+
 def require() -> mark.Installation:
     installation, text = mark.status()
     if installation is None:
@@ -36,7 +42,7 @@ def require() -> mark.Installation:
     return installation
 
 
-def solve(problem: Problem, bits: int) -> Solution:
+def solve(state: Equilibrium, bits: int) -> Solution:
     pinned = new_worker(require())
     with _LOCKS.setdefault(os.getpid(), threading.Lock()):
         worker = _WORKERS.setdefault(os.getpid(), pinned)
@@ -44,19 +50,17 @@ def solve(problem: Problem, bits: int) -> Solution:
             worker.stop()
             worker = _WORKERS[os.getpid()] = pinned
     try:
-        return solve_on(worker, problem, bits)
+        return solve_on(worker, state, bits)
     except EngineError as error:
         raise EngineError(
             f"{error} Check Julia with 'pymodcone julia setup', or use backend='embedded'."
         ) from None
 
 
-def seconds(problem: Problem, bits: int) -> float:
+def seconds(state: Equilibrium, bits: int) -> float:
     """A count of operations at a nominal microsecond each. It is not a measured time."""
-    operations = sum(
-        20 * (part.size * (2 if part.temperature else 1)) ** 3 for part in problem.parts
-    )
-    kernels = sum(part.seconds(bits) for part in problem.parts)
+    operations = sum(20 * (part.size * (2 if part.temperature else 1)) ** 3 for part in state.parts)
+    kernels = sum(part.operator.textbook.seconds(bits) for part in state.parts)
     return float(kernels + operations * 1e-6 * (bits / BITS) ** 1.6)
 
 
@@ -72,8 +76,8 @@ def new_worker(installation: mark.Installation | None) -> Worker:
     return Worker("Julia", environment)
 
 
-def solve_on(worker: Worker, problem: Problem, bits: int) -> Solution:
-    return from_parts([_solve_part(worker, part, bits) for part in problem.parts])
+def solve_on(worker: Worker, state: Equilibrium, bits: int) -> Solution:
+    return from_parts([_solve_part(worker, part, bits) for part in state.parts])
 
 
 def stop() -> None:
@@ -93,16 +97,16 @@ def encode(matrix: Fixed | Limbs, bits: int) -> str:
     return " ".join(f"{int(k):#x}p{exponent}" for k in (matrix.integers >> surplus).ravel("F"))
 
 
-def _solve_part(worker: Worker, part: Problem, bits: int) -> Solution:
+def _solve_part(worker: Worker, part: Equilibrium, bits: int) -> Solution:
     """A thermal state goes as the pure one on two copies of the space, of which X is given."""
-    inside, n = part.inside, part.size
+    inside, n, part = part.inside, part.size, replace(part, operator=part.operator.textbook)
     finite, energy = _finite(part, bits)
     sides = "".join(np.where(finite, np.where(inside, "i", "o"), "-"))
     matrix: Fixed | Limbs
     if part.temperature:
         matrix, power, sides = thermal.purified(part, bits), (-1, 2), sides + "-" * n
     else:
-        matrix, power = part.matrix(bits), part.power.as_integer_ratio()
+        matrix, power = part.operator.matrix(bits), part.operator.power.as_integer_ratio()
     request = (encode(matrix, bits), sides, *power, bits, MARGIN_BITS)
     status, *texts = worker.call(bridge.solve, *request, timeout=TIMEOUT)
     if status == "too few bits":
@@ -110,10 +114,12 @@ def _solve_part(worker: Worker, part: Problem, bits: int) -> Solution:
     *blocks, own_energy = (np.array(text.split(), dtype=float) for text in texts)
     minus, plus = (block.reshape(len(sides), -1, order="F")[:n, :n].copy() for block in blocks)
     minus[np.ix_(~finite, ~finite)] = plus[np.ix_(~finite, ~finite)] = np.nan
-    return Solution(minus, plus, own_energy if energy is None else energy, bits)
+    return Solution.of(
+        part.statistics, [minus, plus], own_energy if energy is None else energy, bits
+    )
 
 
-def _finite(part: Problem, bits: int) -> tuple[Mask, Floats | None]:
+def _finite(part: Equilibrium, bits: int) -> tuple[Mask, Floats | None]:
     """The basis vectors on a side with a finite M, and the energies if Julia cannot give them.
 
     The embedded engine tells whether it is too cold for a larger side. If that side is the region,
@@ -125,5 +131,5 @@ def _finite(part: Problem, bits: int) -> tuple[Mask, Floats | None]:
     if not part.temperature:
         return part.inside == (excess < 0), None
     survey = thermal.solve(part, bits)
-    finite = ~np.isnan(survey.minus.diagonal())
+    finite = ~np.isnan(survey.blocks["M_minus"].diagonal())
     return finite, None if finite[part.inside].all() else survey.energy

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Callable, Mapping
 
-from pymodcone._engines import choice
+from pymodcone._engines import door
 from pymodcone._engines.julia import bridge, mark
 from pymodcone._engines.julia import engine as julia
 from pymodcone._engines.solution import ACCURACY, TooFewBits
-from pymodcone._kernels.problem import Problem
+from pymodcone._kernels.states import Equilibrium
 from pymodcone._support.errors import AccuracyError, EngineError
 from pymodcone._support.worker import Worker
 
 INSTALL_TIMEOUT = 3600
 
 
-def set_up(checks: Mapping[str, Problem], say: Callable[[str], None]) -> mark.Installation:
+def set_up(checks: Mapping[str, Equilibrium], say: Callable[[str], None]) -> mark.Installation:
     mark.remove()
     julia.stop()
     worker = julia.new_worker(None)
@@ -24,8 +24,8 @@ def set_up(checks: Mapping[str, Problem], say: Callable[[str], None]) -> mark.In
         # The checks run in a worker that is started just as every later one will be.
         worker.stop()
         worker = julia.new_worker(installation)
-        for name, problem in checks.items():
-            difference = _difference(worker, problem)
+        for name, state in checks.items():
+            difference = _difference(worker, state)
             say(f"  {name}: the engines differ by {difference:.0e}")
             if not difference <= ACCURACY:
                 raise EngineError("Julia does not agree with the embedded engine.")
@@ -49,10 +49,10 @@ def _install(worker: Worker) -> mark.Installation:
         ) from None
 
 
-def _difference(worker: Worker, problem: Problem) -> float:
-    _, expected = choice.run(problem, "embedded", None)
+def _difference(worker: Worker, state: Equilibrium) -> float:
+    expected = door.solve(state)
     try:
-        found = julia.solve_on(worker, problem, julia.BITS)
+        found = julia.solve_on(worker, state, julia.BITS)
     except TooFewBits:
         return math.inf
     return expected.difference(found)

@@ -1,19 +1,22 @@
-"""The problem that a grid of boxes poses."""
+"""The state on a grid of boxes."""
 
 import math
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from pymodcone._bases.grid import Basis
+from pymodcone._digits.fixed import Fixed
+from pymodcone._digits.limbs import Limbs
 from pymodcone._kernels.boxes.chain import green_chain, is_even, right_half
-from pymodcone._kernels.boxes.green import green_matrix, green_seconds
+from pymodcone._kernels.boxes.green import closed_form
 from pymodcone._kernels.boxes.quarter import QuarterKernel
 from pymodcone._kernels.chain import Chain
+from pymodcone._kernels.operators import Green, Operator, green_seconds
 from pymodcone._kernels.positivity import check_positive, is_delicate
-from pymodcone._kernels.problem import Problem, heat_depth
+from pymodcone._kernels.states import Equilibrium, thermal_range
 from pymodcone._model.operator import DIRICHLET, NEUMANN, Helmholtz
 from pymodcone._support.types import Floats
 
@@ -24,6 +27,12 @@ MAX_MASS_TIMES_LENGTH = 2e5
 # Where V grows across a cell, solutions fall by no more than e^this, which float64 still holds.
 MAX_CELL_ACTION = 600
 
+# Below this, the coupling of a cell's edges may have underflowed.
+LEAST_COUPLING = 1e-280
+# The measured bits of dynamic range for each mode: with several boundary points, in the wedge, and
+# beside a wall. There each doubling of the outer cells beyond that stretch adds the last.
+BITS_SEVERAL, BITS_WEDGE, BITS_WALL, STRETCH, BITS_STRETCHED = 2.8, 4.45, 5.65, 3, 0.7
+
 #: Even and odd functions are those of a half line with these walls.
 _WALLS = (NEUMANN, DIRICHLET)
 _IMAGE_SIGNS = {None: 0, NEUMANN: 1, DIRICHLET: -1}
@@ -31,70 +40,62 @@ _IMAGE_SIGNS = {None: 0, NEUMANN: 1, DIRICHLET: -1}
 
 def discretize(
     basis: Basis, operator: Helmholtz, discretization: str, temperature: float = 0.0
-) -> Problem:
-    """Describe the problem. Nothing slow is computed until an engine asks for it."""
+) -> Equilibrium:
+    """Describe the state. Nothing slow is computed until an engine asks for it."""
     _check_decay(basis, operator)
     mirrored = operator.wall is None and not operator.radial and basis.mirrored
+    half, walls = basis.right_half(), [replace(operator, wall=wall) for wall in _WALLS]
     if not operator.free:
         whole, *sectors = _by_panels(basis, operator, mirrored)
     else:
         build = _quarter if discretization == "quarter" else _green
-        walls = [replace(operator, wall=wall) for wall in _WALLS]
-        (whole,) = build(basis, [operator])
-        sectors = build(basis.right_half(), walls) if mirrored else []
-    depth = math.ceil(min((sectors or [whole])[0].depth, _heat_depth(basis, operator, temperature)))
-    whole, *sectors = (replace(p, depth=depth, temperature=temperature) for p in (whole, *sectors))
-    return replace(whole, sectors=tuple(sectors))
+        whole, *sectors = build(basis, [operator]) + (build(half, walls) if mirrored else [])
+    vacuum = _vacuum_range(half, walls[0]) if sectors else _vacuum_range(basis, operator)
+    state = partial(
+        Equilibrium,
+        temperature=temperature,
+        dynamic_range=math.ceil(min(vacuum, _thermal_range(basis, operator, temperature))),
+        outside=True,
+    )
+    parts = tuple(state(operator=sector, inside=half.inside) for sector in sectors)
+    return state(operator=whole, inside=basis.inside, sectors=parts)
 
 
-def _quarter(basis: Basis, operators: list[Helmholtz]) -> list[Problem]:
+def _quarter(basis: Basis, operators: list[Helmholtz]) -> list[Operator]:
     kernel = QuarterKernel(basis, operators[0].mass, images=operators[0].wall is not None)
+    signs = (_IMAGE_SIGNS[operator.wall] for operator in operators)
     return [
-        Problem(
-            power=Fraction(-1, 4),
-            inside=basis.inside,
-            matrix=partial(kernel.matrix, image_sign=_IMAGE_SIGNS[operator.wall]),
-            seconds=kernel.seconds,
-            depth=_depth(basis, operator),
-        )
-        for operator in operators
+        Operator(Fraction(-1, 4), partial(kernel.matrix, image_sign=sign), kernel.seconds)
+        for sign in signs
     ]
 
 
-def _green(basis: Basis, operators: list[Helmholtz]) -> list[Problem]:
-    return [
-        Problem(
-            power=Fraction(-1),
-            inside=basis.inside,
-            matrix=partial(green_matrix, basis, operator),
-            seconds=partial(green_seconds, basis, operator),
-            depth=_depth(basis, operator),
-            chain=partial(green_chain, basis, operator),
-        )
-        for operator in operators
-    ]
+def _green(basis: Basis, operators: list[Helmholtz]) -> list[Operator]:
+    """The float64 cells define the matrix, unless they underflow or a Robin wall cancels them."""
+
+    def green(operator: Helmholtz) -> Green:
+        chain, closed = cache(partial(green_chain, basis, operator)), closed_form(basis, operator)
+
+        def matrix(bits: int) -> Fixed | Limbs:
+            sound = (operator.wall or 0) >= 0 and chain().cells.coupling.min() > LEAST_COUPLING
+            return chain().matrix(bits) if sound else closed.matrix(bits)
+
+        return Green(Fraction(-1), matrix, partial(green_seconds, basis.size), chain, closed)
+
+    return list(map(green, operators))
 
 
-def _by_panels(basis: Basis, operator: Helmholtz, mirrored: bool) -> list[Problem]:
-    """The whole problem, and its sectors if it is even. The float64 chain defines the matrix."""
+def _by_panels(basis: Basis, operator: Helmholtz, mirrored: bool) -> list[Operator]:
+    """The whole operator, and its sectors if it is even. The float64 cells define the matrix."""
 
-    def problem(basis: Basis, chain: Chain, operator: Helmholtz) -> Problem:
-        return Problem(
-            power=Fraction(-1),
-            inside=basis.inside,
-            matrix=chain.matrix,
-            seconds=lambda bits: basis.size**2 * 1e-6 * (1 + (bits / 1500) ** 1.6),
-            depth=_depth(basis, operator),
-            chain=None if is_delicate(chain) else lambda: chain,
-        )
+    def green(chain: Chain) -> Operator:
+        whole = Green.of(chain)
+        return Operator(whole.power, whole.matrix, whole.seconds) if is_delicate(chain) else whole
 
     chain = green_chain(basis, operator)
     check_positive(chain)
     walls = _WALLS if mirrored and is_even(chain) else ()
-    return [problem(basis, chain, operator)] + [
-        problem(basis.right_half(), right_half(chain, wall), replace(operator, wall=wall))
-        for wall in walls
-    ]
+    return [green(chain), *(green(right_half(chain, wall)) for wall in walls)]
 
 
 def _check_decay(basis: Basis, operator: Helmholtz) -> None:
@@ -125,25 +126,25 @@ def _actions(basis: Basis, operator: Helmholtz) -> Floats:
     return np.asarray(basis.widths * np.sqrt(np.maximum(operator.regular(_middles(basis)), 0)))
 
 
-def _depth(basis: Basis, operator: Helmholtz) -> int:
-    """A fit to measured values of −log₂ min c. A poor guess costs time, never accuracy."""
+def _vacuum_range(basis: Basis, operator: Helmholtz) -> int:
+    """A guess at the dynamic range. A poor guess costs time, never accuracy."""
     if np.count_nonzero(np.diff(basis.inside)) > 1:
-        bits_per_mode = 2.8
+        bits_per_mode = BITS_SEVERAL
     elif operator.wall is None and not operator.radial:
-        bits_per_mode = 4.45
+        bits_per_mode = BITS_WEDGE
     else:
         stretch = basis.widths[~basis.inside].mean() / basis.resolution
-        bits_per_mode = 5.65 + 0.7 * math.log2(max(1, stretch / 3))
+        bits_per_mode = BITS_WALL + BITS_STRETCHED * math.log2(max(1, stretch / STRETCH))
     decay = _actions(basis, operator).sum() / math.log(2)
     barrier = max(0, operator.order) * math.log2(basis.size)
     return math.ceil(float(bits_per_mode * basis.size / 2 + decay + barrier))
 
 
-def _heat_depth(basis: Basis, operator: Helmholtz, temperature: float) -> float:
-    """A bound on that depth, from the highest frequency that the boxes hold."""
+def _thermal_range(basis: Basis, operator: Helmholtz, temperature: float) -> float:
+    """A bound on that range, from the highest frequency that the boxes hold."""
     if not temperature:
         return math.inf
     middles = _middles(basis)
     V = max(0.0, float((operator.regular(middles) + operator.barrier(middles)).max()))
     highest = math.sqrt(12 / float(basis.widths.min()) ** 2 + V)
-    return heat_depth(highest / temperature)
+    return thermal_range(highest / temperature)

@@ -1,5 +1,7 @@
 """The box matrix of A⁻¹ to any precision, from closed forms and power series.
 
+The engines that serve as references take it, so that they share no integral with the embedded one.
+
 The Green's function is φ(min) ψ(max). With the antiderivatives U = ∫φ, T = ∫ψ and W = ∫ψU in the
 measure of space, cells k < l give ΔₖU·ΔₗT, and a cell [a, b] with itself 2(ΔW − U(a)·ΔT).
 """
@@ -7,6 +9,7 @@ measure of space, cells k < l give ΔₖU·ΔₗT, and a cell [a, b] with itself
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -22,7 +25,9 @@ from pymodcone._digits.fixed import (
     series_terms,
     working_precision,
 )
+from pymodcone._kernels.operators import Operator
 from pymodcone._model.operator import DIRICHLET, Helmholtz
+from pymodcone._support import costs
 from pymodcone._support.errors import AccuracyError
 
 Antiderivatives: TypeAlias = Callable[[arb], tuple[arb, arb, arb]]
@@ -31,9 +36,17 @@ Series: TypeAlias = list[tuple[arb, arb_poly]]
 
 GUARD_BITS = 64
 MAX_DOUBLINGS = 4
+# Each edge evaluates five series, with a product and a sum for each term.
+PRODUCTS_PER_TERM = 10
 
 
-def green_matrix(basis: Basis, operator: Helmholtz, bits: int) -> Fixed:
+def closed_form(basis: Basis, operator: Helmholtz) -> Operator:
+    return Operator(
+        Fraction(-1), partial(_matrix, basis, operator), partial(_seconds, basis, operator)
+    )
+
+
+def _matrix(basis: Basis, operator: Helmholtz, bits: int) -> Fixed:
     """Raise the working precision until the error balls of all entries are small enough."""
     precision = _first_precision(basis, operator, bits)
     for _ in range(MAX_DOUBLINGS):
@@ -57,14 +70,12 @@ def green_matrix(basis: Basis, operator: Helmholtz, bits: int) -> Fixed:
     )
 
 
-def green_seconds(basis: Basis, operator: Helmholtz, bits: int) -> float:
-    """Roughly the time of ``green_matrix``."""
+def _seconds(basis: Basis, operator: Helmholtz, bits: int) -> float:
+    """Roughly the time of ``_matrix``."""
     precision = _first_precision(basis, operator, bits)
-    products = basis.size**2
-    if operator.radial:
-        terms = operator.order + 2 * operator.mass * basis.points[-1] + precision / 10
-        products += 10 * terms * basis.size
-    return float(products * 1e-6 * (2 + (precision / 1500) ** 1.6))
+    terms = series_terms(operator.mass * basis.points[-1], precision) + operator.order
+    products = basis.size**2 + PRODUCTS_PER_TERM * terms * basis.size * operator.radial
+    return costs.seconds(python_product=products * costs.length(precision))
 
 
 def _first_precision(basis: Basis, operator: Helmholtz, bits: int) -> int:

@@ -14,7 +14,12 @@ from pymodcone._bases.grid import Basis
 from pymodcone._digits.fixed import Fixed, last_bit, series_terms, working_precision
 from pymodcone._digits.limbs import CHUNK, Limbs
 from pymodcone._kernels.boxes.antiderivative import CLUSTER_SIZE, GUARD_BITS, antiderivative
+from pymodcone._support import costs
 from pymodcone._support.types import Indices, Objects
+
+# For the estimate: the octaves that distances span, the series that seed a cluster, and the bits
+# beyond which the work for each bit of an entry has doubled.
+OCTAVES, SERIES, LONG_BITS = 16, 8, 4000
 
 
 class QuarterKernel:
@@ -38,10 +43,13 @@ class QuarterKernel:
         argument = self._mass * 2 * float(np.abs(self._basis.points).max())
         precision, pairs = bits + 2 * argument, self._basis.size**2
         distances = pairs / 2 if np.ptp(self._basis.widths) > 0 else 2 * self._basis.size
-        clusters = 16 + distances / CLUSTER_SIZE
-        seeds = clusters * 8 * series_terms(argument, bits) * precision / 2e10
-        taylor = distances * (bits / math.log2(clusters)) * (5e-8 + bits / 2e10)
-        return seeds + taylor + 4 * distances * bits * (1 + bits / 4000) / 1e9
+        clusters = OCTAVES + distances / CLUSTER_SIZE
+        seeds, terms = clusters * SERIES * series_terms(argument, bits), bits / math.log2(clusters)
+        return costs.seconds(
+            series_term=distances * terms,
+            series_bit=seeds * precision + distances * terms * bits,
+            kernel_bit=distances * bits * (1 + bits / LONG_BITS),
+        )
 
     def _second_differences(self, bits: int) -> list[Limbs]:
         """−Δᵢ Δⱼ F/√(wᵢ wⱼ) at x − y, and at x + y if there are images."""

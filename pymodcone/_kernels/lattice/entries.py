@@ -11,19 +11,19 @@ from flint import fmpz
 from scipy import linalg, sparse
 
 from pymodcone._digits.fixed import Fixed, last_bit, objects
-from pymodcone._kernels.lattice.tables import MAX_LOG2, Table, read_table
-from pymodcone._kernels.problem import Nonzeros
+from pymodcone._kernels.lattice.tables import MAX_LOG2, Triplets, read_triplets
+from pymodcone._kernels.operators import Nonzeros
 from pymodcone._support.types import Floats, Indices, Objects
 
 # Inexact entries may differ from their mirror images by this many bits of rounding.
 ASYMMETRY_BITS = 12
-# Shaking moves an entry by up to two rounding errors, in steps of 2^−this of one.
+# A perturbation moves an entry by up to two rounding errors, in steps of 2^−this of one.
 STEP_BITS = 9
 
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """A symmetric ``Table``. Entry j is moved by ``steps[j]``, if there are any."""
+    """A symmetric ``Triplets``. Entry j is moved by ``steps[j]``, if there are any."""
 
     size: int
     rows: Indices
@@ -36,9 +36,9 @@ class Entries:
 
     @classmethod
     def read(cls, matrix: Any, max_size: int) -> "Entries":
-        table = read_table(matrix, max_size)
+        table = read_triplets(matrix, max_size)
         entries = cls(*_symmetric(table), float(table.bits.min(initial=math.inf)))
-        _check_positive(entries.rough)
+        _check_positive(entries.floats)
         return entries
 
     @property
@@ -56,7 +56,7 @@ class Entries:
         )
 
     @functools.cached_property
-    def rough(self) -> sparse.csr_array:
+    def floats(self) -> sparse.csr_array:
         values = self.values.astype(float)
         if self.steps is not None:
             values = values + values * self.steps * 2.0 ** -(self.bits + STEP_BITS)
@@ -64,7 +64,7 @@ class Entries:
 
     def nonzeros(self, bits: int) -> Nonzeros:
         """With ``bits`` bits in the smallest diagonal entry."""
-        exponent = last_bit(self.rough.diagonal(), bits)
+        exponent = last_bit(self.floats.diagonal(), bits)
         scale = Fraction(2) ** -exponent
         convert = functools.cache(lambda value: fmpz(round(Fraction(value) * scale)))
         integers = objects(map(convert, self.values.tolist()))
@@ -85,7 +85,7 @@ class Entries:
         values = np.fromiter(map(residue, self.values.tolist()), np.int64)
         return sparse.csr_array((values, (self.rows, self.columns)), shape=(self.size, self.size))
 
-    def shaken(self) -> "Entries":
+    def perturbed(self) -> "Entries":
         """Move each inexact entry by about its rounding error, in a fixed, symmetric pattern."""
         keys = np.minimum(self.rows, self.columns) * self.size + np.maximum(self.rows, self.columns)
         distinct, index = np.unique(
@@ -96,7 +96,7 @@ class Entries:
         return replace(self, steps=steps[index])
 
 
-def _symmetric(table: Table) -> Table:
+def _symmetric(table: Triplets) -> Triplets:
     """Average over rounding differences, which then count against the precision."""
     size, own = table.size, table.rows * table.size + table.columns
     keys = np.union1d(own, table.columns * size + table.rows)
@@ -118,7 +118,7 @@ def _symmetric(table: Table) -> Table:
         )
     agreeing = np.floor(np.maximum(_log2(upper), _log2(lower)) - gaps) + 1
     values[odd], bits[odd] = (upper + lower) / 2, np.minimum(bits[odd], np.maximum(2, agreeing))
-    return Table(size, rows, columns, values, bits)
+    return Triplets(size, rows, columns, values, bits)
 
 
 def _log2(values: Objects) -> Floats:
@@ -130,9 +130,9 @@ def _log2(values: Objects) -> Floats:
     )
 
 
-def _check_positive(rough: sparse.csr_array) -> None:
+def _check_positive(floats: sparse.csr_array) -> None:
     """The lowest eigenvalue must stand above the rounding errors of the highest."""
-    size, sums, diagonal = rough.shape[0], abs(rough).sum(axis=1), rough.diagonal()
+    size, sums, diagonal = floats.shape[0], abs(floats).sum(axis=1), floats.diagonal()
 
     def noise(highest: float) -> float:
         return float(max(size * np.finfo(float).eps * highest, 2.0**-MAX_LOG2))
@@ -140,11 +140,11 @@ def _check_positive(rough: sparse.csr_array) -> None:
     # Gershgorin's discs settle most lattices, and a Cholesky factorisation most of the rest.
     if (2 * diagonal - sums).min() > noise(sums.max()):
         return
-    shifted = rough.toarray()
+    shifted = floats.toarray()
     np.fill_diagonal(shifted, diagonal - noise(sums.max()))
     if linalg.lapack.dpotrf(shifted.T, overwrite_a=1)[1] == 0:
         return
-    spectrum = np.linalg.eigvalsh(rough.toarray())
+    spectrum = np.linalg.eigvalsh(floats.toarray())
     if not spectrum[0] > noise(np.abs(spectrum).max()):
         raise ValueError(
             f"The matrix is not positive definite, or too nearly singular: its eigenvalues run "

@@ -25,7 +25,7 @@ FLOAT_BITS = 53
 IMAGINARY_NOISE = 16
 
 
-class Table(NamedTuple):
+class Triplets(NamedTuple):
     """``values`` are float64 or Fractions. ``bits`` is the precision of each, infinite if exact."""
 
     size: int
@@ -35,8 +35,13 @@ class Table(NamedTuple):
     bits: Floats
 
 
-def read_table(matrix: Any, max_size: int) -> Table:
+def read_triplets(matrix: Any, max_size: int) -> Triplets:
     """The entries come row by row."""
+    if hasattr(matrix, "matvec"):
+        raise TypeError(
+            "A LinearOperator does not tell its entries, on which the highest modes depend. Give "
+            "the matrix itself, dense or sparse, as from operator @ np.eye(n)."
+        )
     table: Any = matrix if sparse.issparse(matrix) else _array(matrix)
     if len(table.shape) != 2 or table.shape[0] != table.shape[1] or table.shape[0] < 2:
         raise ValueError(f"The matrix must be square, 2×2 or more, but its shape is {table.shape}.")
@@ -54,7 +59,12 @@ def read_table(matrix: Any, max_size: int) -> Table:
         _check_types(table)
         rows, columns = np.nonzero(table)
         items = table[rows, columns]
-    return Table(size, rows.astype(np.intp), columns.astype(np.intp), *_numbers(items))
+    return Triplets(size, rows.astype(np.intp), columns.astype(np.intp), *_numbers(items))
+
+
+def is_function(matrix: Any) -> bool:
+    """Whether it gives the matrix for a number of bits. SciPy's operators can be called too."""
+    return callable(matrix) and not hasattr(matrix, "shape")
 
 
 def _array(matrix: Any) -> Objects:

@@ -12,7 +12,7 @@ from flint import nmod_mat
 from scipy import sparse
 
 from pymodcone._kernels.lattice.entries import Entries
-from pymodcone._kernels.problem import smaller_side
+from pymodcone._kernels.states import smaller_side
 from pymodcone._support.types import Indices, Mask
 
 # A row of 16384 products of residues fits int64. A rank can drop by chance, hence a second prime.

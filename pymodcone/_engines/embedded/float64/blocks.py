@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymodcone._engines.embedded.eigenbasis import Eigenbasis
 from pymodcone._engines.embedded.float64.cauchy import Coupling, Wide
-from pymodcone._engines.embedded.float64.eigen import graded_root
 from pymodcone._engines.embedded.float64.resolvent import NEGLIGIBLE, quadrature
 from pymodcone._kernels.blocks import Block
 from pymodcone._support.types import Floats
@@ -16,7 +16,7 @@ from pymodcone._support.types import Floats
 COLUMNS = 512
 
 
-class Generators(NamedTuple):
+class BlockGenerators(NamedTuple):
     """For one cell. The block (k, l) of G is outgoingₖ·Π decayⱼ·incomingₗᵀ, with k < j < l."""
 
     diagonal: Floats
@@ -39,16 +39,16 @@ def coupling(blocks: list[Block], inner: int) -> Coupling:
     )
     X = _square_root(blocks, own, trace)
     k = len(u)
-    inner_root, outer_root = graded_root(X[:k, :k]), graded_root(X[k:, k:])
-    a, b = Wide.of(inner_root.vectors.T @ u), Wide.of(outer_root.vectors.T @ v)
+    inner_modes, outer_modes = (Eigenbasis.of(M, graded=True) for M in (X[:k, :k], X[k:, k:]))
+    a, b = Wide.of(inner_modes.vectors.T @ u), Wide.of(outer_modes.vectors.T @ v)
     # Far cells dominate ‖v‖, but X_oo is graded: its small eigenvectors have next to nothing there.
-    near = X.diagonal()[k:] <= inner_root.values.max()
-    b_floor = np.abs(outer_root.vectors.T) @ np.abs(v) + np.linalg.norm(v[near], axis=0)
+    near = X.diagonal()[k:] <= inner_modes.values.max()
+    b_floor = np.abs(outer_modes.vectors.T) @ np.abs(v) + np.linalg.norm(v[near], axis=0)
     inside = np.arange(len(X)) < k
-    return Coupling(X, inside, inner_root, outer_root, a, b, np.linalg.norm(u, axis=0), b_floor)
+    return Coupling(X, inside, inner_modes, outer_modes, a, b, np.linalg.norm(u, axis=0), b_floor)
 
 
-def _generators(cells: Sequence[tuple[Floats, Floats]]) -> list[Generators]:
+def _generators(cells: Sequence[tuple[Floats, Floats]]) -> list[BlockGenerators]:
     """BᵀK⁻¹B from the cells' parts of K and Bᵀ, with a first axis for many at once.
 
     The edges are eliminated from the left; K⁻¹ on each edge then follows from the right.
@@ -69,7 +69,9 @@ def _generators(cells: Sequence[tuple[Floats, Floats]]) -> list[Generators]:
         outgoing = loads[..., right] + loads[..., left] @ decay
         at_right = outgoing @ on_edge
         incoming = loads[..., left] @ inverse + at_right @ _transposed(decay)
-        generators.append(Generators(np.dstack([incoming, at_right]), outgoing, decay, incoming))
+        generators.append(
+            BlockGenerators(np.dstack([incoming, at_right]), outgoing, decay, incoming)
+        )
         on_edge = inverse + decay @ on_edge @ _transposed(decay)
     return generators[::-1]
 
@@ -89,7 +91,7 @@ def _square_root(blocks: list[Block], own: Floats, trace: float) -> Floats:
     return np.tril(X) + np.tril(X, -1).T
 
 
-def _add_lower(X: Floats, cells: list[Generators], loads: list[Floats]) -> None:
+def _add_lower(X: Floats, cells: list[BlockGenerators], loads: list[Floats]) -> None:
     """Add the blocks on and below the diagonal, summed over the first axis."""
     count, _, r = cells[0].outgoing.shape
     carried, start = np.empty((count, r, len(X))), 0

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
+from pymodcone._engines.embedded.eigenbasis import Eigenbasis
 from pymodcone._engines.embedded.graded import Factors
-from pymodcone._engines.embedded.modes import Root, modular_blocks
+from pymodcone._engines.embedded.modes import both_sides, pure_bosons
 from pymodcone._engines.solution import FLOAT64_BITS, Solution, beyond_float64
 from pymodcone._support.report import progress
 from pymodcone._support.types import Floats, Indices, Mask
@@ -27,8 +28,6 @@ STEPS_PER_RESCALE = 6
 FADED = 1e-50
 # The exponent of a row of zeros: below any other, with room for sums.
 NO_EXPONENT = -(2**30)
-# Some hundred rounding errors. Jitter of mere rounding size can understate the error 30-fold.
-JITTER = 1e-14
 
 
 class Wide(NamedTuple):
@@ -48,7 +47,7 @@ class Wide(NamedTuple):
         mantissa, exponent = Wide.of(self.mantissa * factor[:, None])
         return Wide(mantissa, self.exponent + exponent)
 
-    def jittered(self, size: float, floor: Floats | float, rng: np.random.Generator) -> "Wide":
+    def perturbed(self, size: float, floor: Floats | float, rng: np.random.Generator) -> "Wide":
         """Each entry moved by about ``size`` times the sum of itself and ``floor``."""
         floors = np.broadcast_to(floor, self.mantissa.shape)
         largest = floors.max(axis=1)
@@ -66,19 +65,23 @@ class Coupling:
 
     X: Floats
     inside: Mask
-    inner: Root
-    outer: Root
+    inner: Eigenbasis
+    outer: Eigenbasis
     a: Wide
     b: Wide
     #: An entry of a or b is known to a rounding error of its own size plus this, which broadcasts
     #: to (rows, r): the norm of u for an overlap with u, and 0 where it has relative accuracy.
     a_floor: Floats | float = 0.0
     b_floor: Floats | float = 0.0
+    #: Whether X is √A, so that field and momentum have changed places.
+    swapped: bool = False
+    #: One perturbation can be small by chance.
+    samples: int = 2
 
     @classmethod
     def of(cls, X: Floats, inside: Mask, u: Floats, v: Floats) -> "Coupling":
         """The coupling for (X²)_io = u vᵀ, where u and v have r columns."""
-        inner, outer = (Root.of(X[np.ix_(side, side)]) for side in (inside, ~inside))
+        inner, outer = (Eigenbasis.of(X[np.ix_(side, side)]) for side in (inside, ~inside))
         a, b = Wide.of(inner.vectors.T @ u), Wide.of(outer.vectors.T @ v)
         return cls(X, inside, inner, outer, a, b).normwise()
 
@@ -99,36 +102,36 @@ class Coupling:
     def rank(self) -> int:
         return int(self.a.mantissa.shape[1])
 
-    def jittered(self, size: float, seed: int = 0) -> "Coupling":
+    def perturbed(self, size: float, seed: int) -> "Coupling":
         """The coupling as it would be with other rounding errors, of relative size ``size``."""
         rng = np.random.default_rng(seed)
         inner, outer = (
-            Root(values * (1 + size * rng.standard_normal(len(values))), vectors)
+            Eigenbasis(values * (1 + size * rng.standard_normal(len(values))), vectors)
             for values, vectors in (self.inner, self.outer)
         )
-        a, b = self.a.jittered(size, self.a_floor, rng), self.b.jittered(size, self.b_floor, rng)
+        a, b = self.a.perturbed(size, self.a_floor, rng), self.b.perturbed(size, self.b_floor, rng)
         return replace(self, inner=inner, outer=outer, a=a, b=b)
 
-
-def solve(coupling: Coupling, *, strict: bool = True, outside: bool = True) -> Solution:
-    """Unchecked if r > 1: compare with the solution for ``coupling.jittered``.
-
-    ``strict`` and ``outside`` are those of ``modular_blocks``.
-    """
-    inner, outer = coupling.inner, coupling.outer
-    a, b = coupling.a.times(inner.values**-0.5), coupling.b.times(outer.values**-0.5)
-    C = eliminate(a, b, inner.values, outer.values)
-    return modular_blocks(
-        coupling.X, coupling.inside, inner, outer, C, FLOAT64_BITS, strict=strict, outside=outside
-    )
+    def solve(self, outside: bool) -> Solution:
+        inner, outer = self.inner, self.outer
+        a, b = self.a.times(inner.values**-0.5), self.b.times(outer.values**-0.5)
+        C = eliminate(a, b, inner.values, outer.values)
+        first, second = (
+            side.swapped() if side and self.swapped else side
+            for side in pure_bosons(self.X, self.inside, inner, outer, C, outside)
+        )
+        return both_sides(self.inside, (first, second))
 
 
 def eliminate(a: Wide, b: Wide, alpha: Floats, beta: Floats) -> Factors:
-    """Factor Cⱼₖ = aⱼ·bₖ/(αⱼ + βₖ) as L·diag(d)·Rᵀ with rook pivoting, in O(n²r)."""
+    """Factor Cⱼₖ = aⱼ·bₖ/(αⱼ + βₖ) as L·diag(d)·Rᵀ with rook pivoting, in O(n²r).
+
+    This is the elimination of Gohberg, Kailath and Olshevsky.
+    """
     rows, columns = _Side(a, alpha), _Side(b, beta)
     size = min(len(alpha), len(beta))
     L, R, log_d = np.empty((size, len(alpha))), np.empty((size, len(beta))), np.empty(size)
-    for step in _counted(size):
+    for step in counted(size):
         due = step % STEPS_PER_RESCALE == 0
         p, q = rows.largest(due), columns.largest(due)
         for _ in range(MAX_ROOK_ROUNDS):
@@ -152,7 +155,7 @@ def eliminate(a: Wide, b: Wide, alpha: Floats, beta: Floats) -> Factors:
     return Factors(L.T, log_d, R.T)
 
 
-def _counted(size: int) -> Iterator[int]:
+def counted(size: int) -> Iterator[int]:
     with progress("float64 elimination", size) as bar:
         for step in range(size):
             yield step

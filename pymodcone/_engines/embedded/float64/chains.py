@@ -5,46 +5,76 @@ where g is K⁻¹ between those points, and column b of u or v holds the overlap
 the solution that is 1 at point b and 0 at the others.
 """
 
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
 
+from pymodcone._engines.embedded.eigenbasis import Eigenbasis
 from pymodcone._engines.embedded.float64.cauchy import Coupling, Wide
-from pymodcone._engines.embedded.float64.eigen import graded_root, overlap_floor
 from pymodcone._engines.embedded.float64.resolvent import square_root
+from pymodcone._engines.embedded.float64.split import Half, Split
 from pymodcone._engines.embedded.float64.trapped import Side, boundary_overlaps
-from pymodcone._engines.embedded.modes import Root
 from pymodcone._kernels.chain import Chain
+from pymodcone._kernels.states import Equilibrium
 from pymodcone._support.types import Floats, Indices, Mask
 
 
-def coupling(chain: Chain, inside: Mask) -> Coupling:
-    """``inside`` has an entry for each function, and is the same within a cell."""
+def boundary_of(chain: Chain, inside: Mask) -> Indices:
+    """The edges between the sides. ``inside`` has an entry for each function."""
     cells = inside[chain.firsts[:-1]]
     boundary = np.flatnonzero(cells != np.roll(cells, 1))
-    boundary = boundary if chain.ring else boundary[boundary > 0]
+    return boundary if chain.ring else boundary[boundary > 0]
+
+
+def coupling(chain: Chain, inside: Mask) -> Coupling:
+    """For the vacuum."""
+    boundary = boundary_of(chain, inside)
     X, u, g = square_root(chain), _to_boundary(chain, boundary), _between(chain, boundary)
+    inner, outer = (Eigenbasis.of(X[np.ix_(s, s)], graded=True) for s in (inside, ~inside))
     if len(boundary) > 1:
-        return _several(X, inside, u[inside] @ g, u[~inside])
+        u, v = u[inside] @ g, u[~inside]
+        a, b = Wide.of(inner.vectors.T @ u), Wide.of(outer.vectors.T @ v)
+        return Coupling(
+            X, inside, inner, outer, a, b, inner.overlap_floor(u), outer.overlap_floor(v)
+        )
 
     edge, k = int(boundary[0]), chain.firsts[boundary[0]]
-    left, right = graded_root(X[:k, :k]), graded_root(X[k:, k:])
-    mirrored = Root(right.values, right.vectors[::-1])
+    left, right = (inner, outer) if inside[0] else (outer, inner)
+    mirrored = Eigenbasis(right.values, right.vectors[::-1])
     near = Side(chain, edge, left, u[:k, 0])
-    far = Side(chain.reversed(), len(cells) - edge, mirrored, u[k:, 0][::-1])
-    on_left = boundary_overlaps(near, far, X[:k, k:][:, ::-1], g.item())
-    on_right = boundary_overlaps(far, near, X[k:, :k][::-1], g.item())
-    sides = [(left, *on_left), (right, *on_right)]
-    (inner, a, a_floor), (outer, b, b_floor) = sides if inside[0] else sides[::-1]
+    far = Side(chain.reversed(), len(chain.counts) - edge, mirrored, u[k:, 0][::-1])
+    found = [
+        _vacuum_overlaps(near, far, X[:k, k:][:, ::-1], g.item()),
+        _vacuum_overlaps(far, near, X[k:, :k][::-1], g.item()),
+    ]
+    (a, a_floor), (b, b_floor) = found if inside[0] else found[::-1]
     return Coupling(X, inside, inner, outer, a.times(g[0]), b, a_floor * g.item(), b_floor)
 
 
-def _several(X: Floats, inside: Mask, u: Floats, v: Floats) -> Coupling:
-    """As ``Coupling.of``, for graded blocks."""
-    inner, outer = (graded_root(X[np.ix_(side, side)]) for side in (inside, ~inside))
-    a, b = Wide.of(inner.vectors.T @ u), Wide.of(outer.vectors.T @ v)
-    floors = overlap_floor(inner, u), overlap_floor(outer, v)
-    return Coupling(X, inside, inner, outer, a, b, *floors)
+def _vacuum_overlaps(near: Side, far: Side, X_nf: Floats, g: float) -> tuple[Wide, Floats]:
+    """For the modes of X_nn, whose source is z = g X_nf (α + X_ff)⁻¹ v."""
+    values, vectors = far.modes
+
+    def source(alpha: Floats) -> Floats:
+        return g * (X_nf @ (vectors @ ((far.u @ vectors)[:, None] / (values[:, None] + alpha))))
+
+    return boundary_overlaps(near, g, -g * far.chain.slopes[far.edge], source)
+
+
+def split(chain: Chain, state: Equilibrium) -> Split:
+    """With one boundary point, G is that of both sides held at zero there, plus g (u, v)(u, v)ᵀ."""
+    (edge,) = boundary_of(chain, state.inside)
+    pieces = chain.piece(0, edge), chain.piece(edge, len(chain.counts)).reversed()
+    root_g = sum(piece.slopes[-1] for piece in pieces) ** -0.5
+    halves = []
+    for piece, direction in zip(pieces, (1, -1), strict=True):
+        x, vectors = modes = Eigenbasis.of(square_root(piece), graded=True)
+        side = Side(piece, len(piece.counts), modes, piece.overlaps(piece.rising()))
+        z, floor = boundary_overlaps(side, 0, -1, partial(np.outer, 0 * x))
+        halves.append(Half(x, vectors[::direction], z.times(np.array([root_g])), floor * root_g))
+    inner, outer = halves if state.inside[0] else halves[::-1]
+    return Split(state, inner, outer)
 
 
 def _to_boundary(chain: Chain, boundary: Indices) -> Floats:

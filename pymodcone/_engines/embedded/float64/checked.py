@@ -1,4 +1,4 @@
-"""The float64 route, with the check that it needs unless it is a chain with one boundary.
+"""Which float64 route serves a state, and the perturbation check that all of them share.
 
 Where one channel through the boundary runs out of modes long before another, or a mode barely
 reaches the boundary, rounding noise takes its place. That leaves every residual small and the
@@ -6,104 +6,166 @@ result wrong, but it shows when the noise is changed.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
-from pymodcone._engines.embedded.float64 import cauchy, chains, local
-from pymodcone._engines.embedded.float64.cauchy import JITTER, Coupling
+from pymodcone._engines.embedded.float64 import blocks, chains, local
+from pymodcone._engines.embedded.float64.cauchy import Coupling
+from pymodcone._engines.embedded.modes import check_residual
 from pymodcone._engines.solution import ACCURACY, Solution
-from pymodcone._kernels.chain import Cells, Chain
-from pymodcone._kernels.problem import Problem
+from pymodcone._kernels.chain import Cells
+from pymodcone._kernels.operators import Green, Lattice
+from pymodcone._kernels.states import BlockVacuum, Equilibrium, State
+from pymodcone._kernels.statistics import Bosons, Fermions
+from pymodcone._support import costs
 from pymodcone._support.errors import AccuracyError
 
-# One sample of jitter can be small by chance.
-SAMPLES = 2
-# The change under jitter is from 5 to 1000 times the error. Below the first of these it vouches
-# for the result. Up to the second, a whole run with other rounding errors must confirm it.
-SMALL_CHANGE, MAX_CHANGE = ACCURACY / 4, 5 * ACCURACY
+# Some hundred rounding errors. One of mere rounding size can understate the error 30-fold.
+PERTURBATION = 1e-14
+# The change that it makes is from 5 to 1000 times the error. The error is taken as this multiple.
+SAFETY = 4.0
+# Up to this change, a whole run with other rounding errors may still vouch for the matrices.
+MAX_CHANGE = 5 * ACCURACY
 # That run's input is moved by this fraction, and its result may move by that.
 SHIFT, MAX_DRIFT = 2.0**-49, ACCURACY / 8
-# Rounding A moves its lowest eigenvalue by 2^−53 times the condition number, which no jitter of
-# the generators shows. Above this condition number, the whole run is repeated in any case.
+# Rounding A moves its lowest eigenvalue by 2^−53 times the condition number, which no perturbation
+# of the modes shows. Above this condition number, the whole run is repeated in any case.
 HARMLESS_CONDITION = 3e4
-# After a change as large as the first, the deepest modes are noise, and look shallower than they
-# are by up to about the second.
-ALL_NOISE, HIDDEN_DEPTH = 1e-3, 1.5
+# After a change as large as the first, the highest modes are noise, and their energies look lower
+# than they are by up to about the second.
+ALL_NOISE, HIDDEN_RANGE = 1e-3, 1.5
+# A coupling this weak would vanish from float64 products, yet it can decide the highest modes.
+UNDERFLOW = 1e-140
+# The route for any state with one channel takes so many times the work of the vacuum's.
+SPLIT_WORK = 5
+
+
+class Route(Protocol):
+    """The numbers from which a solution follows with relative accuracy."""
+
+    @property
+    def samples(self) -> int:
+        """How many perturbations the check of its matrices takes."""
+
+    def perturbed(self, size: float, seed: int) -> "Route": ...
+    def solve(self, outside: bool) -> Solution: ...
 
 
 class Unsettled(Exception):
-    """float64 does not do. ``depth`` is a guess at −log₂ of the smallest singular value c."""
+    """float64 does not do. ``dynamic_range`` is a better guess than the state's own."""
 
-    def __init__(self, depth: int) -> None:
-        super().__init__(depth)
-        self.depth = depth
-
-
-def serves(part: Problem) -> bool:
-    if part.temperature:
-        return False
-    if part.rough is not None and abs(part.power) == 1:
-        return 0 < local.rank(part.rough, part.inside) <= local.MAX_RANK
-    return part.chain is not None
+    def __init__(self, dynamic_range: int) -> None:
+        super().__init__(dynamic_range)
+        self.dynamic_range = dynamic_range
 
 
-def solve(part: Problem) -> Solution:
-    """Raises ``Unsettled`` where many digits may do better."""
-    if part.chain is None:
-        return _solve_lattice(part)
-    chain = part.chain()
-    coupling = chains.coupling(chain, part.inside)
-    if coupling.rank == 1:
-        return cauchy.solve(coupling, outside=part.outside)
-    return _checked(part, coupling.normwise(), lambda: chains.coupling(_moved(chain), part.inside))
+def route_for(state: State) -> Callable[[], Route] | None:
+    """What prepares the state's route, if it has one."""
+    match state:
+        case BlockVacuum():
+            return lambda: blocks.coupling(state.blocks, state.inner)
+        case Equilibrium(operator=Green(chain=chain), temperature=0):
+            return lambda: chains.coupling(chain(), state.inside)
+        case Equilibrium(operator=Green(chain=chain)):
+            if np.count_nonzero(np.diff(state.inside)) == 1 and not chain().ring:
+                return lambda: chains.split(chain(), state)
+        case Equilibrium(operator=Lattice(floats=matrix, power=power) as lattice):
+            if np.abs(matrix.data[matrix.data != 0]).min(initial=1) < UNDERFLOW:
+                return None
+            rank = local.rank(matrix, state.inside)
+            if state.statistics == Bosons() and not state.temperature:
+                if abs(power) == 1 and 0 < rank <= local.MAX_RANK:
+                    return lambda: local.coupling(lattice, state.inside)
+            elif power == rank == state.statistics.copies == 1:
+                return lambda: local.split(matrix, state)
+    return None
 
 
-def _solve_lattice(part: Problem) -> Solution:
-    assert part.rough is not None
-    shifted = (part.rough + sparse.diags_array(SHIFT * part.rough.diagonal())).tocsr()
+def seconds(state: State) -> float:
+    """Roughly the time of ``solve``."""
+    cube = state.size**3
+    if not isinstance(state, Equilibrium):
+        return costs.seconds(sylvester_cube=cube, pivot=state.size)
+    times = SPLIT_WORK if state.temperature or isinstance(state.statistics, Fermions) else 1
+    dense = cube * isinstance(state.operator, Lattice)
+    return costs.seconds(sylvester_cube=times * cube, pivot=times * state.size, dense_cube=dense)
+
+
+def perturbed_solutions(route: Route, outside: bool, count: int) -> Iterator[Solution]:
+    for seed in range(count):
+        yield route.perturbed(PERTURBATION, seed).solve(outside)
+
+
+def solve(state: State) -> Solution:
+    """Matrices right to ``ACCURACY``. Raises ``Unsettled`` where many digits may do better.
+
+    The vacuum of a chain with one boundary point needs no check but the residual.
+    """
     try:
-        coupling, condition = local.coupling(part.rough, part.inside)
+        route = _prepared(state)
+        solution = route.solve(state.outside)
     except AccuracyError:
-        raise Unsettled(part.depth) from None
-    solution = _checked(
-        part,
-        coupling,
-        lambda: local.coupling(shifted, part.inside)[0],
-        repeat=condition > HARMLESS_CONDITION,
-    )
-    if part.power < 0:
-        return solution
-    return replace(solution, minus=solution.plus, plus=solution.minus)
+        if is_stable(state):
+            raise
+        raise Unsettled(state.dynamic_range) from None
+    if is_stable(state):
+        return check_residual(solution)
 
-
-def _moved(chain: Chain) -> Chain:
-    rng = np.random.default_rng(0)
-    cells = (values * (1 + SHIFT * rng.uniform(-1, 1, values.shape)) for values in chain.cells)
-    return replace(chain, cells=Cells(*cells))
-
-
-def _checked(
-    part: Problem, coupling: Coupling, again: Callable[[], Coupling], *, repeat: bool = False
-) -> Solution:
-    """The solution, if it holds under jitter and, where that leaves a doubt, for ``again()``."""
-
-    def change(other: Coupling, limit: float) -> float:
-        found = solution.difference(cauchy.solve(other, strict=False, outside=part.outside))
-        if found <= limit:
+    def change(other: Solution, limit: float) -> float:
+        if (found := solution.difference(other)) <= limit:
             return found
-        raise Unsettled(math.ceil(solution.depth * (HIDDEN_DEPTH if found > ALL_NOISE else 1)))
+        hidden = HIDDEN_RANGE if found > ALL_NOISE else 1
+        raise Unsettled(math.ceil(solution.dynamic_range * hidden))
 
+    if solution.rounding > ACCURACY:
+        raise Unsettled(solution.dynamic_range)
     try:
-        solution = cauchy.solve(coupling, outside=part.outside)
-        if solution.rounding > ACCURACY:
-            raise Unsettled(solution.depth)
-        jittered = (coupling.jittered(JITTER, seed) for seed in range(SAMPLES))
-        error = max((change(other, MAX_CHANGE) for other in jittered), default=0.0)
-        if repeat or error > SMALL_CHANGE:
-            error = max(change(again(), MAX_DRIFT), min(error, SMALL_CHANGE))
+        others = perturbed_solutions(route, state.outside, route.samples)
+        error = max((change(other, MAX_CHANGE) for other in others), default=0.0)
+        if SAFETY * error > ACCURACY or _condition(state) > HARMLESS_CONDITION:
+            again = _prepared(_shifted(state)).solve(state.outside)
+            error = max(change(again, MAX_DRIFT), min(error, ACCURACY / SAFETY))
     except AccuracyError:
-        raise Unsettled(part.depth) from None
+        raise Unsettled(state.dynamic_range) from None
     return replace(solution, rounding=max(solution.rounding, error))
+
+
+def is_stable(state: State) -> bool:
+    """Whether it is the vacuum of a chain with one boundary point, in which no sum can cancel."""
+    match state:
+        case Equilibrium(operator=Green(chain=chain), temperature=0):
+            return np.count_nonzero(np.diff(state.inside)) == 1 and not chain().ring
+    return False
+
+
+def _prepared(state: State) -> Route:
+    """Every entry of the matrices counts, so overlaps with several channels have their floors."""
+    prepare = route_for(state)
+    assert prepare is not None
+    route = prepare()
+    return route.normwise() if isinstance(route, Coupling) and route.rank > 1 else route
+
+
+def _condition(state: State) -> float:
+    match state:
+        case Equilibrium(operator=Lattice() as lattice, statistics=Bosons()):
+            values = lattice.eigenpairs[0]
+            return float(values[-1] / values[0]) if values[0] > 0 else math.inf
+    return 1.0
+
+
+def _shifted(state: State) -> State:
+    """The state with its operator moved by a few rounding errors."""
+    match state:
+        case Equilibrium(operator=Lattice(floats=matrix) as lattice):
+            shift = sparse.diags_array(SHIFT * abs(matrix).max(axis=1).toarray().ravel())
+            return replace(state, operator=replace(lattice, floats=(matrix + shift).tocsr()))
+        case Equilibrium(operator=Green(chain=chain)):
+            rng, given = np.random.default_rng(0), chain()
+            cells = (v * (1 + SHIFT * rng.uniform(-1, 1, v.shape)) for v in given.cells)
+            return replace(state, operator=Green.of(replace(given, cells=Cells(*cells))))
+    raise Unsettled(state.dynamic_range)

@@ -4,11 +4,18 @@ Exchanging field and momentum turns A into A⁻¹, so √A may stand for X if M�
 A_io has one row for each site of the region that has a neighbour outside.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
-from pymodcone._engines.embedded.float64.cauchy import Coupling
-from pymodcone._engines.embedded.modes import Root
+from pymodcone._engines.embedded.eigenbasis import Eigenbasis
+from pymodcone._engines.embedded.float64.cauchy import Coupling, Wide
+from pymodcone._engines.embedded.float64.split import Half, Split
+from pymodcone._engines.solution import beyond_float64
+from pymodcone._kernels.operators import Lattice
+from pymodcone._kernels.states import Equilibrium
+from pymodcone._kernels.statistics import Fermions
 from pymodcone._support.types import Floats, Mask
 
 # With more boundary sites than this, the elimination is slow and its check next to never passes.
@@ -21,12 +28,39 @@ def rank(square: sparse.csr_array, inside: Mask) -> int:
     return min(len(np.unique(rows)), len(np.unique(columns)))
 
 
-def coupling(square: sparse.csr_array, inside: Mask) -> tuple[Coupling, float]:
-    """The coupling for X = √``square``, and the condition number of ``square``."""
-    values, vectors = Root.of(square.toarray())
+def coupling(lattice: Lattice, inside: Mask) -> Coupling:
+    """For the vacuum, where X is the root of the matrix."""
+    values, vectors = lattice.eigenpairs
+    if not values[0] > 0:
+        raise beyond_float64("the matrix is not positive")
     half = vectors * values**0.25
-    u, v = _factors(square[inside][:, ~inside])
-    return Coupling.of(half @ half.T, inside, u, v), float(values[-1] / values[0])
+    u, v = _factors(lattice.floats[inside][:, ~inside])
+    return replace(Coupling.of(half @ half.T, inside, u, v), swapped=lattice.power > 0)
+
+
+def split(matrix: sparse.csr_array, state: Equilibrium) -> Split:
+    """With one channel, the matrix is B ± zzᵀ, where B does not couple the sides.
+
+    Fermions take the plus sign. Bosons take the minus sign, which keeps B positive, and then
+    A⁻¹ = B⁻¹ + B⁻¹zzᵀB⁻¹/(1 − zᵀB⁻¹z).
+    """
+    inside, sign = state.inside, 1 if isinstance(state.statistics, Fermions) else -1
+    u, v = _factors(matrix[inside][:, ~inside])
+    balance = np.sqrt(np.linalg.norm(v) / np.linalg.norm(u))
+    sides = []
+    for side, z in ((inside, u * balance), (~inside, sign * v / balance)):
+        block = matrix[side][:, side].toarray() - sign * z @ z.T
+        d, vectors = np.linalg.eigh(block) if sign > 0 else Eigenbasis.of(block)
+        crowding = np.abs(d).max() / (np.ptp(d) or 1.0)
+        sides.append((d, vectors, vectors.T @ z, (1 + crowding) * np.linalg.norm(z)))
+    rest = 1.0 if sign > 0 else 1 - sum(z[:, 0] ** 2 @ (1 / d) for d, _, z, _ in sides)
+    if not rest > 0:
+        raise beyond_float64("the matrix is not positive")
+    halves = []
+    for d, vectors, z, floor in sides:
+        poles, factor = (d, np.ones_like(d)) if sign > 0 else (d**-0.5, rest**-0.5 / d)
+        halves.append(Half(poles, vectors, Wide.of(z).times(factor), floor * factor[:, None]))
+    return Split(state, halves[0], halves[1])
 
 
 def _factors(block: sparse.csr_array) -> tuple[Floats, Floats]:

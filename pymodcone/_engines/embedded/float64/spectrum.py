@@ -1,69 +1,70 @@
-"""The modular energies alone, as far as float64 resolves them. That is enough for entropies.
+"""The energies of bosons in equilibrium, as far as float64 resolves them. Entropies need no more.
 
 Twice the two-point functions are X = coth(βω/2)/ω and P = ω coth(βω/2), where ω = √A. With
-X_ii = RᵀR, the eigenvalues of R P_ii Rᵀ are 1 + t², where t = 1/sinh(ε/2). Finding t rather than
-1 + t² doubles the range of ε.
+X_ii = RᵀR, the eigenvalues of R P_ii Rᵀ are 1 + s², where s = 1/sinh(ε/2). Finding s rather than
+1 + s² doubles the range of ε.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pymodcone._engines.embedded.modes import Root
-from pymodcone._engines.solution import FLOAT64_BITS
-from pymodcone._kernels.problem import Problem, smaller_side
+from pymodcone._engines.embedded.eigenbasis import Eigenbasis
+from pymodcone._engines.embedded.float64.occupied import over_temperature
+from pymodcone._engines.embedded.float64.resolvent import square_root
+from pymodcone._engines.solution import Levels
+from pymodcone._kernels.chain import Chain
+from pymodcone._kernels.operators import Lattice
+from pymodcone._kernels.states import Equilibrium, smaller_side
 from pymodcone._support.report import progress
 from pymodcone._support.types import Floats, Mask
 
-# The error of t is taken to be this many times the change that a second run shows.
+# The error of s is taken to be this many times the change that a second run shows.
 SAFETY = 3
 # The second run raises the diagonal by this fraction, for rounding errors that share a sign.
-NUDGE = 2.0**-51
-# Rounding alone leaves this much in every t, relative to 1 + the largest.
+SHIFT = 2.0**-51
+# Rounding alone leaves this much in every s, relative to the terms that were added up for it.
 NOISE = 2.0**-50
+# If all s are below this, the sides are so weakly coupled that the coupling is taken on its own.
+WEAK = 1e-2
 # From this size on, the eigendecomposition takes seconds and cannot report its progress.
 SLOW_SIZE = 2000
 
 
-class Energies(NamedTuple):
-    """Energies in ascending order, infinite where they are not resolved, and lower bounds."""
-
-    energy: Floats
-    least: Floats
-    bits: int = FLOAT64_BITS
-    rounding: float = 2.0**-FLOAT64_BITS
-
-    @property
-    def uncertainty(self) -> float:
-        """That of the entropy, relative to itself."""
-        found, most = _entropy(self.energy), _entropy(self.least)
-        return float(1 - found / most) if most else 0.0
-
-
-def solve(problem: Problem, shaken: Problem) -> Energies:
-    """``shaken`` is the problem with its entries moved by their errors."""
-    assert problem.rough is not None
-    if not problem.temperature and not problem.rough[problem.inside][:, ~problem.inside].nnz:
-        empty = np.full(smaller_side(problem.inside).sum(), np.inf)
-        return Energies(empty, empty)
-    t, other = (
-        np.sort(np.concatenate([_nudged(part, nudge) for part in each.parts]))
-        for each, nudge in ((problem, 0.0), (shaken, NUDGE))
-    )
-    # One change can be small by chance, so no t counts as better known than a smaller one.
-    error = SAFETY * np.maximum.accumulate(np.abs(t - other)) + NOISE * (1 + t[-1])
-    energy, least = (np.sort(energies(x)) for x in (t * (t > error), t + error))
-    return Energies(energy, least, rounding=float(error[-1] / (1 + t[-1])))
+def of_lattice(state: Equilibrium, perturbed: Equilibrium) -> Levels:
+    """``perturbed`` is the state with the entries of its matrix moved by their errors."""
+    assert isinstance(state.operator, Lattice)
+    if not state.temperature and not state.operator.floats[state.inside][:, ~state.inside].nnz:
+        empty = np.full(smaller_side(state.inside).sum(), np.inf)
+        return Levels({}, empty, least=empty)
+    runs = [
+        [_shifted(part, shift) for part in each.parts]
+        for each, shift in ((state, 0.0), (perturbed, SHIFT))
+    ]
+    s, other = (np.sort(np.concatenate([values for values, _ in run])) for run in runs)
+    # One change can be small by chance, so no s counts as better known than a smaller one.
+    noise = NOISE * max(size for _, size in runs[0])
+    error = SAFETY * np.maximum.accumulate(np.abs(s - other)) + noise
+    energy, least = (np.sort(_energies(x)) for x in (s * (s > error), s + error))
+    return Levels({}, energy, rounding=float(error[-1] / (1 + s[-1])), least=least)
 
 
-def energies(t: Floats) -> Floats:
-    """ε = 2 arsinh(1/t)."""
+def of_chain(chain: Chain, temperature: float, regions: Sequence[Mask]) -> Iterator[Levels]:
+    """The regions share one eigendecomposition."""
+    values, vectors = Eigenbasis.of(square_root(chain), graded=True)
+    for region in regions:
+        s = _excitations(1 / values, vectors, region, temperature)
+        yield Levels({}, _energies(s), least=_energies(s + NOISE * (1 + s.max())))
+
+
+def _energies(s: Floats) -> Floats:
+    """ε = 2 arsinh(1/s)."""
     with np.errstate(divide="ignore", over="ignore"):
-        return np.asarray(2 * np.arcsinh(1 / t))
+        return np.asarray(2 * np.arcsinh(1 / s))
 
 
-def excitations(omega: Floats, vectors: Floats, region: Mask, temperature: float) -> Floats:
-    """t for each mode in descending order, from the eigenpairs of √A.
+def _excitations(omega: Floats, vectors: Floats, region: Mask, temperature: float) -> Floats:
+    """s for each mode in descending order, from the eigenpairs of √A.
 
     Write X = WWᵀ and X⁻¹ = ZZᵀ, and Wᵢᵀ = QR for the region's rows. Since WᵢZᵢᵀ = 1,
     R P_ii Rᵀ − 1 = TᵀT + R (P − X⁻¹)_ii Rᵀ with T = (1 − QQᵀ) Zᵢᵀ Rᵀ and P − X⁻¹ = 2ω/sinh βω.
@@ -71,7 +72,7 @@ def excitations(omega: Floats, vectors: Floats, region: Mask, temperature: float
     if not temperature:
         region = smaller_side(region)
     omega, rows = omega[:, None], vectors[region].T
-    gap = omega / temperature if temperature else np.full_like(omega, np.inf)
+    gap = over_temperature(omega, temperature)
     root = np.sqrt(omega * np.tanh(gap / 2))
     Q, R = np.linalg.qr(rows / root)
     turned = rows @ R.T
@@ -82,19 +83,28 @@ def excitations(omega: Floats, vectors: Floats, region: Mask, temperature: float
     return np.linalg.svd(T, compute_uv=False)
 
 
-def _entropy(energy: Floats) -> float:
-    """Σ εn + log(1 + n), with the occupation n = 1/(e^ε − 1)."""
-    finite = energy[np.isfinite(energy)]
-    n = np.exp(-finite) / -np.expm1(-finite)
-    return float(np.sum(finite * n + np.log1p(n)))
+def _weak_excitations(square: Floats, modes: Eigenbasis, inside: Mask) -> Floats:
+    """The same in the vacuum, with errors that are relative to the largest s.
+
+    For X = √``square``, X_ii X_io + X_io X_oo = ``square``_io gives X_io without a difference.
+    """
+    half = modes.vectors * modes.values**0.25
+    (alpha, U), (beta, V) = (Eigenbasis.of(half[side] @ half[side].T) for side in (inside, ~inside))
+    C = U.T @ square[np.ix_(inside, ~inside)] @ V / np.add.outer(alpha, beta)
+    c = np.linalg.svd(C / np.sqrt(np.outer(alpha, beta)), compute_uv=False)
+    return np.asarray(c / np.sqrt(1 - c * c))
 
 
-def _nudged(part: Problem, nudge: float) -> Floats:
-    """t, with the diagonal of the matrix raised by the fraction ``nudge``."""
-    assert part.rough is not None
-    matrix = part.rough.toarray()
-    np.fill_diagonal(matrix, matrix.diagonal() * (1 + nudge))
-    with progress("energies", 1, at_once=part.size > SLOW_SIZE):
-        values, vectors = Root.of(matrix)
-        omega = values ** float(1 / (2 * part.power))
-        return excitations(omega, vectors, part.inside, part.temperature)
+def _shifted(state: Equilibrium, shift: float) -> tuple[Floats, float]:
+    """s, with the matrix's diagonal raised by that fraction; and the size at which s is rounded."""
+    assert isinstance(state.operator, Lattice)
+    matrix, power = state.operator.floats.toarray(), state.operator.power
+    np.fill_diagonal(matrix, matrix.diagonal() * (1 + shift))
+    with progress("energies", 1, at_once=state.size > SLOW_SIZE):
+        modes = Eigenbasis.of(matrix)
+        omega = modes.values ** float(1 / (2 * power))
+        s = _excitations(omega, modes.vectors, state.inside, state.temperature)
+        if s[0] > WEAK or state.temperature or abs(power) != 1:
+            return s, 1 + s[0]
+        s = _weak_excitations(matrix, modes, state.inside)
+        return s, s[0]

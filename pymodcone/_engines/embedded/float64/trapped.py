@@ -1,17 +1,17 @@
 """The overlaps ũ = Yᵀu at one boundary point, also for modes that barely reach it.
 
-A mode y of X_nn with eigenvalue α obeys (G_nn − α²) y = ũ z, where z = g X_nf (α + X_ff)⁻¹ v. So
+A mode y of one side, with the frequency 1/α, obeys (G_nn − α²) y = ũ z for some z that is known. So
 x = y/ũ can be followed inwards from the boundary, where u·x = 1 fixes φ = K⁻¹Bx and its slope. It
 grows on the way, which is stable; where y is large, ũ = y/x has relative accuracy.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from pymodcone._engines.embedded.eigenbasis import Eigenbasis
 from pymodcone._engines.embedded.float64.cauchy import Wide
-from pymodcone._engines.embedded.float64.eigen import overlap_floor
-from pymodcone._engines.embedded.modes import Root
 from pymodcone._engines.solution import beyond_float64
 from pymodcone._kernels.chain import Chain
 from pymodcone._support.types import Floats
@@ -28,27 +28,29 @@ class Side(NamedTuple):
 
     chain: Chain
     edge: int
-    root: Root
+    modes: Eigenbasis
     u: Floats
 
 
-def boundary_overlaps(near: Side, far: Side, X_nf: Floats, g: float) -> tuple[Wide, Floats]:
-    """ũ as a column, and the size beside which each is rounded, if that is not its own."""
-    vectors, firsts = near.root.vectors, near.chain.firsts
+def boundary_overlaps(
+    near: Side, phi_0: float, slope: float, source: Callable[[Floats], Floats]
+) -> tuple[Wide, Floats]:
+    """ũ as a column, and the size beside which each is rounded, if that is not its own.
+
+    φ and its slope are those at the boundary, and ``source`` gives a column z for each α.
+    """
+    vectors, firsts = near.modes.vectors, near.chain.firsts
     overlaps = Wide.of((near.u @ vectors)[:, None])
-    floor = overlap_floor(near.root, near.u[:, None])
+    floor = near.modes.overlap_floor(near.u[:, None])
     size = np.maximum.reduceat(np.abs(vectors), firsts[: near.edge])
     peaks = size.max(axis=0)
     trapped = np.flatnonzero(size[-1] < TRAPPED * peaks)
     if not len(trapped):
         return overlaps, floor
     floor[trapped] = 0
-    alpha, y = near.root.values[trapped], vectors[:, trapped]
+    alpha, y = near.modes.values[trapped], vectors[:, trapped]
     stops = near.edge - 1 - np.argmax(size[::-1, trapped] > peaks[trapped] / 2, axis=0)
-    resolved = (far.u @ far.root.vectors)[:, None] / (far.root.values[:, None] + alpha)
-    z = g * (X_nf @ (far.root.vectors @ resolved))
-
-    phi, flux = np.full(len(alpha), g), np.full(len(alpha), -g * far.chain.slopes[far.edge])
+    z, phi, flux = source(alpha), np.full(len(alpha), phi_0), np.full(len(alpha), slope)
     scale = np.zeros(len(alpha), dtype=np.intp)
     for cell in range(near.edge - 1, stops.min() - 1, -1):
         rows = slice(firsts[cell], firsts[cell + 1])

@@ -6,11 +6,13 @@ import numpy as np
 from flint import arb_mat
 from scipy import linalg
 
-from pymodcone._digits.fixed import ROUGH_BITS, working_precision
+from pymodcone._digits.carries import WIDTH
+from pymodcone._digits.fixed import WORD_BITS, working_precision
 from pymodcone._digits.limbs import Limbs
 from pymodcone._digits.products import product
 from pymodcone._engines.embedded.graded import Factors
 from pymodcone._engines.solution import MARGIN_BITS, TooFewBits
+from pymodcone._support import costs
 from pymodcone._support.report import progress
 from pymodcone._support.types import Floats, Indices
 
@@ -22,6 +24,8 @@ MAX_PIVOTS = 32
 LEADING_BITS = 110
 # Covers the growth of rounding errors within a block of pivots.
 GUARD_BITS = 8
+# On average, this part of the limbs is still there in a pass.
+LIMBS_LEFT = 2 / 3
 
 
 def eliminate(matrix: Limbs, noise: int, bits: int, needed: int | None = None) -> Factors:
@@ -43,7 +47,7 @@ def eliminate(matrix: Limbs, noise: int, bits: int, needed: int | None = None) -
                 or not rest.digits.any()
             ):
                 break
-            p, q, lower, pivots = _choose_pivots(rest.rounded(top - ROUGH_BITS).floats(top))
+            p, q, lower, pivots = _choose_pivots(rest.rounded(top - WORD_BITS).floats(top))
             clear = int(np.count_nonzero(np.log2(np.abs(pivots)) + top >= noise + MARGIN_BITS))
             if clear < min(len(p), needed - done):
                 done += clear
@@ -59,19 +63,30 @@ def eliminate(matrix: Limbs, noise: int, bits: int, needed: int | None = None) -
     return Factors(L[:, :done], log_d[:done] + np.log(norms), R[:, :done] / norms)
 
 
-def _choose_pivots(rough: Floats) -> tuple[Indices, Indices, Floats, Floats]:
+def seconds(rows: int, columns: int, bits: int) -> float:
+    """Each pass carries all limbs of what is left, and each pivot multiplies them."""
+    (k, width), limbs = sorted((rows, columns)), bits / WIDTH * LIMBS_LEFT
+    passes, left = min(k, bits / TRUSTED_BITS + k / MAX_PIVOTS), k * width / 2 * limbs
+    return costs.seconds(
+        limb_carry=left * passes, limb_product=left * k * limbs, limb_pass=passes * limbs
+    )
+
+
+def _choose_pivots(leading: Floats) -> tuple[Indices, Indices, Floats, Floats]:
     """The rows and columns of the next pivots, their block's lower factor, and the pivots."""
-    width, found = rough.shape[1], []
-    floor = np.abs(rough).max() * 2.0**-TRUSTED_BITS
-    rough = np.ascontiguousarray(rough)
-    for _ in range(min(*rough.shape, MAX_PIVOTS)):
-        p, q = divmod(int(linalg.blas.idamax(rough.ravel())), width)
-        if abs(rough[p, q]) < floor:
+    width, found = leading.shape[1], []
+    floor = np.abs(leading).max() * 2.0**-TRUSTED_BITS
+    leading = np.ascontiguousarray(leading)
+    for _ in range(min(*leading.shape, MAX_PIVOTS)):
+        p, q = divmod(int(linalg.blas.idamax(leading.ravel())), width)
+        if abs(leading[p, q]) < floor:
             break
-        multipliers = rough[:, q] / rough[p, q]
-        found.append((p, q, multipliers, rough[p, q]))
-        rough = linalg.blas.dger(-1, rough[p].copy(), multipliers, a=rough.T, overwrite_a=True).T
-        rough[p], rough[:, q] = 0, 0
+        multipliers = leading[:, q] / leading[p, q]
+        found.append((p, q, multipliers, leading[p, q]))
+        leading = linalg.blas.dger(
+            -1, leading[p].copy(), multipliers, a=leading.T, overwrite_a=True
+        ).T
+        leading[p], leading[:, q] = 0, 0
     rows, columns, lower, pivots = map(np.array, zip(*found, strict=True))
     return rows, columns, lower[:, rows].T, pivots
 
@@ -86,7 +101,7 @@ def _remove_pivots(
     """
     top, exponent, k = rest.top, noise - GUARD_BITS, len(p)
     others, beyond = np.delete(np.arange(rest.shape[0]), p), np.delete(np.arange(rest.shape[1]), q)
-    G = Limbs.from_floats(np.linalg.inv(lower), -ROUGH_BITS)
+    G = Limbs.from_floats(np.linalg.inv(lower), -WORD_BITS)
     panel, below = rest.take(p, 0), rest.take(others, 0)
     right = product(G, panel, top - LEADING_BITS).floats(top).T
     left = np.empty((rest.shape[0], k))

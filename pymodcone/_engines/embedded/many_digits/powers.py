@@ -10,8 +10,9 @@ from flint import arb
 from pymodcone._digits.eigen import Eigen, diagonalise
 from pymodcone._digits.fixed import ball, working_precision
 from pymodcone._digits.limbs import Limbs
-from pymodcone._digits.products import product
-from pymodcone._kernels.problem import Problem
+from pymodcone._digits.products import product, work_space
+from pymodcone._kernels.operators import Operator
+from pymodcone._support import costs
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats, Mask
 
@@ -21,34 +22,36 @@ HIDDEN_BITS = 20
 MAX_GUESSES = 4
 # For the few roundings in a function of one frequency.
 GUARD_BITS = 32
+# Beyond so many bits, the work for each bit has doubled.
+LONG_BITS = 12_000
+# Beyond this βω, e^(−βω/2) is below the last of the most bits that any engine accepts.
+FROZEN = 1e6
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class Frequencies:
     """A = W·diag(ω²)·Wᵀ, such that functions of A keep ``bits`` bits in their smallest entries."""
 
     eigen: Eigen
-    frequencies: list[arb]
+    omega: list[arb]
     bits: int
     precision: int
 
     @classmethod
-    def of(cls, problem: Problem, bits: int) -> "Spectrum":
+    def of(cls, operator: Operator, bits: int) -> "Frequencies":
         hidden = HIDDEN_BITS
         for _ in range(MAX_GUESSES):
-            matrix = Limbs.of(problem.matrix(bits + hidden))
+            matrix = Limbs.of(operator.matrix(bits + hidden))
             smallest = math.floor(math.log2(matrix.diagonal().floats().min()))
             spread = matrix.top - smallest + hidden
             # ω is the square of such a matrix or of its inverse, and so twice as widely spread.
-            precision = bits + spread * (2 if abs(problem.power) < 0.5 else 1)
+            precision = bits + spread * (2 if abs(operator.power) < 0.5 else 1)
             eigen = diagonalise(matrix, precision, spread)
             lowest = eigen.values.floats(smallest).min()
             if lowest >= 2.0**-hidden:
                 with working_precision(precision + GUARD_BITS):
-                    frequencies = [
-                        value ** ball(1 / (2 * problem.power)) for value in eigen.balls()
-                    ]
-                return cls(eigen, frequencies, bits, precision)
+                    omega = [value ** ball(1 / (2 * operator.power)) for value in eigen.balls()]
+                return cls(eigen, omega, bits, precision)
             if lowest < -(2.0 ** -min(bits, 1000)):
                 break
             hidden = 2 - math.floor(math.log2(lowest)) if lowest > 0 else 2 * hidden + bits
@@ -59,9 +62,9 @@ class Spectrum:
 
     def values(self, function: Callable[[arb], arb]) -> list[arb]:
         with working_precision(self.precision + GUARD_BITS):
-            return [function(omega).mid() for omega in self.frequencies]
+            return [function(value).mid() for value in self.omega]
 
-    def rough(self, values: list[arb]) -> Floats:
+    def floats(self, values: list[arb]) -> Floats:
         """W·diag(values)·Wᵀ in float64, each entry rounded relative to its row and column."""
         half = self.eigen.vectors.floats() * np.sqrt([float(value) for value in values])
         return half @ half.T
@@ -70,3 +73,19 @@ class Spectrum:
         """A block of W·diag(values)·Wᵀ."""
         left = self.eigen.columns(values, np.flatnonzero(rows), exponent - len(rows).bit_length())
         return product(left, self.eigen.vectors.take(np.flatnonzero(columns), 0).T, exponent)
+
+
+def seconds(size: int, bits: int) -> float:
+    """Roughly the time of ``diagonalise``."""
+    digits = size**2 * bits * (1 + bits / LONG_BITS)
+    return costs.seconds(eigen_entry=size**2, eigen_bit=digits, eigen_cube=size * digits)
+
+
+def memory(size: int, bits: int) -> float:
+    """Roughly the bytes that ``diagonalise`` needs at its peak."""
+    return work_space(size, bits) + costs.memory(eigen_entry=size**2, eigen_bit=size**2 * bits)
+
+
+def boltzmann(x: arb) -> arb:
+    """e^(−x)."""
+    return arb(0) if x > FROZEN else (-x).exp()

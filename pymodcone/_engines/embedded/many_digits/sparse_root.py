@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 from flint import acb, arb
 
-from pymodcone._digits.fixed import ROUGH_BITS, ball, last_bit, working_precision
+from pymodcone._digits.fixed import WORD_BITS, ball, last_bit, working_precision
 from pymodcone._digits.limbs import Limbs
 from pymodcone._digits.products import product
 from pymodcone._digits.solves import Sparse
-from pymodcone._engines.solution import beyond_float64
-from pymodcone._kernels.problem import Problem, smaller_side
+from pymodcone._kernels.operators import Lattice
+from pymodcone._kernels.states import Equilibrium, smaller_side
+from pymodcone._support import costs
 from pymodcone._support.report import progress
 from pymodcone._support.types import Floats, Indices, Mask
 
@@ -35,57 +36,61 @@ GUARD_BITS = 20
 BATCH_UNKNOWNS, BATCH_COLUMNS = 2**15, 600
 # Rows with more entries make the matrix dense for this purpose.
 MAX_ROW = 200
+# For the estimates: a typical condition, the bits that a correction gains, and those of an unknown
+# that cost as much to carry as one entry of the factors does to apply.
+TYPICAL_CONDITION, GAIN_BITS, BITS_PER_ENTRY = 1e4, 40, 2.5
 
 
-def seconds(problem: Problem, bits: int) -> float:
-    """Roughly the time of ``covariance``; infinite if that does not serve the problem."""
-    rough, small = problem.rough, smaller_side(problem.inside)
-    if problem.power != 1 or problem.temperature or rough is None or problem.nonzeros is None:
+def seconds(state: Equilibrium, bits: int) -> float:
+    """Roughly the time of ``covariance``; infinite if that does not serve the state."""
+    lattice, small = state.operator, smaller_side(state.inside)
+    if not isinstance(lattice, Lattice) or lattice.power != 1:
         return math.inf
-    if np.diff(rough.indptr).max() > MAX_ROW:
+    if np.diff(lattice.floats.indptr).max() > MAX_ROW:
         return math.inf
-    n, k = problem.size, int(small.sum())
-    rank = np.count_nonzero(abs(rough) @ ~small * small)
-    bits += 2 * GUARD_BITS
-    columns = _node_count(bits, 1e4) * rank
-    fill = rough.nnz / n * math.log2(n)
-    solves = columns * (n + k) * bits / 40 * (bits / 2.5 + fill) * 1e-9
-    return float(0.05 + 3e-10 * n**3 + solves + columns * n * k * bits * 6e-12)
+    n, k, bits = state.size, int(small.sum()), bits + 2 * GUARD_BITS
+    rank = int(np.count_nonzero(abs(lattice.floats) @ ~small * small))
+    columns = _node_count(bits, TYPICAL_CONDITION) * rank
+    each = bits / BITS_PER_ENTRY + lattice.floats.nnz / n * math.log2(n)
+    return costs.seconds(
+        sparse_setup=1,
+        dense_cube=n**3,
+        correction_bit=columns * (n + k) * bits / GAIN_BITS * each,
+        residue_bit=columns * n * k * bits,
+    )
 
 
-def memory(problem: Problem, bits: int) -> float:
+def memory(state: Equilibrium, bits: int) -> float:
     """Roughly the bytes that ``covariance`` and the steps after it need at their peak."""
-    n, k = problem.size, int(smaller_side(problem.inside).sum())
-    return float(80 * n * n + 1.5 * n * (k + BATCH_COLUMNS) * (bits + 2 * GUARD_BITS))
+    n, k = state.size, int(smaller_side(state.inside).sum())
+    columns = n * (k + BATCH_COLUMNS) * (bits + 2 * GUARD_BITS)
+    return costs.memory(float_entry=n * n, column_bit=columns)
 
 
-def covariance(problem: Problem, bits: int) -> tuple[Floats, Limbs, int]:
-    """√A in float64, its block (i, o), and the exponent to which that is right."""
-    assert problem.rough is not None
-    values, vectors = np.linalg.eigh(problem.rough.toarray())
+def covariance(state: Equilibrium, bits: int) -> tuple[Floats, Limbs, int] | None:
+    """√A in float64, its block (i, o), and the exponent to which that is right.
+
+    None if A is too nearly singular for corrections in float64.
+    """
+    lattice = state.operator
+    assert isinstance(lattice, Lattice)
+    values, vectors = map(np.copy, lattice.eigenpairs)
     if not values[0] * MAX_CONDITION > values[-1]:
-        raise beyond_float64(f"the condition of the sparse matrix is above {MAX_CONDITION:.0e}")
+        return None
     precision = bits + math.ceil(math.log2(values[-1] / values[0])) + GUARD_BITS
     # In units of 4^power, the largest eigenvalue is about 1.
     power = round(math.log2(values[-1]) / 2)
-    A, values = _matrix(problem, precision, -2 * power), values / 4.0**power
+    A, values = Sparse.of(state.size, *lattice.nonzeros(precision), -2 * power), values / 4.0**power
     _mend_low_modes(A, values, vectors)
     half = vectors * (values * 4.0**power) ** 0.25
     X = half @ half.T
     del vectors, half
 
-    small = smaller_side(problem.inside)
+    small = smaller_side(state.inside)
     lowest, highest = (1 - LEEWAY) * values.min(), (1 + LEEWAY) * values.max()
     block = _block(A, small, lowest, highest, precision).scaled(power)
     exponent = last_bit(X.diagonal(), bits)
-    return X, block.T if small is problem.inside else block, exponent
-
-
-def _matrix(problem: Problem, bits: int, power: int) -> Sparse:
-    """A·2^power."""
-    assert problem.nonzeros is not None
-    rows, columns, fixed = problem.nonzeros(bits)
-    return Sparse(problem.size, rows, columns, Limbs.of(fixed).scaled(power))
+    return X, block.T if small is state.inside else block, exponent
 
 
 def _mend_low_modes(A: Sparse, values: Floats, vectors: Floats) -> None:
@@ -94,7 +99,7 @@ def _mend_low_modes(A: Sparse, values: Floats, vectors: Floats) -> None:
         low = np.flatnonzero(values < LOW**level)
         if low.size:
             W = vectors[:, low]
-            images = A.times(Limbs.from_floats(W, -ROUGH_BITS), -2 * ROUGH_BITS).floats()
+            images = A.times(Limbs.from_floats(W, -WORD_BITS), -2 * WORD_BITS).floats()
             values[low], turn = np.linalg.eigh(W.T @ images)
             vectors[:, low] = W @ turn
 

@@ -1,0 +1,159 @@
+"""The states of a user's own operator."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+import numpy as np
+from flint import fmpz
+
+from pymodcone._digits.fixed import Fixed
+from pymodcone._kernels.lattice.entries import Entries
+from pymodcone._kernels.lattice.tables import is_function
+from pymodcone._kernels.lattice.uncoupled import count_uncoupled
+from pymodcone._kernels.operators import Lattice, Nonzeros
+from pymodcone._kernels.states import Equilibrium, smaller_side, thermal_range
+from pymodcone._support import costs
+from pymodcone._support.threads import Precision
+from pymodcone._support.types import Mask
+
+# A function is asked for the first to be rounded to float64, and for the second to show that a
+# mode is uncoupled not just for want of digits.
+FIRST_BITS, FINE_BITS = 128, 4096
+# It is asked for this many bits more than the engine works with.
+GUARD_BITS = 32
+# What each further mode of a channel through the boundary adds to the range, at a small mass.
+BITS_PER_MODE = 5
+# If the modes that only heat excites need more bits than this, a larger side is left out.
+MOST_HEAT_BITS = 1000
+
+_mpmath_precision = Precision(mpmath.mp)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A user's matrix, standing for A^``power``. ``fixed`` entries do not depend on the bits."""
+
+    source: Callable[[int], Entries]
+    power: Fraction
+    fixed: bool
+
+    @classmethod
+    def read(cls, read: Callable[..., Entries], power: Fraction, *given: Any) -> "Model":
+        """``read`` takes what is ``given``, with the values of those that are functions."""
+        if not any(map(is_function, given)):
+            entries = read(*given)
+            return cls(lambda bits: entries, power, fixed=True)
+
+        @functools.lru_cache(maxsize=4)
+        def at(bits: int) -> Entries:
+            with _mpmath_precision(bits + GUARD_BITS):
+                return read(*(f(bits + GUARD_BITS) if is_function(f) else f for f in given))
+
+        return cls(at, power, fixed=False)
+
+    def entries(self, bits: int = FIRST_BITS) -> Entries:
+        """What a run with these bits is given."""
+        return self.source(max(bits, FIRST_BITS))
+
+    def perturbed(self, extra_bits: int) -> "Model":
+        """Asking for more bits also exposes a function that delivers fewer than it is asked for."""
+        return replace(self, source=lambda bits: self.source(bits + extra_bits).perturbed())
+
+    @functools.cached_property
+    def operator(self) -> Lattice:
+        entries, nonzeros = self.entries(), functools.lru_cache(maxsize=1)(self._nonzeros)
+        return Lattice(
+            self.power,
+            matrix=lambda bits: _filled(nonzeros(bits), entries.size),
+            seconds=lambda bits: costs.seconds(entry=len(entries.values)),
+            nonzeros=nonzeros,
+            floats=entries.floats,
+            count_uncoupled=self._uncoupled,
+        )
+
+    def state(self, inside: Mask, temperature: float) -> Equilibrium:
+        """It has two sectors if reversing the basis changes neither matrix nor region."""
+        whole = Equilibrium(
+            operator=self.operator,
+            inside=inside,
+            temperature=temperature,
+            dynamic_range=self._range(inside, temperature),
+            outside=True,
+        )
+        even = self.fixed and len(inside) % 2 == 0 and (inside == inside[::-1]).all()
+        if not (even and self.entries().mirrored):
+            return whole
+        half = replace(whole, inside=inside[len(inside) // 2 :])
+        sectors = (replace(half, operator=_sector(self.operator, parity)) for parity in (1, -1))
+        return replace(whole, sectors=tuple(sectors))
+
+    def _range(self, inside: Mask, temperature: float) -> int:
+        """Heat bounds the range, and a larger side has modes that reach that bound."""
+        entries = self.entries()
+        vacuum = _vacuum_range(entries, inside)
+        if not temperature or self.power < 0:
+            return vacuum
+        log_omega = math.log(abs(entries.floats).sum(axis=1).max()) / float(2 * self.power)
+        heat = thermal_range(math.exp(min(log_omega - math.log(temperature), 30)))
+        if 2 * inside.sum() != entries.size and heat < MOST_HEAT_BITS:
+            return math.ceil(heat)
+        return math.ceil(min(heat, vacuum))
+
+    def _nonzeros(self, bits: int) -> Nonzeros:
+        if self.source(bits).size != self.entries().size:
+            raise ValueError("The function must return a matrix of the same size for any bits.")
+        return self.source(bits).nonzeros(bits)
+
+    def _uncoupled(self, inside: Mask) -> int:
+        count = count_uncoupled(self.entries(), inside, self.power)
+        if self.fixed or not count:
+            return count
+        return count_uncoupled(self.entries(FINE_BITS), inside, self.power)
+
+
+def _vacuum_range(entries: Entries, inside: Mask) -> int:
+    """A sparse matrix shares its modes among the sites of the boundary; a dense one may not."""
+    small = smaller_side(inside)
+    modes = int(small.sum())
+    if 2 * len(entries.values) > entries.size**2:
+        return BITS_PER_MODE * modes
+    channels = len(np.unique(entries.rows[small[entries.rows] & ~small[entries.columns]]))
+    # A heavy mass adds twice log₂ of the ratio of the diagonal to the rest of a row.
+    diagonal = entries.floats.diagonal()
+    hopping = ((abs(entries.floats).sum(axis=1) - diagonal) / diagonal).max()
+    heavy = -2 * math.log2(np.clip(hopping, 2.0**-FIRST_BITS, 1))
+    return math.ceil((BITS_PER_MODE + heavy) * min(modes, 2 * modes / max(channels, 1)))
+
+
+def _sector(whole: Lattice, parity: int) -> Lattice:
+    """The operator in the basis (e_j ± e_(n−1−j))/√2, for j in the second half."""
+    floats = whole.floats
+    half = floats.shape[0] // 2
+
+    def nonzeros(bits: int) -> Nonzeros:
+        rows, columns, values = whole.nonzeros(bits)
+        kept = rows >= half
+        rows, columns, integers = rows[kept] - half, columns[kept] - half, values.integers[kept]
+        integers[columns < 0] *= parity
+        keys, index = np.unique(rows * half + np.maximum(columns, ~columns), return_inverse=True)
+        sums = np.full(len(keys), fmpz(0))
+        np.add.at(sums, index, integers)
+        return Nonzeros(keys // half, keys % half, Fixed(sums, values.exponent))
+
+    return replace(
+        whole,
+        matrix=lambda bits: _filled(nonzeros(bits), half),
+        nonzeros=nonzeros,
+        floats=floats[half:, half:] + parity * floats[half:][:, np.arange(half)[::-1]],
+    )
+
+
+def _filled(nonzeros: Nonzeros, size: int) -> Fixed:
+    integers = np.full((size, size), fmpz(0))
+    integers[nonzeros.rows, nonzeros.columns] = nonzeros.values.integers
+    return Fixed(integers, nonzeros.values.exponent)

@@ -1,0 +1,86 @@
+"""One-particle operators as real symmetric matrices. The type says what a route can count on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pymodcone._digits.fixed import Fixed
+from pymodcone._digits.limbs import Limbs
+from pymodcone._kernels.chain import Chain
+from pymodcone._support import costs
+from pymodcone._support.types import Floats, Indices, Mask
+
+
+class Nonzeros(NamedTuple):
+    """The entries of a symmetric matrix that are not zero, from both triangles, row by row."""
+
+    rows: Indices
+    columns: Indices
+    values: Fixed
+
+
+@dataclass(frozen=True, eq=False)
+class Operator:
+    """A^``power`` for bosons, or h less the chemical potential for fermions, in any precision."""
+
+    power: Fraction
+    #: Builds the matrix with at least the given number of bits in every diagonal entry.
+    matrix: Callable[[int], Fixed | Limbs]
+    #: Roughly how many seconds that takes.
+    seconds: Callable[[int], float]
+
+    @property
+    def textbook(self) -> "Operator":
+        """The same, from formulas that share as little as possible with the embedded engine."""
+        return self
+
+    def uncoupled(self, inside: Mask) -> int:
+        """A lower bound on the modes of the ground state that are coupled to nothing."""
+        return 0
+
+
+@dataclass(frozen=True, eq=False)
+class Green(Operator):
+    """A⁻¹ for a differential operator in one dimension, which is semiseparable."""
+
+    chain: Callable[[], Chain]
+    closed_form: Operator | None = None
+
+    @classmethod
+    def of(cls, chain: Chain) -> "Green":
+        size = len(chain.owner)
+        return cls(
+            Fraction(-1), chain.matrix, lambda bits: green_seconds(size, bits), lambda: chain
+        )
+
+    @property
+    def textbook(self) -> Operator:
+        return self.closed_form or self
+
+
+def green_seconds(size: int, bits: int) -> float:
+    """Roughly the time of ``Chain.matrix``."""
+    return costs.seconds(python_product=size**2 * costs.length(bits))
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice(Operator):
+    """A user's own matrix, which may be sparse."""
+
+    #: As ``matrix``, without the zeros.
+    nonzeros: Callable[[int], Nonzeros]
+    floats: sparse.csr_array
+    count_uncoupled: Callable[[Mask], int]
+
+    def uncoupled(self, inside: Mask) -> int:
+        return self.count_uncoupled(inside)
+
+    @cached_property
+    def eigenpairs(self) -> tuple[Floats, Floats]:
+        """In float64, ascending."""
+        return np.linalg.eigh(self.floats.toarray())
