@@ -7,7 +7,9 @@ from helpers import CONTINUUM, assert_close, solved
 
 import pymodcone
 from pymodcone import Ball, Cap, Circle, HalfLine, Interval, Intervals, Potential, continuum, exact
-from pymodcone._continuum import limit, products
+from pymodcone._continuum import limit
+from pymodcone._engines import door
+from pymodcone._engines.embedded.float64.cauchy import Coupling
 
 GEOMETRIES = {
     "interval": Interval(),
@@ -121,7 +123,7 @@ def test_a_step_of_the_potential_against_boxes():
 
 def test_the_check_of_float64_sends_a_block_near_a_wall_to_many_digits(monkeypatch):
     options = {"geometry": HalfLine(distance=1 / 16), "mass": 4, "mu": 0.4625, "sigma": 0.06}
-    monkeypatch.setattr(products, "MAX_SECONDS", 0)
+    monkeypatch.setattr(door, "WORTH_SECONDS", 0)
     with pytest.warns(pymodcone.AccuracyWarning, match="not reached"):
         in_float64 = continuum(**options)
     assert 1e-6 < abs(in_float64.value - 3.1751043) < in_float64.error
@@ -138,8 +140,8 @@ def test_a_users_function_and_sequences_of_everything(tmp_path):
 
 
 def test_a_table_costs_one_solve_for_each_mesh(monkeypatch):
-    calls, solve = [], products.cauchy.solve
-    monkeypatch.setattr(products.cauchy, "solve", lambda *a, **k: calls.append(1) or solve(*a, **k))
+    calls, solve = [], Coupling.solve
+    monkeypatch.setattr(Coupling, "solve", lambda *a, **k: calls.append(1) or solve(*a, **k))
     mu = np.linspace(0.2, 0.8, 70)
     table = continuum("ball", 1, mu=mu, nu=mu, sigma=0.05, tolerance=1e-4).value
     assert len(calls) <= 4

@@ -173,7 +173,7 @@ def test_the_square_of_the_float64_root_is_the_many_digit_matrix(seed):
     rng = np.random.default_rng(seed)
     geometry = Ball(rng.uniform(0.5, 2), rng.integers(3, 9))
     state, _ = state_and_cells(geometry, 10 ** rng.uniform(-3, 1.3), rng.integers(0, 30), n=12)
-    X = square_root(state.operator.chain())
+    X = square_root(state.operator.semiseparable())
     assert_close(X @ X, state.operator.textbook.matrix(100).floats(), 1e-13)
 
 

@@ -14,8 +14,7 @@ import pymodcone
 from pymodcone import Ellipse, Star, continuum, continuum_relative_entropy
 from pymodcone._bases.plane.angles import Outline
 from pymodcone._continuum.plane import limit as plane_limit
-from pymodcone._continuum.plane import solve as plane_solve
-from pymodcone._engines.embedded.float64 import blocks
+from pymodcone._engines.embedded.float64 import blocks, checked
 from pymodcone._kernels.blocks import Block
 from pymodcone._results.labels import geometry_of
 from pymodcone._support import report
@@ -119,11 +118,11 @@ def test_relative_entropy_keeps_its_units():
 
 
 def test_the_float64_check_enters_the_error(monkeypatch):
-    monkeypatch.setattr(plane_solve, "JITTER", 1e-4)
+    monkeypatch.setattr(checked, "PERTURBATION", 1e-4)
     monkeypatch.setattr(plane_limit, "MAX_FUNCTIONS", 700)
     with pytest.warns(pymodcone.AccuracyWarning, match="not reached"):
         result = continuum(ELLIPSE, 1, mu=(0, 0), sigma=0.25, tolerance=1e-3)
-    monkeypatch.setattr(plane_solve, "JITTER", 1e-14)
+    monkeypatch.setattr(checked, "PERTURBATION", 1e-14)
     assert continuum(ELLIPSE, 1, mu=(0, 0), sigma=0.25, tolerance=1e-3).error < 1e-3 < result.error
 
 
@@ -152,7 +151,7 @@ def test_blocks_against_dense_algebra():
     for k, block in enumerate(row):
         K[k * r : (k + 2) * r, k * r : (k + 2) * r] += block.stiffness
         B[sum(sizes[:k]) : sum(sizes[: k + 1]), k * r : (k + 2) * r] = block.loads
-    G = np.diag(np.concatenate([block.own for block in row])) + B @ np.linalg.solve(K, B.T)
+    G = np.diag(np.concatenate([block.interior for block in row])) + B @ np.linalg.solve(K, B.T)
     found = blocks.coupling(row, 2)
     assert np.abs(found.X @ found.X - G).max() < 1e-12
     a, b = (np.ldexp(side.mantissa, side.exponent[:, None]) for side in (found.a, found.b))

@@ -14,8 +14,8 @@ from pymodcone._digits.fixed import Fixed, objects
 from pymodcone._engines import door
 from pymodcone._engines.embedded.many_digits import thermal
 from pymodcone._engines.solution import TooFewBits
-from pymodcone._kernels.chain import Cells, Chain
 from pymodcone._kernels.operators import Operator
+from pymodcone._kernels.semiseparable import Cells, Semiseparable
 from pymodcone._kernels.states import Equilibrium
 
 
@@ -48,7 +48,7 @@ def layers(count, ratio, temperature):
     """Massive boxes that shrink towards a boundary from both sides."""
     h = ratio ** -np.abs(np.arange(2 * count) - count + 0.5)
     cells = Cells(1 / h, h / 2, h / 2, np.sqrt(h) / 2, np.sqrt(h) / 2, h * h / 12)
-    matrix, inside = Chain(cells, 1.0, 2.0).matrix, np.arange(2 * count) < count
+    matrix, inside = Semiseparable(cells, 1.0, 2.0).matrix, np.arange(2 * count) < count
     return dense(-1, inside, matrix, temperature)
 
 

@@ -219,9 +219,9 @@ class _Plan:
 def _entropies(space: Space, mesh: Mesh, masks: Sequence[Mask], orders: Sequence[float]) -> Floats:
     """Over (value or rounding error, mask, Rényi index)."""
     found = np.zeros((2, len(masks), len(orders)))
-    for chain in space.chains(mesh)[0]:
+    for green in space.greens(mesh)[0]:
         state = Equilibrium(
-            operator=Green.of(chain), inside=mesh.mask, temperature=space.physics.temperature
+            operator=Green.of(green), inside=mesh.mask, temperature=space.physics.temperature
         )
         for index, levels in enumerate(door.levels_of_regions(state, masks)):
             plain, noisy = (

@@ -14,9 +14,9 @@ from pymodcone._bases.mesh import Mesh
 from pymodcone._continuum.forms import Form
 from pymodcone._engines import door
 from pymodcone._engines.solution import Solution
-from pymodcone._kernels.chain import Chain
 from pymodcone._kernels.elements import element_cells
 from pymodcone._kernels.operators import Green
+from pymodcone._kernels.semiseparable import Semiseparable
 from pymodcone._kernels.states import Equilibrium
 from pymodcone._support.types import Floats
 
@@ -46,7 +46,7 @@ def layer_error(mesh: Mesh, point: float, extent: float) -> float:
     pieces = Pieces.of(model, np.zeros(0))
     moments = pieces.moments(pieces.samples.x[None])
     f = np.concatenate([m[0, : len(T)] @ T for m, T in zip(moments[:count], turns, strict=False)])
-    green = Green.of(Chain(terms, math.inf, math.inf, False, degrees))
+    green = Green.of(Semiseparable(terms, math.inf, math.inf, False, degrees))
 
     def read(solution: Solution) -> Floats:
         return np.array([f @ solution.blocks["M_plus"][: len(f), : len(f)] @ f, 0])

@@ -12,8 +12,8 @@ from pymodcone._continuum.forms import Form
 from pymodcone._continuum.refine import Step
 from pymodcone._engines import door
 from pymodcone._engines.solution import IllConditioned, Solution
-from pymodcone._kernels.chain import Chain
 from pymodcone._kernels.operators import Green
+from pymodcone._kernels.semiseparable import Semiseparable
 from pymodcone._kernels.states import Equilibrium
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.threads import blas_threads
@@ -37,16 +37,16 @@ class Products:
 
     def on(self, mesh: Mesh) -> Step:
         """The values of all forms in one flat array, and their rounding errors."""
-        sectors, turns = self.forms[0].space.chains(mesh)
+        sectors, turns = self.forms[0].space.greens(mesh)
         overlaps = zip(*(form.overlaps(mesh, turns) for form in self.forms), strict=True)
         with blas_threads(mesh.size):
             found = [self._solve(*part, mesh.mask) for part in zip(sectors, overlaps, strict=True)]
         value, error = np.sum(found, axis=0)
         return Step(value, error, len(sectors) * mesh.size, float(np.abs(mesh.edges).max()))
 
-    def _solve(self, chain: Chain, overlaps: Sequence[Floats], inside: Mask) -> Floats:
+    def _solve(self, green: Semiseparable, overlaps: Sequence[Floats], inside: Mask) -> Floats:
         state = Equilibrium(
-            operator=Green.of(chain),
+            operator=Green.of(green),
             inside=inside,
             temperature=self.forms[0].space.physics.temperature,
             dynamic_range=math.ceil(self._range * len(inside)),

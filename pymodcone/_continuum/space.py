@@ -8,9 +8,9 @@ import numpy as np
 
 from pymodcone._bases.elements import Functions
 from pymodcone._bases.mesh import Mesh
-from pymodcone._kernels.chain import Chain
 from pymodcone._kernels.elements import element_cells
 from pymodcone._kernels.positivity import check_positive, not_positive
+from pymodcone._kernels.semiseparable import Semiseparable
 from pymodcone._kernels.tails import end_slope
 from pymodcone._model.operator import DIRICHLET, NEUMANN, Helmholtz
 from pymodcone._model.physics import Physics
@@ -110,20 +110,20 @@ class Space:
         """Only a potential can spoil A without the geometry's knowing."""
         if self.operator.potential is not None:
             try:
-                (chain,), _ = self.chains(mesh)
+                (green,), _ = self.greens(mesh)
             except np.linalg.LinAlgError:
                 raise not_positive() from None
-            check_positive(chain)
+            check_positive(green)
 
     def measure(self, x: Floats) -> Floats:
         return self.operator.areal(x) if self._odd else np.ones_like(x)
 
-    def chains(self, mesh: Mesh) -> tuple[list[Chain], list[Floats]]:
-        """The chain of each sector, and the turns of ``element_cells``."""
+    def greens(self, mesh: Mesh) -> tuple[list[Semiseparable], list[Floats]]:
+        """G for each sector, and the turns of ``element_cells``."""
         cells, turns = element_cells(mesh, self.measure, self._potential)
         ring = self.operator.period is not None and not self.folded
-        chains = [Chain(cells, *ends, ring, mesh.degrees) for ends in self._slopes(mesh)]
-        return chains, turns
+        greens = [Semiseparable(cells, *ends, ring, mesh.degrees) for ends in self._slopes(mesh)]
+        return greens, turns
 
     def _heated(self, weight: Floats, distance: Floats) -> Floats:
         """Heat levels a weight off: 2πx becomes β(1 − e^(−2πx/β)), as in Rindler space."""

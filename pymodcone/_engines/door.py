@@ -101,7 +101,8 @@ def measure(
                 route = prepare()
                 solution = route.perturbed(ROUNDING, 1).solve(state.outside)
                 count = int(tolerance is not None and not checked.is_stable(state))
-                found, noise = read(solution), np.zeros(1)
+                found = read(solution)
+                noise = np.zeros_like(found[0])
                 state = replace(
                     state, dynamic_range=max(state.dynamic_range, solution.dynamic_range)
                 )
@@ -137,4 +138,4 @@ def levels_of_regions(state: Equilibrium, regions: Sequence[Mask]) -> list[Level
     """The same for several regions of the state of a differential operator."""
     assert isinstance(state.operator, Green)
     with blas_threads(state.size):
-        return list(spectrum.of_chain(state.operator.chain(), state.temperature, regions))
+        return list(spectrum.of_green(state.operator.semiseparable(), state.temperature, regions))

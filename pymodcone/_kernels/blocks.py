@@ -13,4 +13,4 @@ class Block(NamedTuple):
     #: Its part of Bᵀ, n × 2r.
     loads: Floats
     #: Its part of the diagonal D.
-    own: Floats
+    interior: Floats

@@ -1,4 +1,4 @@
-"""The chain of spectral elements, for A = −(1/w) ∂ w ∂ + V in the measure w dx.
+"""The semiseparable G of spectral elements, for A = −(1/w) ∂ w ∂ + V in the measure w dx.
 
 Each cell solves Aφ = source with its two hats and its bubbles, and the bubbles are eliminated.
 The cell's polynomials are then turned so that its interior block of G is diagonal.
@@ -10,7 +10,7 @@ import numpy as np
 
 from pymodcone._bases.elements import shapes
 from pymodcone._bases.mesh import Mesh
-from pymodcone._kernels.chain import Cells
+from pymodcone._kernels.semiseparable import Cells
 from pymodcone._support.types import Floats
 
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from pymodcone._digits.fixed import Fixed
 from pymodcone._digits.limbs import Limbs
-from pymodcone._kernels.chain import Chain
+from pymodcone._kernels.semiseparable import Semiseparable
 from pymodcone._support import costs
 from pymodcone._support.types import Floats, Indices, Mask
 
@@ -48,14 +48,14 @@ class Operator:
 class Green(Operator):
     """A⁻¹ for a differential operator in one dimension, which is semiseparable."""
 
-    chain: Callable[[], Chain]
+    semiseparable: Callable[[], Semiseparable]
     closed_form: Operator | None = None
 
     @classmethod
-    def of(cls, chain: Chain) -> "Green":
-        size = len(chain.owner)
+    def of(cls, green: Semiseparable) -> "Green":
+        size = len(green.owner)
         return cls(
-            Fraction(-1), chain.matrix, lambda bits: green_seconds(size, bits), lambda: chain
+            Fraction(-1), green.matrix, lambda bits: green_seconds(size, bits), lambda: green
         )
 
     @property
@@ -64,7 +64,7 @@ class Green(Operator):
 
 
 def green_seconds(size: int, bits: int) -> float:
-    """Roughly the time of ``Chain.matrix``."""
+    """Roughly the time of ``Semiseparable.matrix``."""
     return costs.seconds(python_product=size**2 * costs.length(bits))
 
 

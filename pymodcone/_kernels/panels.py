@@ -1,4 +1,4 @@
-"""The cells of a chain, from Aφ = 0 solved on short panels.
+"""The cells of a semiseparable G, from Aφ = 0 solved on short panels.
 
 Radial functions are taken times ρ^((d−2)/2), which makes A = −∂² + V in every geometry.
 """
@@ -7,9 +7,9 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from pymodcone._bases.boxes import Boxes
-from pymodcone._kernels.chain import Cells
 from pymodcone._kernels.cuts import TO_SERIES, WEIGHTS, Panels, T, View, cut
 from pymodcone._kernels.positivity import not_positive
+from pymodcone._kernels.semiseparable import Cells
 from pymodcone._support.groups import ranks
 from pymodcone._support.types import Floats, Indices
 
@@ -25,9 +25,9 @@ def box_cells(view: View, starts: Floats, widths: Floats) -> Cells:
     panels, operator = cut(view, starts, widths), view.operator
     boxes = Boxes(starts, starts + widths, operator.dimension, operator.sphere)
     box = boxes.select(panels.owner).shape(panels.starts + panels.widths * T[:, None]).T
-    kappa, l0, l1, b0, b1, own = joined(solved(panels, box), np.bincount(panels.owner))
+    kappa, l0, l1, b0, b1, interior = joined(solved(panels, box), np.bincount(panels.owner))
     volume = np.bincount(panels.owner, panels.widths * (box**2 @ WEIGHTS))
-    return Cells(kappa, l0, l1, b0 / np.sqrt(volume), b1 / np.sqrt(volume), own / volume)
+    return Cells(kappa, l0, l1, b0 / np.sqrt(volume), b1 / np.sqrt(volume), interior / volume)
 
 
 def solved(panels: Panels, box: Floats) -> Cells:
@@ -50,11 +50,11 @@ def solved(panels: Panels, box: Floats) -> Cells:
     left_load = kappa * rise(V * driven + box)
     return Cells(
         coupling=kappa,
-        left_leak=kappa * rise(V * flat),
-        right_leak=kappa * integral(V * sloped),
+        left_sum=kappa * rise(V * flat),
+        right_sum=kappa * integral(V * sloped),
         left_load=left_load,
         right_load=kappa * integral(box * sloped),
-        own=integral(box * (left_load[:, None] * sloped - driven)),
+        interior=integral(box * (left_load[:, None] * sloped - driven)),
     )
 
 
@@ -70,16 +70,16 @@ def joined(panels: Cells, counts: Indices) -> Cells:
 
 def _join(left: Cells, right: Cells) -> Cells:
     """Eliminate the edge between two neighbours."""
-    leak, load = left.right_leak + right.left_leak, left.right_load + right.left_load
-    total = left.coupling + right.coupling + leak
+    row_sum, load = left.right_sum + right.left_sum, left.right_load + right.left_load
+    total = left.coupling + right.coupling + row_sum
     if not (total > 0).all():
         raise not_positive()
     to_left, to_right = left.coupling / total, right.coupling / total
     return Cells(
         coupling=left.coupling * to_right,
-        left_leak=left.left_leak + to_left * leak,
-        right_leak=right.right_leak + to_right * leak,
+        left_sum=left.left_sum + to_left * row_sum,
+        right_sum=right.right_sum + to_right * row_sum,
         left_load=left.left_load + to_left * load,
         right_load=right.right_load + to_right * load,
-        own=left.own + right.own + load * load / total,
+        interior=left.interior + right.interior + load * load / total,
     )

@@ -1,10 +1,10 @@
-"""Whether the A of a chain is positive, and by what margin."""
+"""Whether the A of a semiseparable G is positive, and by what margin."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from pymodcone._kernels.chain import Cells, Chain
+from pymodcone._kernels.semiseparable import Cells, Semiseparable
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats
 
@@ -16,13 +16,13 @@ ZERO_MODE, SOFT_MODE = 1e-11, 1e-9
 DELICATE = 1e-3
 
 
-def check_positive(chain: Chain) -> None:
+def check_positive(green: Semiseparable) -> None:
     """Refuse a negative mode or a zero mode of A, and warn of one that costs digits."""
-    if _lowered(chain, SOFT_MODE).positive:
+    if _lowered(green, SOFT_MODE).positive:
         return
-    if not _lowered(chain, -ZERO_MODE).positive and np.any(chain.cells.left_leak):
+    if not _lowered(green, -ZERO_MODE).positive and np.any(green.cells.left_sum):
         raise not_positive()
-    if not _lowered(chain, ZERO_MODE).positive:
+    if not _lowered(green, ZERO_MODE).positive:
         raise ValueError(
             "A has a zero mode, or one that rounding cannot tell from it, and so has no inverse. "
             "Use a larger mass."
@@ -33,12 +33,12 @@ def check_positive(chain: Chain) -> None:
     )
 
 
-def is_delicate(chain: Chain) -> bool:
+def is_delicate(green: Semiseparable) -> bool:
     """Whether A is positive only by a small margin of V's positive part over its negative part.
 
-    The end cells are left as they are: at the centre of a disc, large leaks cancel harmlessly.
+    The end cells are left as they are: at the centre of a disc, large row sums cancel harmlessly.
     """
-    return not _lowered(chain, np.pad(np.full(len(chain.counts) - 2, DELICATE), 1)).positive
+    return not _lowered(green, np.pad(np.full(len(green.counts) - 2, DELICATE), 1)).positive
 
 
 def not_positive() -> ValueError:
@@ -48,8 +48,8 @@ def not_positive() -> ValueError:
     )
 
 
-def _lowered(chain: Chain, part: float | Floats) -> Chain:
-    """Each cell's leaks less that part of their size."""
-    kappa, l0, l1, *loads = chain.cells
+def _lowered(green: Semiseparable, part: float | Floats) -> Semiseparable:
+    """Each cell's row sums less that part of their size."""
+    kappa, l0, l1, *loads = green.cells
     cells = Cells(kappa, l0 - part * np.abs(l0), l1 - part * np.abs(l1), *loads)
-    return replace(chain, cells=cells)
+    return replace(green, cells=cells)

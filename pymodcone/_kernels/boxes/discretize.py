@@ -10,12 +10,12 @@ import numpy as np
 from pymodcone._bases.grid import Basis
 from pymodcone._digits.fixed import Fixed
 from pymodcone._digits.limbs import Limbs
-from pymodcone._kernels.boxes.chain import green_chain, is_even, right_half
+from pymodcone._kernels.boxes.cells import box_green, is_even, right_half
 from pymodcone._kernels.boxes.green import closed_form
 from pymodcone._kernels.boxes.quarter import QuarterKernel
-from pymodcone._kernels.chain import Chain
 from pymodcone._kernels.operators import Green, Operator, green_seconds
 from pymodcone._kernels.positivity import check_positive, is_delicate
+from pymodcone._kernels.semiseparable import Semiseparable
 from pymodcone._kernels.states import Equilibrium, thermal_range
 from pymodcone._model.operator import DIRICHLET, NEUMANN, Helmholtz
 from pymodcone._support.types import Floats
@@ -73,29 +73,29 @@ def _quarter(basis: Basis, operators: list[Helmholtz]) -> list[Operator]:
 def _green(basis: Basis, operators: list[Helmholtz]) -> list[Operator]:
     """The float64 cells define the matrix, unless they underflow or a Robin wall cancels them."""
 
-    def green(operator: Helmholtz) -> Green:
-        chain, closed = cache(partial(green_chain, basis, operator)), closed_form(basis, operator)
+    def inverse(operator: Helmholtz) -> Green:
+        green, closed = cache(partial(box_green, basis, operator)), closed_form(basis, operator)
 
         def matrix(bits: int) -> Fixed | Limbs:
-            sound = (operator.wall or 0) >= 0 and chain().cells.coupling.min() > LEAST_COUPLING
-            return chain().matrix(bits) if sound else closed.matrix(bits)
+            sound = (operator.wall or 0) >= 0 and green().cells.coupling.min() > LEAST_COUPLING
+            return green().matrix(bits) if sound else closed.matrix(bits)
 
-        return Green(Fraction(-1), matrix, partial(green_seconds, basis.size), chain, closed)
+        return Green(Fraction(-1), matrix, partial(green_seconds, basis.size), green, closed)
 
-    return list(map(green, operators))
+    return list(map(inverse, operators))
 
 
 def _by_panels(basis: Basis, operator: Helmholtz, mirrored: bool) -> list[Operator]:
     """The whole operator, and its sectors if it is even. The float64 cells define the matrix."""
 
-    def green(chain: Chain) -> Operator:
-        whole = Green.of(chain)
-        return Operator(whole.power, whole.matrix, whole.seconds) if is_delicate(chain) else whole
+    def inverse(green: Semiseparable) -> Operator:
+        whole = Green.of(green)
+        return Operator(whole.power, whole.matrix, whole.seconds) if is_delicate(green) else whole
 
-    chain = green_chain(basis, operator)
-    check_positive(chain)
-    walls = _WALLS if mirrored and is_even(chain) else ()
-    return [green(chain), *(green(right_half(chain, wall)) for wall in walls)]
+    green = box_green(basis, operator)
+    check_positive(green)
+    walls = _WALLS if mirrored and is_even(green) else ()
+    return [inverse(green), *(inverse(right_half(green, wall)) for wall in walls)]
 
 
 def _check_decay(basis: Basis, operator: Helmholtz) -> None:

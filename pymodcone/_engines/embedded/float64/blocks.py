@@ -1,4 +1,4 @@
-"""The float64 route for a row of blocks: the chain of ``resolvent``, with matrices for numbers."""
+"""The float64 route for a row of blocks: that of ``resolvent``, with matrices for numbers."""
 
 from collections.abc import Sequence
 from itertools import accumulate
@@ -33,11 +33,11 @@ def coupling(blocks: list[Block], inner: int) -> Coupling:
         u = np.vstack([u @ cell.decay[0], cell.outgoing[0]])
     for cell in cells[-2 : inner - 1 : -1]:
         v = np.vstack([cell.incoming[0], v @ cell.decay[0].T])
-    own = np.concatenate([block.own for block in blocks])
-    trace = own.sum() + sum(
+    interior = np.concatenate([block.interior for block in blocks])
+    trace = interior.sum() + sum(
         np.sum(cell.diagonal[0] * b.loads) for cell, b in zip(cells, blocks, strict=True)
     )
-    X = _square_root(blocks, own, trace)
+    X = _square_root(blocks, interior, trace)
     k = len(u)
     inner_modes, outer_modes = (Eigenbasis.of(M, graded=True) for M in (X[:k, :k], X[k:, k:]))
     a, b = Wide.of(inner_modes.vectors.T @ u), Wide.of(outer_modes.vectors.T @ v)
@@ -76,10 +76,10 @@ def _generators(cells: Sequence[tuple[Floats, Floats]]) -> list[BlockGenerators]
     return generators[::-1]
 
 
-def _square_root(blocks: list[Block], own: Floats, trace: float) -> Floats:
+def _square_root(blocks: list[Block], interior: Floats, trace: float) -> Floats:
     """(2/π)∫ [DE + s² E Bᵀ(K + B E Bᵀ)⁻¹B E] ds, with E = (D + s²)⁻¹."""
-    nodes, weights = quadrature(own.min(), trace)
-    X = np.diag(own[:, None] / (own[:, None] + nodes**2) @ weights)
+    nodes, weights = quadrature(interior.min(), trace)
+    X = np.diag(interior[:, None] / (interior[:, None] + nodes**2) @ weights)
     batches = -(-len(nodes) * len(blocks[0].stiffness) // (2 * COLUMNS))
     for batch in np.array_split(np.arange(len(nodes)), min(batches, len(nodes))):
         s, w = nodes[batch, None, None], weights[batch, None, None]

@@ -13,12 +13,12 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from pymodcone._engines.embedded.float64 import blocks, chains, local
+from pymodcone._engines.embedded.float64 import blocks, boundaries, local
 from pymodcone._engines.embedded.float64.cauchy import Coupling
 from pymodcone._engines.embedded.modes import check_residual
 from pymodcone._engines.solution import ACCURACY, Solution
-from pymodcone._kernels.chain import Cells
 from pymodcone._kernels.operators import Green, Lattice
+from pymodcone._kernels.semiseparable import Cells
 from pymodcone._kernels.states import BlockVacuum, Equilibrium, State
 from pymodcone._kernels.statistics import Bosons, Fermions
 from pymodcone._support import costs
@@ -68,11 +68,11 @@ def route_for(state: State) -> Callable[[], Route] | None:
     match state:
         case BlockVacuum():
             return lambda: blocks.coupling(state.blocks, state.inner)
-        case Equilibrium(operator=Green(chain=chain), temperature=0):
-            return lambda: chains.coupling(chain(), state.inside)
-        case Equilibrium(operator=Green(chain=chain)):
-            if np.count_nonzero(np.diff(state.inside)) == 1 and not chain().ring:
-                return lambda: chains.split(chain(), state)
+        case Equilibrium(operator=Green(semiseparable=green), temperature=0):
+            return lambda: boundaries.coupling(green(), state.inside)
+        case Equilibrium(operator=Green(semiseparable=green)):
+            if np.count_nonzero(np.diff(state.inside)) == 1 and not green().ring:
+                return lambda: boundaries.split(green(), state)
         case Equilibrium(operator=Lattice(floats=matrix, power=power) as lattice):
             if np.abs(matrix.data[matrix.data != 0]).min(initial=1) < UNDERFLOW:
                 return None
@@ -103,7 +103,7 @@ def perturbed_solutions(route: Route, outside: bool, count: int) -> Iterator[Sol
 def solve(state: State) -> Solution:
     """Matrices right to ``ACCURACY``. Raises ``Unsettled`` where many digits may do better.
 
-    The vacuum of a chain with one boundary point needs no check but the residual.
+    The vacuum of a Green's function with one boundary point needs no check but the residual.
     """
     try:
         route = _prepared(state)
@@ -135,10 +135,10 @@ def solve(state: State) -> Solution:
 
 
 def is_stable(state: State) -> bool:
-    """Whether it is the vacuum of a chain with one boundary point, in which no sum can cancel."""
+    """Whether it is the vacuum of a Green's function with one boundary point: no sum can cancel."""
     match state:
-        case Equilibrium(operator=Green(chain=chain), temperature=0):
-            return np.count_nonzero(np.diff(state.inside)) == 1 and not chain().ring
+        case Equilibrium(operator=Green(semiseparable=green), temperature=0):
+            return np.count_nonzero(np.diff(state.inside)) == 1 and not green().ring
     return False
 
 
@@ -164,8 +164,8 @@ def _shifted(state: State) -> State:
         case Equilibrium(operator=Lattice(floats=matrix) as lattice):
             shift = sparse.diags_array(SHIFT * abs(matrix).max(axis=1).toarray().ravel())
             return replace(state, operator=replace(lattice, floats=(matrix + shift).tocsr()))
-        case Equilibrium(operator=Green(chain=chain)):
-            rng, given = np.random.default_rng(0), chain()
+        case Equilibrium(operator=Green(semiseparable=green)):
+            rng, given = np.random.default_rng(0), green()
             cells = (v * (1 + SHIFT * rng.uniform(-1, 1, v.shape)) for v in given.cells)
             return replace(state, operator=Green.of(replace(given, cells=Cells(*cells))))
     raise Unsettled(state.dynamic_range)

@@ -1,8 +1,8 @@
-"""X = √G for a chain, from resolvents of G that each cost O(n).
+"""X = √G for a semiseparable G, from resolvents of G that each cost O(n).
 
     √G = (2/π) ∫₀^∞ G (G + s²)⁻¹ ds
 
-With E = (D + s²)⁻¹, the integrand is DE + s² E Bᵀ (K + B E Bᵀ)⁻¹ B E: a chain again. This is
+With E = (D + s²)⁻¹, the integrand is DE + s² E Bᵀ (K + B E Bᵀ)⁻¹ B E: semiseparable again. This is
 cheaper than an eigendecomposition of G, and its errors follow the condition of X, not that of G.
 """
 
@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymodcone._kernels.chain import Cells, Chain
+from pymodcone._kernels.semiseparable import Cells, Semiseparable
 from pymodcone._support.types import Floats, Indices
 
 # The quadrature's relative error is exp(−π²/STEP), which is 2^−57.
@@ -22,52 +22,52 @@ MIN_CONDITION = 1e4
 NEGLIGIBLE = 1e-100
 
 
-def square_root(chain: Chain) -> Floats:
+def square_root(green: Semiseparable) -> Floats:
     # D ≤ G ≤ trace G.
-    s, weights = quadrature(chain.cells.own.min(), _trace(chain))
-    shifted = _shifted(chain, s)
+    s, weights = quadrature(green.cells.interior.min(), _trace(green))
+    shifted = _shifted(green, s)
     outgoing, decay, incoming, within = shifted.cut().generators()
     X = np.zeros((len(outgoing), len(outgoing)))
-    _fill(X, chain.counts, outgoing * weights, decay, incoming)
-    left = np.hstack([f * (weight * weights)[chain.owner] for f, weight in within])
+    _fill(X, green.counts, outgoing * weights, decay, incoming)
+    left = np.hstack([f * (weight * weights)[green.owner] for f, weight in within])
     right = np.hstack([f for f, _ in within])
-    for size in np.unique(chain.counts):
-        rows = chain.firsts[:-1][chain.counts == size, None] + np.arange(size)
+    for size in np.unique(green.counts):
+        rows = green.firsts[:-1][green.counts == size, None] + np.arange(size)
         X[rows[:, :, None], rows[:, None, :]] = left[rows] @ right[rows].mT
-    X[np.diag_indices_from(X)] += shifted.cells.own @ weights
-    if chain.ring:
+    X[np.diag_indices_from(X)] += shifted.cells.interior @ weights
+    if green.ring:
         phi, jump = shifted.seam()
         overlaps = shifted.overlaps(phi)
         X += (overlaps * (weights / jump)) @ overlaps.T
     return X
 
 
-def _trace(chain: Chain) -> float:
-    within = chain.cut().generators().within
-    diagonal = chain.cells.own + sum(f * f * weight[chain.owner] for f, weight in within)
-    if chain.ring:
-        phi, jump = chain.seam()
-        diagonal = diagonal + chain.overlaps(phi) ** 2 / jump
+def _trace(green: Semiseparable) -> float:
+    within = green.cut().generators().within
+    diagonal = green.cells.interior + sum(f * f * weight[green.owner] for f, weight in within)
+    if green.ring:
+        phi, jump = green.seam()
+        diagonal = diagonal + green.overlaps(phi) ** 2 / jump
     return float(diagonal.sum())
 
 
-def _shifted(chain: Chain, s: Floats) -> Chain:
-    """The chains of G (G + s²)⁻¹, along a second axis."""
-    kappa, l0, l1, b0, b1, own = (values[:, None] for values in chain.cells)
-    E = 1 / (own + s * s)
+def _shifted(green: Semiseparable, s: Floats) -> Semiseparable:
+    """G (G + s²)⁻¹, with s along a second axis."""
+    kappa, l0, l1, b0, b1, interior = (values[:, None] for values in green.cells)
+    E = 1 / (interior + s * s)
 
     def over_cells(values: Floats) -> Floats:
-        return np.add.reduceat(values, chain.firsts[:-1])
+        return np.add.reduceat(values, green.firsts[:-1])
 
     cells = Cells(
         coupling=kappa - over_cells(E * b0 * b1),
-        left_leak=l0 + over_cells(E * b0 * (b0 + b1)),
-        right_leak=l1 + over_cells(E * b1 * (b0 + b1)),
+        left_sum=l0 + over_cells(E * b0 * (b0 + b1)),
+        right_sum=l1 + over_cells(E * b1 * (b0 + b1)),
         left_load=s * E * b0,
         right_load=s * E * b1,
-        own=own * E,
+        interior=interior * E,
     )
-    return replace(chain, cells=cells)
+    return replace(green, cells=cells)
 
 
 def quadrature(lowest: float, highest: float) -> tuple[Floats, Floats]:

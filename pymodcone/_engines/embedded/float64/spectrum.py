@@ -13,8 +13,8 @@ from pymodcone._engines.embedded.eigenbasis import Eigenbasis
 from pymodcone._engines.embedded.float64.occupied import over_temperature
 from pymodcone._engines.embedded.float64.resolvent import square_root
 from pymodcone._engines.solution import Levels
-from pymodcone._kernels.chain import Chain
 from pymodcone._kernels.operators import Lattice
+from pymodcone._kernels.semiseparable import Semiseparable
 from pymodcone._kernels.states import Equilibrium, smaller_side
 from pymodcone._support.report import progress
 from pymodcone._support.types import Floats, Mask
@@ -49,9 +49,9 @@ def of_lattice(state: Equilibrium, perturbed: Equilibrium) -> Levels:
     return Levels({}, energy, rounding=float(error[-1] / (1 + s[-1])), least=least)
 
 
-def of_chain(chain: Chain, temperature: float, regions: Sequence[Mask]) -> Iterator[Levels]:
+def of_green(green: Semiseparable, temperature: float, regions: Sequence[Mask]) -> Iterator[Levels]:
     """The regions share one eigendecomposition."""
-    values, vectors = Eigenbasis.of(square_root(chain), graded=True)
+    values, vectors = Eigenbasis.of(square_root(green), graded=True)
     for region in regions:
         s = _excitations(1 / values, vectors, region, temperature)
         yield Levels({}, _energies(s), least=_energies(s + NOISE * (1 + s.max())))

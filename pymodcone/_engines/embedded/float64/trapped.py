@@ -13,7 +13,7 @@ import numpy as np
 from pymodcone._engines.embedded.eigenbasis import Eigenbasis
 from pymodcone._engines.embedded.float64.cauchy import Wide
 from pymodcone._engines.solution import beyond_float64
-from pymodcone._kernels.chain import Chain
+from pymodcone._kernels.semiseparable import Semiseparable
 from pymodcone._support.types import Floats
 
 # A mode counts as trapped if it is smaller than this in the cell at the boundary, relative to its
@@ -24,9 +24,9 @@ UNDERFLOW = 1e-280
 
 
 class Side(NamedTuple):
-    """The cells of a chain before the boundary ``edge``, their modes, and their u."""
+    """The cells of a semiseparable G before the boundary ``edge``, their modes, and their u."""
 
-    chain: Chain
+    green: Semiseparable
     edge: int
     modes: Eigenbasis
     u: Floats
@@ -39,7 +39,7 @@ def boundary_overlaps(
 
     φ and its slope are those at the boundary, and ``source`` gives a column z for each α.
     """
-    vectors, firsts = near.modes.vectors, near.chain.firsts
+    vectors, firsts = near.modes.vectors, near.green.firsts
     overlaps = Wide.of((near.u @ vectors)[:, None])
     floor = near.modes.overlap_floor(near.u[:, None])
     size = np.maximum.reduceat(np.abs(vectors), firsts[: near.edge])
@@ -54,7 +54,7 @@ def boundary_overlaps(
     scale = np.zeros(len(alpha), dtype=np.intp)
     for cell in range(near.edge - 1, stops.min() - 1, -1):
         rows = slice(firsts[cell], firsts[cell + 1])
-        x, step, flux = _cross(near.chain, cell, alpha, phi, flux, np.ldexp(z[rows], -scale))
+        x, step, flux = _cross(near.green, cell, alpha, phi, flux, np.ldexp(z[rows], -scale))
         phi = phi - step
 
         here = np.flatnonzero(stops == cell)
@@ -69,24 +69,24 @@ def boundary_overlaps(
 
 
 def _cross(
-    chain: Chain, cell: int, alpha: Floats, phi: Floats, flux: Floats, z: Floats
+    green: Semiseparable, cell: int, alpha: Floats, phi: Floats, flux: Floats, z: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """From φ and the flux at a cell's right edge: x, the step of φ, and the flux at its left edge.
 
-        (α² − own) x = (b₀ + b₁) φ − z − b₀·step,     κ·step = flux − l₁φ + b₁·x
+        (α² − interior) x = (b₀ + b₁) φ − z − b₀·step,     κ·step = flux − l₁φ + b₁·x
 
-    α² may equal one of the cell's ``own``, so the function nearest to that is not eliminated.
+    α² may equal one of the cell's ``interior``, so the function nearest to that is not eliminated.
     """
-    rows = slice(chain.firsts[cell], chain.firsts[cell + 1])
-    kappa, l0, l1 = (values[cell] for values in chain.cells[:3])
-    b0, b1, own = (values[rows] for values in chain.cells[3:])
-    source, gap = (b0 + b1)[:, None] * phi - z, alpha * alpha - own[:, None]
+    rows = slice(green.firsts[cell], green.firsts[cell + 1])
+    kappa, l0, l1 = (values[cell] for values in green.cells[:3])
+    b0, b1, interior = (values[rows] for values in green.cells[3:])
+    source, gap = (b0 + b1)[:, None] * phi - z, alpha * alpha - interior[:, None]
     nearest = np.abs(gap).argmin(axis=0), np.arange(len(alpha))
     last_gap, last_b0, last_b1 = gap[nearest], b0[nearest[0]], b1[nearest[0]]
     gap[nearest] = np.inf
     stiffness, pull = kappa + (b0 * b1) @ (1 / gap), flux - l1 * phi + b1 @ (source / gap)
     determinant = stiffness * last_gap + last_b0 * last_b1
-    if len(own) > 1:
+    if len(interior) > 1:
         # Across many functions the terms can cancel exactly; that is within their rounding error.
         determinant = np.where(determinant == 0, np.spacing(last_b0 * last_b1), determinant)
     if not np.abs(determinant).min() > UNDERFLOW:

@@ -1,4 +1,4 @@
-"""The matrix G of A⁻¹ as a chain of cells coupled through their edges.
+"""The matrix G of A⁻¹ for cells that are coupled through their edges alone: it is semiseparable.
 
     G = D + Bᵀ K⁻¹ B
 
@@ -26,16 +26,16 @@ GUARD_BITS = 48
 class Cells(NamedTuple):
     """Each cell adds [[κ + l₀, −κ], [−κ, κ + l₁]] to K.
 
-    Each of its functions adds the column (b₀, b₁) to B, and ``own`` to D. All values may have a
-    second axis, for many chains at once.
+    Each of its functions adds the column (b₀, b₁) to B, and ``interior`` to D. All values may have
+    a second axis, for many matrices at once.
     """
 
     coupling: Floats
-    left_leak: Floats
-    right_leak: Floats
+    left_sum: Floats
+    right_sum: Floats
     left_load: Floats
     right_load: Floats
-    own: Floats
+    interior: Floats
 
 
 class Generators(NamedTuple):
@@ -52,7 +52,7 @@ class Generators(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
+class Semiseparable:
     """The cells, and the logarithmic slopes |φ′/φ| that space beyond the two ends imposes."""
 
     cells: Cells
@@ -77,23 +77,25 @@ class Chain:
         """The cell of each function."""
         return np.repeat(np.arange(len(self.counts)), self.counts)
 
-    def reversed(self) -> "Chain":
-        kappa, l0, l1, b0, b1, own = (values[::-1] for values in self.cells)
-        cells = Cells(kappa, l1, l0, b1, b0, own)
-        return Chain(cells, self.right_end, self.left_end, self.ring, self.counts[::-1])
+    def reversed(self) -> "Semiseparable":
+        kappa, l0, l1, b0, b1, interior = (values[::-1] for values in self.cells)
+        cells = Cells(kappa, l1, l0, b1, b0, interior)
+        return Semiseparable(cells, self.right_end, self.left_end, self.ring, self.counts[::-1])
 
-    def cut(self) -> "Chain":
-        """The open chain: a ring is held at zero at its seam."""
-        return Chain(self.cells, math.inf, math.inf, False, self.sizes) if self.ring else self
+    def cut(self) -> "Semiseparable":
+        """On an open line: a ring is held at zero at its seam."""
+        return (
+            Semiseparable(self.cells, math.inf, math.inf, False, self.sizes) if self.ring else self
+        )
 
-    def piece(self, start: int, stop: int) -> "Chain":
+    def piece(self, start: int, stop: int) -> "Semiseparable":
         """The cells between two edges, held at zero where they were cut off. A ring may wrap."""
         count = len(self.counts)
         cells, functions = np.arange(start, stop) % count, self.functions(start, stop)
         parts = [v[cells] for v in self.cells[:3]] + [v[functions] for v in self.cells[3:]]
         left = self.left_end if start == 0 and not self.ring else math.inf
         right = self.right_end if stop == count and not self.ring else math.inf
-        return Chain(Cells(*parts), left, right, False, self.counts[cells])
+        return Semiseparable(Cells(*parts), left, right, False, self.counts[cells])
 
     def functions(self, start: int, stop: int) -> Indices:
         """Those of ``piece``."""
@@ -115,14 +117,14 @@ class Chain:
     @property
     def pivots(self) -> Floats:
         """Those of K, from the left, but for the last edge's."""
-        return self.cells.coupling + self.cells.left_leak + self.slopes[:-1]
+        return self.cells.coupling + self.cells.left_sum + self.slopes[:-1]
 
     @property
     def positive(self) -> bool:
         """Whether K, and so A, is positive definite."""
-        chain = self.cut()
-        last = self.seam()[1] if self.ring else chain.slopes[-1] + self.right_end
-        return bool((chain.pivots > 0).all() and last > 0)
+        green = self.cut()
+        last = self.seam()[1] if self.ring else green.slopes[-1] + self.right_end
+        return bool((green.pivots > 0).all() and last > 0)
 
     def rising(self) -> Floats:
         """The edge values of the solution that meets the left condition and ends at 1."""
@@ -137,14 +139,14 @@ class Chain:
     def seam(self) -> tuple[Floats, Floats]:
         """The solution φ that is 1 at the seam of a ring, and the jump J of its slope there.
 
-        K⁻¹ is that of the cut ring plus φφᵀ/J. J is summed from the leaks, so it does not cancel.
+        K⁻¹ is that of the cut ring plus φφᵀ/J. J comes from the row sums, so it does not cancel.
         """
-        chain = self.cut()
-        phi = chain.rising() + chain.reversed().rising()[::-1]
-        return phi, (self.cells.left_leak * phi[:-1] + self.cells.right_leak * phi[1:]).sum(axis=0)
+        green = self.cut()
+        phi = green.rising() + green.reversed().rising()[::-1]
+        return phi, (self.cells.left_sum * phi[:-1] + self.cells.right_sum * phi[1:]).sum(axis=0)
 
     def generators(self) -> Generators:
-        """Those of an open chain."""
+        """Those of an open line."""
         kappa, _, _, b0, b1, _ = self.cells
         mirror, cell = self.reversed(), self.owner
         on_edge = 1 / (self.slopes + mirror.slopes[::-1])
@@ -161,9 +163,15 @@ class Chain:
         """
         import mpmath  # The float64 route starts faster without it.
 
-        exponent = last_bit(self.cells.own, bits)
+        exponent = last_bit(self.cells.interior, bits)
         largest = np.abs(self.cut().generators().incoming).max()
-        scales = [1.0, largest, 1 / largest, 1 / self.cells.own.min(), self.cells.own.max()]
+        scales = [
+            1.0,
+            largest,
+            1 / largest,
+            1 / self.cells.interior.min(),
+            self.cells.interior.max(),
+        ]
         if self.ring:
             scales.append(1 / self.seam()[1])
         # One unit serves all factors, so it must be fine enough for the most lopsided product.
@@ -178,21 +186,21 @@ class Chain:
         return Fixed(_assemble(exact, fixed, point) >> 2 * point + exponent, exponent)
 
 
-def _assemble(chain: Chain, fixed: Any, point: int) -> Objects:
+def _assemble(green: Semiseparable, fixed: Any, point: int) -> Objects:
     """G in units of 2^(−2·point), where ``fixed`` turns numbers into units of 2^−point."""
-    *generators, within = chain.cut().generators()
+    *generators, within = green.cut().generators()
     outgoing, decay, incoming = map(fixed, generators)
-    factors = [(fixed(f), fixed(f * weight[chain.owner])) for f, weight in within]
-    G = np.diag(fixed(chain.cells.own) << point)
-    for cell, (start, stop) in enumerate(zip(chain.firsts, chain.firsts[1:], strict=False)):
+    factors = [(fixed(f), fixed(f * weight[green.owner])) for f, weight in within]
+    G = np.diag(fixed(green.cells.interior) << point)
+    for cell, (start, stop) in enumerate(zip(green.firsts, green.firsts[1:], strict=False)):
         here = slice(start, stop)
         G[:start, here] = np.outer(outgoing[:start], incoming[here])
         G[here, here] += sum(np.outer(f[here], g[here]) for f, g in factors)
         outgoing[:start] = outgoing[:start] * decay[cell] >> point
     rows, columns = np.triu_indices(len(G))
-    if chain.ring:
-        phi, jump = chain.seam()
-        overlaps = chain.overlaps(phi)
+    if green.ring:
+        phi, jump = green.seam()
+        overlaps = green.overlaps(phi)
         G[rows, columns] += fixed(overlaps)[rows] * fixed(overlaps / jump)[columns]
     G[columns, rows] = G[rows, columns]
     return G

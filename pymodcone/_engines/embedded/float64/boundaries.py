@@ -1,4 +1,4 @@
-"""The float64 route for a chain: X, and the coupling of its modes through the boundary points.
+"""The float64 route for a semiseparable G: how its modes couple through the boundary points.
 
 A solution of Aφ = 0 on one side is fixed by its values at the r boundary points. So G_io = u g vᵀ,
 where g is K⁻¹ between those points, and column b of u or v holds the overlaps of the basis with
@@ -15,22 +15,22 @@ from pymodcone._engines.embedded.float64.cauchy import Coupling, Wide
 from pymodcone._engines.embedded.float64.resolvent import square_root
 from pymodcone._engines.embedded.float64.split import Half, Split
 from pymodcone._engines.embedded.float64.trapped import Side, boundary_overlaps
-from pymodcone._kernels.chain import Chain
+from pymodcone._kernels.semiseparable import Semiseparable
 from pymodcone._kernels.states import Equilibrium
 from pymodcone._support.types import Floats, Indices, Mask
 
 
-def boundary_of(chain: Chain, inside: Mask) -> Indices:
+def boundary_of(green: Semiseparable, inside: Mask) -> Indices:
     """The edges between the sides. ``inside`` has an entry for each function."""
-    cells = inside[chain.firsts[:-1]]
+    cells = inside[green.firsts[:-1]]
     boundary = np.flatnonzero(cells != np.roll(cells, 1))
-    return boundary if chain.ring else boundary[boundary > 0]
+    return boundary if green.ring else boundary[boundary > 0]
 
 
-def coupling(chain: Chain, inside: Mask) -> Coupling:
+def coupling(green: Semiseparable, inside: Mask) -> Coupling:
     """For the vacuum."""
-    boundary = boundary_of(chain, inside)
-    X, u, g = square_root(chain), _to_boundary(chain, boundary), _between(chain, boundary)
+    boundary = boundary_of(green, inside)
+    X, u, g = square_root(green), _to_boundary(green, boundary), _between(green, boundary)
     inner, outer = (Eigenbasis.of(X[np.ix_(s, s)], graded=True) for s in (inside, ~inside))
     if len(boundary) > 1:
         u, v = u[inside] @ g, u[~inside]
@@ -39,11 +39,11 @@ def coupling(chain: Chain, inside: Mask) -> Coupling:
             X, inside, inner, outer, a, b, inner.overlap_floor(u), outer.overlap_floor(v)
         )
 
-    edge, k = int(boundary[0]), chain.firsts[boundary[0]]
+    edge, k = int(boundary[0]), green.firsts[boundary[0]]
     left, right = (inner, outer) if inside[0] else (outer, inner)
     mirrored = Eigenbasis(right.values, right.vectors[::-1])
-    near = Side(chain, edge, left, u[:k, 0])
-    far = Side(chain.reversed(), len(chain.counts) - edge, mirrored, u[k:, 0][::-1])
+    near = Side(green, edge, left, u[:k, 0])
+    far = Side(green.reversed(), len(green.counts) - edge, mirrored, u[k:, 0][::-1])
     found = [
         _vacuum_overlaps(near, far, X[:k, k:][:, ::-1], g.item()),
         _vacuum_overlaps(far, near, X[k:, :k][::-1], g.item()),
@@ -59,13 +59,13 @@ def _vacuum_overlaps(near: Side, far: Side, X_nf: Floats, g: float) -> tuple[Wid
     def source(alpha: Floats) -> Floats:
         return g * (X_nf @ (vectors @ ((far.u @ vectors)[:, None] / (values[:, None] + alpha))))
 
-    return boundary_overlaps(near, g, -g * far.chain.slopes[far.edge], source)
+    return boundary_overlaps(near, g, -g * far.green.slopes[far.edge], source)
 
 
-def split(chain: Chain, state: Equilibrium) -> Split:
+def split(green: Semiseparable, state: Equilibrium) -> Split:
     """With one boundary point, G is that of both sides held at zero there, plus g (u, v)(u, v)ᵀ."""
-    (edge,) = boundary_of(chain, state.inside)
-    pieces = chain.piece(0, edge), chain.piece(edge, len(chain.counts)).reversed()
+    (edge,) = boundary_of(green, state.inside)
+    pieces = green.piece(0, edge), green.piece(edge, len(green.counts)).reversed()
     root_g = sum(piece.slopes[-1] for piece in pieces) ** -0.5
     halves = []
     for piece, direction in zip(pieces, (1, -1), strict=True):
@@ -77,14 +77,14 @@ def split(chain: Chain, state: Equilibrium) -> Split:
     return Split(state, inner, outer)
 
 
-def _to_boundary(chain: Chain, boundary: Indices) -> Floats:
+def _to_boundary(green: Semiseparable, boundary: Indices) -> Floats:
     """u and v in one matrix, from the pieces between neighbouring boundary points."""
-    count, r = len(chain.counts), len(boundary)
-    columns = np.zeros((len(chain.owner), r))
-    ends = [*boundary, boundary[0] + count if chain.ring else count]
-    pieces = [(ends[b], ends[b + 1], b, (b + 1) % r if chain.ring else b + 1) for b in range(r)]
-    for start, stop, left, right in pieces if chain.ring else [(0, ends[0], -1, 0), *pieces]:
-        piece, functions = chain.piece(start, stop), chain.functions(start, stop)
+    count, r = len(green.counts), len(boundary)
+    columns = np.zeros((len(green.owner), r))
+    ends = [*boundary, boundary[0] + count if green.ring else count]
+    pieces = [(ends[b], ends[b + 1], b, (b + 1) % r if green.ring else b + 1) for b in range(r)]
+    for start, stop, left, right in pieces if green.ring else [(0, ends[0], -1, 0), *pieces]:
+        piece, functions = green.piece(start, stop), green.functions(start, stop)
         if left >= 0:
             columns[functions, left] = piece.overlaps(piece.reversed().rising()[::-1])
         if right < r:
@@ -92,15 +92,15 @@ def _to_boundary(chain: Chain, boundary: Indices) -> Floats:
     return columns
 
 
-def _between(chain: Chain, boundary: Indices) -> Floats:
+def _between(green: Semiseparable, boundary: Indices) -> Floats:
     """g, as products of positive numbers."""
-    line = chain.cut()
+    line = green.cut()
     on_edge = 1 / (line.slopes + line.reversed().slopes[::-1])
     decay = line.cells.coupling / line.pivots
     g = np.zeros((len(boundary), len(boundary)))
     for (j, e), (k, f) in combinations_with_replacement(enumerate(boundary), 2):
         g[j, k] = g[k, j] = on_edge[f] * decay[e:f].prod()
-    if chain.ring:
-        phi, jump = chain.seam()
+    if green.ring:
+        phi, jump = green.seam()
         g += np.outer(phi[boundary], phi[boundary]) / jump
     return g

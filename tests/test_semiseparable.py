@@ -1,4 +1,4 @@
-"""Chains with any number of functions in a cell, open or closed, against dense algebra."""
+"""Semiseparable matrices of any cells, open or closed, against dense algebra."""
 
 import math
 from fractions import Fraction
@@ -8,12 +8,12 @@ import pytest
 from flint import fmpq, fmpq_mat
 from helpers import assert_close
 
-from pymodcone._engines.embedded.float64 import chains
+from pymodcone._engines.embedded.float64 import boundaries
 from pymodcone._engines.embedded.float64.resolvent import square_root
-from pymodcone._kernels.chain import Cells, Chain
+from pymodcone._kernels.semiseparable import Cells, Semiseparable
 
 
-def random_chain(seed):
+def random_green(seed):
     rng = np.random.default_rng(seed)
     sizes = rng.integers(1, 4, 7)
     cells = Cells(
@@ -21,48 +21,48 @@ def random_chain(seed):
         *rng.uniform(0.1, 0.3, (3, sizes.sum())),
     )
     ends = [(0.0, 1.0), (math.inf, 0.5), (2.0, math.inf)][seed % 3]
-    return Chain(cells, *ends, ring=seed % 2 == 1, sizes=sizes)
+    return Semiseparable(cells, *ends, ring=seed % 2 == 1, sizes=sizes)
 
 
-def exact_matrix(chain):
+def exact_matrix(green):
     """D + Bᵀ K⁻¹ B in rationals."""
-    kappa, l0, l1, b0, b1, own = ([Fraction(v) for v in values] for values in chain.cells)
-    edges = len(kappa) + (not chain.ring)
-    K, B = np.full((edges, edges), Fraction(0)), np.full((edges, len(own)), Fraction(0))
+    kappa, l0, l1, b0, b1, interior = ([Fraction(v) for v in values] for values in green.cells)
+    edges = len(kappa) + (not green.ring)
+    K, B = np.full((edges, edges), Fraction(0)), np.full((edges, len(interior)), Fraction(0))
     for c, k in enumerate(kappa):
         pair = [c, (c + 1) % edges]
         K[np.ix_(pair, pair)] += [[k + l0[c], -k], [-k, k + l1[c]]]
-    for j, c in enumerate(chain.owner):
+    for j, c in enumerate(green.owner):
         B[[c, (c + 1) % edges], j] = b0[j], b1[j]
     free = list(range(edges))
-    for edge, slope in [] if chain.ring else [(0, chain.left_end), (edges - 1, chain.right_end)]:
+    for edge, slope in [] if green.ring else [(0, green.left_end), (edges - 1, green.right_end)]:
         if math.isinf(slope):
             free.remove(edge)
         else:
             K[edge, edge] += Fraction(slope)
     K, B, D = (
         fmpq_mat([[fmpq(*Fraction(v).as_integer_ratio()) for v in row] for row in part])
-        for part in (K[np.ix_(free, free)], B[free], np.diag(own))
+        for part in (K[np.ix_(free, free)], B[free], np.diag(interior))
     )
     return np.array((D + B.transpose() * K.solve(B)).tolist())
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_every_digit_of_the_matrix_and_the_square_of_its_root(seed):
-    chain = random_chain(seed)
-    found = chain.matrix(300)
-    assert abs(exact_matrix(chain) * 2**-found.exponent - found.integers).max() < 2
-    X = square_root(chain)
+    green = random_green(seed)
+    found = green.matrix(300)
+    assert abs(exact_matrix(green) * 2**-found.exponent - found.integers).max() < 2
+    X = square_root(green)
     assert_close(X @ X, found.floats(), 1e-14)
-    assert chain.positive
+    assert green.positive
 
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("cells", ["1110000", "0011111", "0011000", "1001101", "1100110"])
 def test_the_coupling_is_the_block_between_the_sides(seed, cells):
-    chain = random_chain(seed)
-    inside = np.repeat([flag == "1" for flag in cells], chain.sizes)
-    found = chains.coupling(chain, inside)
+    green = random_green(seed)
+    inside = np.repeat([flag == "1" for flag in cells], green.sizes)
+    found = boundaries.coupling(green, inside)
     a, b = (np.ldexp(w.mantissa, w.exponent[:, None]) for w in (found.a, found.b))
     (alpha, U), (beta, V) = found.inner, found.outer
     assert_close(
@@ -72,9 +72,10 @@ def test_the_coupling_is_the_block_between_the_sides(seed, cells):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_negative_mode_is_noticed(seed):
-    chain = random_chain(seed)
-    chain.cells.left_leak[3] = -7
+    green = random_green(seed)
+    green.cells.left_sum[3] = -7
     assert (
-        np.linalg.eigvalsh(exact_matrix(chain).astype(float) - np.diag(chain.cells.own))[0] < -1e-6
+        np.linalg.eigvalsh(exact_matrix(green).astype(float) - np.diag(green.cells.interior))[0]
+        < -1e-6
     )
-    assert not chain.positive
+    assert not green.positive

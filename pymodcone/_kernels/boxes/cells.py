@@ -1,4 +1,4 @@
-"""The chain of a grid of boxes: its cells, its two ends, and its mirror symmetry."""
+"""The semiseparable G of a grid of boxes: its cells, its two ends, and its mirror symmetry."""
 
 import math
 from dataclasses import replace
@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from pymodcone._bases.grid import Basis
-from pymodcone._kernels.chain import Cells, Chain
 from pymodcone._kernels.cuts import View
 from pymodcone._kernels.panels import box_cells
+from pymodcone._kernels.semiseparable import Cells, Semiseparable
 from pymodcone._kernels.tails import end_slope
 from pymodcone._model.operator import DIRICHLET, Helmholtz
 from pymodcone._support.types import Floats
@@ -23,40 +23,40 @@ EVEN = 1e-13
 INVERSE_SQUARE = 1.01
 
 
-def green_chain(basis: Basis, operator: Helmholtz) -> Chain:
+def box_green(basis: Basis, operator: Helmholtz) -> Semiseparable:
     low, high = basis.points[0], basis.points[-1]
     view, starts, widths = View(operator, high - low), basis.points[:-1], basis.widths
     if operator.sphere is not None:
         return _pole_to_pole(basis, view)
     if operator.period is not None:
-        return Chain(box_cells(view, starts, widths), math.inf, math.inf, ring=True)
+        return Semiseparable(box_cells(view, starts, widths), math.inf, math.inf, ring=True)
     right_end = end_slope(operator, high, 1, view.length)
     if operator.radial:
-        return Chain(*_from_centre(view, starts, widths), right_end)
+        return Semiseparable(*_from_centre(view, starts, widths), right_end)
     if operator.wall is None:
         left_end = end_slope(operator, low, -1, view.length)
-        return Chain(box_cells(view, starts, widths), left_end, right_end)
+        return Semiseparable(box_cells(view, starts, widths), left_end, right_end)
     if operator.wall == DIRICHLET and operator.potential is not None:
         starts, widths = _without(NEGLECTED_WIDTH, starts, widths)
-    return Chain(box_cells(view, starts, widths), operator.wall, right_end)
+    return Semiseparable(box_cells(view, starts, widths), operator.wall, right_end)
 
 
-def is_even(chain: Chain) -> bool:
-    """Whether the chain is its own mirror image."""
-    mirror, (kappa, l0, l1, *_) = chain.reversed(), chain.cells
-    # A leak is near 0 where V changes its sign, and then no better known than its neighbours.
-    leaks = np.convolve(np.abs(l0) + np.abs(l1), np.ones(3), "same")
+def is_even(green: Semiseparable) -> bool:
+    """Whether it is its own mirror image."""
+    mirror, (kappa, l0, l1, *_) = green.reversed(), green.cells
+    # A row sum is near 0 where V changes its sign, and then no better known than its neighbours.
+    sums = np.convolve(np.abs(l0) + np.abs(l1), np.ones(3), "same")
     return bool(
-        math.isclose(chain.left_end, chain.right_end, rel_tol=EVEN)
+        math.isclose(green.left_end, green.right_end, rel_tol=EVEN)
         and np.allclose(kappa, mirror.cells.coupling, rtol=EVEN, atol=0)
-        and (np.abs(l0 - mirror.cells.left_leak) <= EVEN * leaks).all()
+        and (np.abs(l0 - mirror.cells.left_sum) <= EVEN * sums).all()
     )
 
 
-def right_half(chain: Chain, wall: float) -> Chain:
-    """The even or the odd functions of an even chain. A ring meets the wall again at its seam."""
-    half = chain.piece(len(chain.counts) // 2, len(chain.counts))
-    return replace(half, left_end=wall, right_end=wall if chain.ring else chain.right_end)
+def right_half(green: Semiseparable, wall: float) -> Semiseparable:
+    """The even or the odd functions of an even G. A ring meets the wall again at its seam."""
+    half = green.piece(len(green.counts) // 2, len(green.counts))
+    return replace(half, left_end=wall, right_end=wall if green.ring else green.right_end)
 
 
 def _from_centre(view: View, starts: Floats, widths: Floats) -> tuple[Cells, float]:
@@ -69,16 +69,16 @@ def _from_centre(view: View, starts: Floats, widths: Floats) -> tuple[Cells, flo
     return box_cells(view, starts, widths), (order + 0.5) / starts[0]
 
 
-def _pole_to_pole(basis: Basis, view: View) -> Chain:
+def _pole_to_pole(basis: Basis, view: View) -> Semiseparable:
     """Each half of the cells is seen from its own pole."""
     edges, widths = basis.edges, basis.widths
     k = int(np.clip(np.searchsorted(basis.points, view.length / 2), 1, basis.size - 1))
     north, left_end = _from_centre(view, basis.points[:k], widths[:k])
     distances = np.array([float(edges[-1] - edge) for edge in edges[:k:-1]])
     back = replace(view, origin=view.length, direction=-1)
-    south = Chain(*_from_centre(back, distances, widths[k:][::-1]), math.inf).reversed()
+    south = Semiseparable(*_from_centre(back, distances, widths[k:][::-1]), math.inf).reversed()
     cells = Cells(*map(np.append, north, south.cells))
-    return Chain(cells, left_end, south.right_end)
+    return Semiseparable(cells, left_end, south.right_end)
 
 
 def _without(part: float, starts: Floats, widths: Floats) -> tuple[Floats, Floats]:
