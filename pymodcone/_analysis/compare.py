@@ -14,6 +14,7 @@ from pymodcone._results.labels import (
     POTENTIAL,
     REGION,
     SMEARING,
+    STATISTICS,
     attributes_of,
     geometry_of,
     part_dims,
@@ -208,7 +209,7 @@ def _check_settings(a: xr.DataArray, b: xr.DataArray) -> None:
                 continue
             keys = LABELS[label]
             if label == REGION and geometry_of(parts[0]) == geometry_of(parts[1]):
-                keys = ("power",) if _same_function(first, second) else ("power", POTENTIAL)
+                keys = (STATISTICS, "power", *[POTENTIAL] * (not _same_function(first, second)))
             for key in keys:
                 if not np.array_equal(first.get(key, ()), second.get(key, ())):
                     raise _differ(key)

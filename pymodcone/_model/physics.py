@@ -42,7 +42,9 @@ class StateAxis(NamedTuple):
 AXES = {
     "mass": StateAxis(inputs.non_negative, "m", "one or more, as 0.5 or 1/2"),
     "ell": StateAxis(inputs.whole, r"\ell", "angular momenta, where there are any", 0),
+    "chemical_potential": StateAxis(inputs.real, r"\mu_c", "one or more", 0.0, implied=True),
     "temperature": StateAxis(read_temperature, "T", "one or more", 0.0, implied=True),
+    "time": StateAxis(inputs.real, "t", "since the quench"),
 }
 
 

@@ -25,10 +25,14 @@ REGION, GRID, MEASURE = "region_label", "grid_label", "measure_label"
 SMEARING, COMPONENT = "smearing_label", "component_label"
 #: The attribute that names a potential by a hash of its values.
 POTENTIAL = RECORD[0]
+#: The attribute that marks fermions, by the value ``FERMIONS``. Bosons go without it.
+STATISTICS, FERMIONS = "statistics", "fermions"
+#: The attribute that counts the region's sites, where x and y run over those alone.
+SITES = "sites"
 #: The labels, and the settings that each repeats.
 LABELS: dict[str, tuple[str, ...]] = {
-    REGION: ("geometry", *catalogue.PARAMETERS, "power", POTENTIAL),
-    GRID: ("n", "cutoff", "discretization", "grid", "modes"),
+    REGION: ("geometry", *catalogue.PARAMETERS, "power", POTENTIAL, STATISTICS),
+    GRID: ("n", "cutoff", "discretization", "grid", "modes", SITES),
     SMEARING: ("test_function",),
     COMPONENT: ("component",),
     # Matrices whose regions differ in nothing but a wall or a potential can still be smeared.
@@ -132,6 +136,11 @@ def geometry_of(data: xr.DataArray | xr.Dataset) -> Geometry | None:
     return catalogue.from_attributes(settings)
 
 
+def is_fermionic(data: xr.DataArray | xr.Dataset) -> bool:
+    """Whether one part is of fermions."""
+    return bool(settings_of(data).get(STATISTICS) == FERMIONS)
+
+
 def stated_keys(data: xr.DataArray | xr.Dataset, name: str) -> set[str]:
     """The settings to which the label of this name gives a value."""
     statements = _statements(data.coords.variables.get(name))
@@ -192,9 +201,16 @@ def _is_foreign(label: xr.Variable, attributes: Mapping[Any, Any]) -> bool:
     Then the attributes contradict even the text that the label was made with, and they are right.
     """
     text = label.attrs.get(ORIGINAL)
-    return set(label.values.ravel().tolist()) == {text} and any(
+    if set(label.values.ravel().tolist()) != {text}:
+        return False
+    stated = _read(text)
+    if all("geometry" in side for side in (stated, attributes)) and (
+        stated.get(STATISTICS) != attributes.get(STATISTICS)
+    ):
+        return True
+    return any(
         value is not ELSEWHERE and value != np.asarray(attributes.get(key, value)).tolist()
-        for key, value in _read(text).items()
+        for key, value in stated.items()
     )
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from pymodcone._engines.solution import ACCURACY, Levels, Solution
 from pymodcone._model.catalogue import OPERATOR
-from pymodcone._results.labels import COMPONENT, settings_of, stamp
+from pymodcone._results.labels import COMPONENT, SITES, settings_of, stamp
 from pymodcone._support import inputs
 from pymodcone._support.inputs import Axis
 from pymodcone._support.report import warn
@@ -31,6 +31,9 @@ class Matrix(NamedTuple):
 MATRICES = {
     "M_minus": Matrix("minus", "M₋", "M_-"),
     "M_plus": Matrix("plus", "M₊", "M_+"),
+    "M_cross": Matrix("cross", "M×", r"M_\times"),
+    "hopping": Matrix("hopping", "modular hopping", "k"),
+    "pairing": Matrix("pairing", "modular pairing", "d"),
 }
 #: The variable of each component.
 VARIABLES = {matrix.component: name for name, matrix in MATRICES.items()}
@@ -62,13 +65,29 @@ def provenance() -> dict[str, Any]:
 
 
 def cell_coordinates(edges: Floats, inside: Mask) -> dict[str, Any]:
+    return _coordinates(edges[:-1], edges[1:], inside)
+
+
+def site_coordinates(sites: Any) -> dict[str, Any]:
+    """For x and y that run over the region's sites alone, which ascend and may have gaps."""
+    centres = np.asarray(sites, dtype=float)
+    return _coordinates(centres - 0.5, centres + 0.5, np.ones(len(centres), dtype=bool))
+
+
+def _coordinates(left: Floats, right: Floats, inside: Mask) -> dict[str, Any]:
     coordinates: dict[str, Any] = {}
     for dim in ("x", "y"):
-        coordinates[dim] = (dim, (edges[:-1] + edges[1:]) / 2, {"long_name": "cell centre"})
-        coordinates[f"{dim}_left"] = (dim, edges[:-1].copy())
-        coordinates[f"{dim}_right"] = (dim, edges[1:].copy())
+        coordinates[dim] = (dim, (left + right) / 2, {"long_name": "cell centre"})
+        coordinates[f"{dim}_left"] = (dim, left.copy())
+        coordinates[f"{dim}_right"] = (dim, right.copy())
         coordinates[f"{dim}_inside"] = (dim, inside.copy())
     return coordinates
+
+
+def _count_of_sites(coordinates: Mapping[str, Any]) -> dict[str, int]:
+    """Where x covers the region alone, this tells a gap in it from a slice."""
+    inside = coordinates["x_inside"][1]
+    return {SITES: len(inside)} if inside.all() else {}
 
 
 def warn_of_rounding(rounding: float, *, own_operator: bool = False) -> None:
@@ -114,6 +133,7 @@ def label(
     modes = max(map(len, energies))
     attrs = {
         **attributes,
+        **_count_of_sites(coordinates),
         "backend": ", ".join(sorted(engines)),
         "precision": bits,
         "rounding": rounding,
