@@ -1,10 +1,11 @@
 """Hold the error bars of the four continuum functions against exact values and plain meshes.
 
-    python scripts/check_continuum.py --seeds 0 600 --log bars.jsonl
-    python scripts/check_continuum.py --log bars.jsonl    # only the summary
+    python scripts/check_continuum.py --seeds 0 600 --skip continuum thermal several --log LOG
+    python scripts/check_continuum.py --log LOG    # only the summary
 
 Prints a line for each case as it goes, and then a Markdown table. Cases in the log are not run
-again. The script fails if one lies outside its bar.
+again. The script fails if one lies outside its bar. The cases that are skipped above take many
+digits, and so minutes each.
 """
 
 import argparse
@@ -61,6 +62,7 @@ def describe(case: Case) -> dict[str, str]:
         "function": case.function.__name__,
         "state": "thermal" if case.options.get("temperature") else "vacuum",
         "region": case.region,
+        "boundaries": "several" if case.several_boundaries else "one",
         "potential": case.background,
         "reference": "exact" if case.exact else "plain mesh",
     }

@@ -55,6 +55,12 @@ class Case:
     #: The true value and its rounding error, if it is known.
     exact: tuple[float, float] | None = None
 
+    @property
+    def several_boundaries(self) -> bool:
+        """In one parity sector. Then the last digits, and any thermal M, take many digits."""
+        folded = self.region in ("interval", "arc") and not self.features
+        return len(self.geometry.boundary_points) > 1 and not folded
+
     def run(self) -> xr.Dataset:
         return self.function(self.geometry, self.mass, tolerance=self.tolerance, **self.options)
 
@@ -155,9 +161,7 @@ class Draw:
         kinks = case.features if case.background.endswith(("box", "step", "table")) else ()
         if any(a < x < b for x in kinks for a, b in near):
             return self.spread(1e-6, 1e-3)
-        several = len(case.geometry.boundary_points) > 1
-        plain = case.region in ("interval", "arc") and not case.features
-        return self.spread(1e-6 if several and not plain else 1e-9, 1e-3)
+        return self.spread(1e-6 if case.several_boundaries else 1e-9, 1e-3)
 
 
 def smeared(draw: Draw) -> Case:

@@ -38,7 +38,8 @@ def plain_mesh(case: Case, space: Space, error: float, level: int) -> Mesh:
     thinnest = max(detail * error ** (1 / case.order) / gain, THINNEST * scale)
     cuts = _features(case, space)
     room = max(np.abs(np.subtract.outer([*cuts, *points], points)).max(), 4 * scale)
-    rate = max(case.mass / 6, space.physics.temperature, math.sqrt(error) / room)
+    massless = min(math.sqrt(error) / room, case.mass / 2 or math.inf)
+    rate = max(case.mass / 6, space.physics.temperature, massless)
     far = (2 * room + digits / rate) * math.sqrt(gain)
     ends = np.clip([points[0] - far, points[-1] + far], *space.ends)
     if not math.isinf(space.ends[1]):
@@ -96,6 +97,7 @@ def references(case: Case, error: float, size: float) -> Iterator[tuple[float, f
         with ExitStack() as patches:
             patches.enter_context(mock.patch.object(design, "design", substitute))
             patches.enter_context(mock.patch.object(entropies, "MAX_FUNCTIONS", MAX_FUNCTIONS))
+            patches.enter_context(mock.patch.object(limit, "MAX_THERMAL_FUNCTIONS", MAX_FUNCTIONS))
             for module in (limit, entropies):
                 first = mock.patch.object(module, "converge", lambda steps, _: next(steps))
                 patches.enter_context(first)
