@@ -17,6 +17,8 @@ from pymodcone import Ball, Cap, Circle, HalfLine, Interval, Intervals, Potentia
 
 # ``exact`` is a quadrature in float64, and good to this part of the largest value that M can give.
 EXACT_ERROR = 3e-14
+# So many σ from its centre, a Gaussian's square is below that.
+DIED_AWAY = 6
 
 #: Geometry, mass, ℓ, σ and the centres.
 EXACT_CASES: list[tuple[Any, float, int, float, list[float]]] = [
@@ -172,7 +174,7 @@ def smeared(draw: Draw) -> Case:
         dirichlet = getattr(case.geometry, "boundary", "") == "dirichlet"
         sigma = min(sigma, 0.14 * R)
         centres = np.maximum(centres, (7 if dirichlet or draw.chance(0.7) else 3) * sigma)
-    if case.options.get("temperature"):  # The exact thermal forms hold only in the region.
+    if case.options.get("temperature"):  # Mostly inside, where exact thermal forms hold.
         centres = np.minimum(centres, end + 0.2 * R)
     component = draw.one_of("minus", "plus")
     options = {**case.options, "mu": centres[0], "sigma": sigma, "component": component}
@@ -243,7 +245,11 @@ def _with_renyi(draw: Draw, case: Case) -> Case:
 
 
 def _with_exact_value(case: Case) -> Case:
+    """A thermal form holds only for test functions that have died away at the boundary."""
     options = case.options
+    reach = max(options["mu"], options.get("nu", -math.inf)) + DIED_AWAY * options["sigma"]
+    if options.get("temperature") and reach > case.geometry.region[-1][1]:
+        return case
     nearby = {**options, "mu": options["mu"] + options["sigma"] * np.array([0, 1]), "nu": None}
     with suppress(ValueError):
         value, sizes = (pymodcone.exact(case.geometry, case.mass, **o) for o in (options, nearby))
