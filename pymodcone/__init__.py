@@ -19,12 +19,15 @@ if TYPE_CHECKING:
     from pymodcone._continuum.coherent import continuum_relative_entropy
     from pymodcone._continuum.entropies import c_function, mutual_information
     from pymodcone._continuum.smeared import continuum
+    from pymodcone._kernels.lattice.periodic import Periodic
     from pymodcone._model.curved import Cap, Circle
     from pymodcone._model.intervals import Intervals
     from pymodcone._model.potential import Potential
     from pymodcone._model.single import Ball, HalfLine, Interval, Wedge
     from pymodcone._model.star import Ellipse, Star
     from pymodcone._results.compute import compute, solve
+    from pymodcone._results.correlators import solve_correlators
+    from pymodcone._results.fermions import solve_fermions
     from pymodcone._results.files import load
     from pymodcone._results.operator import solve_operator
     from pymodcone._support.errors import (
@@ -60,6 +63,9 @@ _HOMES = {
     "_model.intervals": ["Intervals"],
     "_model.single": ["Ball", "HalfLine", "Interval", "Wedge"],
     "_results.operator": ["solve_operator"],
+    "_kernels.lattice.periodic": ["Periodic"],
+    "_results.correlators": ["solve_correlators"],
+    "_results.fermions": ["solve_fermions"],
     "_results.files": ["load"],
     "_sweep.run": ["sweep"],
 }
@@ -75,6 +81,7 @@ __all__ = [
     "HalfLine",
     "Interval",
     "Intervals",
+    "Periodic",
     "Potential",
     "PrecisionError",
     "Star",
@@ -98,6 +105,8 @@ __all__ = [
     "relative_error",
     "smear",
     "solve",
+    "solve_correlators",
+    "solve_fermions",
     "solve_operator",
     "sweep",
 ]

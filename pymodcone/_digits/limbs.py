@@ -69,6 +69,10 @@ class Limbs:
         low, high = min(p.exponent for p in parts), max(p.ceiling for p in parts)
         return cls(np.concatenate([p._between(low, high) for p in parts], axis + 1), low)
 
+    @classmethod
+    def blocks(cls, rows: Sequence[Sequence["Limbs"]]) -> "Limbs":
+        return cls.joined([cls.joined(row, 1) for row in rows], 0)
+
     @property
     def shape(self) -> tuple[int, ...]:
         return self.digits.shape[1:]

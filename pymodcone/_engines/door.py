@@ -15,6 +15,7 @@ from pymodcone._engines.julia import engine as julia
 from pymodcone._engines.solution import FLOAT64_BITS, IllConditioned, Levels, Solution
 from pymodcone._kernels.operators import Green
 from pymodcone._kernels.states import Equilibrium, State
+from pymodcone._kernels.statistics import Bosons
 from pymodcone._support import inputs
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.threads import blas_threads
@@ -50,7 +51,7 @@ def read_precision(precision: Any) -> int | None:
     return bits
 
 
-def check(state: State, backend: str, precision: int | None) -> None:
+def check(state: State, backend: str, precision: int | None, *, matrices: bool = True) -> None:
     """Refuse what cannot be done, before any work."""
     if backend == "julia":
         if not julia.serves(state):
@@ -60,7 +61,10 @@ def check(state: State, backend: str, precision: int | None) -> None:
             )
         julia.require()
     name = "embedded" if backend == "auto" else backend
-    search.check_feasible(name, state, precision or search.first_bits(name, state))
+    if matrices:
+        search.check_feasible(name, state, precision or search.first_bits(name, state))
+    elif not (isinstance(state, Equilibrium) and isinstance(state.statistics, Bosons)):
+        search.check_cost("embedded", state, embedded.bits_for(state, embedded.LEVEL_BITS))
 
 
 def solve(
@@ -128,10 +132,7 @@ def _is_worth_many_digits(state: State) -> bool:
 
 def levels(state: State, perturbed: State) -> Levels:
     """The energies as far as entropies need them. ``perturbed`` has its entries' errors added."""
-    assert isinstance(state, Equilibrium)
-    assert isinstance(perturbed, Equilibrium)
-    with blas_threads(state.size):
-        return spectrum.of_lattice(state, perturbed)
+    return embedded.levels(state, perturbed)
 
 
 def levels_of_regions(state: Equilibrium, regions: Sequence[Mask]) -> list[Levels]:

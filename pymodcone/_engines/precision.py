@@ -5,10 +5,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Protocol
 
-from pymodcone._engines import reference
 from pymodcone._engines.embedded import engine as embedded
 from pymodcone._engines.embedded.float64.checked import Unsettled
 from pymodcone._engines.julia import engine as julia
+from pymodcone._engines.reference import engine as reference
 from pymodcone._engines.solution import (
     FLOAT64_BITS,
     MARGIN_BITS,
@@ -47,7 +47,11 @@ FOR_ENTROPIES = "If you need only entropies, pass matrices=False."
 def first_bits(name: str, state: State) -> int:
     if name != "embedded":
         return squared_bits(state.dynamic_range)
-    return FLOAT64_BITS if embedded.has_float64_route(state) else _bits(state.dynamic_range)
+    return (
+        FLOAT64_BITS
+        if embedded.has_float64_route(state)
+        else enough_bits(state, state.dynamic_range)
+    )
 
 
 def on_textbook(
@@ -72,7 +76,7 @@ def on_embedded(state: State, precision: int | None, hint: int | None = None) ->
     found = _find_bits(state, hint or FLOAT64_BITS)
     if precision is None or precision == found.bits:
         return found
-    enough = max(found.dynamic_range + MARGIN_BITS + 2 * SLACK_BITS, precision + SLACK_BITS)
+    enough = max(enough_bits(state, found.dynamic_range) + SLACK_BITS, precision + SLACK_BITS)
     if FLOAT64_BITS < found.bits <= enough:
         enough = found.bits
     raise _too_low(precision, enough)
@@ -86,12 +90,12 @@ def _find_bits(state: State, least: int) -> Solution:
         try:
             return embedded.solve(state, FLOAT64_BITS)
         except Unsettled as failure:
-            return _search("embedded", state, _bits(failure.dynamic_range))
+            return _search("embedded", state, enough_bits(state, failure.dynamic_range))
     return in_many_digits(state)
 
 
 def in_many_digits(state: State) -> Solution:
-    return _search("embedded", state, _bits(state.dynamic_range))
+    return _search("embedded", state, enough_bits(state, state.dynamic_range))
 
 
 def _search(name: str, state: State, bits: int) -> Solution:
@@ -112,8 +116,8 @@ def _search(name: str, state: State, bits: int) -> Solution:
     )
 
 
-def _bits(dynamic_range: int) -> int:
-    return dynamic_range + MARGIN_BITS + SLACK_BITS
+def enough_bits(state: State, dynamic_range: int) -> int:
+    return embedded.bits_for(state, dynamic_range) + MARGIN_BITS + SLACK_BITS
 
 
 def squared_bits(dynamic_range: int) -> int:
@@ -122,11 +126,16 @@ def squared_bits(dynamic_range: int) -> int:
 
 def check_feasible(name: str, state: State, bits: int) -> None:
     if bits != FLOAT64_BITS and (count := state.uncoupled):
+        count = -(-count // state.statistics.copies)
         modes = "1 mode is" if count == 1 else f"{count} modes are"
         raise Unentangled(
             f"{modes} not coupled to the other side at all, so the modular energy is infinite "
-            f"there, and so are M₋ and M₊. The entropy is finite. {FOR_ENTROPIES}"
+            f"there, and so are the matrices. The entropy is finite. {FOR_ENTROPIES}"
         )
+    check_cost(name, state, bits)
+
+
+def check_cost(name: str, state: State, bits: int) -> None:
     seconds, memory = ENGINES[name].seconds(state, bits), _memory(name, state, bits)
     costs = (
         (bits, MAX_BITS, "bits"),

@@ -98,6 +98,10 @@ class Unentangled(AccuracyError):
     """A mode of the region is in a pure state, so that its modular energy is infinite."""
 
 
+class Indefinite(AccuracyError):
+    """A two-point function is not positive."""
+
+
 class IllConditioned(AccuracyError):
     """A check failed in one of the embedded engine's float64 steps."""
 

@@ -6,13 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
+from pymodcone._kernels.bloch import Bloch
 from pymodcone._kernels.blocks import Block
 from pymodcone._kernels.operators import Operator
-from pymodcone._kernels.statistics import Bosons, Statistics
-from pymodcone._support.types import Mask
+from pymodcone._kernels.statistics import Bosons, Fermions, Statistics
+from pymodcone._support.errors import AccuracyError
+from pymodcone._support.types import Indices, Mask
 
 # Heat keeps every singular value above about e^(−βω/2). The guess adds this part and so many bits.
 HEAT_RESERVE, HEAT_BITS = 1.15, 16
+# An eigenvalue below minus this part of the largest is negative beyond rounding.
+NEGATIVE = 1e-14
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,6 +62,82 @@ class Equilibrium(State):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Quench(State):
+    """An equilibrium state that has evolved for a time under another operator."""
+
+    initial: Equilibrium
+    operator: Operator
+    time: float
+
+    @property
+    def uncoupled(self) -> int:
+        return 0 if self.time else self.initial.uncoupled
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Infinite(State):
+    """The thermal or ground state of an infinite chain. All its basis vectors are in the region."""
+
+    operator: Bloch
+    temperature: float
+    #: For each basis vector, its cell and its row within the operator's blocks.
+    cells: Indices
+    orbitals: Indices
+
+    @property
+    def uncoupled(self) -> int:
+        """This knows only a product of single sites."""
+        blocks = self.operator.floats
+        coupled = np.count_nonzero(blocks) > np.count_nonzero(blocks[0].diagonal())
+        return 0 if self.temperature or coupled else self.size
+
+    @cached_property
+    def singularities(self) -> list[complex]:
+        """The Fermi function's nearest poles are at ±iπT. Those of bosons are at zero frequency."""
+        if isinstance(self.statistics, Fermions):
+            return self.operator.singularities(math.pi * self.temperature)
+        found, values = self.operator.singularities(), np.linalg.eigvalsh(self.operator.at(1))
+        if any(not k.imag for k in found) or values[0] < -NEGATIVE * np.abs(values).max():
+            raise AccuracyError(
+                "The operator is not positive definite: at some momentum it has a zero or a "
+                "negative mode. Check signs, or give mass=, which may be as small as 1e-30."
+            )
+        return found
+
+    @property
+    def zeros(self) -> float:
+        """About how many zeros a function of the momentum can have that the region picks out."""
+        return float(np.ptp(self.cells) + 1) * min(len(self.operator.floats[0]), 2) / 2
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class InfiniteQuench(Infinite):
+    """The same, when it has evolved for a time under the operator ``after``."""
+
+    after: Bloch
+    time: float
+
+    @property
+    def uncoupled(self) -> int:
+        return 0 if self.time else super().uncoupled
+
+    @property
+    def zeros(self) -> float:
+        """The region grows at the highest group velocity, on both sides."""
+        order = 1 if isinstance(self.statistics, Fermions) else 2
+        return float(super().zeros + abs(self.time) * self.after.slope(order) ** (1 / order))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Given(State):
+    """A state of the region alone, as ⟨cₖ†cⱼ⟩ for fermions, and as ½[[X, 1], [1, P]] for bosons."""
+
+    correlators: Operator
+    #: How far their eigenvalues may be off, once the diagonal of bosons is scaled to one.
+    error: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class BlockVacuum(State):
     """The vacuum of an A⁻¹ that is a row of blocks, known in float64 alone."""
 
@@ -69,6 +149,12 @@ class BlockVacuum(State):
     def of(cls, blocks: list[Block], inner: int, outside: bool) -> "BlockVacuum":
         inside = np.repeat(np.arange(len(blocks)) < inner, [len(block.loads) for block in blocks])
         return cls(inside=inside, outside=outside, blocks=blocks, inner=inner)
+
+
+def is_vacuum(state: State) -> bool:
+    """Whether it is the ground state of finitely many bosons."""
+    bosonic = isinstance(state.statistics, Bosons)
+    return isinstance(state, Equilibrium) and bosonic and not state.temperature
 
 
 def smaller_side(inside: Mask) -> Mask:

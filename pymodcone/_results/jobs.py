@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,12 +14,15 @@ from pymodcone._engines.solution import (
     FLOAT64_BITS,
     MARGIN_BITS,
     IllConditioned,
+    Indefinite,
     Levels,
     Solution,
 )
-from pymodcone._kernels.lattice.model import GUARD_BITS, Model
-from pymodcone._kernels.states import State
-from pymodcone._support.errors import PrecisionError
+from pymodcone._kernels.lattice.model import Model
+from pymodcone._kernels.states import Equilibrium, Given, State
+from pymodcone._kernels.statistics import Fermions
+from pymodcone._support.errors import AccuracyError, PrecisionError
+from pymodcone._support.types import Floats
 
 # Below this change, the answer responds to the entries' rounding in proportion.
 LINEAR = 1e-4
@@ -42,29 +45,49 @@ class Job:
     def state(self) -> State:
         return self.build(*self.models)
 
-    def check(self) -> None:
-        door.check(self.state, self.backend, self.precision)
+    def check(self, *, matrices: bool = True) -> None:
+        door.check(self.state, self.backend, self.precision, matrices=matrices)
 
-    def solution(self) -> Solution:
-        """Inexact entries are also moved by their errors, unless float64 committed larger ones."""
-        solution = self._solve(self.state)
-        known = self._known_bits(solution.bits)
-        exact = math.isinf(known) and all(model.fixed for model in self.models)
-        if not (exact or solution.bits == FLOAT64_BITS <= known):
-            given = min(model.entries(solution.bits).given_bits for model in self.models)
-            other = self._solve(self._perturbed(GUARD_BITS), solution.bits)
-            _check_determined(solution, other, given)
+    def solution(self, guess: int | None = None) -> Solution:
+        """Inexact entries are also moved by their errors, unless float64 committed larger ones.
+
+        ``guess`` is one at the dynamic range.
+        """
+        state = self.state if guess is None else replace(self.state, dynamic_range=guess)
+        try:
+            solution = self._solve(state)
+        except Indefinite:
+            if self._is_exact:
+                raise
+            raise self._too_few_digits(self._rough_levels(), math.inf) from None
+        covered = solution.bits == FLOAT64_BITS <= self._known_bits(solution.bits)
+        if self._is_exact or (covered and isinstance(state, Equilibrium)):
+            return solution
+        try:
+            change = solution.difference(self._solve(self._perturbed(), solution.bits))
+        except AccuracyError:
+            change = math.inf
+        if change > ACCURACY + 10 * solution.rounding:
+            raise self._too_few_digits(solution, change)
         return solution
 
     def levels(self) -> Levels:
-        """From float64 if that gives the entropy, or if the entries or the limits allow no more."""
+        """From few digits if they give the entropy, or if the entries or limits allow no more."""
         if self.precision is not None or self.backend not in ("auto", "embedded"):
             return self._all_levels()
-        levels = door.levels(self.state, self._perturbed(0))
-        if _uncertainty(levels) > ACCURACY and self._known_bits(FLOAT64_BITS) >= FLOAT64_BITS:
+        try:
+            levels = self._rough_levels()
+        except IllConditioned:
+            return self._all_levels()
+        sign = 1 if isinstance(self.state.statistics, Fermions) else -1
+        if _uncertainty(levels, sign) > ACCURACY and self._known_bits(0) >= FLOAT64_BITS:
             with suppress(ValueError):
                 return self._all_levels()
         return levels
+
+    def _rough_levels(self) -> Levels:
+        unmoved = self._is_exact or isinstance(self.state, Given)
+        return door.levels(self.state, self.state if unmoved else self._perturbed())
 
     def _all_levels(self) -> Levels:
         self.check()
@@ -75,8 +98,12 @@ class Job:
     def _known_bits(self, bits: int) -> float:
         return min(model.entries(bits).known_bits for model in self.models)
 
-    def _perturbed(self, extra_bits: int) -> State:
-        return self.build(*(model.perturbed(extra_bits) for model in self.models))
+    @property
+    def _is_exact(self) -> bool:
+        return all(model.fixed for model in self.models) and math.isinf(self._known_bits(0))
+
+    def _perturbed(self) -> State:
+        return self.build(*(model.perturbed for model in self.models))
 
     def _solve(self, state: State, hint: int | None = None) -> Solution:
         try:
@@ -87,36 +114,33 @@ class Job:
             )
             raise IllConditioned(error.symptom, remedy) from None
 
+    def _too_few_digits(self, solution: Solution, change: float) -> PrecisionError:
+        given = min(model.entries(solution.bits).given_bits for model in self.models)
+        known = min(given, solution.bits if solution.bits > FLOAT64_BITS else given)
+        if change < LINEAR:
+            needed = known + math.log2(change / ACCURACY) + SPARE_BITS
+        else:
+            # Only the modes above the entries' noise are real. The rest lie higher, ever faster.
+            reach = math.log(2) * (known - SPARE_BITS) * (1 if isinstance(self.state, Given) else 2)
+            real = max(int(np.count_nonzero(np.abs(solution.energy) < reach)), 1)
+            needed = known * (len(solution.energy) / real) ** GROWTH + MARGIN_BITS
+        effect = f"moves them by {change:.0e}" if change < math.inf else "can leave no state at all"
+        return PrecisionError(
+            f"The entries' {known * math.log10(2):.0f} digits do not determine the matrices: "
+            f"changing their last one {effect}. About {math.ceil(needed * math.log10(2))} digits "
+            "are needed. Give exact entries, or a function that computes them to any precision. "
+            "Entropies need far fewer: for those, pass matrices=False.",
+            math.ceil(needed),
+        )
 
-def _uncertainty(levels: Levels) -> float:
-    """That of Σ εn + log(1 + n), with n = 1/(e^ε − 1), relative to itself."""
 
-    def entropy(energy: np.ndarray) -> float:
-        finite = energy[np.isfinite(energy)]
-        n = np.exp(-finite) / -np.expm1(-finite)
-        return float(np.sum(finite * n + np.log1p(n)))
+def _uncertainty(levels: Levels, sign: int) -> float:
+    """That of the entropy Σ εn ± log(1 ± e^(−ε)), with n = 1/(e^ε ± 1), relative to itself."""
+
+    def entropy(energy: Floats) -> float:
+        finite = np.abs(energy[np.isfinite(energy)]).clip(np.finfo(float).eps)
+        weight = np.exp(-finite)
+        return float(np.sum(finite * weight / (1 + sign * weight) + sign * np.log1p(sign * weight)))
 
     found, most = entropy(levels.energy), entropy(levels.least)
     return 1 - found / most if most else 0.0
-
-
-def _check_determined(solution: Solution, perturbed: Solution, known_bits: float) -> None:
-    change = solution.difference(perturbed)
-    if change <= ACCURACY + 10 * solution.rounding:
-        return
-    known = min(known_bits, solution.bits)
-    if change < LINEAR:
-        needed = known + math.log2(change / ACCURACY) + SPARE_BITS
-    else:
-        # Only the modes above the entries' noise are real. The rest lie higher, ever faster.
-        real = np.count_nonzero(
-            np.abs(solution.energy) < 2 * math.log(2) * (known - SPARE_BITS - 2)
-        )
-        needed = known * (len(solution.energy) / max(int(real), 1)) ** GROWTH + MARGIN_BITS
-    raise PrecisionError(
-        f"The entries' {known * math.log10(2):.0f} digits do not determine the matrices: changing "
-        f"their last one moves them by {change:.0e}. About {math.ceil(needed * math.log10(2))} "
-        "digits are needed. Give exact entries, or a function that computes them to any precision. "
-        "Entropies need far fewer: for those, pass matrices=False.",
-        math.ceil(needed),
-    )

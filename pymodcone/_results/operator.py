@@ -1,8 +1,8 @@
-"""The modular Hamiltonian of a user's own operator."""
+"""The modular Hamiltonian of bosons with a user's own operator."""
 
 from collections.abc import Iterable
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 from typing import Any, SupportsFloat, SupportsInt
 
 import numpy as np
@@ -10,20 +10,17 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymodcone._engines import door
-from pymodcone._kernels.lattice.entries import Entries
-from pymodcone._kernels.lattice.model import Model
-from pymodcone._model.catalogue import OPERATOR
-from pymodcone._model.physics import read_temperature
-from pymodcone._results.compute import MAX_RESULT_BYTES
+from pymodcone._kernels.lattice import forms
+from pymodcone._kernels.lattice.entries import check_positive
+from pymodcone._kernels.lattice.model import Model, first_values
+from pymodcone._kernels.statistics import Bosons
+from pymodcone._results import lattices
 from pymodcone._results.jobs import Job
-from pymodcone._results.layout import cell_coordinates, label
-from pymodcone._results.sites import read_sites
+from pymodcone._results.sites import read_numbers, read_sites
 from pymodcone._support import inputs
 from pymodcone._support.types import OneOrMany
 
 POWERS = (0.25, 0.5, 1.0, 2.0)
-# Without matrices, the peak memory is that of one eigendecomposition: 5 GB at this size.
-MAX_SIZE_FOR_ENERGIES = 12_000
 
 
 def solve_operator(
@@ -31,59 +28,80 @@ def solve_operator(
     inside: ArrayLike | Iterable[int] | slice,
     *,
     power: SupportsFloat = 1,
+    mass: OneOrMany | None = None,
     temperature: OneOrMany = 0,
+    quench: Any = None,
+    time: OneOrMany | None = None,
     matrices: bool = True,
     backend: str = "auto",
     precision: SupportsInt | None = None,
 ) -> xr.Dataset:
-    """Return ``M_minus``, ``M_plus`` and ``energy`` for your own A, laid out as ``solve`` does.
+    """Return the entanglement Hamiltonian of some sites of a lattice of bosons, H = ½(π² + φAφ).
 
-    In the vacuum, only the smaller of two unequal sides has a modular Hamiltonian with finite
-    energies. The block of the larger side is NaN.
+    The reduced state is e^(−K) with K = ½(πM₋π + φM₊φ) + φ M_cross π. The result has ``M_minus``,
+    ``M_plus`` and the single-particle ``energy``, and after a quench also ``M_cross``.
+
+    For a finite matrix, x and y run over all sites, and the outer block is minus the complement's
+    K. In the vacuum only the smaller of two unequal sides has a finite K, and the other block is
+    NaN. After a quench, the outer block always is. For ``Periodic``, x and y run over the region.
 
     Args:
-        matrix: A^power in an orthonormal basis, symmetric and positive definite, dense or sparse.
-            Entries may be ints and Fractions, which are exact, or floats and mpmath numbers, which
-            are accepted only if their digits determine the answer. Or a function that takes a
-            number of bits and returns the matrix to that precision; it is called with mpmath set
-            to those bits.
-        inside: The basis vectors in the region, as a mask or as indices.
-        power: ±1/4, ±1/2, ±1 or ±2.
+        matrix: A^power in an orthonormal basis, symmetric and positive definite: dense, sparse or
+            ``Periodic``. Entries may be ints and Fractions, which are exact, or floats and mpmath
+            numbers, which are accepted only if their digits determine the answer. Or a function
+            that takes a number of bits and returns the matrix to that precision; it is called with
+            mpmath set to those bits.
+        inside: The sites in the region, as indices, or for a finite matrix as a mask.
+        power: ±1/4, ±1/2, ±1 or ±2. With ``mass`` or ``quench`` it must be 1.
+        mass: Adds m² to the diagonal of ``matrix``, exactly. A sequence adds a dim.
         temperature: In the units of √A. A sequence adds a dim.
+        quench: The whole A from time 0 on, in the form of ``matrix``. ``mass`` is not added to it.
+        time: The time since the quench. A sequence adds a dim.
         matrices: False returns ``energy`` alone, which is all that entropies need. It is quick,
             and needs no more digits than the entropies do. Energies that are infinite or too
             high to resolve are ``inf``; the coordinate ``least_energy`` bounds each from below.
-        backend, precision: As for ``solve``.
+        backend: "auto", "embedded", "mpmath" for the textbook formulas on small cases, or "julia".
+        precision: Bits. Left out, the engine finds what it needs.
 
     Raises:
-        PrecisionError: The entries have too few digits for M. The message says how many it needs.
-        AccuracyError: A mode is coupled to nothing, so that M is infinite.
+        PrecisionError: The entries have too few digits for K. The message says how many it needs.
+        AccuracyError: A mode is coupled to nothing, so that K is infinite.
+
+    Examples:
+        >>> chain = pymodcone.Periodic({0: 2, 1: -1})
+        >>> K = pymodcone.solve_operator(chain, range(24), mass=1)
+        >>> print(f"{K.M_minus.values.trace():.6f}")
+        814.083615
     """
     exponent = inputs.real("power", power)
     if abs(exponent) not in POWERS:
         raise ValueError(f"power={exponent:g} is not supported. Use ±1/4, ±1/2, ±1 or ±2.")
-    if not isinstance(matrices, bool | np.bool_):
-        raise TypeError("matrices must be True or False.")
-    axis = inputs.axis("temperature", temperature, read_temperature)
+    if exponent != 1 and not (mass is None and quench is None):
+        raise ValueError("mass= and quench= need A itself. Give that, and leave power out.")
+    lattices.check_quench(quench, time)
+    axes = lattices.read_axes(mass=mass, temperature=temperature, time=time)
     engine = door.read_backend(backend), door.read_precision(precision)
-    limit = door.MAX_SIZE if matrices else MAX_SIZE_FOR_ENERGIES
-    model = Model.read(Entries.read, Fraction(exponent), matrix, limit)
-    mask = read_sites(inside, model.entries().size, matrix)
-    jobs = [
-        Job([model], partial(Model.state, inside=mask, temperature=value), *engine)
-        for value in axis.values
-    ]
+    limit = lattices.size_limit(matrices)
 
-    n = len(mask)
-    layout = [axis], cell_coordinates(np.arange(n + 1) - 0.5, mask)
-    attributes = {"geometry": OPERATOR, "n": n, "power": exponent}
-    if not matrices:
-        return label(map(Job.levels, jobs), *layout, attributes)
-    if 16 * len(jobs) * n**2 > MAX_RESULT_BYTES:
-        raise ValueError(
-            f"{len(jobs)} results at n={n} would take more than {MAX_RESULT_BYTES >> 30} GiB "
-            "of memory. Ask for fewer temperatures at a time, or pass matrices=False."
-        )
-    for job in jobs:
-        job.check()
-    return label(map(Job.solution, jobs), *layout, attributes)
+    given = {"matrix": matrix} | ({} if quench is None else {"quench": quench})
+    cell = forms.common_cell(first_values(given))
+    read = partial(forms.boson_entries, cell, limit)
+    first, *after = (Model.read(read, Fraction(exponent), value) for value in given.values())
+    if cell:
+        sites = read_numbers(inside, door.MAX_SIZE)
+    else:
+        sites = np.flatnonzero(read_sites(inside, first.entries().size, matrix))
+
+    @cache
+    def with_mass(m: float) -> Model:
+        model = first.shifted(Fraction(m) ** 2)
+        if not cell:
+            check_positive(model.entries())
+        return model
+
+    build = partial(partial, lattices.state_of, Bosons(), sites, cell)
+    jobs = [
+        Job([with_mass(point.get("mass", 0)), *after], build(point), *engine)
+        for point in lattices.points(axes)
+    ]
+    return lattices.tabulate(jobs, axes, sites, {"power": exponent}, matrices=matrices)

@@ -53,4 +53,4 @@ def samples() -> dict[str, Equilibrium]:
 def _lattice(power: Fraction, sites: int, temperature: float) -> Equilibrium:
     """The first sites of a harmonic chain, whose matrix stands for this power of A."""
     chain = 3 * np.eye(N, dtype=int) - np.eye(N, k=1, dtype=int) - np.eye(N, k=-1, dtype=int)
-    return Model.read(Entries.read, power, chain, N).state(np.arange(N) < sites % N, temperature)
+    return Model.read(Entries.read, power, chain, N).bosons(np.arange(N) < sites % N, temperature)

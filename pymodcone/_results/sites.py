@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from pymodcone._support import inputs
-from pymodcone._support.types import Mask, Objects
+from pymodcone._support.types import Indices, Mask, Objects
 
 EXPECTED = (
     "inside must be a flat mask of True and False, one for each basis vector, or their indices"
 )
 # One row of up to so many numbers may be the coordinates of a site, or the ends of an interval.
 MAX_COORDINATES = 4
+# Sites are stored as floats, with the edges half way between them.
+MAX_NUMBER = 1e15
 
 
 def read_sites(inside: Any, size: int, matrix: Any = None) -> Mask:
@@ -54,6 +56,27 @@ def read_sites(inside: Any, size: int, matrix: Any = None) -> Mask:
             "each side."
         )
     return mask
+
+
+def read_numbers(inside: Any, limit: int) -> Indices:
+    """The sites of an infinite chain, in ascending order. Negative ones lie left of site 0."""
+    expected = "For Periodic, inside must be a flat list of site numbers, as range(100) is"
+    if isinstance(inside, slice) and None not in (inside.start, inside.stop):
+        inside = range(inside.start, inside.stop, inside.step or 1)
+    if isinstance(inside, Set | Iterator | range):
+        inside = list(islice(inside, limit + 1))
+    try:
+        given = inputs.unmasked("inside", inside)
+    except ValueError:
+        raise ValueError(f"{expected}.") from None
+    if given.ndim != 1 or not given.size or given.dtype.kind not in "iu":
+        raise ValueError(f"{expected}. A site is cell × size + orbital.")
+    if given.size > limit or np.abs(given.astype(float)).max() > MAX_NUMBER:
+        raise ValueError(f"The region may have {limit} sites, within ±{MAX_NUMBER:g}. Use fewer.")
+    sites, counts = np.unique(given.astype(np.intp), return_counts=True)
+    if counts.max() > 1:
+        raise ValueError(f"{expected}, each once. It repeats {sites[counts.argmax()]}.")
+    return sites
 
 
 def _may_be_coordinates(inside: Any, given: Objects) -> bool:

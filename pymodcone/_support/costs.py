@@ -9,6 +9,8 @@ SECONDS = {
     "dense_cube": 3e-10,
     "pivot": 3e-4,
     "sylvester_cube": 2e-10,
+    # Each n³ of an SVD in which half of the singular values are alike.
+    "jacobi_cube": 3e-9,
     # One product of two long numbers that are Python objects, for each unit of ``length``.
     "python_product": 1e-6,
     # Reading one entry of a user's matrix.
@@ -24,8 +26,15 @@ SECONDS = {
     # Sparse solves in many digits: one bit of one unknown in one correction, and the set-up.
     "correction_bit": 1e-9,
     "sparse_setup": 0.05,
+    # An invariant subspace: each n³ and each entry, for each pair of corrections.
+    "subspace_cube": 1.5e-10,
+    "subspace_entry": 1e-7,
     # Each bit of each term of a long sum of products.
     "residue_bit": 6e-12,
+    # An infinite chain in many digits: one momentum, each n³ of its cell, and one limb of a phase.
+    "momentum": 3e-4,
+    "cell_cube": 2e-5,
+    "phase_limb": 1e-7,
     # The kernel of A^(−1/4): a term of a series, a bit of one, and a bit of a matrix entry.
     "series_term": 5e-8,
     "series_bit": 5e-11,

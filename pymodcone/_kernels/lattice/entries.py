@@ -2,16 +2,17 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from flint import fmpz
 from scipy import linalg, sparse
 
 from pymodcone._digits.fixed import Fixed, last_bit, objects
-from pymodcone._kernels.lattice.tables import MAX_LOG2, Triplets, read_triplets
+from pymodcone._kernels.lattice.tables import MAX_LOG2, ROUND_BITS, Triplets, read_triplets
 from pymodcone._kernels.operators import Nonzeros
 from pymodcone._support.types import Floats, Indices, Objects
 
@@ -19,6 +20,9 @@ from pymodcone._support.types import Floats, Indices, Objects
 ASYMMETRY_BITS = 12
 # A perturbation moves an entry by up to two rounding errors, in steps of 2^−this of one.
 STEP_BITS = 9
+
+#: From an entry's row, column and value, and the difference from its mirror image, to a message.
+Complaint: TypeAlias = Callable[[int, int, float, float], str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +36,26 @@ class Entries:
     bits: Floats
     #: The precision of the least precise number that was given, whatever its mirror image says.
     given_bits: float
+    #: Whether numbers with the same digits were rounded alike, as equal hoppings are.
+    alike: bool = False
     steps: Indices | None = None
+    #: Added to the diagonal exactly, times ``charges``: −1 for the holes of a superconductor.
+    shift: Fraction = Fraction(0)
+    charges: Indices | int = 1
 
     @classmethod
     def read(cls, matrix: Any, max_size: int) -> "Entries":
-        table = read_triplets(matrix, max_size)
-        entries = cls(*_symmetric(table), float(table.bits.min(initial=math.inf)))
-        _check_positive(entries.floats)
-        return entries
+        return cls.of(read_triplets(matrix, max_size), not_symmetric)
+
+    @classmethod
+    def of(cls, table: Triplets, complaint: Complaint, *, alike: bool = False) -> "Entries":
+        """``complaint`` makes the error for an entry that differs from its mirror image."""
+        size, rows, columns, values, bits, _ = _symmetric(table, complaint)
+        sizes = np.abs(table.values.astype(float))
+        given = (
+            table.bits[sizes >= sizes.max(initial=0) * 2.0**-ROUND_BITS] if alike else table.bits
+        )
+        return cls(size, rows, columns, values, bits, float(given.min(initial=math.inf)), alike)
 
     @property
     def known_bits(self) -> float:
@@ -60,11 +76,14 @@ class Entries:
         values = self.values.astype(float)
         if self.steps is not None:
             values = values + values * self.steps * 2.0 ** -(self.bits + STEP_BITS)
-        return sparse.csr_array((values, (self.rows, self.columns)), shape=(self.size, self.size))
+        values[self.rows == self.columns] += float(self.shift) * self.charges
+        return self._sparse(values)
 
     def nonzeros(self, bits: int) -> Nonzeros:
-        """With ``bits`` bits in the smallest diagonal entry."""
-        exponent = last_bit(self.floats.diagonal(), bits)
+        """With ``bits`` bits in the smallest diagonal entry, or if that is 0 in the largest."""
+        exponent = last_bit(
+            max(self.floats.diagonal().min(), 0) or abs(self.floats).max() or 1, bits
+        )
         scale = Fraction(2) ** -exponent
         convert = functools.cache(lambda value: fmpz(round(Fraction(value) * scale)))
         integers = objects(map(convert, self.values.tolist()))
@@ -72,7 +91,18 @@ class Entries:
             moved = np.flatnonzero(np.isfinite(self.bits))
             shifts = (self.bits[moved] + STEP_BITS).astype(int).astype(object)
             integers[moved] += integers[moved] * self.steps[moved].astype(object) >> shifts
+        integers[self.rows == self.columns] += convert(self.shift) * self._charges
         return Nonzeros(self.rows, self.columns, Fixed(integers, exponent))
+
+    def fractions(self) -> Objects:
+        """The whole matrix, exactly."""
+        values = objects(map(Fraction, self.values.tolist()))
+        if self.steps is not None:
+            for j in np.flatnonzero(np.isfinite(self.bits)):
+                values[j] += values[j] * int(self.steps[j]) / 2 ** int(self.bits[j] + STEP_BITS)
+        matrix = np.full((self.size, self.size), Fraction(0))
+        matrix[self.rows, self.columns] = values
+        return np.asarray(matrix + np.diag(self.shift * self._charges))
 
     def residues(self, prime: int) -> sparse.csr_array:
         """The matrix modulo a prime. Raises ValueError if that divides a denominator."""
@@ -83,25 +113,52 @@ class Entries:
             return numerator * pow(denominator, -1, prime) % prime
 
         values = np.fromiter(map(residue, self.values.tolist()), np.int64)
-        return sparse.csr_array((values, (self.rows, self.columns)), shape=(self.size, self.size))
+        values[self.rows == self.columns] += residue(self.shift) * self.charges
+        return self._sparse(values % prime)
 
     def perturbed(self) -> "Entries":
         """Move each inexact entry by about its rounding error, in a fixed, symmetric pattern."""
+        rng, reach = np.random.default_rng(0), 2 ** (STEP_BITS + 1)
+        if self.alike:
+            digits = np.frexp(np.abs(self.values.astype(float)))[0]
+            distinct, index = np.unique(digits, return_inverse=True)
+            steps = rng.integers(reach // 4, reach, len(distinct)) * rng.choice(
+                [-1, 1], len(distinct)
+            )
+            return replace(self, steps=steps[index])
         keys = np.minimum(self.rows, self.columns) * self.size + np.maximum(self.rows, self.columns)
         distinct, index = np.unique(
             np.minimum(keys, keys[::-1]) if self.mirrored else keys, return_inverse=True
         )
-        reach = 2 ** (STEP_BITS + 1)
-        steps = np.random.default_rng(0).integers(-reach, reach + 1, len(distinct))
-        return replace(self, steps=steps[index])
+        return replace(self, steps=rng.integers(-reach, reach + 1, len(distinct))[index])
+
+    @property
+    def _charges(self) -> Objects:
+        return np.broadcast_to(self.charges, self.size).astype(object)
+
+    def _sparse(self, values: Objects) -> sparse.csr_array:
+        return sparse.csr_array((values, (self.rows, self.columns)), shape=(self.size, self.size))
 
 
-def _symmetric(table: Triplets) -> Triplets:
-    """Average over rounding differences, which then count against the precision."""
+def not_symmetric(row: int, column: int, value: float, difference: float) -> str:
+    return (
+        f"The matrix is not symmetric: entry [{row}, {column}] is {value:.17g}, and "
+        f"[{column}, {row}] differs by {difference:.1e}. Use an orthonormal basis."
+    )
+
+
+def _symmetric(table: Triplets, complaint: Complaint) -> Triplets:
+    """Average over rounding differences, which then count against the precision.
+
+    The whole diagonal is listed, zeros too.
+    """
     size, own = table.size, table.rows * table.size + table.columns
-    keys = np.union1d(own, table.columns * size + table.rows)
+    keys = np.union1d(
+        own, np.append(table.columns * size + table.rows, np.arange(size) * (size + 1))
+    )
     rows, columns = np.divmod(keys, size)
-    values, bits = np.zeros(len(keys), table.values.dtype), np.full(len(keys), math.inf)
+    zero = Fraction(0) if table.values.dtype == object else 0.0
+    values, bits = np.full(len(keys), zero), np.full(len(keys), math.inf)
     given, mirror = np.searchsorted(keys, own), np.argsort(columns, kind="stable")
     values[given], bits[given] = table.values, table.bits
     bits = np.minimum(bits, bits[mirror])
@@ -109,16 +166,13 @@ def _symmetric(table: Triplets) -> Triplets:
     odd = np.flatnonzero(values != values[mirror])
     upper, lower = values[odd], values[mirror[odd]]
     gaps = _log2(upper - lower)
-    largest = _log2(values[rows == columns]).max(initial=-math.inf) if len(odd) else 0
+    largest = _log2(values).max(initial=-math.inf) if len(odd) else 0
     for j in odd[np.isinf(bits[odd]) | (gaps + bits[odd] > largest + ASYMMETRY_BITS)][:1]:
-        raise ValueError(
-            f"The matrix is not symmetric: entry [{rows[j]}, {columns[j]}] is "
-            f"{float(values[j]):.17g}, and [{columns[j]}, {rows[j]}] differs by "
-            f"{abs(float(values[j] - values[mirror[j]])):.1e}. Use an orthonormal basis."
-        )
+        difference = abs(float(values[j] - values[mirror[j]]))
+        raise ValueError(complaint(rows[j], columns[j], float(values[j]), difference))
     agreeing = np.floor(np.maximum(_log2(upper), _log2(lower)) - gaps) + 1
     values[odd], bits[odd] = (upper + lower) / 2, np.minimum(bits[odd], np.maximum(2, agreeing))
-    return Triplets(size, rows, columns, values, bits)
+    return Triplets(size, rows, columns, values, bits, np.zeros(len(keys), bool))
 
 
 def _log2(values: Objects) -> Floats:
@@ -130,8 +184,12 @@ def _log2(values: Objects) -> Floats:
     )
 
 
-def _check_positive(floats: sparse.csr_array) -> None:
-    """The lowest eigenvalue must stand above the rounding errors of the highest."""
+def check_positive(entries: Entries) -> None:
+    """The lowest eigenvalue must stand above the rounding errors of the highest.
+
+    An exact mass may be smaller than those. Many digits then tell whether it suffices.
+    """
+    floats = entries.floats
     size, sums, diagonal = floats.shape[0], abs(floats).sum(axis=1), floats.diagonal()
 
     def noise(highest: float) -> float:
@@ -145,7 +203,7 @@ def _check_positive(floats: sparse.csr_array) -> None:
     if linalg.lapack.dpotrf(shifted.T, overwrite_a=1)[1] == 0:
         return
     spectrum = np.linalg.eigvalsh(floats.toarray())
-    if not spectrum[0] > noise(np.abs(spectrum).max()):
+    if not spectrum[0] > noise(np.abs(spectrum).max()) * (-1 if entries.shift else 1):
         raise ValueError(
             f"The matrix is not positive definite, or too nearly singular: its eigenvalues run "
             f"from {spectrum[0]:.1e} to {spectrum[-1]:.1e}. Check signs, or add a mass term."

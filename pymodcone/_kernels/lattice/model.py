@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -10,16 +11,19 @@ from typing import Any
 import mpmath
 import numpy as np
 from flint import fmpz
+from scipy import sparse
 
 from pymodcone._digits.fixed import Fixed
+from pymodcone._kernels.bloch import Bloch
 from pymodcone._kernels.lattice.entries import Entries
 from pymodcone._kernels.lattice.tables import is_function
 from pymodcone._kernels.lattice.uncoupled import count_uncoupled
 from pymodcone._kernels.operators import Lattice, Nonzeros
-from pymodcone._kernels.states import Equilibrium, smaller_side, thermal_range
+from pymodcone._kernels.states import Equilibrium, Infinite, smaller_side, thermal_range
+from pymodcone._kernels.statistics import Fermions, Statistics
 from pymodcone._support import costs
 from pymodcone._support.threads import Precision
-from pymodcone._support.types import Mask
+from pymodcone._support.types import Indices, Mask, Objects
 
 # A function is asked for the first to be rounded to float64, and for the second to show that a
 # mode is uncoupled not just for want of digits.
@@ -28,10 +32,22 @@ FIRST_BITS, FINE_BITS = 128, 4096
 GUARD_BITS = 32
 # What each further mode of a channel through the boundary adds to the range, at a small mass.
 BITS_PER_MODE = 5
+# The same for fermions, and what a region of the plane adds for the distance to its corners.
+FERMION_BITS, SPARE_RANGE = 2, 24
 # If the modes that only heat excites need more bits than this, a larger side is left out.
 MOST_HEAT_BITS = 1000
 
 _mpmath_precision = Precision(mpmath.mp)
+
+
+def first_values(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The matrices, and for a function of the bits its value at the first."""
+    return dict(zip(given, _values(given.values(), FIRST_BITS), strict=True))
+
+
+def _values(given: Collection[Any], bits: int) -> list[Any]:
+    with _mpmath_precision(bits + GUARD_BITS) if any(map(is_function, given)) else nullcontext():
+        return [f(bits + GUARD_BITS) if is_function(f) else f for f in given]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,21 +64,34 @@ class Model:
         if not any(map(is_function, given)):
             entries = read(*given)
             return cls(lambda bits: entries, power, fixed=True)
-
-        @functools.lru_cache(maxsize=4)
-        def at(bits: int) -> Entries:
-            with _mpmath_precision(bits + GUARD_BITS):
-                return read(*(f(bits + GUARD_BITS) if is_function(f) else f for f in given))
-
+        at = functools.lru_cache(maxsize=4)(lambda bits: read(*_values(given, bits)))
         return cls(at, power, fixed=False)
 
     def entries(self, bits: int = FIRST_BITS) -> Entries:
         """What a run with these bits is given."""
         return self.source(max(bits, FIRST_BITS))
 
-    def perturbed(self, extra_bits: int) -> "Model":
+    def shifted(self, shift: Fraction) -> "Model":
+        """With that added to the diagonal."""
+        source = functools.lru_cache(maxsize=2)(lambda entries: replace(entries, shift=shift))
+        return replace(self, source=lambda bits: source(self.source(bits)))
+
+    @functools.cached_property
+    def perturbed(self) -> "Model":
         """Asking for more bits also exposes a function that delivers fewer than it is asked for."""
-        return replace(self, source=lambda bits: self.source(bits + extra_bits).perturbed())
+        return replace(self, source=lambda bits: self.source(bits + GUARD_BITS).perturbed())
+
+    def bloch(self, copies: int, cell: int) -> Bloch:
+        """For a window of an infinite chain, with that many ``copies`` of all its sites."""
+
+        @functools.lru_cache(maxsize=2)
+        def blocks(entries: Entries) -> Objects:
+            window = entries.fractions().reshape(
+                copies, -1, cell, copies, entries.size // copies // cell, cell
+            )
+            return window[:, 0].transpose(3, 0, 1, 2, 4).reshape(-1, copies * cell, copies * cell)
+
+        return Bloch(self.power, lambda bits: blocks(self.entries(bits)))
 
     @functools.cached_property
     def operator(self) -> Lattice:
@@ -76,7 +105,41 @@ class Model:
             count_uncoupled=self._uncoupled,
         )
 
-    def state(self, inside: Mask, temperature: float) -> Equilibrium:
+    def infinite(
+        self, statistics: Statistics, cell: int, sites: Indices, temperature: float
+    ) -> Infinite:
+        """The same, with the sites of the region."""
+        operator, copies = self.bloch(statistics.copies, cell), statistics.copies
+        cells, orbitals = np.divmod(sites, cell)
+        guess = (FERMION_BITS + _heavy(self.entries().floats) / 2) * len(sites)
+        if temperature and self.power == 1:
+            highest = operator.slope(0) ** (1 if isinstance(statistics, Fermions) else 0.5)
+            guess = min(guess, thermal_range(highest / temperature))
+        return Infinite(
+            statistics=statistics,
+            inside=np.ones(copies * len(sites), bool),
+            dynamic_range=math.ceil(guess),
+            operator=operator,
+            temperature=temperature,
+            cells=np.tile(cells - cells[0], copies),
+            orbitals=np.add.outer(cell * np.arange(copies), orbitals).ravel(),
+        )
+
+    def fermions(self, statistics: Fermions, inside: Mask, temperature: float) -> Equilibrium:
+        inside, floats = np.tile(inside, statistics.copies), self.entries().floats
+        guess = FERMION_BITS + _heavy(floats) / 2
+        guess *= 2 * inside.sum() / _channels(self.entries(), inside)
+        if temperature:
+            guess = min(guess, thermal_range(abs(floats).sum(axis=1).max() / temperature))
+        return Equilibrium(
+            statistics=statistics,
+            operator=self.operator,
+            inside=inside,
+            temperature=temperature,
+            dynamic_range=math.ceil(guess) + SPARE_RANGE,
+        )
+
+    def bosons(self, inside: Mask, temperature: float) -> Equilibrium:
         """It has two sectors if reversing the basis changes neither matrix nor region."""
         whole = Equilibrium(
             operator=self.operator,
@@ -122,12 +185,21 @@ def _vacuum_range(entries: Entries, inside: Mask) -> int:
     modes = int(small.sum())
     if 2 * len(entries.values) > entries.size**2:
         return BITS_PER_MODE * modes
-    channels = len(np.unique(entries.rows[small[entries.rows] & ~small[entries.columns]]))
-    # A heavy mass adds twice log₂ of the ratio of the diagonal to the rest of a row.
-    diagonal = entries.floats.diagonal()
-    hopping = ((abs(entries.floats).sum(axis=1) - diagonal) / diagonal).max()
-    heavy = -2 * math.log2(np.clip(hopping, 2.0**-FIRST_BITS, 1))
-    return math.ceil((BITS_PER_MODE + heavy) * min(modes, 2 * modes / max(channels, 1)))
+    shared = min(modes, 2 * modes / _channels(entries, small))
+    return math.ceil((BITS_PER_MODE + _heavy(entries.floats)) * shared)
+
+
+def _channels(entries: Entries, side: Mask) -> int:
+    """The number of sites along the boundary, or 2 as for a block if there are none."""
+    return len(np.unique(entries.rows[side[entries.rows] & ~side[entries.columns]])) or 2
+
+
+def _heavy(floats: sparse.csr_array) -> float:
+    """A heavy mass adds twice log₂ of the ratio of the diagonal to the rest of a row."""
+    diagonal = np.abs(floats.diagonal())
+    rest = abs(floats).sum(axis=1) - diagonal
+    hopping = np.divide(rest, diagonal, out=np.ones_like(rest), where=diagonal > rest).max()
+    return -2 * math.log2(np.clip(hopping or 1, 2.0**-FIRST_BITS, 1))
 
 
 def _sector(whole: Lattice, parity: int) -> Lattice:

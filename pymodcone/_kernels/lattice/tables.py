@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from pymodcone._digits.fixed import objects
-from pymodcone._support.types import Floats, Indices, Objects
+from pymodcone._support.types import Floats, Indices, Mask, Objects
 
 # Entries lie within 2^±this, which keeps their rationals short and their squares inside float64.
 MAX_LOG2 = 300
@@ -33,18 +33,52 @@ class Triplets(NamedTuple):
     columns: Indices
     values: Objects
     bits: Floats
+    #: Which of them are imaginary parts. A complex entry stands as two.
+    imaginary: Mask
+
+    @classmethod
+    def joined(cls, size: int, parts: Sequence["Triplets"]) -> "Triplets":
+        """No two may hold the same part of an entry."""
+        rows, columns, values, bits, imaginary = zip(*(part[1:] for part in parts), strict=True)
+        if any(some.dtype == object for some in values):
+            values = tuple(objects(map(Fraction, some.tolist())) for some in values)
+        return cls._make([size, *map(np.concatenate, (rows, columns, values, bits, imaginary))])
+
+    def select(self, which: Mask) -> "Triplets":
+        columns: list[Any] = [np.asarray(column)[which] for column in self[1:]]
+        return Triplets(self.size, *columns)
+
+    def placed(self, row: int, column: int, sign: int = 1) -> "Triplets":
+        """As the block that begins there in a larger matrix."""
+        rows, columns = self.rows + row, self.columns + column
+        return self._replace(rows=rows, columns=columns, values=sign * self.values)
+
+    @property
+    def T(self) -> "Triplets":
+        return self._replace(rows=self.columns, columns=self.rows)
+
+    def conjugate(self) -> "Triplets":
+        return self._replace(values=np.where(self.imaginary, -self.values, self.values))
+
+    def embedded(self) -> "Triplets":
+        """a + ib as the real matrix [[a, −b], [b, a]]."""
+        n, a, b = self.size, self.select(~self.imaginary), self.select(self.imaginary)
+        whole = self.joined(2 * n, [a, a.placed(n, n), b.placed(n, 0), b.placed(0, n, -1)])
+        return whole._replace(imaginary=np.zeros_like(whole.imaginary))
 
 
-def read_triplets(matrix: Any, max_size: int) -> Triplets:
-    """The entries come row by row."""
+def read_triplets(matrix: Any, max_size: int, *, least: int = 2, real: bool = True) -> Triplets:
+    """The entries of a square matrix with ``least`` rows or more."""
     if hasattr(matrix, "matvec"):
         raise TypeError(
             "A LinearOperator does not tell its entries, on which the highest modes depend. Give "
             "the matrix itself, dense or sparse, as from operator @ np.eye(n)."
         )
     table: Any = matrix if sparse.issparse(matrix) else _array(matrix)
-    if len(table.shape) != 2 or table.shape[0] != table.shape[1] or table.shape[0] < 2:
-        raise ValueError(f"The matrix must be square, 2×2 or more, but its shape is {table.shape}.")
+    if len(table.shape) != 2 or table.shape[0] != table.shape[1] or table.shape[0] < least:
+        raise ValueError(
+            f"The matrix must be square, {least}×{least} or more, but its shape is {table.shape}."
+        )
     size = table.shape[0]
     if size > max_size:
         raise ValueError(
@@ -59,7 +93,24 @@ def read_triplets(matrix: Any, max_size: int) -> Triplets:
         _check_types(table)
         rows, columns = np.nonzero(table)
         items = table[rows, columns]
-    return Triplets(size, rows.astype(np.intp), columns.astype(np.intp), *_numbers(items))
+    rows, columns = rows.astype(np.intp), columns.astype(np.intp)
+    if real or items.dtype.kind not in "cO":
+        return Triplets(size, rows, columns, *_numbers(items), np.zeros(len(items), bool))
+    return _complex(size, rows, columns, items)
+
+
+def _complex(size: int, rows: Indices, columns: Indices, items: Objects) -> Triplets:
+    """A part far below the other, as the real part of e^(iπ/2), has the other's rounding error."""
+    if items.dtype == object:
+        parts = objects([*(item.real for item in items), *(item.imag for item in items)])
+    else:
+        parts = np.append(items.real, items.imag)
+    kept, sizes = np.flatnonzero(parts != 0), np.abs(parts.astype(float)).reshape(2, -1)
+    values, bits = _numbers(parts[kept])
+    lost = np.frexp(np.tile(sizes.max(axis=0), 2))[1] - np.frexp(sizes.ravel())[1]
+    bits = np.maximum(bits - lost[kept] * (lost[kept] > ROUND_BITS), 2)
+    entry = kept % max(len(items), 1)
+    return Triplets(size, rows[entry], columns[entry], values, bits, kept >= len(items))
 
 
 def is_function(matrix: Any) -> bool:
@@ -99,7 +150,7 @@ def _check_types(table: Objects) -> None:
         if isinstance(entry, bool) or not is_number:
             raise TypeError(
                 f"The matrix holds the {type(entry).__name__} {reprlib.repr(entry)}. Use ints, "
-                "Fractions, floats or real mpmath numbers."
+                "Fractions, floats or mpmath numbers."
             )
 
 

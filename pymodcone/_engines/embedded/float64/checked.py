@@ -13,14 +13,14 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from pymodcone._engines.embedded.float64 import blocks, boundaries, local
+from pymodcone._engines.embedded.float64 import blocks, boundaries, local, waves
 from pymodcone._engines.embedded.float64.cauchy import Coupling
 from pymodcone._engines.embedded.modes import check_residual
 from pymodcone._engines.solution import ACCURACY, Solution
 from pymodcone._kernels.operators import Green, Lattice
 from pymodcone._kernels.semiseparable import Cells
-from pymodcone._kernels.states import BlockVacuum, Equilibrium, State
-from pymodcone._kernels.statistics import Bosons, Fermions
+from pymodcone._kernels.states import BlockVacuum, Equilibrium, Infinite, State, is_vacuum
+from pymodcone._kernels.statistics import Bosons
 from pymodcone._support import costs
 from pymodcone._support.errors import AccuracyError
 
@@ -68,6 +68,8 @@ def route_for(state: State) -> Callable[[], Route] | None:
     match state:
         case BlockVacuum():
             return lambda: blocks.coupling(state.blocks, state.inner)
+        case Infinite() if waves.serves(state):
+            return lambda: waves.Waves(state)
         case Equilibrium(operator=Green(semiseparable=green), temperature=0):
             return lambda: boundaries.coupling(green(), state.inside)
         case Equilibrium(operator=Green(semiseparable=green)):
@@ -77,7 +79,7 @@ def route_for(state: State) -> Callable[[], Route] | None:
             if np.abs(matrix.data[matrix.data != 0]).min(initial=1) < UNDERFLOW:
                 return None
             rank = local.rank(matrix, state.inside)
-            if state.statistics == Bosons() and not state.temperature:
+            if is_vacuum(state):
                 if abs(power) == 1 and 0 < rank <= local.MAX_RANK:
                     return lambda: local.coupling(lattice, state.inside)
             elif power == rank == state.statistics.copies == 1:
@@ -88,10 +90,8 @@ def route_for(state: State) -> Callable[[], Route] | None:
 def seconds(state: State) -> float:
     """Roughly the time of ``solve``."""
     cube = state.size**3
-    if not isinstance(state, Equilibrium):
-        return costs.seconds(sylvester_cube=cube, pivot=state.size)
-    times = SPLIT_WORK if state.temperature or isinstance(state.statistics, Fermions) else 1
-    dense = cube * isinstance(state.operator, Lattice)
+    times = SPLIT_WORK if isinstance(state, Infinite | Equilibrium) and not is_vacuum(state) else 1
+    dense = cube * (isinstance(state, Equilibrium) and isinstance(state.operator, Lattice))
     return costs.seconds(sylvester_cube=times * cube, pivot=times * state.size, dense_cube=dense)
 
 

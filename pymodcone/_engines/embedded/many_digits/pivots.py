@@ -34,6 +34,8 @@ def eliminate(matrix: Limbs, noise: int, bits: int, needed: int | None = None) -
     L and R are well conditioned, so float64 will do for them. The entries are right to 2^noise.
     The first ``needed`` pivots, by default all, must be clear of that; the others may end there.
     """
+    if needed is not None and min(matrix.shape) < needed:
+        raise TooFewBits(2 * bits)
     rest, size = matrix.rounded(noise - GUARD_BITS), min(matrix.shape)
     needed = size if needed is None else needed
     rows, columns = map(np.arange, matrix.shape)

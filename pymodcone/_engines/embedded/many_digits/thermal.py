@@ -73,7 +73,7 @@ def purified(state: Equilibrium, bits: int) -> Fixed:
     exponent = last_bit(frequencies.floats(own).diagonal(), bits)
     everything = np.ones(state.size, bool)
     f, g = (frequencies.block(v, everything, everything, exponent - 1) for v in (own, cross))
-    half = Limbs.joined([Limbs.joined([f, g], 1), Limbs.joined([g, f], 1)], 0)
+    half = Limbs.blocks([[f, g], [g, f]])
     X = (half + half.T).scaled(-1)
     return Fixed(X.integers, X.exponent)
 
@@ -109,8 +109,6 @@ def _side(couplings: _Couplings, bits: int, side: Mask, count: int) -> NormalMod
     own, other = np.flatnonzero(side), np.flatnonzero(~side)
     across = couplings.D_io if side is couplings.inside else couplings.D_io.T
     Y = Limbs.joined([across, couplings.H.take(own, 0)], 1)
-    if Y.shape[1] < count:
-        raise TooFewBits(2 * bits)
     L, log_d, R = pivots.eliminate(
         Y, max(0, Y.top) - bits + len(side).bit_length() + 2, bits, count
     )

@@ -1,0 +1,56 @@
+"""An invariant subspace to many digits, by corrections of float64 eigenvectors.
+
+A basis V spans one if AV = VM for some M. No eigenvalue within the subspace needs to be told from
+another, so degeneracy costs nothing. Each correction gains as many digits as float64 has to spare
+over the gap to the other eigenvalues.
+"""
+
+import math
+
+import numpy as np
+
+from pymodcone._digits.fixed import WORD_BITS
+from pymodcone._digits.limbs import Limbs
+from pymodcone._digits.products import product
+from pymodcone._digits.solves import CORRECTION_BITS, GUARD_BITS, LEAST_GAIN, Sparse
+from pymodcone._support.errors import AccuracyError
+from pymodcone._support.report import progress
+from pymodcone._support.types import Floats, Mask
+
+
+def invariant_subspace(A: Sparse, values: Floats, W: Floats, chosen: Mask, exponent: int) -> Limbs:
+    """V for the ``chosen`` of the float64 eigenpairs, with AV − VM below 2^exponent.
+
+    V is orthonormal to float64 accuracy, if the gap is above 1e-9 of A's norm. With M = Λ + E and
+    the residual's components C = Wᵀ(AV − VM), those along V go into E, and the others into V.
+    """
+    fine, gaps, others = (
+        exponent - GUARD_BITS,
+        values[chosen] - values[~chosen, None],
+        W[:, ~chosen],
+    )
+    V = Limbs.from_floats(W[:, chosen], -WORD_BITS)
+    diagonal = Limbs.from_floats(values[None, chosen], A.values.top - WORD_BITS)
+    E = Limbs.from_floats(np.zeros((V.shape[1], V.shape[1])), fine)
+    residual = A.times(V, fine) - V.times(diagonal, fine)
+    with progress("invariant subspace", residual.top - exponent) as bar:
+        while (top := residual.top) > exponent:  # Each pass gains LEAST_GAIN bits, or raises.
+            C = W.T @ residual.rounded(top - WORD_BITS).floats(top)
+            within, step = (
+                _correction(C[chosen], top),
+                _correction(others @ (C[~chosen] / gaps), top),
+            )
+            del C
+            residual += A.times(step, fine) - step.times(diagonal, fine)
+            E += within
+            residual -= product(V, within, fine) + product(step, E, fine)
+            V += step
+            if residual.top > max(top - LEAST_GAIN, exponent):
+                raise AccuracyError("The gap in the spectrum is too small for float64. Widen it.")
+            bar.update(top - residual.top)
+    return V
+
+
+def _correction(values: Floats, unit: int) -> Limbs:
+    size = unit + math.frexp(np.abs(values).max(initial=0))[1]
+    return Limbs.from_floats(values, size - CORRECTION_BITS, unit)

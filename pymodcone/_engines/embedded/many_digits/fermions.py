@@ -1,0 +1,128 @@
+"""Fermions on a finite lattice: Z₋ and Z₊ are the modes Φ times √n and √(1 − n)."""
+
+import math
+
+import numpy as np
+from flint import arb
+
+from pymodcone._digits.eigen import Eigen, diagonalise
+from pymodcone._digits.fixed import ball, working_precision
+from pymodcone._digits.limbs import Limbs
+from pymodcone._digits.solves import Sparse
+from pymodcone._digits.subspaces import invariant_subspace
+from pymodcone._engines.embedded.many_digits import powers, sparse_root
+from pymodcone._engines.embedded.many_digits.powers import GUARD_BITS, HIDDEN_BITS, MAX_GUESSES
+from pymodcone._engines.embedded.many_digits.two_point import TwoPoint, elimination_seconds
+from pymodcone._engines.solution import Solution, Unentangled
+from pymodcone._kernels.operators import Lattice
+from pymodcone._kernels.states import Equilibrium
+from pymodcone._support import costs
+from pymodcone._support.errors import AccuracyError
+from pymodcone._support.types import Indices
+
+# With a smaller gap than this part of the band width, corrections of the filled modes as a whole
+# would spoil their norms, and each mode is found on its own.
+LEAST_GAP = 1e-9
+
+
+def solve(state: Equilibrium, bits: int) -> Solution:
+    check_filling(state)
+    return two_point(state, bits).solve(bits)
+
+
+def two_point(state: Equilibrium, bits: int) -> TwoPoint:
+    factors = weighted_modes(state, np.flatnonzero(state.inside), bits)
+    return TwoPoint(state.statistics, factors, state.size.bit_length() + 2 - bits, factored=True)
+
+
+def check_filling(state: Equilibrium) -> None:
+    """A ground state cannot fill, or empty, more of the region's modes than it has."""
+    if state.temperature or not isinstance(state.operator, Lattice):
+        return
+    filled, copies = int((state.operator.eigenpairs[0] < 0).sum()), state.statistics.copies
+    if min(filled, state.size - filled) < state.inside.sum():
+        raise Unentangled(
+            f"The region has {state.inside.sum() // copies} sites, and the ground state "
+            f"{filled / copies:g} filled and {(state.size - filled) / copies:g} empty levels for "
+            "them, so some modular energies are infinite. Use a smaller region, or a temperature. "
+            "If you need only entropies, pass matrices=False."
+        )
+
+
+def weighted_modes(state: Equilibrium, rows: Indices, bits: int) -> list[Limbs]:
+    """Some rows of Z₋ and of Z₊, right to 2^−bits."""
+    if _has_subspaces(state) and (found := _subspaces(state, rows, bits)):
+        return found
+    eigen, T = _eigenpairs(state, bits), ball(state.temperature)
+    with working_precision(bits + 2 * GUARD_BITS):
+        energies = [value ** int(state.operator.power) for value in eigen.balls()]
+        roots = [[fermi(sign * E, T).sqrt() for E in energies] for sign in (1, -1)]
+    return [eigen.columns(factors, rows, -bits) for factors in roots]
+
+
+def fermi(energy: arb, temperature: arb) -> arb:
+    """1/(1 + e^(βE))."""
+    tail = arb(0) if temperature.is_zero() else powers.boltzmann(abs(energy) / temperature)
+    return ((tail if energy.mid() > 0 else 1) / (1 + tail)).mid()
+
+
+def seconds(state: Equilibrium, bits: int) -> float:
+    """Roughly the time of ``solve``."""
+    own = elimination_seconds(state.statistics, int(state.inside.sum()), state.size, bits)
+    return modes_seconds(state, bits) + own
+
+
+def modes_seconds(state: Equilibrium, bits: int) -> float:
+    n = state.size
+    if not _has_subspaces(state):
+        return state.operator.seconds(bits) + powers.seconds(n, bits)
+    passes = bits / sparse_root.GAIN_BITS
+    return costs.seconds(
+        dense_cube=n**3, subspace_cube=n**3 * passes**2, subspace_entry=n**2 * passes**2
+    )
+
+
+def memory(state: Equilibrium, bits: int) -> float:
+    if not _has_subspaces(state):
+        return powers.memory(state.size, bits)
+    return costs.memory(float_entry=state.size**2, fixed_bit=state.size**2 * bits)
+
+
+def _has_subspaces(state: Equilibrium) -> bool:
+    lattice = state.operator
+    if state.temperature or not isinstance(lattice, Lattice):
+        return False
+    return bool(np.diff(lattice.floats.indptr).max() <= sparse_root.MAX_ROW)
+
+
+def _subspaces(state: Equilibrium, rows: Indices, bits: int) -> list[Limbs] | None:
+    """In a ground state, any orthonormal bases of the filled and of the empty modes will do."""
+    assert isinstance(state.operator, Lattice)
+    values, vectors = state.operator.eigenpairs
+    gap = np.abs(values).min() / np.abs(values).max()
+    if gap < LEAST_GAP or values[0] * values[-1] > 0:
+        return None
+    power, precision = -math.frexp(np.abs(values).max())[1], bits - math.frexp(gap)[1]
+    h = Sparse.of(state.size, *state.operator.nonzeros(precision + GUARD_BITS), power)
+    return [
+        invariant_subspace(h, np.ldexp(values, power), vectors, chosen, -precision).take(rows, 0)
+        for chosen in (values < 0, values > 0)
+    ]
+
+
+def _eigenpairs(state: Equilibrium, bits: int) -> Eigen:
+    """With ``bits`` bits in the smallest eigenvalue, or in βE if that is enough."""
+    spread = HIDDEN_BITS
+    for _ in range(MAX_GUESSES):
+        matrix = Limbs.of(state.operator.matrix(bits + spread))
+        graded = matrix.top - math.frexp(np.abs(matrix.floats()).max(axis=1).min())[1]
+        spread = max(spread, HIDDEN_BITS + graded * (state.operator.power < 0))
+        eigen = diagonalise(matrix, bits + spread, spread)
+        scale = max(
+            np.abs(eigen.values.floats()).min(), state.temperature * (state.operator.power > 0)
+        )
+        needed = matrix.top - math.frexp(scale)[1] if scale else 2 * spread + bits
+        if needed <= spread:
+            return eigen
+        spread = needed + 2
+    raise AccuracyError("A level lies at the Fermi energy. Give a mass, or a small temperature.")

@@ -1,0 +1,209 @@
+"""An infinite chain: its two-point function as a sum over momenta, each term in many digits.
+
+The blocks are real, so the momenta −k give the complex conjugates of those at k.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from flint import acb, acb_mat, arb
+
+from pymodcone._digits.carries import WIDTH
+from pymodcone._digits.fixed import ball, working_precision
+from pymodcone._digits.limbs import Limbs
+from pymodcone._digits.products import product
+from pymodcone._engines.embedded.many_digits.fermions import fermi
+from pymodcone._engines.embedded.many_digits.quench import TIME_BITS, bose, cosine, sine
+from pymodcone._engines.embedded.many_digits.two_point import TwoPoint, elimination_seconds
+from pymodcone._engines.solution import ACCURACY, Solution
+from pymodcone._kernels.bloch import NODES, ZEROS_PER_PANEL, Bloch, momenta
+from pymodcone._kernels.states import Infinite, InfiniteQuench
+from pymodcone._kernels.statistics import Fermions
+from pymodcone._support import costs
+from pymodcone._support.errors import AccuracyError
+from pymodcone._support.report import progress
+
+# The densities of the momenta, in turn, until two results agree to this part of ``ACCURACY``.
+DENSITIES, AGREEMENT = (0.75, 1, 2, 4, 8), 0.1
+# Equal bands are parted by 2^−this of the last bit, and that by as much exceeds the rounding.
+PARTING_BITS = 32
+# So many limbs of phases are held at a time.
+BATCH = 2**24
+
+
+def solve(state: Infinite, bits: int) -> Solution:
+    return converged(lambda density: two_point(state, bits, density).solve(bits))
+
+
+def converged(solve_at: Callable[[float], Solution]) -> Solution:
+    """The first result that agrees with the one from fewer momenta."""
+    results = map(solve_at, DENSITIES)
+    earlier = next(results)
+    for found in results:
+        if (change := found.difference(earlier)) <= AGREEMENT * ACCURACY + found.rounding:
+            return replace(found, rounding=max(found.rounding, change))
+        earlier = found
+    raise AccuracyError(
+        f"The integral over the momenta still changes by {change:.0e}. Use a smaller region, a "
+        "larger gap, or a finite ring."
+    )
+
+
+def two_point(state: Infinite, bits: int, density: float = 1) -> TwoPoint:
+    k, weights = momenta(state.singularities, density * state.zeros)
+    span, size = int(np.ptp(state.cells)) + 1, len(state.operator.floats[0])
+    # Near a zero mode, small eigenvalues cost bits twice: they are inverted.
+    nearest = min((k.imag for k in state.singularities if k.imag), default=1)
+    guard = len(k).bit_length() + 2 * span.bit_length()
+    exponent = -bits - guard - _scale_bits(state)
+    precision = 2 * PARTING_BITS - exponent + 4 * max(0, -math.frexp(nearest)[1])
+    sums = []
+    with progress("momenta", len(k)) as bar:
+        for batch in np.array_split(np.arange(len(k)), -(-len(k) * span * bits // (WIDTH * BATCH))):
+            with working_precision(precision + TIME_BITS * isinstance(state, InfiniteQuench)):
+                phases = [acb(0, x).exp() for x in k[batch]]
+                terms = zip(_terms(state, phases, precision), weights[batch], strict=True)
+                entries = [x for matrices, w in terms for M in matrices for x in (M * w).entries()]
+            sums.append(_fourier(phases, entries, span, exponent))
+            bar.update(len(batch))
+    total = sum(sums[1:], sums[0])
+
+    rows = np.subtract.outer(-state.cells, -state.cells) + span - 1
+    columns = np.add.outer(state.orbitals * size, state.orbitals)
+    parts = [total[rows, columns + first] for first in range(0, total.shape[1], size**2)]
+    noise = exponent + guard + state.size.bit_length() + 2
+    if isinstance(state.statistics, Fermions):
+        return TwoPoint(state.statistics, parts, noise, factored=False)
+    X, P, one, *cross = parts
+    rows_of_G = [[X, one], [one, P]]
+    if cross:
+        R, zero = cross[0], Limbs.from_floats(np.zeros(X.shape), 0)
+        rows_of_G = [
+            [X, R, one, zero],
+            [R.T, P, zero, one],
+            [one, zero, P, -R.T],
+            [zero, one, -R, X],
+        ]
+    return TwoPoint(state.statistics, [Limbs.blocks(rows_of_G)], noise, factored=False)
+
+
+def seconds(state: Infinite, bits: int) -> float:
+    """Roughly the time of ``solve``, which takes two densities or more."""
+    stretches = 1 + len(state.singularities) // 2
+    count = stretches * NODES * (state.zeros / ZEROS_PER_PANEL + 2)
+    cube = len(state.operator.floats[0]) ** 3 * (1 + isinstance(state, InfiniteQuench))
+    each, limbs = costs.length(bits), bits / WIDTH
+    phases = count * (np.ptp(state.cells) + 1) * limbs * each
+    terms = costs.seconds(momentum=count * each, cell_cube=count * cube * each, phase_limb=phases)
+    return 2 * (terms + elimination_seconds(state.statistics, _rows(state), 2 * _rows(state), bits))
+
+
+def memory(state: Infinite, bits: int) -> float:
+    entries = (2 * _rows(state)) ** 2 // (2 if isinstance(state.statistics, Fermions) else 1)
+    return costs.memory(fixed_entry=entries, fixed_bit=entries * bits)
+
+
+def _rows(state: Infinite) -> int:
+    return state.size * (1 if isinstance(state.statistics, Fermions) else state.statistics.copies)
+
+
+def _scale_bits(state: Infinite) -> int:
+    """For bosons, X or P is smaller than one by the frequencies' scale."""
+    if isinstance(state.statistics, Fermions):
+        return 0
+    power = math.frexp(np.abs(state.operator.floats).max())[1] / (2 * state.operator.power)
+    return math.ceil(abs(power))
+
+
+def _terms(state: Infinite, phases: list[acb], bits: int) -> Iterator[list[acb_mat]]:
+    """At each momentum: n and 1 − n for fermions; X, P, 1 and after a quench 2⟨φπ⟩ for bosons."""
+    T, size = ball(state.temperature), len(state.operator.floats[0])
+    functions = _functions(state.operator, phases, bits)
+    if not isinstance(state, InfiniteQuench):
+        yield from (_equilibrium(state, f, T) for f in functions)
+        return
+    t = ball(state.time)
+    for f, later in zip(functions, _functions(state.after, phases, bits), strict=True):
+        first, second, *one = _equilibrium(state, f, T)
+        if isinstance(state.statistics, Fermions):
+            i = acb_mat(np.kron([[0, -1], [1, 0]], np.eye(size // 2, dtype=int)).tolist())
+            U = later(lambda E: (E * t).cos()) - i * later(lambda E: (E * t).sin())
+            yield [U * N * U.conjugate().transpose() for N in (first, second)]
+        else:
+            c, s = later(lambda square: cosine(square, t)), later(lambda square: sine(square, t))
+            r, X, P = later(lambda square: -square * sine(square, t)), first, second
+            yield [c * X * c + s * P * s, r * X * r + c * P * c, *one, c * X * r + s * P * c]
+
+
+def _equilibrium(state: Infinite, f: Callable[..., acb_mat], T: arb) -> list[acb_mat]:
+    if isinstance(state.statistics, Fermions):
+        return [f(lambda E: fermi(E, T)), f(lambda E: fermi(-E, T))]
+    power = ball(1 / (2 * state.operator.power))
+
+    def variance(value: arb, sign: int) -> arb:
+        if not value > 0:
+            raise AccuracyError("The operator has a zero or a negative mode. Give mass=.")
+        return (2 * bose(value**power, T) + 1) * value ** (sign * power)
+
+    return [
+        f(lambda value: variance(value, -1)),
+        f(lambda value: variance(value, 1)),
+        f(lambda _: 1),
+    ]
+
+
+def _functions(operator: Bloch, phases: list[acb], bits: int) -> Iterator[Callable[..., acb_mat]]:
+    """For each e^(ik), what takes a function f to f(h(k)).
+
+    The QR algorithm gives no basis for equal bands, so a tiny Hermitian matrix parts them.
+    """
+    blocks = [acb_mat([list(map(ball, row)) for row in block]) for block in operator.blocks(bits)]
+    size = blocks[0].nrows()
+    noise = np.random.default_rng(0).uniform(-1, 1, (size, size)) * np.abs(operator.floats).max()
+    onsite = blocks[0] + acb_mat((noise + noise.T).tolist()) * arb((1, PARTING_BITS - bits))
+    for z in phases:
+        upper = acb_mat(size, size)
+        for block in blocks[:0:-1]:
+            upper = (upper + block) * z
+        values, L, R = (onsite + upper + upper.conjugate().transpose()).eig(
+            left=True, right=True, algorithm="approx"
+        )
+
+        def function(f: Callable[[arb], Any], values: Any = values, L: Any = L, R: Any = R) -> Any:
+            diagonal = acb_mat(size, size)
+            for j, value in enumerate(values):
+                diagonal[j, j] = f(value.real.mid())
+            return R * diagonal * L
+
+        yield function
+
+
+def _fourier(phases: list[acb], entries: list[acb], span: int, exponent: int) -> Limbs:
+    """Σₖ Re(entry·e^(−ikd)) for each d from 1 − span to span − 1, and each entry of a momentum."""
+    count = len(phases)
+    real, imaginary = (
+        Limbs.from_balls((getattr(x, part) for x in entries), exponent, count, -1)
+        for part in ("real", "imag")
+    )
+    fine = exponent - max(0, real.top, imaginary.top)
+    cos, sin = (
+        Limbs.from_balls((getattr(z, part) for z in phases), fine, 1, count)
+        for part in ("real", "imag")
+    )
+    cosines = Limbs.joined([Limbs.from_floats(np.ones((1, count)), 0), cos], 0)
+    sines = Limbs.joined([Limbs.from_floats(np.zeros((1, count)), 0), sin], 0)
+    while (last := cosines.shape[0] - 1) < span - 1:  # Each round doubles the distances.
+        new = min(last, span - 1 - last)
+        twice, earlier = cosines[last:].scaled(1), np.arange(last - 1, last - new - 1, -1)
+        cosines, sines = (
+            Limbs.joined([f, f[1 : new + 1].times(twice, fine) + mirrored], 0)
+            for f, mirrored in (
+                (cosines, -cosines.take(earlier, 0)),
+                (sines, sines.take(earlier, 0)),
+            )
+        )
+    even, odd = product(cosines[:span], real, exponent), product(sines[:span], imaginary, exponent)
+    return Limbs.joined([(even - odd)[:0:-1], even + odd], 0)

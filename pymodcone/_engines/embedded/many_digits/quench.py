@@ -1,0 +1,142 @@
+"""A quench on a finite lattice. The initial modes evolve, and Z is their rows in the region.
+
+All times share the modes W of the later Hamiltonian and their overlaps with the initial ones, so
+that each time takes one product.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from flint import acb, arb
+
+from pymodcone._digits.eigen import Eigen, diagonalise
+from pymodcone._digits.fixed import ball, working_precision
+from pymodcone._digits.limbs import Limbs
+from pymodcone._digits.products import product
+from pymodcone._engines.embedded.many_digits import fermions, powers
+from pymodcone._engines.embedded.many_digits.powers import GUARD_BITS, Frequencies
+from pymodcone._engines.embedded.many_digits.two_point import TwoPoint, elimination_seconds
+from pymodcone._engines.solution import Solution
+from pymodcone._kernels.operators import Operator
+from pymodcone._kernels.states import Quench
+from pymodcone._kernels.statistics import Fermions
+from pymodcone._support import costs
+
+# The later eigenvalues have so many more bits, which serves times up to 2^this over the band width.
+TIME_BITS = 44
+
+
+class _Shared(NamedTuple):
+    """What all times have in common."""
+
+    key: tuple[Operator, float]
+    bits: int
+    later: Eigen
+    #: WᵀZ₋ and WᵀZ₊ for fermions. For bosons WᵀΦ/√ω and WᵀΦ√ω, and the roots of n + 1 and n.
+    overlaps: list[Limbs]
+    weights: list[Limbs]
+
+
+_SHARED: WeakKeyDictionary[Operator, _Shared] = WeakKeyDictionary()
+
+
+def solve(state: Quench, bits: int) -> Solution:
+    if isinstance(state.statistics, Fermions):
+        fermions.check_filling(state.initial)
+    return two_point(state, bits).solve(bits)
+
+
+def two_point(state: Quench, bits: int) -> TwoPoint:
+    shared = _shared(state, bits)
+    rows, t = np.flatnonzero(state.inside), ball(state.time)
+
+    def evolved(overlaps: Limbs, *functions: Callable[[arb], arb]) -> list[Limbs]:
+        """The region's rows of f(h)·modes, for each function."""
+        with working_precision(bits + TIME_BITS + 2 * GUARD_BITS):
+            values = [list(map(f, shared.later.balls())) for f in functions]
+        exponent = -bits - max(overlaps.top, 0)
+        left = Limbs.joined([shared.later.columns(v, rows, exponent) for v in values], 0)
+        images = product(left, overlaps, -bits)
+        return [images[k * len(rows) : (k + 1) * len(rows)] for k in range(len(values))]
+
+    noise = 2 * state.size.bit_length() + 2 - bits
+    if isinstance(state.statistics, Fermions):
+        waves = (lambda E: (E * t).cos()), (lambda E: (E * t).sin())
+        parts = (evolved(Z, *waves) for Z in shared.overlaps)
+        embedded = state.initial.statistics == state.statistics
+        return TwoPoint(state.statistics, [_turned(C, S, embedded) for C, S in parts], noise, True)
+
+    A, C = evolved(shared.overlaps[0], lambda s: cosine(s, t), lambda s: -s * sine(s, t))
+    B, D = evolved(shared.overlaps[1], lambda s: sine(s, t), lambda s: cosine(s, t))
+    Y, dual = Limbs.blocks([[A, B], [C, D]]), Limbs.blocks([[D, -C], [-B, A]])
+    rows_of_Z = [
+        [(-M if hole and M is dual else M).times(w, -bits) for hole, w in enumerate(shared.weights)]
+        for M in (Y, dual)
+    ]
+    noise += max(0, shared.weights[0].top) + max(0, Y.top)
+    return TwoPoint(state.statistics, [Limbs.blocks(rows_of_Z)], noise, factored=True)
+
+
+def cosine(square: arb, t: arb) -> arb:
+    """cos ωt, given ω², which may be zero or negative."""
+    return (acb(square).sqrt() * t).cos().real.mid()
+
+
+def sine(square: arb, t: arb) -> arb:
+    """sin(ωt)/ω, likewise."""
+    return ((acb(square).sqrt() * t).sinc().real * t).mid()
+
+
+def seconds(state: Quench, bits: int) -> float:
+    """Roughly the time of ``solve``, the first time."""
+    n, rows = state.size, int(state.inside.sum()) * state.statistics.copies
+    rows //= state.initial.statistics.copies
+    first = powers.seconds(n, bits)
+    if isinstance(state.statistics, Fermions):
+        first = fermions.modes_seconds(state.initial, bits)
+    products = costs.seconds(residue_bit=2 * n * n * (n + rows) * bits)
+    own = elimination_seconds(state.statistics, rows, 2 * n, bits)
+    return first + powers.seconds(n, bits) + products + own
+
+
+def memory(state: Quench, bits: int) -> float:
+    return powers.memory(state.size, bits) + costs.memory(fixed_bit=state.size**2 * bits)
+
+
+def _shared(state: Quench, bits: int) -> _Shared:
+    initial, key = state.initial, (state.operator, state.initial.temperature)
+    shared = _SHARED.get(initial.operator)
+    if shared and shared.key == key and shared.bits >= bits:
+        return shared
+    precision = bits + TIME_BITS
+    later = diagonalise(Limbs.of(state.operator.matrix(precision)), precision)
+    everything, weights = np.arange(state.size), []
+    if isinstance(state.statistics, Fermions):
+        modes = fermions.weighted_modes(initial, everything, bits)
+    else:
+        frequencies, T = Frequencies.of(initial.operator, bits), ball(initial.temperature)
+        roots = map(frequencies.values, (arb.rsqrt, arb.sqrt))
+        modes = [frequencies.eigen.columns(values, everything, -bits) for values in roots]
+        occupations = (lambda w: (bose(w, T) + 1).sqrt()), (lambda w: bose(w, T).sqrt())
+        for values in map(frequencies.values, occupations[: 1 + bool(initial.temperature)]):
+            weights.append(Limbs.from_balls(values * 2, -precision)[None])
+    overlaps = [product(later.vectors.T, Z, -bits) for Z in modes]
+    shared = _SHARED[initial.operator] = _Shared(key, bits, later, overlaps, weights)
+    return shared
+
+
+def bose(omega: arb, temperature: arb) -> arb:
+    """1/(e^(βω) − 1)."""
+    if temperature.is_zero():
+        return arb(0)
+    return (-powers.boltzmann(omega / temperature) / (-omega / temperature).expm1()).mid()
+
+
+def _turned(C: Limbs, S: Limbs, embedded: bool) -> Limbs:
+    """C − iS in the real form. If they are in it already, i takes (a, b) to (−b, a)."""
+    if not embedded:
+        return Limbs.blocks([[C, S], [-S, C]])
+    half = S.shape[0] // 2
+    return C + Limbs.joined([S[half:], -S[:half]], 0)

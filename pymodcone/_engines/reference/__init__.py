@@ -1,0 +1,1 @@
+"""The textbook formulas in mpmath, against which the other engines are checked."""

@@ -1,0 +1,122 @@
+"""The entanglement Hamiltonian of a Gaussian state that is given by its correlators."""
+
+from fractions import Fraction
+from typing import Any, SupportsInt
+
+import numpy as np
+import xarray as xr
+
+from pymodcone._engines import door
+from pymodcone._engines.solution import FLOAT64_BITS
+from pymodcone._kernels.lattice import forms
+from pymodcone._kernels.lattice.entries import Entries
+from pymodcone._kernels.lattice.model import Model, first_values
+from pymodcone._kernels.states import Given
+from pymodcone._kernels.statistics import Bosons, Fermions, Statistics
+from pymodcone._results import lattices
+from pymodcone._results.jobs import Job
+
+# A calculation may leave its correlators indefinite by so many rounding errors of their norm.
+MAX_ROUNDINGS = 2.0**14
+# The first guess at the dynamic range, for each site.
+BITS_PER_SITE = 2
+
+
+def solve_correlators(
+    *,
+    field: Any = None,
+    momentum: Any = None,
+    cross: Any = None,
+    normal: Any = None,
+    anomalous: Any = None,
+    matrices: bool = True,
+    backend: str = "auto",
+    precision: SupportsInt | None = None,
+) -> xr.Dataset:
+    """Return the entanglement Hamiltonian of a Gaussian state, from its correlators on the region.
+
+    The whole state may be pure or mixed. Give ``field`` and ``momentum`` for bosons, or ``normal``
+    for fermions; the result is that of ``solve_operator`` or ``solve_fermions``, with the sites
+    counted from 0. Each matrix may hold floats, mpmath numbers or Fractions, or be a function that
+    takes a number of bits and returns the matrix to that precision. Floats seldom determine the
+    matrices of more than a few sites, but they do determine the entropies.
+
+    Args:
+        field: ⟨φⱼφₖ⟩, with [φⱼ, πₖ] = iδⱼₖ.
+        momentum: ⟨πⱼπₖ⟩.
+        cross: ½⟨φⱼπₖ + πₖφⱼ⟩, if it does not vanish. The result then has ``M_cross``.
+        normal: ⟨cⱼ†cₖ⟩.
+        anomalous: ⟨cⱼcₖ⟩, if it does not vanish. The result then has ``pairing``.
+        matrices: False returns ``energy`` alone, which is all that entropies need. Energies that
+            the digits do not resolve are ``±inf``; ``least_energy`` bounds their sizes.
+        backend: "auto", "embedded", or "mpmath" for the textbook formulas on small cases.
+        precision: Bits. Left out, the engine finds what it needs.
+
+    Raises:
+        PrecisionError: The entries have too few digits for K. The message says how many it needs.
+
+    Examples:
+        >>> distance = np.subtract.outer(range(100), range(100))
+        >>> K = pymodcone.solve_correlators(normal=np.sinc(distance / 2) / 2, matrices=False)
+        >>> print(f"{pymodcone.entanglement_entropy(K):.6f}")
+        2.261122
+    """
+    named = {"field": field, "momentum": momentum, "cross": cross}
+    named |= {"normal": normal, "anomalous": anomalous}
+    given = {name: matrix for name, matrix in named.items() if matrix is not None}
+    if given.keys() - {"cross"} != {"field", "momentum"} and given.keys() - {"anomalous"} != {
+        "normal"
+    }:
+        raise TypeError(
+            "Give field= and momentum= for bosons, with cross= if there is any; or normal= for "
+            "fermions, with anomalous= if there is any."
+        )
+    engine = door.read_backend(backend), door.read_precision(precision)
+    limit = lattices.size_limit(matrices) // 4
+    tables = forms.tables(first_values(given), None, limit, least=1)
+    statistics: Statistics = Bosons(cross is not None)
+    if normal is not None:
+        statistics = Fermions(len(given) > 1, any(t.imaginary.any() for t in tables.values()))
+
+    def read(*values: Any) -> Entries:
+        found = forms.tables(dict(zip(given, values, strict=True)), None, limit, least=1)
+        if isinstance(statistics, Fermions):
+            return forms.fermion_correlators(statistics, found)
+        return forms.boson_correlators(found)
+
+    model, n = Model.read(read, Fraction(1), *given.values()), next(iter(tables.values())).size
+    error = _error(model.entries(), statistics)
+
+    def build(model: Model) -> Given:
+        return Given(
+            statistics=statistics,
+            inside=np.ones(n * statistics.copies, bool),
+            dynamic_range=BITS_PER_SITE * n,
+            correlators=model.operator,
+            error=error,
+        )
+
+    return lattices.tabulate(
+        [Job([model], build, *engine)], [], np.arange(n), {}, matrices=matrices
+    )
+
+
+def _error(entries: Entries, statistics: Statistics) -> float:
+    """How far rounding may have moved the eigenvalues. Raises if they belong to no state."""
+    G, fermionic = entries.floats.toarray(), isinstance(statistics, Fermions)
+    if not fermionic:
+        if not (G.diagonal() > 0).all():
+            raise ValueError("⟨φⱼφⱼ⟩ and ⟨πⱼπⱼ⟩ must be positive. Check the signs.")
+        G /= np.sqrt(np.outer(G.diagonal(), G.diagonal()))
+    values, norm = np.linalg.eigvalsh(G), max(np.abs(G).sum(axis=1).max(), 1)
+    beyond = max(-values[0], values[-1] - 1 if fermionic else 0)
+    if beyond > MAX_ROUNDINGS * norm * 2.0 ** -min(entries.given_bits, FLOAT64_BITS):
+        rule = "break the uncertainty relation: with ħ = 1, ⟨φφ⟩⟨ππ⟩ is ¼ or more"
+        rule = "give a mode an occupation below 0 or above 1" if fermionic else rule
+        raise ValueError(
+            f"These correlators belong to no state: by {beyond:.0e} they {rule}. Check their "
+            "signs and factors. If that is their error, give them as float32."
+        )
+    return float(
+        2 * norm * 2.0**-entries.given_bits + 4 * beyond * (entries.given_bits <= FLOAT64_BITS)
+    )
