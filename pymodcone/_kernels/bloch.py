@@ -11,15 +11,15 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from flint import acb, fmpz_mat, fmpz_poly
+from flint import acb, arb, fmpz_mat, fmpz_poly
 
 from pymodcone._bases.elements import gauss
 from pymodcone._digits.fixed import working_precision
 from pymodcone._support.errors import AccuracyError
-from pymodcone._support.types import Floats, Objects
+from pymodcone._support.types import Floats, Indices, Objects
 
 # Each panel has so many Gauss nodes, which follow the square of a function with so many zeros.
 NODES, ZEROS_PER_PANEL = 32, 6
@@ -27,8 +27,6 @@ NODES, ZEROS_PER_PANEL = 32, 6
 FAR = 0.5
 # Panels shrink by this factor towards a singularity, until they are as narrow as it is near.
 RATIO = 4.0
-# Momenta are rounded by less than this, and a stretch as short counts for nothing.
-RESOLUTION = 1e-14
 # These bits tell a root on the unit circle from one at the least distance that a mass can give.
 ROOT_BITS, LEAST_DISTANCE = 400, 1e-90
 
@@ -83,38 +81,61 @@ class Bloch:
             found = (z.mid() for z, _ in roots if not z.is_zero())
             return [acb(abs(z.arg()), abs(abs(z).log())).mid() for z in found]
 
-    def singularities(self, damping: float = 0.0) -> list[complex]:
+    def singularities(self, damping: float = 0.0) -> list[acb]:
         """Those of the ``roots`` that are near the real axis, the nearest first."""
-        near = (complex(k) for k in self.roots(damping) if k.imag < FAR)
-        return sorted((k if k.imag > LEAST_DISTANCE else k.real + 0j for k in near), key=np.imag)
+        return sorted((k for k in self.roots(damping) if k.imag < FAR), key=lambda k: k.imag)
 
 
-def momenta(singularities: list[complex], zeros: float) -> tuple[Floats, Floats]:
-    """Nodes and weights of ∫dk/π over [0, π], for squares of functions with so many zeros.
+class Momenta(NamedTuple):
+    """Nodes and weights of ∫dk/π over [0, π]. Node j is ``ends[end[j]] + offset[j]``, exactly."""
+
+    ends: list[arb]
+    end: Indices
+    offset: Floats
+    weights: Floats
+
+    def floats(self) -> Floats:
+        return np.asarray(np.array([float(k) for k in self.ends])[self.end] + self.offset)
+
+
+def momenta(singularities: list[acb], zeros: float) -> Momenta:
+    """A rule for the squares of functions with so many zeros.
 
     Panels end at the singularities, such as Fermi points. They crowd towards these as Chebyshev
-    points do, and shrink geometrically towards one that lies just off the axis, as at a small gap.
+    points do, and shrink geometrically where another lies near, as at a small gap.
     """
-    ends: list[complex] = []
+    count, (t, weights) = math.ceil(zeros / ZEROS_PER_PANEL) + 1, gauss(NODES)
+    angles, parts = np.linspace(0, math.pi / 2, count + 1), []
+    with working_precision(ROOT_BITS):
+        ends = _ends(singularities)
+        for j, (a, b) in enumerate(pairwise(ends)):
+            for end, side, panels in ((j, 1, (count + 1) // 2), (j + 1, -1, count // 2)):
+                cuts = float(b - a) * np.sin(angles[: panels + 1]) ** 2
+                steps = math.log(max(cuts[1] / _clearance(ends[end], singularities), 1), RATIO)
+                cuts = np.insert(cuts, 1, cuts[1] / RATIO ** np.arange(math.ceil(steps), 0.0, -1))
+                widths = np.diff(cuts)[:, None]
+                offsets = side * (cuts[:-1, None] + widths * t).ravel()
+                parts.append((np.full(len(offsets), end), offsets, (widths * weights).ravel()))
+    end_of, offset, lengths = map(np.concatenate, zip(*parts, strict=True))
+    return Momenta(ends, end_of, offset, lengths / math.pi)
+
+
+def _ends(singularities: list[acb]) -> list[arb]:
+    """0, π, and the real part of each singularity that is not served by a nearer one."""
+    ends = [arb(0), arb.pi().mid()]
     for k in singularities:
-        if all(abs(k.real - end.real) > max(k.imag / RATIO, RESOLUTION) for end in ends):
-            ends.append(k)
-    points = np.unique([0, math.pi, *(k.real for k in ends)])
-    count = math.ceil(zeros / ZEROS_PER_PANEL) + 1
-    places = np.sin(np.linspace(0, math.pi / 2, count + 1)[:-1]) ** 2
-    cuts = np.append([a + (b - a) * places for a, b in pairwise(points)], math.pi)
-    for k in ends:
-        for side in (-1, 1) if k.imag else ():
-            cuts = np.append(cuts, k.real + side * _shrinking(side * (cuts - k.real), k))
-    cuts, (t, weights) = np.unique(cuts), gauss(NODES)
-    widths = np.diff(cuts)[:, None]
-    return (cuts[:-1, None] + widths * t).ravel(), (widths * weights / math.pi).ravel()
+        if all(abs(k.real - end) > k.imag / RATIO + LEAST_DISTANCE for end in ends):
+            ends.append(k.real.mid())
+    return sorted(ends)
 
 
-def _shrinking(distances: Floats, k: complex) -> Floats:
-    """The distances of further cuts on one side of a singularity, given those that there are."""
-    if not (distances > 0).any():
-        return np.empty(0)
-    first = distances[distances > 0].min()
-    steps = math.ceil(math.log(max(first / max(k.imag, RESOLUTION * k.real), 1), RATIO))
-    return np.asarray(first / RATIO ** np.arange(1.0, steps + 1))
+def _clearance(end: arb, singularities: list[acb]) -> float:
+    """The distance to the nearest singularity but the end itself. Their mirror images count."""
+    images = (image for k in singularities for image in (k, -k, 2 * arb.pi() - k))
+    distances = (float(abs(image - end)) for image in images)
+    return min((d for d in distances if d > LEAST_DISTANCE), default=math.pi)
+
+
+def nearest(singularities: list[acb]) -> float:
+    """The least distance of one from the real axis, of those that do not lie on it."""
+    return min((float(k.imag) for k in singularities if k.imag > LEAST_DISTANCE), default=1.0)

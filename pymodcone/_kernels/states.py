@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from flint import acb
 
-from pymodcone._kernels.bloch import Bloch
+from pymodcone._kernels.bloch import LEAST_DISTANCE, Bloch
 from pymodcone._kernels.blocks import Block
 from pymodcone._kernels.operators import Operator
 from pymodcone._kernels.statistics import Bosons, Fermions, Statistics
@@ -92,12 +93,15 @@ class Infinite(State):
         return 0 if self.temperature or coupled else self.size
 
     @cached_property
-    def singularities(self) -> list[complex]:
+    def singularities(self) -> list[acb]:
         """The Fermi function's nearest poles are at ±iπT. Those of bosons are at zero frequency."""
         if isinstance(self.statistics, Fermions):
             return self.operator.singularities(math.pi * self.temperature)
         found, values = self.operator.singularities(), np.linalg.eigvalsh(self.operator.at(1))
-        if any(not k.imag for k in found) or values[0] < -NEGATIVE * np.abs(values).max():
+        if (
+            any(k.imag < LEAST_DISTANCE for k in found)
+            or values[0] < -NEGATIVE * np.abs(values).max()
+        ):
             raise AccuracyError(
                 "The operator is not positive definite: at some momentum it has a zero or a "
                 "negative mode. Check signs, or give mass=, which may be as small as 1e-30."
@@ -106,8 +110,12 @@ class Infinite(State):
 
     @property
     def zeros(self) -> float:
-        """About how many zeros a function of the momentum can have that the region picks out."""
-        return float(np.ptp(self.cells) + 1) * min(len(self.operator.floats[0]), 2) / 2
+        """About how many zeros a function of the momentum can have that the region picks out.
+
+        Twice as many are left when two polynomials are mixed: those of two bands, or of φ and π.
+        """
+        mixed = len(self.operator.floats[0]) > 1 or isinstance(self.statistics, Bosons)
+        return float(np.ptp(self.cells) + 1) / (1 if mixed else 2)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -18,7 +18,7 @@ import numpy as np
 from mpmath.calculus.quadrature import TanhSinh
 
 from pymodcone._engines.solution import TooFewBits
-from pymodcone._kernels.bloch import FAR, Bloch
+from pymodcone._kernels.bloch import FAR, Bloch, nearest
 from pymodcone._kernels.operators import Operator
 from pymodcone._kernels.states import Equilibrium, Given, Infinite, InfiniteQuench, Quench, State
 from pymodcone._kernels.statistics import Fermions
@@ -76,7 +76,10 @@ def two_point(mp: Any, state: State) -> Objects:
             return G if fermionic else np.asarray(2 * G[: state.size, : state.size])
         return np.asarray(2 * G * np.kron(np.eye(2, dtype=int), np.ones((state.size,) * 2, int)))
     if isinstance(state, Infinite):
-        return _integrated(mp, state)
+        # Near a zero mode, the eigenvalues lose twice the bits of the distance to it.
+        wanted = mp.eps * 2**SETTLED_BITS
+        with mp.extraprec(2 * max(0, -math.frexp(nearest(state.singularities))[1])):
+            return _integrated(mp, state, wanted)
     initial = state.initial if isinstance(state, Quench) else state
     assert isinstance(initial, Equilibrium)
     G = _equilibrium(mp, initial, matrix_of(mp, initial.operator), initial.operator.power)
@@ -114,7 +117,7 @@ def _evolved(mp: Any, state: Quench | InfiniteQuench, G: Objects, matrix: Object
     return dot(mp, S, G, S.conj().T)
 
 
-def _integrated(mp: Any, state: Infinite) -> Objects:
+def _integrated(mp: Any, state: Infinite, tolerance: Any) -> Objects:
     """∫dk/π Re G(k) e^(−ikd) over [0, π], in pieces between the singularities."""
     size, fermionic = len(state.operator.floats[0]), isinstance(state.statistics, Fermions)
     orbitals = state.orbitals if fermionic else np.append(state.orbitals, state.orbitals + size)
@@ -142,7 +145,7 @@ def _integrated(mp: Any, state: Infinite) -> Objects:
             ((a + b + (b - a) * x) / 2, (b - a) * w / 2) for a, b in pairwise(ends) for x, w in rule
         )
         earlier, total = total, total / 2 + sum(integrand(k) * (w / 2**level) for k, w in nodes)
-        if np.abs(total - earlier).max() < np.abs(total).max() * mp.eps * 2**SETTLED_BITS:
+        if np.abs(total - earlier).max() < np.abs(total).max() * tolerance:
             found = total[where.reshape(len(cells), -1), orbitals[:, None], orbitals]
             return np.array([[mp.re(x) / mp.pi for x in row] for row in found])
     raise AccuracyError("The integral over the momenta did not settle. Leave backend out.")

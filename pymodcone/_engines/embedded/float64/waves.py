@@ -47,10 +47,10 @@ class Waves:
 
     def solve(self, outside: bool) -> Solution:
         state, L = self.state, self.state.size
-        k, weights = momenta(state.singularities, self.density * state.zeros)
+        rule = momenta(_with_negative_hopping(state).singularities, self.density * state.zeros)
+        k, weights = rule.floats(), rule.weights
         sites, parts = np.arange(1, L + 1), []
         matrices: Any = 0
-        # A positive hopping is the negative one on sites of alternating sign.
         signs = (-np.sign(state.operator.floats[1].item())) ** sites * math.sqrt(2 / (L + 1))
         for j in (sites[::2], sites[1::2])[: min(L, 2)]:
             vectors = signs[:, None] * np.sin(
@@ -93,3 +93,10 @@ class Waves:
         low = float(onsite - 2 * t) + 4 * float(t) * np.sin(k / 2) ** 2
         high = float(onsite + 2 * t) - 4 * float(t) * np.cos(k / 2) ** 2
         return np.asarray(np.where(k < math.pi / 2, low, high))
+
+
+def _with_negative_hopping(state: Infinite) -> Infinite:
+    """A positive hopping is the negative one on sites of alternating sign."""
+    blocks = state.operator.blocks(0).copy()
+    blocks[1] = -np.abs(blocks[1])
+    return replace(state, operator=replace(state.operator, blocks=lambda bits: blocks))

@@ -19,7 +19,7 @@ from pymodcone._engines.embedded.many_digits.fermions import fermi
 from pymodcone._engines.embedded.many_digits.quench import TIME_BITS, bose, cosine, sine
 from pymodcone._engines.embedded.many_digits.two_point import TwoPoint, elimination_seconds
 from pymodcone._engines.solution import ACCURACY, Solution
-from pymodcone._kernels.bloch import NODES, ZEROS_PER_PANEL, Bloch, momenta
+from pymodcone._kernels.bloch import NODES, ZEROS_PER_PANEL, Bloch, momenta, nearest
 from pymodcone._kernels.states import Infinite, InfiniteQuench
 from pymodcone._kernels.statistics import Fermions
 from pymodcone._support import costs
@@ -53,18 +53,18 @@ def converged(solve_at: Callable[[float], Solution]) -> Solution:
 
 
 def two_point(state: Infinite, bits: int, density: float = 1) -> TwoPoint:
-    k, weights = momenta(state.singularities, density * state.zeros)
+    ends, end, k, weights = momenta(state.singularities, density * state.zeros)
     span, size = int(np.ptp(state.cells)) + 1, len(state.operator.floats[0])
     # Near a zero mode, small eigenvalues cost bits twice: they are inverted.
-    nearest = min((k.imag for k in state.singularities if k.imag), default=1)
+    small = max(0, -math.frexp(nearest(state.singularities))[1])
     guard = len(k).bit_length() + 2 * span.bit_length()
     exponent = -bits - guard - _scale_bits(state)
-    precision = 2 * PARTING_BITS - exponent + 4 * max(0, -math.frexp(nearest)[1])
+    precision = 2 * PARTING_BITS - exponent + 4 * small
     sums = []
     with progress("momenta", len(k)) as bar:
         for batch in np.array_split(np.arange(len(k)), -(-len(k) * span * bits // (WIDTH * BATCH))):
             with working_precision(precision + TIME_BITS * isinstance(state, InfiniteQuench)):
-                phases = [acb(0, x).exp() for x in k[batch]]
+                phases = [acb(0, ends[end[j]] + k[j]).exp() for j in batch]
                 terms = zip(_terms(state, phases, precision), weights[batch], strict=True)
                 entries = [x for matrices, w in terms for M in matrices for x in (M * w).entries()]
             sums.append(_fourier(phases, entries, span, exponent))
