@@ -11,6 +11,7 @@ from pymodcone._support.version import __version__
 if TYPE_CHECKING:
     from pymodcone import plot
     from pymodcone._analysis.compare import difference, relative_error
+    from pymodcone._analysis.couplings import local_weight
     from pymodcone._analysis.entropy import entanglement_entropy, relative_entropy
     from pymodcone._analysis.exact import exact, reference_curves
     from pymodcone._analysis.flow import flow
@@ -43,6 +44,7 @@ _HOMES = {
     "_continuum.coherent": ["continuum_relative_entropy"],
     "_continuum.entropies": ["c_function", "mutual_information"],
     "_analysis.compare": ["difference", "relative_error"],
+    "_analysis.couplings": ["local_weight"],
     "_analysis.flow": ["flow"],
     "_analysis.tables": ["export"],
     "_model.curved": ["Cap", "Circle"],
@@ -98,6 +100,7 @@ __all__ = [
     "export",
     "flow",
     "load",
+    "local_weight",
     "mutual_information",
     "plot",
     "reference_curves",

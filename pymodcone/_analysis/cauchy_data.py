@@ -14,12 +14,15 @@ from pymodcone._analysis.cells import (
     boxes_of,
     geometry_of_cells,
     holds_the_region,
+    region_sites,
     tidy,
     whole_grid,
 )
 from pymodcone._analysis.smearing import UNRESOLVED
 from pymodcone._bases.boxes import Boxes
+from pymodcone._model.catalogue import OPERATOR
 from pymodcone._model.geometry import Geometry
+from pymodcone._results.labels import is_fermionic, settings_of
 from pymodcone._results.parts import check_concatenation, vouched
 from pymodcone._support.functions import evaluate, real_values
 from pymodcone._support.types import Floats, Mask
@@ -39,6 +42,11 @@ ON_THE_TURN, TURN_POINTS = 1e-3, 1024
 
 def given(caller: str, result: Any, field: Any, momentum: Any) -> dict[str, CauchyData]:
     """Check that there are both matrices and some data; return the data by name."""
+    if isinstance(result, xr.DataArray | xr.Dataset) and is_fermionic(result):
+        raise TypeError(
+            f"{caller} acts on coherent states of bosons, and this result is of fermions. Their "
+            "modular flow is exp(-iks), with the matrix k in result.hopping if there is no pairing."
+        )
     if not isinstance(result, xr.Dataset) or not {"M_minus", "M_plus"} <= set(result):
         raise TypeError(
             f"{caller} needs both matrices. Pass the result of solve(), or that of "
@@ -48,6 +56,14 @@ def given(caller: str, result: Any, field: Any, momentum: Any) -> dict[str, Cauc
     if not data:
         raise TypeError(f"{caller} needs Cauchy data. Give field, momentum or both.")
     return data
+
+
+def has_cross(result: xr.Dataset) -> bool:
+    """Whether K couples field and momentum; raise if that block of a quench was dropped."""
+    quenched = "time" in result.coords and settings_of(result).get("geometry") == OPERATOR
+    if quenched and "M_cross" not in result:
+        raise ValueError("These data have lost the M_cross of their quench. Pass the whole result.")
+    return "M_cross" in result
 
 
 def attach(result: xr.Dataset, data: Mapping[str, CauchyData]) -> xr.Dataset:
@@ -121,6 +137,8 @@ def region_cells(part: xr.Dataset, data: Mapping[str, CauchyData]) -> tuple[Mask
 
 def _vanishes_elsewhere(data: CauchyData, part: xr.Dataset, kept: Floats) -> bool:
     """Whether the data vanish on the region, but for the cells with these left edges."""
+    if region_sites(part):
+        return False
     edges, geometry = whole_grid(part), geometry_of_cells(part)
     if edges is None:
         raise ValueError(GRIDS_DIFFER)

@@ -16,11 +16,13 @@ from pymodcone._model.potential import Potential
 from pymodcone._results.labels import (
     MEASURE,
     REGION,
+    SITES,
     Data,
     attributes_of,
     geometry_of,
     settings_of,
 )
+from pymodcone._results.storage import check_numbers
 from pymodcone._support.types import Floats
 
 # Edges this close, in cell widths, are the same. Float32 storage moves them by less.
@@ -39,8 +41,10 @@ NOT_A_GRID = (
 def tidy(data: Data) -> Data:
     """The data with x and y ascending and last; raise unless these run over cells of one grid.
 
-    A slice of neighbouring cells is accepted.
+    A slice of neighbouring cells is accepted, and so is any choice among a region's sites.
     """
+    for values in data.values() if isinstance(data, xr.Dataset) else [data]:
+        check_numbers(values)
     edges = whole_grid(data)
     for dim in ("x", "y"):
         data = _sorted(data, dim, edges)
@@ -64,7 +68,10 @@ def _sorted(data: Data, dim: str, edges: Floats | None) -> Data:
     if dim not in coordinates:
         data = data.assign_coords({dim: (left + right) / 2})
     order = np.argsort(left)
-    _check_cells(left[order], right[order], edges)
+    if not region_sites(data):
+        _check_cells(left[order], right[order], edges)
+    elif (left % 1 != 0.5).any() or (right - left != 1).any() or not np.diff(left[order]).all():
+        raise ValueError(NOT_A_GRID)
     return data if (np.diff(order) > 0).all() else data.isel({dim: order})
 
 
@@ -86,10 +93,21 @@ def _check_cells(left: Floats, right: Floats, edges: Floats | None) -> None:
         raise ValueError(NOT_A_GRID)
 
 
+def region_sites(data: xr.DataArray | xr.Dataset) -> int:
+    """How many sites the region has, if x and y ran over those alone; otherwise 0."""
+    return _count(data, SITES)
+
+
+def ends_of_runs(data: xr.DataArray | xr.Dataset, dim: str) -> list[float]:
+    """The edges that only one cell has."""
+    left, right = (data.coords.variables[f"{dim}_{side}"].values for side in ("left", "right"))
+    return [float(edge) for edge in np.setxor1d(left, right)]
+
+
 def whole_grid(data: xr.DataArray | xr.Dataset) -> Floats | None:
     """The edges of the grid on which the data were computed, if their labels tell."""
     settings = settings_of(data)
-    if not {"geometry", "n"} <= settings.keys():
+    if not {"geometry", "n"} <= settings.keys() or SITES in settings:
         return None
     try:
         geometry = geometry_of(data)
@@ -129,6 +147,9 @@ def boxes_of(data: xr.DataArray | xr.Dataset, dim: str) -> Boxes:
 
 def cuts_of(data: xr.DataArray | xr.Dataset, dim: str) -> list[float]:
     """The ends of the cells along x or y that come from slicing, and are not the grid's own."""
+    if sites := region_sites(data):
+        # Which of the gaps the region had from the start is not known.
+        return [] if data.sizes[dim] == sites else ends_of_runs(data, dim)
     if data.sizes[dim] == _count(data, "n"):
         return []
     boxes, edges = boxes_of(data, dim), whole_grid(data)
@@ -141,7 +162,7 @@ def cuts_of(data: xr.DataArray | xr.Dataset, dim: str) -> list[float]:
 
 def holds_the_region(data: xr.DataArray | xr.Dataset, dim: str) -> bool:
     """Whether no cell of the region was sliced away. It has one mode for each of its cells."""
-    modes = _count(data, "modes") or _count(data, "n") // 2
+    modes = region_sites(data) or _count(data, "modes") or _count(data, "n") // 2
     return not cuts_of(data, dim) or 0 < modes <= int(data.coords[f"{dim}_inside"].sum())
 
 

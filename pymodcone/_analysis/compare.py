@@ -211,6 +211,8 @@ def _check_settings(a: xr.DataArray, b: xr.DataArray) -> None:
             if label == REGION and geometry_of(parts[0]) == geometry_of(parts[1]):
                 keys = (STATISTICS, "power", *[POTENTIAL] * (not _same_function(first, second)))
             for key in keys:
+                if key == "power" and not (key in first and key in second):
+                    continue  # A state that was given by its correlators has none.
                 if not np.array_equal(first.get(key, ()), second.get(key, ())):
                     raise _differ(key)
 

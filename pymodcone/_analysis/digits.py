@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymodcone._engines.solution import ACCURACY
+from pymodcone._engines.solution import ACCURACY, LEAST_SCALE
 from pymodcone._model.catalogue import OPERATOR
-from pymodcone._results.labels import settings_of
+from pymodcone._results.labels import is_fermionic, settings_of
 
 #: Along these dims, values share their absolute error.
 POSITIONS = ("x", "y", "mu", "nu", "s")
@@ -15,29 +15,45 @@ POSITIONS = ("x", "y", "mu", "nu", "s")
 NEAR_ZERO = 1e-14
 
 
-def significant(values: xr.DataArray) -> xr.Variable:
-    """The engines answer for ten digits of a matrix's largest entry, and not of each entry."""
+def significant(values: xr.DataArray, result: xr.Dataset | None = None) -> xr.Variable:
+    """The engines answer for ten digits of a matrix's largest entry, and not of each entry.
+
+    A block that can vanish is measured by the others of its ``result``.
+    """
     settings = settings_of(values)
-    if values.dtype.kind != "f" or not values.size:
+    if values.dtype.kind not in "fc" or not values.size:
         return values.variable
     numbers: Any = values.variable.to_base_variable()
-    size = abs(numbers).where(np.isfinite(numbers.values), 0)
     if values.name in POSITIONS:
+        size = abs(numbers).where(np.isfinite(numbers.values), 0)
         numbers = numbers.where((size >= NEAR_ZERO * size.max()) | (size == 0), 0.0)
     elif values.name == "relative_error":
         numbers = (numbers / ACCURACY).round() * ACCURACY
     elif ("component" in settings or "x" in values.dims) and "error" not in str(values.name):
-        size = np.maximum(size.max([d for d in POSITIONS if d in size.dims]), _typical(values))
+        size = np.maximum(_largest(values), _typical(values))
+        if result is not None and values.name == "M_cross" and {"M_minus", "M_plus"} <= set(result):
+            size = np.maximum(
+                size, (_largest(result["M_minus"]) * _largest(result["M_plus"])) ** 0.5
+            )
+        elif result is not None and values.name == "pairing" and "hopping" in result:
+            size = np.maximum(size, _largest(result["hopping"]))
         accuracy = max(ACCURACY, float(np.max(settings.get("rounding", 0))))
         unit = 10 ** np.ceil(np.log10(np.maximum(accuracy * size, np.finfo(float).tiny)))
         numbers = (numbers / unit).round() * unit + 0.0
     return xr.Variable(values.dims, numbers.transpose(*values.dims).values, values.attrs)
 
 
+def _largest(values: xr.DataArray) -> Any:
+    size: Any = abs(values.variable.to_base_variable())
+    return size.where(np.isfinite(size.values), 0).max([d for d in POSITIONS if d in size.dims])
+
+
 def _typical(values: xr.DataArray) -> xr.Variable | float:
     """A smeared value may be zero, as on the boundary. A width away, M₋ is about σ or β."""
     settings = settings_of(values)
     normalised = settings.get("test_function", "custom") != "custom" and "sigma" in values.coords
+    if is_fermionic(values):
+        return LEAST_SCALE
     if not normalised or settings.get("geometry") == OPERATOR:
         return 0.0
     temperature = values["temperature"].variable if "temperature" in values.coords else 0

@@ -9,8 +9,8 @@ import xarray as xr
 from pymodcone._analysis import cauchy_data, gaps
 from pymodcone._analysis.cauchy_data import COMPONENT, CauchyData
 from pymodcone._analysis.cells import boxes_of, tidy, truncation_of, without_cells
-from pymodcone._analysis.renyi import entropy, read_renyi
-from pymodcone._analysis.spectrum import check_one_result, energies_of
+from pymodcone._analysis.renyi import read_renyi
+from pymodcone._analysis.spectrum import check_one_result, energies_of, entropy_function
 from pymodcone._results.labels import attributes_of, derived
 from pymodcone._results.parts import map_parts
 from pymodcone._support.report import warn
@@ -18,6 +18,8 @@ from pymodcone._support.types import Floats, OneOrMany
 
 # An entropy that the input leaves open by more than this part of it gets a warning.
 DETERMINED = 1e-10
+# That of a product state is 0, and gets one if it may be more than this.
+AS_GOOD_AS_ZERO = 1e-15
 
 
 def relative_entropy(
@@ -27,6 +29,7 @@ def relative_entropy(
 
     In the paper's convention it is ⟨f₊, χM₊f₊⟩ + ⟨f₋, χM₋f₋⟩, where f₊ is ``field`` and f₋ is
     ``momentum``. For the wedge that is twice 2π∫x T₀₀, with T₀₀ = (f₋² + f₊′² + m²f₊²)/2.
+    After a quench it gains 2⟨f₊, χM_cross f₋⟩. Fermions have no coherent states.
 
     Args:
         result: What ``solve`` or ``solve_operator`` returned.
@@ -52,9 +55,12 @@ def _relative(
     rows, columns = cauchy_data.region_cells(part, data)
     f = {k: cauchy_data.overlaps(k, datum, part, rows, doubts) for k, datum in data.items()}
     total = xr.Variable((), 0.0)
-    for name in data:
-        M = part[f"M_{COMPONENT[name]}"].variable.isel(x=rows, y=columns).load()
-        total = total + xr.apply_ufunc(_form, f[name], M, input_core_dims=[["x"], ["x", "y"]])
+    terms = [(f[name], f"M_{COMPONENT[name]}", f[name]) for name in data]
+    if len(data) == 2 and cauchy_data.has_cross(part):
+        terms.append((2 * f["field"], "M_cross", f["momentum"]))
+    for left, name, right in terms:
+        M, cells = part[name].variable.isel(x=rows, y=columns).load(), [["x"], ["x", "y"], ["x"]]
+        total = total + xr.apply_ufunc(_form, left, M, right, input_core_dims=cells)
     if (truncation := truncation_of(part)) is not None:
         arrays = xr.broadcast(*map(xr.DataArray, f.values()))
         plain = {COMPONENT[k]: a.transpose(..., "x").values for k, a in zip(f, arrays, strict=True)}
@@ -67,9 +73,8 @@ def _relative(
     return derived(labelled, part, long_name="relative entropy")
 
 
-def _form(f: Floats, M: Floats) -> Floats:
-    row = f[..., None, :]
-    return gaps.form(lambda left, right: (left * right).sum(axis=(-2, -1)), row, M, row)
+def _form(f: Floats, M: Floats, g: Floats) -> Floats:
+    return gaps.form(lambda a, b: (a * b).sum(axis=(-2, -1)), f[..., None, :], M, g[..., None, :])
 
 
 def entanglement_entropy(
@@ -77,13 +82,15 @@ def entanglement_entropy(
 ) -> xr.DataArray:
     """Return Σ ε/(e^ε − 1) − log(1 − e^−ε) over the modular energies ε of a ``solve`` result.
 
+    For fermions it is Σ ε/(e^ε + 1) + log(1 + e^−ε).
+
     This depends on the cut-offs: it grows without bound as the cells shrink. For the ball it is
     that of one spherical harmonic. At a temperature it includes the region's thermal entropy.
 
     Args:
-        result: What ``solve`` or ``solve_operator`` returned, or its ``energy``.
-        renyi: The index α of Σ [log(1 − e^−αε) − α log(1 − e^−ε)]/(α − 1), from above 0 to
-            infinity. A sequence adds the dim ``renyi``.
+        result: What ``solve`` or a solver for lattices returned, or its ``energy``.
+        renyi: The index α of log(tr ρ^α)/(1 − α), from above 0 to infinity. A sequence adds the
+            dim ``renyi``.
     """
     energy = result.get("energy") if isinstance(result, xr.Dataset) else result
     if not isinstance(energy, xr.DataArray) or "mode" not in energy.dims:
@@ -109,12 +116,12 @@ def entanglement_entropy(
 
 def _entropy(energy: xr.DataArray, index: float) -> Floats:
     """Warns if ``least_energy``, the least that the input's digits allow, gives another value."""
-    energy = energy.transpose(..., "mode")
+    energy, entropy = energy.transpose(..., "mode"), entropy_function(energy)
     values = entropy(energies_of(energy, index), index)
     if "least_energy" in energy.coords:
         least = energy["least_energy"].broadcast_like(energy).transpose(*energy.dims).values
         gap = entropy(np.where(np.isnan(least), np.inf, least), index) - values
-        if (gap > DETERMINED * values).any():
+        if (gap > np.where(values > 0, DETERMINED * values, AS_GOOD_AS_ZERO)).any():
             warn(
                 f"The entropy of index {index:g} is known only to about {np.nanmax(gap):.0e}: the "
                 "input's digits leave the highest energies open. Give exact entries, or solve "

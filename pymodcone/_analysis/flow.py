@@ -62,6 +62,11 @@ def flow(
         field, momentum: The data at s = 0, as for ``relative_entropy``. One left out is zero.
     """
     data = cauchy_data.given("flow", result, field, momentum)
+    if cauchy_data.has_cross(result):
+        raise ValueError(
+            "flow does not serve a state with M_cross, as after a quench. Apply the exponential "
+            "of s·[[M_cross.T, M_minus], [-M_plus, -M_cross]] to (field, momentum) instead."
+        )
     times = inputs.axis("s", s, _read_s)
     joined = cauchy_data.attach(result, data)
     if "s" in joined.dims:

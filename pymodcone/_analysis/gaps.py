@@ -10,8 +10,8 @@ from pymodcone._support.types import Floats, Mask
 NEGLIGIBLE = 1e-11
 
 NO_FINITE_M = (
-    "entries of M that are NaN: the larger of two unequal sides has no finite M, or the matrix "
-    "was masked or not computed."
+    "entries of M that are NaN: the larger of two unequal sides has no finite M, nor has a product "
+    "state; or the matrix was masked or not computed."
 )
 
 

@@ -20,11 +20,13 @@ GREEK = (
 COORDINATES = {
     **{name: axis.symbol for name, axis in AXES.items()},
     **{name: rf"\{name}" for name in ("mu", "nu", "sigma", "mu_x", "mu_y", "nu_x", "nu_y")},
-    **{"renyi": r"\alpha", "n": "n", "s": "s"},
+    **{"renyi": r"\alpha", "n": "n", "s": "s", "range": "r"},
 }
 SYMBOLS = {
     **{name: rf"\{name}" for name in GREEK.split()},
     **{name: matrix.symbol for name, matrix in MATRICES.items()},
+    **{f"{name}_real": rf"\mathrm{{Re}}\,{matrix.symbol}" for name, matrix in MATRICES.items()},
+    **{f"{name}_imag": rf"\mathrm{{Im}}\,{matrix.symbol}" for name, matrix in MATRICES.items()},
     **{letter: letter for letter in "abxy"},
     **COORDINATES,
 }
@@ -43,6 +45,7 @@ SPECIAL = {character: "\\" + character for character in "#$%&_{}"} | {
     "−": "$-$",
     "₋": "$_-$",
     "₊": "$_+$",
+    "×": r"$\times$",
     "ℓ": r"$\ell$",
 }
 

@@ -1,4 +1,4 @@
-"""The entropy of bosonic modes with given modular energies, on plain arrays."""
+"""The entropy of modes with given modular energies, on plain arrays."""
 
 import math
 from typing import Any
@@ -37,6 +37,24 @@ def entropy(energy: Floats, renyi: float = 1.0) -> Floats:
         smaller = -np.expm1(-min(renyi, 1) * epsilon)
         excess = np.log1p(gap / smaller) / abs(renyi - 1)
     return np.asarray(np.where(empty, 0.0, excess - _log_vacancy(epsilon)).sum(axis=-1))
+
+
+def fermion_entropy(energy: Floats, renyi: float = 1.0) -> Floats:
+    """Σ [α log(1 + e^−ε) − log(1 + e^−αε)]/(α − 1) over the last axis, which is even in each ε.
+
+    At α = 1 that is Σ ε/(e^ε + 1) + log(1 + e^−ε). It too is summed as two positive terms.
+    """
+    pure = np.isinf(energy)
+    epsilon = np.where(pure, 1.0, np.abs(energy))
+    odds = np.exp(-epsilon)
+    if renyi == 1:
+        excess = epsilon * odds / (1 + odds)
+    elif renyi == math.inf:
+        excess = np.zeros_like(odds)
+    else:
+        gap = np.exp(-min(renyi, 1) * epsilon) * -np.expm1(-abs(renyi - 1) * epsilon)
+        excess = np.log1p(gap / (1 + np.exp(-max(renyi, 1) * epsilon))) / abs(renyi - 1)
+    return np.asarray(np.where(pure, 0.0, excess + np.log1p(odds)).sum(axis=-1))
 
 
 def _log_vacancy(epsilon: Floats) -> Floats:

@@ -20,6 +20,7 @@ from pymodcone._analysis.cells import (
 from pymodcone._analysis.cutoff import CUT_OFF, FIT
 from pymodcone._analysis.profiles import TestFunction
 from pymodcone._analysis.smearing import AT_THE_END, REACHES_END, Smearing, listed, reaches
+from pymodcone._engines.solution import ACCURACY
 from pymodcone._results.labels import GRID, derived, settings_of
 from pymodcone._results.layout import LONG_NAMES
 from pymodcone._results.parts import map_parts
@@ -44,7 +45,7 @@ def smear(
     """Return ⟨h_μ, M h_μ⟩ over ``mu``, or with ``nu`` the table ⟨h_μ, M h_ν⟩.
 
     Args:
-        M: A result of ``compute``; or one of ``solve``, to smear both matrices.
+        M: A result of ``compute``; or one of ``solve`` or a lattice, to smear all its matrices.
         mu, nu: Centres of the test functions. A sequence adds that dim. By default ``mu`` runs
             across the region.
         sigma: Their width. A sequence adds that dim. By default the paper's: 6/32 for the wedge,
@@ -57,7 +58,7 @@ def smear(
     if isinstance(M, xr.Dataset) and not any({"x", "y"} <= set(v.dims) for v in M.values()):
         raise ValueError(
             "These data hold no matrix over x and y. Pass the result of solve(), or that of "
-            "solve_operator() with matrices=True, or a sweep's group from load(file, group=...)."
+            "a lattice with matrices=True, or a sweep's group from load(file, group=...)."
         )
     # Each part reads these anew, and an iterator can be read only once.
     mu, sigma, nu = map(_reusable, (mu, sigma, nu))
@@ -95,6 +96,8 @@ def _smeared(part: Result, smearing: Smearing, doubts: dict[str, str]) -> Result
             for one, (left, right) in zip(smearing.each, overlaps, strict=True)
         ]
         values = np.stack(tables, axis=len(dims)).reshape(entries.shape[:-2] + smearing.shape)
+        if smearing.nu is None and _is_hermitian(matrix):
+            values = values.real
         if np.isnan(values).any():
             doubts["NaN"] = (
                 f"Some smeared values are NaN. Their test functions reach {gaps.NO_FINITE_M} Move "
@@ -109,6 +112,16 @@ def _smeared(part: Result, smearing: Smearing, doubts: dict[str, str]) -> Result
         return smeared(part)
     both = xr.Dataset({matrix.name: smeared(matrix) for matrix in matrices})
     return derived(both, part, **smearing.attributes)
+
+
+def _is_hermitian(matrix: xr.DataArray) -> bool:
+    """Whether a complex matrix has real expectation values."""
+    if matrix.dtype.kind != "c" or not np.array_equal(matrix["x"], matrix["y"]):
+        return False
+    entries = np.nan_to_num(matrix.values)
+    defect = np.abs(entries - np.swapaxes(entries, -1, -2).conj()).max(initial=0)
+    is_hopping = settings_of(matrix).get("component") == "hopping"
+    return is_hopping and bool(defect <= ACCURACY * np.abs(entries).max(initial=0))
 
 
 def _overlaps(

@@ -126,19 +126,25 @@ def reaches(profile: Profile, ends: Sequence[float], mu: Floats, limits: Floats)
 def _doubts(
     profile: Profile, boxes: Boxes, mu: Floats, overlaps: Floats, squares: Floats
 ) -> dict[str, str]:
-    ends = boxes.ends
+    ends = np.setxor1d(boxes.left, boxes.right).tolist() if boxes.sites else boxes.ends
     reaching = reaches(profile, ends, mu, AT_THE_END * squares)
     missed = (overlaps**2).sum(axis=1) < (1 - UNRESOLVED) * squares
     doubts = {}
-    if reaching.any():
+    if reaching.any() and boxes.sites:
+        doubts[REACHES_END] = (
+            f"The test function at {listed(mu[reaching])} reaches beyond the matrix's sites, and "
+            "only its part on those counts. Move it inwards, or use a smaller sigma."
+        )
+    elif reaching.any():
         doubts[REACHES_END] = (
             f"The test function at {listed(mu[reaching])} reaches the cut-off or a wall: the grid "
             f"is [{ends[0]:g}, {ends[1]:g}]. Move it inwards, or use a larger cutoff."
         )
     if missed.any():
         doubts[UNDER_RESOLVED] = (
-            f"The test function at {listed(mu[missed])} is under-resolved: the boxes "
-            f"miss over {UNRESOLVED:.0%} of its squared norm. Use a larger sigma or n."
+            f"The test function at {listed(mu[missed])} is under-resolved: its cell means "
+            f"miss over {UNRESOLVED:.0%} of its squared norm. Use a larger sigma"
+            + (", or your own function, which is taken at the sites." if boxes.sites else " or n.")
         )
     return doubts
 

@@ -17,6 +17,7 @@ from pymodcone._results.files import warn_if_unfinished
 from pymodcone._results.labels import LABELS, settings_of
 from pymodcone._results.layout import error_name, long_name_of
 from pymodcone._results.parts import check_concatenation
+from pymodcone._results.storage import check_numbers
 from pymodcone._support.paths import PathLike, as_path, replacing, writable
 from pymodcone._support.version import __version__
 
@@ -41,6 +42,7 @@ def export(data: xr.DataArray | xr.Dataset, path: PathLike) -> None:
     Args:
         data: Any result. Variables that do not fit the rows of the largest, such as ``energy``
             beside the matrices, are left out with a warning. Rows without a value are left out.
+            A complex variable gets two columns, such as ``hopping_real`` and ``hopping_imag``.
         path: A ``.csv`` file gets all digits and all settings. A ``.tex`` file gets a ``tabular``
             of what varies, with each value rounded to its error, as in 4.2166828534(2).
     """
@@ -99,6 +101,8 @@ class _Rows:
             )
         if not variables:
             raise ValueError("These data hold no values to export.")
+        for name in variables:
+            check_numbers(data[name])
         for name in variables.keys() & map(error_name, variables):
             errors_of(data, name)
         sizes = dict(max(variables.values(), key=lambda v: (v.ndim, v.size)).sizes)
@@ -116,7 +120,7 @@ class _Rows:
         if not all_digits:
             columns |= {k: significant(data[k]) for k in POSITIONS if k in columns}
             for name in (k for k in variables if error_name(k) not in variables):
-                variables[name] = variables[name].copy(data=significant(data[name]).values)
+                variables[name] = variables[name].copy(data=significant(data[name], data).values)
         columns = dict(sorted(columns.items(), key=lambda item: _place(item[1], list(sizes))))
         parameters = (
             _constants(settings, {*columns, *variables}) | _varying_settings(data) | columns
@@ -124,7 +128,7 @@ class _Rows:
         return cls(
             sizes,
             {k: v for k, v in parameters.items() if k not in STORAGE},
-            {k: v for k, v in variables.items() if k not in apart},
+            _in_real_parts({k: v for k, v in variables.items() if k not in apart}),
         )
 
     def rows(self, names: list[str]) -> Iterator[tuple[Any, ...]]:
@@ -143,6 +147,18 @@ class _Rows:
         columns = self.parameters | self.values
         cells = (cell for v in columns.values() if v.dtype.kind in "OUT" for cell in v.values.flat)
         return all(str(text).isascii() for text in (*columns, *cells))
+
+
+def _in_real_parts(variables: dict[str, Any]) -> dict[str, xr.Variable]:
+    columns = {}
+    for name, values in variables.items():
+        if values.dtype.kind == "c":
+            known = values.notnull()
+            columns[f"{name}_real"] = values.real.where(known)
+            columns[f"{name}_imag"] = values.imag.where(known)
+        else:
+            columns[name] = values
+    return columns
 
 
 def _is_a_column(data: xr.Dataset, name: Any) -> bool:

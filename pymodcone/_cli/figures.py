@@ -14,6 +14,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from pymodcone import plot
+from pymodcone._analysis.cells import region_sites
 from pymodcone._analysis.smear import smear
 from pymodcone._model.physics import AXES
 from pymodcone._results.labels import attributes_of, geometry_of, settings_of
@@ -66,10 +67,12 @@ def _panels(result: xr.Dataset, component: str | None) -> Iterator[Panel]:
     data = _choose(result, component)
     if "mode" in data.dims:
         yield partial(plot.spectrum, _thin(data, "mode"))
-    elif "x" not in data.dims:
+    elif not {"x", "y"} <= set(data.dims):
         yield from _of_values(data)
     else:
-        yield partial(plot.kernel, _first(data, "x", "y"))
+        yield partial(plot.kernel, matrix := _first(data, "x", "y"))
+        if region_sites(matrix) and (abs(next(iter(matrix.values()))) > 0).any():
+            yield partial(plot.couplings, matrix)
         if (smeared := _smeared(data)) is not None:
             yield from _of_values(smeared)
         elif "energy" in result:
@@ -114,7 +117,7 @@ def _choose(result: xr.Dataset, component: str | None) -> xr.Dataset:
     )
     names = [VARIABLES[each] for each in wanted]
     if component is None or settings_of(result).get("component") in wanted:
-        numeric = [str(name) for name in result if result[name].dtype.kind == "f"]
+        numeric = [str(name) for name in result if result[name].dtype.kind in "fc"]
         names += ["value", *(name for name in numeric if name != "rounding")]
     for name in (name for name in names if name in result):
         return result[[key for key in (name, error_name(name)) if key in result]]

@@ -63,7 +63,7 @@ def of_continuum(result: xr.Dataset) -> None:
 
 
 def of_smeared(result: xr.Dataset) -> None:
-    shown = {str(k): values.copy(data=significant(values)) for k, values in result.items()}
+    shown = {str(k): values.copy(data=significant(values, result)) for k, values in result.items()}
     _table({LONG_NAMES.get(k, k): ("{:.10g}".format, values) for k, values in shown.items()})
 
 

@@ -23,6 +23,8 @@ GO_ON = "Run the same sweep again to finish it."
 def load(path: PathLike, group: str | None = None) -> xr.Dataset:
     """Open a stored result or sweep, after checking that this version knows its format.
 
+    Store a result with ``result.to_netcdf(path)``, and a complex one with ``auto_complex=True``.
+
     The root is read into memory. A ``group`` of a sweep holds the matrices of one grid; the sweep's
     variable ``group`` has their names. A large one is read as it is used, and gives the values
     that the file had when it was loaded, or raises.

@@ -120,7 +120,7 @@ class Snapshot(xr.backends.FileManager[Any]):
                 raise self._changed()
             try:
                 self._image = _image(stream)
-                self._root = netCDF4.Dataset("stored.nc", memory=self._image)
+                self._root = netCDF4.Dataset("stored.nc", memory=self._image, auto_complex=True)
             except (OSError, ValueError, RuntimeError):
                 raise ValueError(
                     f"{self.file} is not a NetCDF file, or it is damaged or only partly written."
@@ -158,7 +158,19 @@ def to_netcdf(file: Path, data: xr.Dataset, group: str | None = None) -> None:
     for variable in data.variables.values():
         if variable.dtype.kind in "OUT":
             variable.encoding = {"dtype": "S1"}
-    data.to_netcdf(file, mode="a" if group else "w", group=group, engine="netcdf4")
+    is_complex = any(variable.dtype.kind == "c" for variable in data.variables.values())
+    data.to_netcdf(
+        file, mode="a" if group else "w", group=group, engine="netcdf4", auto_complex=is_complex
+    )
+
+
+def check_numbers(values: xr.DataArray) -> None:
+    """Unless it is told otherwise, xarray opens a complex number as a record of two floats."""
+    if values.dtype.names == ("r", "i"):
+        raise ValueError(
+            "These complex values were opened as pairs of floats. Open the file with "
+            "pymodcone.load(path), or with xr.open_dataset(path, auto_complex=True)."
+        )
 
 
 def _version(status: os.stat_result) -> tuple[int, ...]:

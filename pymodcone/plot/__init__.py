@@ -1,5 +1,6 @@
 """Plots. Each takes an ``ax``, makes one if there is none, and returns it."""
 
+from pymodcone.plot._couplings import couplings
 from pymodcone.plot._curves import convergence, dependence, diagonal, mass_dependence, spectrum
 from pymodcone.plot._heat import flow, mu_nu_map
 from pymodcone.plot._kernel import kernel, surface
@@ -7,6 +8,7 @@ from pymodcone.plot._map import region_map
 
 __all__ = [
     "convergence",
+    "couplings",
     "dependence",
     "diagonal",
     "flow",

@@ -7,6 +7,8 @@ import xarray as xr
 from matplotlib import colormaps, colors
 from matplotlib.axes import Axes
 
+from pymodcone._analysis.cells import region_sites
+from pymodcone._engines.solution import ACCURACY
 from pymodcone._results.labels import geometry_of, settings_of
 from pymodcone._support import inputs
 from pymodcone._support.types import Floats
@@ -65,6 +67,27 @@ def windowed(data: xr.DataArray, dims: str, window: Any) -> xr.DataArray:
             "sides. Choose the other side."
         )
     return shown
+
+
+def for_colours(data: xr.DataArray) -> tuple[xr.DataArray, str]:
+    """Real values, and a template for their label. Of complex ones, that is the modulus."""
+    if data.dtype.kind != "c":
+        return data, "{}"
+    values = data.values
+    if not (np.abs(values.imag) > ACCURACY * np.nanmax(np.abs(values), initial=0)).any():
+        return data.copy(data=values.real), "{}"
+    return data.copy(data=np.abs(values)), "modulus of {}"
+
+
+def with_gaps(data: xr.DataArray, dims: str) -> xr.DataArray:
+    """With one cell of NaN in each gap between the sites of a region."""
+    for dim in dims if region_sites(data) else "":
+        points = np.union1d(data[f"{dim}_left"], data[f"{dim}_right"])
+        data = data.reindex({dim: (points[1:] + points[:-1]) / 2})
+        data = data.assign_coords(
+            {f"{dim}_left": (dim, points[:-1]), f"{dim}_right": (dim, points[1:])}
+        )
+    return data
 
 
 def edges(data: xr.DataArray, dim: str) -> Floats:

@@ -10,6 +10,7 @@ from pymodcone._results.files import warn_if_unfinished
 from pymodcone._results.labels import attributes_of
 from pymodcone._results.layout import MATRICES, error_name
 from pymodcone._results.parts import check_concatenation
+from pymodcone._results.storage import check_numbers
 
 MAIN_VARIABLES = ("value", *MATRICES)
 
@@ -32,6 +33,7 @@ def main_variable(data: Any, names: tuple[str, ...] = MAIN_VARIABLES) -> xr.Data
         raise TypeError("This is not something to plot. Pass a labelled result of pymodcone.")
     check_concatenation(data)
     if isinstance(data, xr.DataArray):
+        check_numbers(data)
         return data
     found = list(data) if len(data) == 1 else [name for name in names if name in data]
     if not found:
@@ -41,6 +43,7 @@ def main_variable(data: Any, names: tuple[str, ...] = MAIN_VARIABLES) -> xr.Data
         )
     warn_if_unfinished(data)
     variable: xr.DataArray = data[found[0]]
+    check_numbers(variable)
     return variable.assign_attrs({**attributes_of(data), **variable.attrs})
 
 
@@ -55,6 +58,8 @@ def one_over(values: xr.DataArray, dims: tuple[str, ...], needs: str) -> xr.Data
     values = values.squeeze([d for d in values.dims if d not in dims and values.sizes[d] == 1])
     if set(values.dims) != set(dims):
         remedy = " Select one, as in .sel(mass=1)." if set(dims) < set(values.dims) else ""
+        if "mode" in values.dims:
+            remedy = " Solve with matrices=True, or draw these energies with spectrum()."
         raise ValueError(
             f"{needs} over ({', '.join(dims)}), but the dims are {values.dims}.{remedy}"
         )

@@ -51,7 +51,12 @@ def dependence(
     curves, ax = _curves(values, against), axes_for(ax)
     draw(ax, curves, against, style)
     x = abscissae(ax)  # A logarithmic axis must not hide the points of an earlier call.
-    if x.dtype.kind in "fiu" and x[0] > 0 and x[-1] > 10 * x[0] and against not in ("mu", "nu"):
+    if (
+        x.dtype.kind in "fiu"
+        and x[0] > 0
+        and x[-1] > 10 * x[0]
+        and against not in ("mu", "nu", "x")
+    ):
         ax.set_xscale("log")
         if x[-1] <= _FEW_DECADES * x[0]:
             ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
@@ -98,7 +103,7 @@ def spectrum(result: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style:
         raise ValueError("spectrum needs the modular energies. Pass the result of solve().")
     curves, ax = split(energy, None, "mode"), axes_for(ax)
     draw(ax, curves, "mode", style)
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     return finish(ax, "mode")
 
 

@@ -12,9 +12,11 @@ from pymodcone.plot._cells import (
     dimension_of,
     edges,
     edges_around,
+    for_colours,
     paint,
     read_scale,
     windowed,
+    with_gaps,
 )
 from pymodcone.plot._common import axes_for, main_variable, one_over
 from pymodcone.plot._lines import draw, finish, split
@@ -36,9 +38,10 @@ def mu_nu_map(
     if not {"mu", "nu"} <= table.coords.keys():
         raise ValueError("This map needs mu and nu on a line. In a plane, use region_map().")
     table, scale = table.sortby(["mu", "nu"]), read_scale(scale)
+    table, template = for_colours(table)
     mu, nu = (edges_around(table[dim].values.astype(float)) for dim in table.dims)
     ax = axes_for(ax)
-    paint(ax, mu, nu, table.values, quantity(table), scale, style)
+    paint(ax, mu, nu, table.values, template.format(quantity(table)), scale, style)
     if 0.5 < np.ptp(mu) / np.ptp(nu) < 2:
         ax.set_aspect("equal")
     write(ax.xaxis.label, axis_label("mu"))
@@ -81,6 +84,7 @@ def flow(
         finish(ax, "x")
     else:
         data = one_over(data, ("x", "s"), "This map shows one flow").sortby("s")
+        data = with_gaps(data, "x")
         s, ax = edges_around(data["s"].values.astype(float)), axes_for(ax)
         paint(ax, edges(data, "x"), s, data.values, quantity(data), scale, style)
         write(ax.yaxis.label, "modular parameter $s$")

@@ -12,7 +12,16 @@ from pymodcone._model.catalogue import OPERATOR
 from pymodcone._results.labels import settings_of
 from pymodcone._results.layout import MATRICES
 from pymodcone._support.types import Floats
-from pymodcone.plot._cells import COLOURS, dimension_of, edges, paint, read_scale, windowed
+from pymodcone.plot._cells import (
+    COLOURS,
+    dimension_of,
+    edges,
+    for_colours,
+    paint,
+    read_scale,
+    windowed,
+    with_gaps,
+)
 from pymodcone.plot._common import axes_for, main_variable, one_over
 from pymodcone.plot._text import quantity, set_title, write
 
@@ -34,16 +43,17 @@ def kernel(
     """Draw the kernel Mᵢⱼ/√(wᵢwⱼ) of one matrix as a heat map on the true cells.
 
     Args:
-        M: One matrix, from ``compute``, ``solve`` or ``solve_operator``.
+        M: One matrix, from ``compute``, ``solve`` or a lattice. Of a complex one the modulus is
+            drawn; pass ``M.real`` or ``M.imag`` for those.
         ax: The axes to draw on.
         window: The range of x and y, by default the region. Cells without a value are grey.
         scale: On "symlog", which is logarithmic for both signs, the off-diagonal part can be
             seen. The other is "linear".
         **style: For matplotlib's ``pcolormesh``, such as ``cmap`` or ``vmax``.
     """
-    M, scale = _matrix(M, window), read_scale(scale)
+    (M, label), scale = _matrix(M, window), read_scale(scale)
     ax = axes_for(ax)
-    paint(ax, edges(M, "x"), edges(M, "y"), _kernel_values(M), _kernel_label(M), scale, style)
+    paint(ax, edges(M, "x"), edges(M, "y"), _kernel_values(M), label, scale, style)
     ax.set_aspect("equal")
     _label_kernel(ax, M)
     return ax
@@ -62,7 +72,7 @@ def surface(
     """
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-    M = _matrix(M, window)
+    M, label = _matrix(M, window)
     space: Any = axes_for(ax, projection="3d")
     if not hasattr(space, "plot_surface"):
         raise TypeError("surface needs 3D axes. Make them with add_subplot(projection='3d').")
@@ -77,7 +87,7 @@ def surface(
     had_data = space.has_data()
     space.add_collection(Poly3DCollection(facets, **own | style), autolim=False)
     space.auto_scale_xyz(M["x"].values, M["y"].values, values[np.isfinite(values)], had_data)
-    write(space.zaxis.label, _kernel_label(M))
+    write(space.zaxis.label, label)
     space.view_init(elev=20, azim=-66)
     space.set_box_aspect(None, zoom=0.88)
     _label_kernel(space, M)
@@ -103,12 +113,14 @@ def _facets(x: Floats, y: Floats, values: Floats) -> Floats:
     return np.asarray(facets[wide & finite])
 
 
-def _matrix(data: Any, window: Any) -> xr.DataArray:
+def _matrix(data: Any, window: Any) -> tuple[xr.DataArray, str]:
+    """The real values to draw, and what they are."""
     M = one_over(main_variable(data), ("x", "y"), "A kernel plot shows one matrix")
     for dim in "xy":
         if f"{dim}_left" in M.coords:  # One part of a concatenation is padded to the others' cells.
             M = M.isel({dim: M[f"{dim}_left"].notnull().values})
-    return windowed(tidy(M), "xy", window)
+    M, template = for_colours(windowed(tidy(M), "xy", window))
+    return with_gaps(M, "xy"), template.format(_kernel_label(M))
 
 
 def _kernel_values(M: xr.DataArray) -> Floats:

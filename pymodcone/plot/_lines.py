@@ -12,6 +12,7 @@ from matplotlib import cbook
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from pymodcone._engines.solution import ACCURACY
 from pymodcone._results.labels import part_dims, settings_of
 from pymodcone.plot._colours import dashes, fresh_colours
 from pymodcone.plot._facts import Facts, facts_of, in_proportion, shared
@@ -44,9 +45,16 @@ class _Drawn:
 _DRAWN: WeakKeyDictionary[Line2D, _Drawn] = WeakKeyDictionary()
 
 
-def split(values: xr.DataArray, errors: xr.DataArray | None, along: str) -> list[Curve]:
-    """One curve for each value of the other dims, sorted and without its missing points."""
+def split(
+    values: xr.DataArray, errors: xr.DataArray | None, along: str, scale: float = 0
+) -> list[Curve]:
+    """One curve for each value of the other dims, sorted and without its missing points.
+
+    Complex values get one for each part that is more than noise, beside them or the ``scale``.
+    """
     values = _with_abscissa(values, along)
+    if values.dtype.kind == "c":
+        values = _in_real_parts(values, scale)
     (dim,) = values[along].dims
     if values[along].dtype.kind == "f" and (endless := np.isinf(values[along].values)).any():
         warnings.warn(f"The values at infinite {along} have no place on the axis.", stacklevel=4)
@@ -131,6 +139,14 @@ def finish(ax: Axes, along: str) -> Axes:
     place_legend(ax, {record.label for record in drawn.values() if record.label})
     set_title(ax, shared(all_facts))
     return ax
+
+
+def _in_real_parts(values: xr.DataArray, scale: float) -> xr.DataArray:
+    numbers = np.where(np.isnan(values.values), complex(np.nan, np.nan), values.values)
+    noise = ACCURACY * np.nanmax(np.abs(numbers), initial=scale)
+    parts = {"real": numbers.real, "imaginary": numbers.imag}
+    kept = [name for name in parts if (np.abs(parts[name]) > noise).any()] or ["real"]
+    return values.expand_dims(part=kept, axis=-1).copy(data=np.stack([parts[k] for k in kept], -1))
 
 
 def _with_abscissa(values: xr.DataArray, along: str) -> xr.DataArray:

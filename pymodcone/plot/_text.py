@@ -113,7 +113,7 @@ def _statement(key: str, value: Any, geometry: Any, digits: int = 4, *, spelt: b
         return "with a potential" if spelt else f"potential {plain(value).split()[-1][:6]}"
     if key == "geometry":
         return plain(value)
-    if key in FIELDS and FIELDS[key].kind == "word":
+    if (key in FIELDS and FIELDS[key].kind == "word") or key == "part":
         return f"{plain(value)} {key}"
     if isinstance(value, bool) or not isinstance(value, int | float | tuple):
         return f"{plain(key.replace('_', ' ') if key in QUIET else key)} = {plain(value)}"

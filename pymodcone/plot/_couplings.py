@@ -1,0 +1,74 @@
+"""The couplings of a lattice, one curve for each range."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from pymodcone._analysis.couplings import on_the_region
+from pymodcone._engines.solution import ACCURACY
+from pymodcone._support import inputs
+from pymodcone._support.types import OneOrMany
+from pymodcone.plot._common import axes_for, main_variable, one_over
+from pymodcone.plot._lines import draw, finish, split
+from pymodcone.plot._text import write
+
+# Unless ranges are given, so many of the strongest are drawn.
+_RANGES = 4
+
+
+def couplings(
+    M: xr.DataArray | xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    ranges: OneOrMany | None = None,
+    **style: Any,
+) -> Axes:
+    """Draw a lattice's couplings M(x − r/2, x + r/2) in the region against their midpoint x.
+
+    Args:
+        M: One matrix of a lattice, such as ``result.pairing``, or the result itself.
+        ax: The axes to draw on.
+        ranges: The distances r, in sites, each of which gets a curve. By default the four with
+            the strongest couplings.
+        **style: As in ``diagonal``.
+    """
+    block = on_the_region(one_over(main_variable(M), ("x", "y"), "This plot shows one matrix"))
+    x, y, entries = block["x"].values, block["y"].values, block.values
+    distance = np.rint(y - x[:, None]).astype(int)
+    if ranges is None:
+        wanted = _strongest(distance, entries)
+    else:
+        wanted = list(inputs.axis("ranges", ranges, inputs.whole).values)
+    if not wanted:
+        raise ValueError("There is nothing to draw: the region's couplings are all 0 or NaN.")
+    others = block.isel(x=0, y=0, drop=True).coords
+    curves = []
+    for colour, r in enumerate(wanted):
+        rows, columns = np.nonzero(distance == r)
+        if not len(rows):
+            raise ValueError(f"No two sites of the region are {r} apart. Choose other ranges.")
+        coordinates = {**others, "x": x[rows] + r / 2, "range": r}
+        values = xr.DataArray(entries[rows, columns], coordinates, "x", block.name, block.attrs)
+        for curve in split(values, None, "x", float(np.nanmax(np.abs(entries), initial=0))):
+            curve.places = colour, int(curve.facts.get("part") == "imaginary")
+            curves.append(curve)
+    ax = axes_for(ax)
+    for line in draw(ax, curves, "x", style):
+        # No line leads across a gap in the region.
+        at, height = (np.asarray(part) for part in line.get_data())
+        gaps = np.flatnonzero(np.diff(at) > 1) + 1
+        line.set_data(np.insert(at, gaps, at[gaps] - 1), np.insert(height, gaps, np.nan))
+    finish(ax, "x")
+    write(ax.xaxis.label, "midpoint $x$")
+    return ax
+
+
+def _strongest(distance: Any, entries: Any) -> list[int]:
+    """In ascending order, and without those that are rounding noise."""
+    ranges, places = np.unique(distance[distance >= 0], return_inverse=True)
+    strength = np.zeros(len(ranges))
+    np.fmax.at(strength, places, np.abs(entries[distance >= 0]))
+    chosen = np.argsort(-strength, kind="stable")[:_RANGES]
+    return sorted(ranges[chosen[strength[chosen] > ACCURACY * strength.max(initial=0)]].tolist())
