@@ -1,11 +1,14 @@
-"""Compare solve_operator on seeded random lattices with the correlator formula at many digits.
+"""Compare the lattice solvers on seeded random cases with the correlator formula at many digits.
 
-    python scripts/check_lattices.py [--count 360] [--first 0] [--scale 1]
+    python scripts/check_lattices.py [--count 360] [--first 0] [--scale 1] [--part states]
 
+"vacua" are larger lattices of bosons in the ground state. "states" cross both statistics with
+infinite chains, temperatures, quenches and given correlators, with and without the matrices.
 The reference shares no code with the package. The exit status is 1 if any case is off.
 """
 
 import argparse
+import functools
 import sys
 from collections import Counter
 from collections.abc import Callable
@@ -13,17 +16,29 @@ from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
-from flint import arb, arb_mat, ctx
-from numpy.typing import NDArray
+import xarray as xr
+from flint import ctx
+from lattice_cases import MODELS, VACUA, state
+from lattice_reference import (
+    Array,
+    Blocks,
+    Case,
+    array,
+    hamiltonian,
+    matrix,
+    newton,
+    on_region,
+    symbol,
+    to_mpmath,
+)
 
 import pymodcone
 
-Array = NDArray[Any]
-Case = tuple[Array, Array]
-
 TOLERANCE = 1e-10
-# The reference's smallest ν² − 1 stands this many bits above its rounding errors.
-MARGIN_BITS = 120
+# The reference's smallest occupation stands this many bits above its rounding errors.
+MARGIN_BITS = 80
+# If the package finds infinite energies, the reference must find some beyond so many bits.
+INFINITE_BITS = 300
 
 
 class Outcome(NamedTuple):
@@ -33,74 +48,9 @@ class Outcome(NamedTuple):
     error: float
 
 
-def laplacian(springs: Array, ring: bool = False) -> Array:
-    """Spring j joins sites j − 1 and j. Without a ring, the first and last end on a wall."""
-    n = len(springs) - 1
-    stretch = np.eye(n + 1, n) - np.eye(n + 1, n, k=-1)
-    if ring:
-        stretch[0, -1], stretch[-1] = -1, 0
-    A = stretch.T @ (springs[:, None] * stretch)
-    return np.asarray((A + A.T) / 2)
-
-
-def block(n: int, start: int, length: int) -> Array:
-    return np.asarray((np.arange(n) - start) % n < length)
-
-
-def chain(rng: np.random.Generator, n: int) -> Case:
-    """Fixed or free ends, and a block anywhere: at an end, in the middle, or more than half."""
-    springs, length = np.ones(n + 1), int(rng.integers(1, n))
-    springs[[0, -1]] = rng.integers(0, 2, 2)
-    start = rng.choice([0, (n - length) // 2, int(rng.integers(n - length + 1))])
-    return laplacian(springs), block(n, start, length)
-
-
-def ring(rng: np.random.Generator, n: int) -> Case:
-    length = int(rng.integers(1, n // 2))
-    return laplacian(np.ones(n + 1), ring=True), block(n, int(rng.integers(n)), length)
-
-
-def disorder(rng: np.random.Generator, n: int) -> Case:
-    strength = 10 ** rng.uniform(-6, 0.3)
-    A = laplacian(np.exp(strength * rng.uniform(-1, 1, n + 1)), ring=rng.random() < 0.3)
-    start = rng.choice([0, int(rng.integers(n // 2))])
-    return A + np.diag(strength * rng.random(n)), block(n, start, int(rng.integers(2, n // 2 + 1)))
-
-
-def near_wall(rng: np.random.Generator, n: int) -> Case:
-    length = int(rng.integers(4, n // 2))
-    return laplacian(np.ones(n + 1)), block(n, int(rng.integers(1, length // 2 + 2)), length)
-
-
-def blocks(rng: np.random.Generator, n: int) -> Case:
-    edges = np.sort(rng.choice(n, 2 * rng.integers(2, 4), replace=False))
-    inside = np.searchsorted(edges, np.arange(n), side="right") % 2 == 1
-    return laplacian(np.ones(n + 1), ring=rng.random() < 0.3), inside
-
-
-def plane(rng: np.random.Generator, n: int) -> Case:
-    """A rectangle, a disc or an L, on a rectangle or a cylinder."""
-    height = int(rng.integers(4, round(n**0.5) + 2))
-    width = max(5, 5 * n // (4 * height))
-    across, along = (
-        laplacian(np.ones(height + 1)),
-        laplacian(np.ones(width + 1), rng.random() < 0.3),
-    )
-    A = np.kron(across, np.eye(width)) + np.kron(np.eye(height), along)
-    y, x = np.mgrid[:height, :width]
-    y, x = y - rng.uniform(0.3, 0.7) * (height - 1), x - rng.uniform(0.3, 0.7) * (width - 1)
-    rectangle = (abs(y) < height / 3.3) & (abs(x) < width / 3.3)
-    shapes = rectangle, np.hypot(x, y) < min(height, width) / 2.7, rectangle & ((x < 0.5) | (y < 0))
-    return A, shapes[rng.integers(3)].ravel()
-
-
-KINDS: list[Callable[[np.random.Generator, int], Case]]
-KINDS = [chain, ring, disorder, near_wall, blocks, plane]
-
-
 def check(seed: int, scale: float = 1) -> Outcome:
     """The largest error in M₋, M₊ or the energies, each relative to its largest entry."""
-    rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
+    rng, kind = np.random.default_rng(seed), VACUA[seed % len(VACUA)]
     A, inside = kind(rng, round(scale * rng.integers(16, 72)))
     A = A + 10 ** rng.uniform(-6, 2) * np.eye(len(A))
     small, sign = (inside, 1) if 2 * inside.sum() <= len(A) else (~inside, -1)
@@ -109,7 +59,7 @@ def check(seed: int, scale: float = 1) -> Outcome:
     except pymodcone.AccuracyError as error:
         return Outcome(kind.__name__, len(A), f"refused ({type(error).__name__})", 0.0)
     energy = result.energy.values
-    expected = reference(A, small, round(energy[-1] / np.log(2)) + MARGIN_BITS + 20)
+    expected = reference(A, small, round(energy[-1] / np.log(2)) + MARGIN_BITS + 40)
     found = [sign * result[name].values[np.ix_(small, small)] for name in ("M_minus", "M_plus")]
     errors = [
         abs(a - b).max() / abs(b).max() for a, b in zip([*found, energy], expected, strict=True)
@@ -139,18 +89,109 @@ def reference(A: Array, side: Array, bits: int) -> list[Array]:
 
 
 def correlators(A: Array, bits: int) -> tuple[Array, Array]:
-    """X = A^(−1/2) and P = A^(1/2), by Denman and Beavers' iteration."""
-    extremes = np.linalg.eigvalsh(A)[[0, -1]]
+    """X = A^(−1/2) and P = A^(1/2)."""
     with ctx.workprec(bits):
-        one, unit = arb_mat(np.eye(len(A)).tolist()), arb(float(extremes.prod() ** 0.25))
-        P, X = arb_mat(A.tolist()) / unit, one / unit
-        for _ in range(60):
-            error = max(abs(x.mid()) for x in (P * X - one).entries())
-            inverses = [M.mid().solve(one, algorithm="approx") for M in (X, P)]
-            P, X = ((P + inverses[0]) / 2).mid(), ((X + inverses[1]) / 2).mid()
-            if error < arb(2) ** -(bits // 2):
-                return np.array(X.tolist()), np.array(P.tolist())
-    raise RuntimeError("The square root did not converge.")
+        P, X = newton(matrix(A), matrix(np.eye(len(A))))
+        return array(X.real), array(P.real)
+
+
+def check_state(seed: int, scale: float = 1) -> Outcome:
+    """The largest error in K and the energies, each relative to its largest entry, or the entropy.
+
+    A refusal is an error unless the reference bears it out, or the input's digits are its cause.
+    """
+    rng, model = np.random.default_rng(seed), MODELS[seed % len(MODELS)]
+    form = ("finite", "infinite", "finite", "given")[seed // len(MODELS) % 4]
+    case = state(rng, model, form == "infinite", round(12 * scale))
+    kind = f"{model.__name__}, {form}"
+    solve = given(case) if form == "given" else solver(case)
+    try:
+        levels = solve(matrices=False)
+    except ValueError as refusal:
+        if "ambiguous" not in str(refusal):
+            raise
+        return Outcome(kind, len(case.sites), "refused (ambiguous)", float(not is_ambiguous(case)))
+    try:
+        result = solve()
+        bits = round(abs(result.energy.values).max() / np.log(2)) + MARGIN_BITS
+        route = "float64" if result.precision == 53 else "many digits"
+    except pymodcone.AccuracyError as refusal:
+        result, bits, route = None, INFINITE_BITS, f"refused ({type(refusal).__name__})"
+    expected = hamiltonian(case, on_region(case, bits), bits)
+    energy = abs(expected["energy"])
+    errors = [abs(entropy(case, levels.energy.values) / entropy(case, energy) - 1)]
+    resolved = np.sort(energy) < (bits - MARGIN_BITS / 2) * np.log(2)
+    errors.append((np.sort(levels.least_energy.values) - np.sort(energy))[resolved].max(initial=0))
+    if result is None:
+        errors.append(float(resolved.all() and "Precision" not in route))
+    else:
+        result = result.sel(x=case.sites, y=case.sites)
+        largest = max(abs(value).max() for name, value in expected.items() if name != "energy")
+        for name, value in expected.items():
+            size = largest if name in ("pairing", "hopping", "M_cross") else abs(value).max()
+            errors.append(abs(result[name].values - value).max() / size)
+    return Outcome(kind, len(case.sites), route, float(np.max(errors)))
+
+
+def solver(case: Case) -> Callable[..., xr.Dataset]:
+    def form(blocks: Blocks | None) -> Any:
+        return blocks and (pymodcone.Periodic(blocks) if case.infinite else blocks[0])
+
+    first, later = case.first, case.later
+    common: dict[str, Any] = {"temperature": case.temperature, "backend": "embedded"}
+    if later:
+        blocks = dict(later.blocks)
+        if not case.fermions:  # These masses are quarters, so that the sum is exact.
+            blocks[0] = blocks[0] + later.shift**2 * np.eye(len(blocks[0]))
+        common |= {"quench": form(blocks), "time": case.time}
+    if not case.fermions:
+        solve: Any = pymodcone.solve_operator
+        common["mass"] = first.shift
+    else:
+        solve = pymodcone.solve_fermions
+        common |= {"pairing": form(first.pairing), "chemical_potential": first.shift}
+        common["quench_pairing"] = later and form(later.pairing)
+    return lambda **options: solve(form(first.blocks), case.sites, **common, **options)
+
+
+def given(case: Case) -> Callable[..., xr.Dataset]:
+    """The reference's correlators go in: as functions of the bits, and for entropies as floats."""
+    n, known = len(case.sites), functools.cache(lambda bits: on_region(case, bits))
+    places = {"normal": (0, 0), "anomalous": (0, n)}
+    if not case.fermions:
+        places = {"field": (0, 0), "momentum": (n, n)} | ({"cross": (0, n)} if case.later else {})
+
+    def block(name: str, bits: int) -> Array:
+        with mpmath.workprec(bits):
+            G, (j, k) = np.array(to_mpmath(mpmath.mp, known(bits)).tolist()), places[name]
+            M = G[j : j + n, k : k + n]
+            if name != "cross":
+                M = (M - M.T if name == "anomalous" else M + M.conj().T) / 2
+            return M.T if case.fermions else np.vectorize(mpmath.re)(M)
+
+    def solve(matrices: bool = True) -> xr.Dataset:
+        solver(case)(matrices=False)  # This refuses an ambiguous ground state.
+        entries: dict[str, Any] = {}
+        for name in list(places)[: 1 if case.halves == 1 else None]:
+            entries[name] = functools.partial(block, name)
+            if not matrices:
+                entries[name] = entries[name](53).astype(complex if case.fermions else float)
+        found = pymodcone.solve_correlators(**entries, matrices=matrices, backend="embedded")
+        return found.assign_coords(x=case.sites, y=case.sites) if matrices else found
+
+    return solve
+
+
+def is_ambiguous(case: Case) -> bool:
+    h = array(symbol(case, case.first)(1)).astype(complex)
+    return bool(abs(np.linalg.eigvalsh(h)).min() < 1e-11 * np.linalg.norm(h, 2))
+
+
+def entropy(case: Case, energy: Array) -> float:
+    energy, sign = abs(energy[np.isfinite(energy)]), 1 if case.fermions else -1
+    weight = np.exp(-energy)
+    rest = np.log1p(weight) if case.fermions else -np.log(-np.expm1(-energy))
+    return float((energy * weight / (1 + sign * weight) + rest).sum())
 
 
 def main() -> int:
@@ -158,19 +199,22 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=360)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--scale", type=float, default=1, help="a factor on the number of sites")
+    parser.add_argument("--part", choices=["vacua", "states"], default="states")
     options = parser.parse_args()
     counts: Counter[tuple[str, str]] = Counter()
     worst: dict[tuple[str, str], float] = {}
     failures = 0
     for seed in range(options.first, options.first + options.count):
-        kind, size, route, error = check(seed, options.scale)
+        kind, size, route, error = (check if options.part == "vacua" else check_state)(
+            seed, options.scale
+        )
         counts[kind, route] += 1
         worst[kind, route] = max(worst.get((kind, route), 0), error)
         failures += not error <= TOLERANCE
         if not error <= TOLERANCE or route.startswith("refused"):
             print(f"seed {seed}: {kind}, {size} sites, {route}, error {error:.1e}", flush=True)
     for (kind, route), count in sorted(counts.items()):
-        print(f"{kind:10} {route:26} {count:4} cases, largest error {worst[kind, route]:.1e}")
+        print(f"{kind:20} {route:26} {count:4} cases, largest error {worst[kind, route]:.1e}")
     print(f"{failures} of {options.count} are off by more than {TOLERANCE:g}.")
     return int(failures > 0)
 

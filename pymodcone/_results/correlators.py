@@ -109,7 +109,7 @@ def _error(entries: Entries, statistics: Statistics) -> float:
             raise ValueError("⟨φⱼφⱼ⟩ and ⟨πⱼπⱼ⟩ must be positive. Check the signs.")
         G /= np.sqrt(np.outer(G.diagonal(), G.diagonal()))
     values, norm = np.linalg.eigvalsh(G), max(np.abs(G).sum(axis=1).max(), 1)
-    beyond = max(-values[0], values[-1] - 1 if fermionic else 0)
+    beyond = max(0, -values[0], values[-1] - 1 if fermionic else 0)
     if beyond > MAX_ROUNDINGS * norm * 2.0 ** -min(entries.given_bits, FLOAT64_BITS):
         rule = "break the uncertainty relation: with ħ = 1, ⟨φφ⟩⟨ππ⟩ is ¼ or more"
         rule = "give a mode an occupation below 0 or above 1" if fermionic else rule
