@@ -10,7 +10,7 @@ from lattices import assert_same_blocks, grid
 from scipy import linalg, sparse
 
 import pymodcone
-from pymodcone._digits import carries, eigen, products, residues
+from pymodcone._digits import carries, eigen, products, residues, solves
 from pymodcone._digits.fixed import Fixed, objects
 from pymodcone._digits.limbs import Limbs
 from pymodcone._digits.solves import Sparse
@@ -177,13 +177,30 @@ def chain_with_long_entries(rng, diagonal):
     return Sparse(9, *places.coords, limbs(values, -300)), exact(dense, -300)
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_sparse_solutions(seed):
+@pytest.mark.parametrize("seed", range(12))
+def test_sparse_solutions(seed, monkeypatch):
+    """With shifts and columns in one batch or several, and sums that are carried early or late."""
     rng = random.Random(seed)
+    monkeypatch.setattr(solves, "CHUNK", rng.choice([1, 3000, solves.CHUNK]))
+    monkeypatch.setattr(solves, "MAX_TERMS", rng.choice([1, solves.MAX_TERMS]))
     A, dense = chain_with_long_entries(rng, 2**301)
     right = limbs(*drawn(rng, 9, 6))
+    shifts = limbs([0, *(rng.getrandbits(rng.randint(470, 515)) for _ in range(4))], -500)
     exponent = right.top - 400
-    assert_within(right, dense @ value(A.solve(right, exponent)), exponent)
+    found = value(A.resolvents(shifts, right, exponent)).reshape(5, 6, 9)
+    for s, x in zip(value(shifts), found, strict=True):
+        assert_within(right, dense @ x.T + s * x.T, exponent)
+
+
+def test_sparse_solutions_that_gain_few_bits_in_a_pass():
+    """A dense matrix of condition 2^44, whose many passes put many terms into each sum."""
+    rng, size = random.Random(0), 40
+    hops = np.triu(objects((rng.getrandbits(200) for _ in range(size**2)), size, size), 1)
+    dense = np.diag((hops + hops.T).sum(axis=1)) - hops - hops.T
+    A = Sparse(size, *np.indices(dense.shape).reshape(2, -1), limbs(dense.ravel(), -204))
+    right, shift = limbs(np.eye(size, 1, dtype=int)), limbs([3**290], -504)
+    x = value(A.resolvents(shift, right, -600)).T
+    assert_within(right, exact(dense, -204) @ x + value(shift) * x, -600)
 
 
 def test_a_sparse_matrix_beyond_float64_is_refused():
@@ -192,7 +209,7 @@ def test_a_sparse_matrix_beyond_float64_is_refused():
         2, np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1]), values + limbs([0, 0, 0, 2**40], -100)
     )
     with pytest.raises(pymodcone.AccuracyError, match="nearly singular"):
-        A.solve(limbs([[1], [0]]), -200)
+        A.resolvents(limbs([0]), limbs([[1], [0]]), -200)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 5), (40, 40), (70, 45), (45, 70)])

@@ -7,7 +7,6 @@ that touch the outside couple the sides, so the block of each term has rank r:
 """
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,12 +15,12 @@ from flint import acb, arb
 from pymodcone._digits.fixed import WORD_BITS, ball, last_bit, working_precision
 from pymodcone._digits.limbs import Limbs
 from pymodcone._digits.products import product
-from pymodcone._digits.solves import Sparse
+from pymodcone._digits.solves import Sparse, batches
 from pymodcone._kernels.operators import Lattice
 from pymodcone._kernels.states import Equilibrium, smaller_side
 from pymodcone._support import costs
 from pymodcone._support.report import progress
-from pymodcone._support.types import Floats, Indices, Mask
+from pymodcone._support.types import Floats, Mask
 
 # Beyond this condition, float64 corrections gain too little.
 MAX_CONDITION = 2.0**40
@@ -31,9 +30,8 @@ LOW = 2.0**-10
 LEEWAY = 0.01
 # For the sum over the nodes, whose weights grow with their number.
 GUARD_BITS = 20
-# Nodes are solved together until they have so many unknowns, and summed together until they have
-# so many columns: fewer would leave the time to Python and to conversions.
-BATCH_UNKNOWNS, BATCH_COLUMNS = 2**15, 600
+# Nodes are summed together until they have so many columns: fewer leave the time to conversions.
+BATCH_COLUMNS = 600
 # Rows with more entries make the matrix dense for this purpose.
 MAX_ROW = 200
 # For the estimates: a typical condition, the bits that a correction gains, and those of an unknown
@@ -90,7 +88,7 @@ def covariance(state: Equilibrium, bits: int) -> tuple[Floats, Limbs, int] | Non
     lowest, highest = (1 - LEEWAY) * values.min(), (1 + LEEWAY) * values.max()
     block = _block(A, small, lowest, highest, precision).scaled(power)
     exponent = last_bit(X.diagonal(), bits)
-    return X, block.T if small is state.inside else block, exponent
+    return X, block if small is state.inside else block.T, exponent
 
 
 def _mend_low_modes(A: Sparse, values: Floats, vectors: Floats) -> None:
@@ -105,7 +103,7 @@ def _mend_low_modes(A: Sparse, values: Floats, vectors: Floats) -> None:
 
 
 def _block(A: Sparse, inside: Mask, lowest: float, highest: float, bits: int) -> Limbs:
-    """(√A)_oi, for a spectrum between the given bounds."""
+    """(√A)_io, for a spectrum between the given bounds."""
     i, o = np.flatnonzero(inside), np.flatnonzero(~inside)
     crossing = np.flatnonzero(~inside[A.rows] & inside[A.columns])
     edge, column = np.unique(A.columns[crossing], return_inverse=True)
@@ -117,33 +115,17 @@ def _block(A: Sparse, inside: Mask, lowest: float, highest: float, bits: int) ->
     )
 
     shifts, weights = _nodes(lowest, highest, bits)
-    total = Limbs.from_floats(np.zeros((len(o), len(i))), -bits)
+    total = Limbs.from_floats(np.zeros((len(i), len(o))), -bits)
     if not edge.size:
         return total
     with progress("matrix root", shifts.shape[0]) as bar:
-        for nodes in _batches(shifts.shape[0], BATCH_COLUMNS // len(edge)):
-            Z = _resolvents(A, shifts.take(nodes, 0), couplings, bits).take(o, 0)
-            V = _resolvents(A.block(i), shifts.take(nodes, 0), ones, bits)
-            V = V.times(weights.take(nodes.repeat(len(edge)), 0)[None], -bits)
-            total += product(Z, V.T, -bits)
+        for nodes in batches(shifts.shape[0], BATCH_COLUMNS // len(edge)):
+            Z = A.resolvents(shifts.take(nodes, 0), couplings, -bits).rounded(-bits).take(o, 1)
+            V = A.block(i).resolvents(shifts.take(nodes, 0), ones, -bits)
+            V = V.times(weights.take(nodes.repeat(len(edge)), 0)[:, None], -bits)
+            total += product(V.T, Z, -bits)
             bar.update(len(nodes))
     return total
-
-
-def _resolvents(A: Sparse, shifts: Limbs, right: Limbs, bits: int) -> Limbs:
-    """(A + s)⁻¹·right for each s, side by side."""
-    parts = []
-    for nodes in _batches(shifts.shape[0], BATCH_UNKNOWNS // math.prod(right.shape)):
-        stacked = A.shifted(shifts.take(nodes, 0)).solve(
-            Limbs.joined([right] * len(nodes), 0), -bits
-        )
-        stacked = stacked.rounded(-bits)
-        parts += [stacked[k * A.size : (k + 1) * A.size] for k in range(len(nodes))]
-    return Limbs.joined(parts, 1)
-
-
-def _batches(count: int, size: int) -> Iterator[Indices]:
-    yield from np.array_split(np.arange(count), -(-count // max(1, size)))
 
 
 def _node_count(bits: int, condition: float) -> int:
