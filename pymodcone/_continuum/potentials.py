@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pymodcone._bases.elements import NOISE, PIECE_NODES, SPARE_NODES, Samples, knots
+from pymodcone._bases.elements import NOISE, PIECE_NODES, SPARE_NODES, Samples, gauss, knots
 from pymodcone._continuum.space import TINY, Space
 from pymodcone._support.types import Floats, Mask
 
@@ -39,7 +39,7 @@ def edges(
     def allowed(sizes: Floats, widths: Floats) -> Floats:
         return np.asarray(math.exp(-accuracy) * np.maximum(sizes, 1 / (widths * length)))
 
-    found = knots(lambda x: A.regular(x)[None], cuts, DEGREE, allowed, PROBES)
+    found = knots(lambda x: A.varying(x, length)[None], cuts, DEGREE, allowed, PROBES)
     beside_a_knot = np.convolve(~np.isin(found, cuts), [1, 1, 1])[1:-1] > 0
     kept = beside_a_knot | np.isin(found, A.breaks)
     return (*found[kept], *_skins(space, found, kept, accuracy))
@@ -53,14 +53,15 @@ def degrees(space: Space, length: float, starts: Floats, h: Floats, accuracy: Fl
     A = space.operator
     if A.potential is None:
         return np.zeros(len(h))
-    series = Samples.on(starts, h).series(lambda x: A.regular(x)[None])[0]
+    samples = Samples.on(starts, h)
+    series = samples.series(lambda x: A.varying(x, length)[None])[0]
     tails = np.sqrt(np.cumsum(series[:, ::-1] ** 2, axis=1)[:, ::-1])
     error, p = np.exp(-accuracy)[:, None], np.arange(1, PIECE_NODES + 1)
     tails *= tails > np.maximum(error, NOISE) * tails[:, :1]
     first_order = tails * (h * length)[:, None]
     second_order = first_order * tails * (h[:, None] / p) ** 2
     integrated = (first_order > error).sum(axis=1) / 2 - SPARE_NODES / 2
-    decay = np.minimum(np.sqrt(tails[:, 0]) * h, accuracy / 2)
+    decay = np.minimum((A.regular(samples.x) ** 2 @ gauss(PIECE_NODES)[1]) ** 0.25 * h, accuracy / 2)
     varying = np.maximum(integrated, (second_order > error).sum(axis=1))
     return np.asarray(np.hypot(varying, np.sqrt(decay * accuracy / 2)))
 
@@ -74,7 +75,7 @@ def lasting(space: Space, x: Floats) -> Floats:
     A = space.operator
     if A.potential is None:
         return A.regular(x)
-    V = np.fmin(A.mass**2 + A.potential.sample(x), HIGHEST)
+    V = np.fmin(A.level(A.potential.sample(x)), HIGHEST)
     rates = np.convolve(np.sqrt(V.clip(0)), np.full(AVERAGED, 1 / AVERAGED), "valid")
     levels = np.pad(rates**2, (0, AVERAGED - 1), "edge")
     return np.asarray(np.minimum(V, np.minimum.accumulate(levels[::-1])[::-1]))

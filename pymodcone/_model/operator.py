@@ -59,8 +59,19 @@ class Helmholtz:
 
     def regular(self, x: Floats) -> Floats:
         """m² + curvature + V(x). Raises where V is not finite."""
-        constant = np.full(np.shape(x), self.mass**2 + self.curvature)
-        return constant if self.potential is None else constant + self.potential(x)
+        return self.level(self.added(x))
+
+    def added(self, x: Floats) -> Floats:
+        """The potential, or zeros."""
+        return np.zeros(np.shape(x)) if self.potential is None else self.potential(x)
+
+    def level(self, V: Floats) -> Floats:
+        """``regular`` where the potential has these values."""
+        return self.mass**2 + self.curvature + V
+
+    def varying(self, x: Floats, length: float) -> Floats:
+        """What a mesh must follow, in the units of ``regular``, for modes of that length."""
+        return self.regular(x)
 
     @property
     def infrared_length(self) -> float:
@@ -68,6 +79,43 @@ class Helmholtz:
         if self.radial:
             return 0.0 if self.order > 0 else math.inf
         return 1 / self.wall if self.wall is not None and self.wall > 0 else math.inf
+
+    @property
+    def tail_power(self) -> int:
+        """Where nothing decays, the error of a far end falls as this power of 1/cutoff."""
+        return 2 if self.potential is None else 1
+
+
+@dataclass(frozen=True)
+class Dirac(Helmholtz):
+    """h = [[−W, m − ∂], [m + ∂, W]] with W = κ/r, where the potential is added to the mass m.
+
+    A mesh is designed for h², which is the scalar's A up to the slope of the mass.
+    """
+
+    @property
+    def kappa(self) -> float:
+        """ℓ + (d − 2)/2, which is 0 in 1+1 dimensions."""
+        return self.order + 0.5
+
+    def local_mass(self, x: Floats) -> Floats:
+        return self.mass + self.added(x)
+
+    def level(self, V: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return (self.mass + V) ** 2
+
+    def varying(self, x: Floats, length: float) -> Floats:
+        return self.local_mass(x) / length
+
+    @property
+    def infrared_length(self) -> float:
+        return 0.0
+
+    @property
+    def tail_power(self) -> int:
+        """With mass, or two open ends, a far wall acts through a term that is linear in 1/cutoff."""
+        return 2 if self.radial and self.potential is None else 1
 
 
 def areal_radius(x: Floats, sphere: float | None) -> Floats:

@@ -27,7 +27,7 @@ class Eigenbasis(NamedTuple):
 
     @classmethod
     def of(cls, block: Floats, *, graded: bool = False) -> "Eigenbasis":
-        values, vectors = _by_scales(block, MAX_ROUNDS if graded else 0)
+        values, vectors = by_scales(block, MAX_ROUNDS if graded else 0)
         if not values.min() > 0:
             raise beyond_float64("a block of A^(-1/2) is not positive")
         return cls(values, vectors)
@@ -49,16 +49,22 @@ class Eigenbasis(NamedTuple):
         return np.outer(shares, np.linalg.norm(u, axis=0))
 
 
-def _by_scales(block: Floats, rounds: int) -> tuple[Floats, Floats]:
+def by_scales(block: Floats, rounds: int = MAX_ROUNDS) -> tuple[Floats, Floats]:
+    """The eigenpairs of a graded symmetric matrix, from the smallest in size to the largest."""
     # LAPACK is more accurate on a graded matrix if it starts from the large end.
-    values, Y = np.linalg.eigh(block, "L" if block[0, 0] >= block[-1, -1] else "U")
-    if values[0] * WELL_CONDITIONED > values[-1] or not rounds or values[-1] <= 0:
+    first, last = np.abs(block[[0, -1]]).max(axis=1)
+    values, Y = np.linalg.eigh(block, "L" if first >= last else "U")
+    if values[0] < 0:
+        order = np.argsort(np.abs(values))
+        values, Y = values[order], Y[:, order]
+    sizes = np.abs(values)
+    if sizes[0] * WELL_CONDITIONED > sizes[-1] or not rounds or not sizes[-1]:
         return values, Y
-    low, high = np.searchsorted(values, values[-1] * SMALL * np.array([1, 100]))
-    k = low + int(np.argmin(values[low - 1 : high] / values[low : high + 1]))
+    low, high = np.searchsorted(sizes, sizes[-1] * SMALL * np.array([1, 100]))
+    k = low + int(np.argmin(sizes[low - 1 : high] / sizes[low : high + 1]))
     small, large = Y[:, :k], Y[:, k:]
     images = block @ small
-    values[:k], turn = _by_scales(small.T @ images, rounds - 1)
+    values[:k], turn = by_scales(small.T @ images, rounds - 1)
     small = small @ turn
     # First-order perturbation theory removes what is left between the two groups.
     angles = (large.T @ images @ turn) / np.subtract.outer(values[k:], values[:k])

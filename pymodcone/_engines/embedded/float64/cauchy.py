@@ -123,12 +123,15 @@ class Coupling:
         return both_sides(self.inside, (first, second))
 
 
-def eliminate(a: Wide, b: Wide, alpha: Floats, beta: Floats) -> Factors:
+def eliminate(
+    a: Wide, b: Wide, alpha: Floats, beta: Floats, offsets: Floats | None = None
+) -> Factors:
     """Factor Cⱼₖ = aⱼ·bₖ/(αⱼ + βₖ) as L·diag(d)·Rᵀ with rook pivoting, in O(n²r).
 
-    This is the elimination of Gohberg, Kailath and Olshevsky.
+    This is the elimination of Gohberg, Kailath and Olshevsky. The ``offsets`` are added to β,
+    and count in full where αⱼ + βₖ is zero.
     """
-    rows, columns = _Side(a, alpha), _Side(b, beta)
+    rows, columns = _Side(a, alpha), _Side(b, beta, offsets)
     size = min(len(alpha), len(beta))
     L, R, log_d = np.empty((size, len(alpha))), np.empty((size, len(beta))), np.empty(size)
     for step in counted(size):
@@ -150,8 +153,8 @@ def eliminate(a: Wide, b: Wide, alpha: Floats, beta: Floats) -> Factors:
         np.divide(weighted_row, abs(weighted_row[q]), out=R[step])
         exponent = rows.exponent[p] + columns.exponent[q]
         log_d[step] = math.log(abs(row[q])) + exponent * math.log(2)
-        rows.remove(p, column, beta[q])
-        columns.remove(q, row, alpha[p])
+        rows.remove(p, column, columns, q)
+        columns.remove(q, row, rows, p)
     return Factors(L.T, log_d, R.T)
 
 
@@ -168,9 +171,9 @@ class _Side:
     aⱼ is ``vectors[:, j]``·2^``exponent[j]``. ``weights`` are those powers of two over the largest.
     """
 
-    def __init__(self, generators: Wide, nodes: Floats) -> None:
+    def __init__(self, generators: Wide, nodes: Floats, offsets: Floats | None = None) -> None:
         self.vectors = np.array(generators.mantissa.T, order="C")
-        self.exponent, self.nodes = generators.exponent, nodes
+        self.exponent, self.nodes, self.offsets = generators.exponent, nodes, offsets
         self.weights = np.ones(len(nodes))
 
     def largest(self, rescale: bool) -> int:
@@ -189,17 +192,26 @@ class _Side:
 
     def against(self, other: "_Side", q: int) -> tuple[Floats, Floats]:
         """aⱼ·b_q/(αⱼ + β_q) for all j: without the powers of two, and on one scale."""
-        entries = other.vectors[:, q].dot(self.vectors) / (self.nodes + other.nodes[q])
+        entries = other.vectors[:, q].dot(self.vectors) / self._shifted(other, q, 1)
         return entries, entries * self.weights
 
-    def remove(self, p: int, column: Floats, beta: float) -> None:
+    def remove(self, p: int, column: Floats, other: "_Side", q: int) -> None:
         """Eliminating the pivot (p, q) leaves the same form, with aⱼ −= a_p·C_jq/C_pq.
 
         For r = 1 that is aⱼ times (αⱼ − α_p)/(αⱼ + β_q), in which nothing cancels.
         """
         if len(self.vectors) == 1:
-            self.vectors *= (self.nodes - self.nodes[p]) / (self.nodes + beta)
+            self.vectors *= self._shifted(self, p, -1) / self._shifted(other, q, 1)
             return
         pivot = self.vectors[:, p].copy()
         self.vectors = blas.dger(-1 / column[p], column, pivot, a=self.vectors.T, overwrite_a=1).T
         self.vectors[:, p] = 0
+
+    def _shifted(self, other: "_Side", q: int, sign: int) -> Floats:
+        """The nodes, plus or minus the node q of a side."""
+        sums: Floats = self.nodes + sign * other.nodes[q]
+        if other.offsets is not None:
+            sums += (0 if self.offsets is None else self.offsets) + sign * other.offsets[q]
+        elif self.offsets is not None:
+            sums += self.offsets
+        return sums

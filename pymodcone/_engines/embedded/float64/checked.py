@@ -13,10 +13,11 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from pymodcone._engines.embedded.float64 import blocks, boundaries, local, waves
+from pymodcone._engines.embedded.float64 import blocks, boundaries, linked, local, waves
 from pymodcone._engines.embedded.float64.cauchy import Coupling
 from pymodcone._engines.embedded.modes import check_residual
 from pymodcone._engines.solution import ACCURACY, Solution
+from pymodcone._kernels.dirac import FirstOrder
 from pymodcone._kernels.operators import Green, Lattice
 from pymodcone._kernels.semiseparable import Cells
 from pymodcone._kernels.states import BlockVacuum, Equilibrium, Infinite, State, is_vacuum
@@ -75,6 +76,8 @@ def route_for(state: State) -> Callable[[], Route] | None:
         case Equilibrium(operator=Green(semiseparable=green)):
             if np.count_nonzero(np.diff(state.inside)) == 1 and not green().ring:
                 return lambda: boundaries.split(green(), state)
+        case Equilibrium(operator=FirstOrder(cells=cells)):
+            return lambda: linked.Overlaps.of(cells, state)
         case Equilibrium(operator=Lattice(floats=matrix, power=power) as lattice):
             if np.abs(matrix.data[matrix.data != 0]).min(initial=1) < UNDERFLOW:
                 return None
