@@ -45,7 +45,7 @@ def profile_of(
     if sphere:
         return Stereographic(sigma, dimension, sphere)
     if geometry and geometry.period:
-        return Periodic(sigma, dimension, geometry.period)
+        return Periodic(sigma, dimension, geometry.period, -1 if geometry.antiperiodic else 1)
     return (LogGaussian if dimension > 2 else Gaussian)(sigma, dimension)
 
 
@@ -99,9 +99,11 @@ class Gaussian(Profile):
 
 @dataclass(frozen=True)
 class Periodic(Profile):
-    """h ∝ Σₖ exp(−(x − μ − kL)²/(2σ²)), of unit norm on a circle of length L."""
+    """h ∝ Σₖ signᵏ exp(−(x − μ − kL)²/(2σ²)), of unit norm on a circle of length L."""
 
     period: float
+    #: Boxes serve only the periodic circle, and so ``overlaps`` leaves it out.
+    sign: int = 1
 
     def __post_init__(self) -> None:
         if self.sigma > self.period:
@@ -111,13 +113,10 @@ class Periodic(Profile):
             )
 
     def at(self, x: Floats, mu: Floats) -> Floats:
-        return np.asarray(
-            sum(np.exp(-(z**2) / 2) for z in self._images(x - mu[:, None])) * self._top
-        )
+        return self._sum(lambda z: np.exp(-(z**2) / 2), x - mu[:, None])
 
     def slopes(self, x: Floats, mu: Floats) -> Floats:
-        slopes = sum(-z * np.exp(-(z**2) / 2) for z in self._images(x - mu[:, None]))
-        return np.asarray(slopes * self._top / self.sigma)
+        return self._sum(lambda z: -z * np.exp(-(z**2) / 2), x - mu[:, None]) / self.sigma
 
     def overlaps(self, boxes: Boxes, mu: Floats) -> tuple[Floats, Floats]:
         """The product of two images is a Gaussian about the point midway between them."""
@@ -135,6 +134,11 @@ class Periodic(Profile):
         unit = math.sqrt(math.pi) * self.sigma * self._top
         return 2**0.5 * unit * integrals * boxes.heights, np.asarray(unit * self._top * squares)
 
+    def _sum(self, term: Callable[[Floats], Floats], offsets: Floats) -> Floats:
+        terms = [term(z) for z in self._images(offsets)]
+        total = sum(self.sign**k * each for k, each in enumerate(terms, len(terms) // 2))
+        return np.asarray(total * self.sign ** np.round(offsets / self.period) * self._top)
+
     def _images(self, offsets: Floats) -> list[Floats]:
         """x − μ − kL in widths, for every k that counts."""
         nearest = offsets - self.period * np.round(offsets / self.period)
@@ -144,8 +148,9 @@ class Periodic(Profile):
     @property
     def _top(self) -> float:
         """The factor that gives unit norm."""
-        shifts = np.arange(-2 * REACH, 2 * REACH + 1) * self.period / self.sigma
-        return float((math.sqrt(math.pi) * self.sigma * np.exp(-(shifts**2) / 4).sum()) ** -0.5)
+        k = np.arange(-2.0 * REACH, 2 * REACH + 1)
+        products = self.sign**k * np.exp(-((k * self.period / self.sigma) ** 2) / 4)
+        return float((math.sqrt(math.pi) * self.sigma * products.sum()) ** -0.5)
 
 
 class LogGaussian(Profile):

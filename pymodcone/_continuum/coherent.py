@@ -21,6 +21,7 @@ from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import Family, Physics
 from pymodcone._model.potential import PotentialLike
 from pymodcone._model.star import Planar
+from pymodcone._model.theory import require_scalar
 from pymodcone._support.functions import evaluate
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, OneOrMany
@@ -47,6 +48,7 @@ def continuum_relative_entropy(
     tolerance: SupportsFloat | None = None,
     temperature: OneOrMany = 0,
     potential: PotentialLike = None,
+    theory: str = "scalar",
 ) -> xr.Dataset:
     """Return the entropy of a coherent state on the region as ``value``, with its ``error``.
 
@@ -62,6 +64,7 @@ def continuum_relative_entropy(
     than 4e-6 of its interval (times the number of intervals), 1/300 of its distance from the edge
     of the wedge, or 1/50 of the radius in the plane. A narrower one may go unnoticed.
     """
+    require_scalar(theory, "coherent states, which only bosons have")
     family = Family.read(geometry, mass, ell, temperature, potential)
     if field is None and momentum is None:
         raise TypeError("A relative entropy needs Cauchy data. Give field, momentum or both.")

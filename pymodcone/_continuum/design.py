@@ -132,7 +132,7 @@ def _tail(space: Space, resolution: Resolution, side: int) -> Tail:
     far = max(
         reach, np.ptp(space.boundary), resolution.length, 0 if A.potential else A.infrared_length
     )
-    power, heat = A.tail_power, 2 * math.pi * space.physics.temperature
+    power, heat = space.tail_power, 2 * math.pi * space.physics.temperature
     rate = np.maximum(
         np.maximum(2 * rate, heat) * (distance > reach), power / distance * (distance > RATIO * far)
     )

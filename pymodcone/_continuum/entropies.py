@@ -160,7 +160,7 @@ class _Plan:
             size = mesh.size
         if size > plan._budget:
             plan._refuse(size)
-        space.check_positive(mesh)
+        space.check_operator(mesh)
         return plan
 
     def estimate(self) -> Step:

@@ -9,6 +9,7 @@ import numpy as np
 from pymodcone._bases.elements import Functions, Pieces, Samples, knots
 from pymodcone._bases.mesh import Mesh
 from pymodcone._continuum.space import Space
+from pymodcone._model.theory import SCALAR
 from pymodcone._support.types import Floats, Mask
 
 # Between its knots a function is a polynomial of this degree, up to this part of its integral.
@@ -90,8 +91,10 @@ def _refuse_jumps(space: Space, bundle: Bundle) -> None:
     largest = np.abs(bundle.functions(bundle.knots[1:] - widths / 2)).max()
     jumps = ((narrow > STAYS * wide) & (narrow > LEAST_JUMP * largest)).any(axis=0)
     if jumps.any():
+        scalar = space.physics.theory == SCALAR
+        subject = "M₊, and so the entropy of a field," if scalar else "The energy of a fermion"
         raise ValueError(
-            f"M₊, and so the entropy of a field, is infinite on a function with a jump, as at "
+            f"{subject} is infinite on a function with a jump, as at "
             f"x={x[jumps][0]:.6g}{' or its mirror image' * space.folded}. Use a continuous one."
         )
 
@@ -123,8 +126,12 @@ class Form:
     pair: Callable[[Floats, Floats], Floats]
 
     def __post_init__(self) -> None:
-        for bundle in self.bundles if self.component == "plus" else ():
+        for bundle in self.bundles if self.derivatives else ():
             _refuse_jumps(self.space, bundle)
+
+    @property
+    def derivatives(self) -> int:
+        return self.space.derivatives(self.component)
 
     def overlaps(self, mesh: Mesh, turns: Sequence[Floats]) -> Floats:
         """Those with the elements, over (sector, function, element)."""
@@ -149,11 +156,15 @@ class Form:
         return np.concatenate(parts)
 
     def local(self, samples: Samples, values: Floats, damping: Floats) -> Floats:
-        """The terms of ∫w f² for M₋, or of ∫w (f′² + |V| f²) for M₊, summed over the sectors."""
+        """The terms of ∫w f² for M₋, or of ∫w (f′² + |V| f²) for M₊, summed over the sectors.
+
+        For the Dirac field, the geometric mean of the two.
+        """
         density = values**2
-        if self.component == "plus":
-            density *= sum(self.space.squared_gaps(samples.x))
-            density += damping * samples.slopes(values) ** 2
+        if self.derivatives:
+            energy = density * sum(self.space.squared_gaps(samples.x))
+            energy += damping * samples.slopes(values) ** 2
+            density = energy if self.derivatives == 2 else np.sqrt(density * energy)
         weights = samples.weights * self.space.modular_weight(samples.x)
         return np.asarray(self.space.by_sector(density).sum(axis=0) * weights)
 

@@ -27,7 +27,7 @@ def jumps(form: Form, point: float, outside: bool) -> Floats:
     inwards = -1 if space.starts_inside == (space.boundary.index(point) % 2 == 0) else 1
     inner, outer = (form.limits(point, side) for side in (inwards, -inwards))
     products = form.pair(inner, inner) - outside * form.pair(outer, outer)
-    return np.ravel(products) * (form.component == "plus")
+    return np.ravel(products) * (form.derivatives == 2)
 
 
 def layer_error(mesh: Mesh, point: float, extent: float) -> float:

@@ -17,10 +17,6 @@ from pymodcone._continuum.survey import Sizes, resolution_for
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats
 
-# In one parity sector. So many take some minutes, and about 2 GB.
-MAX_FUNCTIONS = 7000
-# With several boundary points in a sector, a thermal state takes many digits.
-MAX_THERMAL_FUNCTIONS = 900
 # Functions that need far more than their width suggests converge too slowly to be worth more than
 # so many, or that multiple of the planned number.
 ROUGH_FUNCTIONS, ROUGH_MULTIPLE = 2500, 3
@@ -68,10 +64,9 @@ class Limit:
     def plan(cls, forms: Sequence[Form], tolerance: float) -> "Limit":
         sizes = [Sizes.of(form) for form in forms]
         space = forms[0].space
-        many_digits = space.physics.temperature and len(space.boundary) > 1
-        budget = MAX_THERMAL_FUNCTIONS if many_digits else MAX_FUNCTIONS
+        budget = space.most_functions
         resolution, mesh = _affordable(forms, sizes, tolerance, budget)
-        space.check_positive(mesh)
+        space.check_operator(mesh)
         budget = min(budget, max(ROUGH_FUNCTIONS, ROUGH_MULTIPLE * mesh.size))
         resolution, resolved = _resolve(forms, sizes, resolution, budget)
         return cls(

@@ -61,7 +61,9 @@ def degrees(space: Space, length: float, starts: Floats, h: Floats, accuracy: Fl
     first_order = tails * (h * length)[:, None]
     second_order = first_order * tails * (h[:, None] / p) ** 2
     integrated = (first_order > error).sum(axis=1) / 2 - SPARE_NODES / 2
-    decay = np.minimum((A.regular(samples.x) ** 2 @ gauss(PIECE_NODES)[1]) ** 0.25 * h, accuracy / 2)
+    decay = np.minimum(
+        (A.regular(samples.x) ** 2 @ gauss(PIECE_NODES)[1]) ** 0.25 * h, accuracy / 2
+    )
     varying = np.maximum(integrated, (second_order > error).sum(axis=1))
     return np.asarray(np.hypot(varying, np.sqrt(decay * accuracy / 2)))
 

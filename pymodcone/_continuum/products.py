@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,12 +12,10 @@ from pymodcone._continuum.forms import Form
 from pymodcone._continuum.refine import Step
 from pymodcone._engines import door
 from pymodcone._engines.solution import IllConditioned, Solution
-from pymodcone._kernels.operators import Green
-from pymodcone._kernels.semiseparable import Semiseparable
 from pymodcone._kernels.states import Equilibrium
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.threads import blas_threads
-from pymodcone._support.types import Floats, Mask
+from pymodcone._support.types import Floats
 
 # The rounding error of a product, over the sum of the sizes of its terms.
 PRODUCT_ROUNDING = 2e-15
@@ -37,39 +35,36 @@ class Products:
 
     def on(self, mesh: Mesh) -> Step:
         """The values of all forms in one flat array, and their rounding errors."""
-        sectors, turns = self.forms[0].space.greens(mesh)
-        overlaps = zip(*(form.overlaps(mesh, turns) for form in self.forms), strict=True)
-        with blas_threads(mesh.size):
-            found = [self._solve(*part, mesh.mask) for part in zip(sectors, overlaps, strict=True)]
+        space = self.forms[0].space
+        states, turns = space.states(mesh, self.outside)
+        overlaps = [form.overlaps(mesh, turns) for form in self.forms]
+        with blas_threads(states[0].size):
+            found = [self._solve(state, overlaps, index) for index, state in enumerate(states)]
         value, error = np.sum(found, axis=0)
-        return Step(value, error, len(sectors) * mesh.size, float(np.abs(mesh.edges).max()))
+        return Step(value, error, (1 + space.folded) * mesh.size, float(np.abs(mesh.edges).max()))
 
-    def _solve(self, green: Semiseparable, overlaps: Sequence[Floats], inside: Mask) -> Floats:
-        state = Equilibrium(
-            operator=Green.of(green),
-            inside=inside,
-            temperature=self.forms[0].space.physics.temperature,
-            dynamic_range=math.ceil(self._range * len(inside)),
-            outside=self.outside,
-        )
+    def _solve(self, state: Equilibrium, overlaps: Sequence[Floats], index: int) -> Floats:
+        state = replace(state, dynamic_range=math.ceil(self._range * state.size))
         try:
-            found, seen = door.measure(state, partial(self._read, overlaps, inside), self.tolerance)
+            read = partial(self._read, overlaps, index, state)
+            found, seen = door.measure(state, read, self.tolerance)
         except IllConditioned as failure:
             raise AccuracyError(
                 f"Rounding errors spoil the finest mesh: {failure.symptom}. Use a larger mass, "
                 "sigma or tolerance."
             ) from None
-        self._range = seen / len(inside)
+        self._range = seen / state.size
         return found
 
-    def _read(self, overlaps: Sequence[Floats], inside: Mask, solution: Solution) -> Floats:
+    def _read(
+        self, overlaps: Sequence[Floats], index: int, state: Equilibrium, solution: Solution
+    ) -> Floats:
         """Values and their rounding errors."""
         found = []
         for form, rows in zip(self.forms, overlaps, strict=True):
             value = size = np.zeros(())
-            for side in (inside, ~inside)[: 1 + self.outside]:
-                f, M = rows[:, side], solution.blocks[f"M_{form.component}"][np.ix_(side, side)]
-                value = value + form.pair(f @ M, f)
-                size = size + form.pair(np.abs(f) @ np.abs(M), np.abs(f))
+            for f, M, g in form.space.terms(form.component, rows, index, state, solution):
+                value = value + form.pair(f @ M, g)
+                size = size + form.pair(np.abs(f) @ np.abs(M), np.abs(g))
             found.append([value.ravel(), PRODUCT_ROUNDING * size.ravel()])
         return np.concatenate(found, axis=1)

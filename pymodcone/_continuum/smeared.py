@@ -11,6 +11,7 @@ from pymodcone._analysis.profiles import Profile, TestFunction
 from pymodcone._analysis.smearing import AT_THE_END, Smearing
 from pymodcone._bases.elements import Samples
 from pymodcone._continuum import plane
+from pymodcone._continuum.dirac import space_of
 from pymodcone._continuum.forms import Bundle, Form
 from pymodcone._continuum.limit import Limit
 from pymodcone._continuum.plane.smearing import PlaneSmearing
@@ -48,6 +49,7 @@ def continuum(
     function: TestFunction | None = None,
     temperature: OneOrMany = 0,
     potential: PotentialLike = None,
+    theory: str = "scalar",
 ) -> xr.Dataset:
     """Return ⟨h_μ, M h_ν⟩ in the continuum as ``value``, with its absolute ``error``.
 
@@ -55,9 +57,14 @@ def continuum(
     is below ``tolerance``, by default 1e-6. If it stays above, there is a warning and the larger
     error is reported. ``n`` and ``cutoff`` tell the finest mesh. The other arguments are those of
     ``compute`` and ``smear``.
+
+    With ``theory="dirac"`` or ``"majorana"``, h = [[−W, m − ∂], [m + ∂, W]] has the modular
+    Hamiltonian [[upper, M₊], [M₋, lower]], and M₊ = M₋ᵀ is not symmetric. The potential is added to
+    m. In a ball W = κ/r with κ = ell + (dimension − 2)/2, and ``component`` may also be "upper" or
+    "lower", which change their signs with κ.
     """
-    family = Family.read(geometry, mass, ell, temperature, potential)
-    component = read_component(component)
+    family = Family.read(geometry, mass, ell, temperature, potential, theory)
+    component = read_component(component, family.theory, family.geometry)
     smearing = read_smearing(family.geometry, mu, sigma, nu, function)
     plans = [plan(physics, smearing, [component], tolerance) for physics in family]
     name = f"smeared {LONG_NAMES[f'M_{component}']}"
@@ -81,7 +88,7 @@ def plan(
     """
     if isinstance(smearing, PlaneSmearing):
         return plane.plan(physics, smearing, components, read_tolerance(tolerance, None))
-    space, single = Space.of(physics), smearing.each[0]
+    space, single = space_of(physics), smearing.each[0]
     centres, where = np.unique(np.concatenate(smearing.centres), return_inverse=True)
     left, right = np.split(where, [len(smearing.mu.values)])
     groups = np.array_split(centres, -(-len(centres) // BUNDLE_SIZE))
@@ -99,7 +106,7 @@ def _bundle(space: Space, profile: Profile, centres: Floats) -> Bundle:
     (low, high), period = geometry.space, geometry.period
     cuts = _thinned(marks)
     if period:
-        _refuse_other_turns(profile, centres, low, high)
+        _refuse_other_turns(profile, centres, low, high, -1 if geometry.antiperiodic else 1)
         cuts = np.append(low + (cuts - low) % period, [low, high])
     if (marks.max(axis=1) <= low).any() and not period:
         raise ValueError(f"A test function lies outside the {geometry.name}. Use a positive mu.")
@@ -123,16 +130,20 @@ def _bundle(space: Space, profile: Profile, centres: Floats) -> Bundle:
     return bundle
 
 
-def _refuse_other_turns(profile: Profile, centres: Floats, low: float, high: float) -> None:
+def _refuse_other_turns(
+    profile: Profile, centres: Floats, low: float, high: float, sign: int
+) -> None:
     """A user's function is read on one turn of the circle, so it must lie there or be periodic."""
-    wrapped = low + (centres - low) % (high - low)
-    there, here = (profile.at(x, centres).diagonal() for x in (centres, wrapped))
+    turns, rest = np.divmod(centres - low, high - low)
+    there, here = (profile.at(x, centres).diagonal() for x in (centres, low + rest))
     seam = profile.at(np.array([low, high]), centres)
     largest = np.abs(profile.at(profile.landmarks(centres).ravel(), centres)).max(axis=1)
-    if (np.hypot(there - here, seam[:, 0] - seam[:, 1]) ** 2 > AT_THE_END * largest**2).any():
+    misfit = np.hypot(there - sign**turns * here, seam[:, 0] - sign * seam[:, 1])
+    if (misfit**2 > AT_THE_END * largest**2).any():
         raise ValueError(
             f"The test function is read on the turn [{low:g}, {high:g}] of the circle, but does "
-            "not lie within it. Make it periodic, or shift mu by the circle's length."
+            f"not lie within it. Make it {'anti' * (sign < 0)}periodic, or shift mu by the "
+            "circle's length."
         )
 
 

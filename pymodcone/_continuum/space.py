@@ -1,16 +1,21 @@
 """The stretch of space that a mesh covers, and the wave operator on it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self, TypeAlias
 
 import numpy as np
 
 from pymodcone._bases.elements import Functions
 from pymodcone._bases.mesh import Mesh
+from pymodcone._engines.solution import Solution
 from pymodcone._kernels.elements import element_cells
+from pymodcone._kernels.operators import Green
 from pymodcone._kernels.positivity import check_positive, not_positive
 from pymodcone._kernels.semiseparable import Semiseparable
+from pymodcone._kernels.states import Equilibrium
 from pymodcone._kernels.tails import end_slope
 from pymodcone._model.operator import DIRICHLET, NEUMANN, Helmholtz
 from pymodcone._model.physics import Physics
@@ -20,6 +25,13 @@ from pymodcone._support.types import Floats, Mask
 SYMMETRIC = 1e-15
 # Stands for a distance to the boundary that is lost in rounding.
 TINY = 1e-100
+# In one parity sector. So many take some minutes, and about 2 GB.
+MAX_FUNCTIONS = 7000
+# With several boundary points in a sector, a thermal state takes many digits.
+MAX_THERMAL_FUNCTIONS = 900
+
+#: The overlaps on the left of a block of the modular Hamiltonian, the block, and those on its right.
+Term: TypeAlias = tuple[Floats, Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +47,7 @@ class Space:
     folded: bool
 
     @classmethod
-    def of(cls, physics: Physics, *, fold: bool = True) -> "Space":
+    def of(cls, physics: Physics, *, fold: bool = True) -> Self:
         operator, points = physics.operator, np.array(physics.geometry.boundary_points)
         plain = operator.potential is None and operator.wall is None and not operator.radial
         uneven = np.ptp(points + points[::-1]) > SYMMETRIC * np.ptp(points)
@@ -64,6 +76,25 @@ class Space:
         """Whether functions of finite energy vanish where space begins."""
         A = self.operator
         return A.order > 0 if A.radial else A.wall == DIRICHLET
+
+    @property
+    def most_functions(self) -> int:
+        many_digits = self.physics.temperature and len(self.boundary) > 1
+        return MAX_THERMAL_FUNCTIONS if many_digits else MAX_FUNCTIONS
+
+    @property
+    def copies(self) -> int:
+        """The number of sectors for which each of the ``states`` stands."""
+        return 1
+
+    @property
+    def tail_power(self) -> int:
+        """Where nothing decays, the error of an open end falls as this power of 1/cutoff."""
+        return 2 if self.operator.potential is None else 1
+
+    def derivatives(self, component: str) -> int:
+        """The order that this block has where it is a differential operator."""
+        return 2 * (component == "plus")
 
     def inside(self, x: Floats) -> Mask:
         return np.asarray((np.searchsorted(self.boundary, x) % 2 == 0) == self.starts_inside)
@@ -106,7 +137,7 @@ class Space:
         """Split the first axis of what ``fold`` gives into (sector, function)."""
         return values.reshape(1 + self.folded, -1, *values.shape[1:])
 
-    def check_positive(self, mesh: Mesh) -> None:
+    def check_operator(self, mesh: Mesh) -> None:
         """Only a potential can spoil A without the geometry's knowing."""
         if self.operator.potential is not None:
             try:
@@ -124,6 +155,22 @@ class Space:
         ring = self.operator.period is not None and not self.folded
         greens = [Semiseparable(cells, *ends, ring, mesh.degrees) for ends in self._slopes(mesh)]
         return greens, turns
+
+    def states(self, mesh: Mesh, outside: bool = False) -> tuple[list[Equilibrium], list[Floats]]:
+        """What the engine is to solve, and the turns."""
+        (greens, turns), T = self.greens(mesh), self.physics.temperature
+        return [
+            Equilibrium(operator=Green.of(green), inside=mesh.mask, temperature=T, outside=outside)
+            for green in greens
+        ], turns
+
+    def terms(
+        self, component: str, overlaps: Floats, index: int, state: Equilibrium, solution: Solution
+    ) -> Iterator[Term]:
+        """What one of the ``states`` adds to a form, with overlaps over (sector, function, ·)."""
+        for side in (state.inside, ~state.inside)[: 1 + state.outside]:
+            f = overlaps[index][:, side]
+            yield f, solution.blocks[f"M_{component}"][np.ix_(side, side)], f
 
     def _heated(self, weight: Floats, distance: Floats) -> Floats:
         """Heat levels a weight off: 2πx becomes β(1 − e^(−2πx/β)), as in Rindler space."""

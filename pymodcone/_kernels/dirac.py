@@ -21,7 +21,7 @@ from pymodcone._bases.mesh import Mesh
 from pymodcone._digits.limbs import Limbs
 from pymodcone._digits.products import product
 from pymodcone._kernels.operators import Operator
-from pymodcone._support.types import Floats, Indices
+from pymodcone._support.types import Floats, Indices, Mask
 
 # Products of two float64 numbers of any size that occurs are exact down to this power of two.
 EXACT = -1000
@@ -47,6 +47,11 @@ class LinkedCells:
     def firsts(self) -> Indices:
         """Where the unknowns of each cell begin."""
         return np.cumsum([0, *map(len, self.blocks[:-1])])
+
+    @cached_property
+    def first_halves(self) -> Mask:
+        """The unknowns of u."""
+        return np.concatenate([np.arange(len(block)) < len(block) // 2 for block in self.blocks])
 
     def piece(self, cells: Indices, links: Floats) -> "LinkedCells":
         """Some of the cells, with other links between their traces."""
@@ -80,10 +85,12 @@ class FirstOrder(Operator):
     """h for a differential operator of first order in one dimension."""
 
     cells: LinkedCells
+    #: Whether its coefficients are constant, so that nothing keeps a wave from the boundary.
+    uniform: bool
 
     @classmethod
-    def of(cls, cells: LinkedCells) -> "FirstOrder":
-        return cls(Fraction(1), cells.matrix, lambda _: 0.0, cells)
+    def of(cls, cells: LinkedCells, uniform: bool = False) -> "FirstOrder":
+        return cls(Fraction(1), cells.matrix, lambda _: 0.0, cells, uniform)
 
 
 def dirac_cells(

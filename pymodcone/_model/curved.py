@@ -46,11 +46,15 @@ class Circle(Closed):
 
     An arc runs from a to b in the direction of growing x, so (5, 1) wraps around. The coordinate
     covers one turn, and begins in the middle of the gap before the arc with the least a.
+    Fermions may have ``boundary="antiperiodic"``.
     """
 
     length: float = field(default=2 * math.pi, metadata=about("its circumference", symbol="L"))
     arcs: Sequence[Any] = field(
         default=(), metadata=about("their ends; by default a half", "pairs")
+    )
+    boundary: str | None = field(
+        default=None, metadata=about("periodic (default), or antiperiodic for fermions", "word")
     )
 
     name: ClassVar[str] = "circle"
@@ -59,6 +63,17 @@ class Circle(Closed):
         length = inputs.positive("length", self.length)
         object.__setattr__(self, "length", length)
         object.__setattr__(self, "arcs", _one_turn(_read_arcs(self.arcs, length), length))
+        if self.boundary is not None:
+            word = inputs.choice("boundary", self.boundary, ("periodic", "antiperiodic"))
+            object.__setattr__(self, "boundary", None if word == "periodic" else word)
+
+    def __repr__(self) -> str:
+        twist = f", boundary={self.boundary!r}" * self.antiperiodic
+        return f"Circle(length={self.length!r}, arcs={self.arcs!r}{twist})"
+
+    @property
+    def antiperiodic(self) -> bool:
+        return self.boundary is not None
 
     @property
     def scale(self) -> float:
@@ -114,7 +129,7 @@ class Circle(Closed):
     def exact_form(
         self, mass: float, ell: int = 0, temperature: float = 0, potential: Potential | None = None
     ) -> LocalForm | None:
-        if mass or temperature or potential or len(self.arcs) > 1:
+        if mass or temperature or potential or len(self.arcs) > 1 or self.antiperiodic:
             return None
         return LocalForm(self.parabola, odd_about=sum(self.region[0]) / 2)
 

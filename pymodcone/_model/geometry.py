@@ -76,6 +76,11 @@ class Geometry(ABC):
         return None
 
     @property
+    def antiperiodic(self) -> bool:
+        """Whether the field changes its sign once around the circle."""
+        return False
+
+    @property
     def spacetime_dimension(self) -> int:
         return 2
 
@@ -123,10 +128,11 @@ class Geometry(ABC):
     def operator(self, mass: float, ell: int, potential: Potential | None = None) -> Helmholtz:
         """Return A, or raise if it plainly has no inverse. A potential has to be solved to tell."""
         operator = self.helmholtz(mass, ell, potential)
-        if operator.order > MAX_ORDER:
+        self.check_order(operator)
+        if self.antiperiodic:
             raise ValueError(
-                f"ell={ell} in dimension={operator.dimension} is too large. "
-                f"Keep ell + (dimension − 3)/2 at or below {MAX_ORDER}."
+                "boundary='antiperiodic' is for fermions. Use continuum() with theory='dirac', or "
+                "leave it out."
             )
         if operator.potential is None:
             self._check_inverse(operator)
@@ -168,6 +174,13 @@ class Geometry(ABC):
         if ell != 0 and self.spacetime_dimension == 2:
             raise ValueError(
                 f"ell={ell} has no meaning for the {self.name}. Leave it out, or use the ball."
+            )
+
+    def check_order(self, operator: Helmholtz) -> None:
+        if operator.order > MAX_ORDER:
+            raise ValueError(
+                f"ell={operator.ell} in dimension={operator.dimension} is too large. "
+                f"Keep ell + (dimension − 3)/2 at or below {MAX_ORDER}."
             )
 
     def _check_inverse(self, operator: Helmholtz) -> None:

@@ -80,11 +80,6 @@ class Helmholtz:
             return 0.0 if self.order > 0 else math.inf
         return 1 / self.wall if self.wall is not None and self.wall > 0 else math.inf
 
-    @property
-    def tail_power(self) -> int:
-        """Where nothing decays, the error of a far end falls as this power of 1/cutoff."""
-        return 2 if self.potential is None else 1
-
 
 @dataclass(frozen=True)
 class Dirac(Helmholtz):
@@ -111,11 +106,6 @@ class Dirac(Helmholtz):
     @property
     def infrared_length(self) -> float:
         return 0.0
-
-    @property
-    def tail_power(self) -> int:
-        """With mass, or two open ends, a far wall acts through a term that is linear in 1/cutoff."""
-        return 2 if self.radial and self.potential is None else 1
 
 
 def areal_radius(x: Floats, sphere: float | None) -> Floats:

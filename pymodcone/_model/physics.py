@@ -11,6 +11,7 @@ from pymodcone._model.catalogue import as_geometry, to_attributes
 from pymodcone._model.geometry import Geometry, LocalForm
 from pymodcone._model.operator import Helmholtz
 from pymodcone._model.potential import Potential, PotentialLike, as_potential
+from pymodcone._model.theory import SCALAR, THEORY, check_geometry, dirac_operator, read_theory
 from pymodcone._support import inputs
 
 
@@ -61,10 +62,13 @@ class Physics:
     ell: int = 0
     temperature: float = 0.0
     potential: Potential | None = None
+    theory: str = SCALAR
 
     @property
     def operator(self) -> Helmholtz:
-        """A; raises if it has no inverse."""
+        """A, or h for fermions; raises if it has no inverse."""
+        if self.theory != SCALAR:
+            return dirac_operator(self.geometry, self.mass, self.ell, self.potential)
         return self.geometry.operator(self.mass, self.ell, self.potential)
 
     @property
@@ -83,6 +87,7 @@ class Family:
     geometry: Geometry
     axes: tuple[inputs.Axis[Any], ...]
     potential: Potential | None = None
+    theory: str = SCALAR
 
     @classmethod
     def read(
@@ -92,18 +97,20 @@ class Family:
         ell: Any = 0,
         temperature: Any = 0,
         potential: PotentialLike = None,
+        theory: Any = SCALAR,
     ) -> "Family":
         """Check what a user passed. A sequence becomes a dim."""
-        region = as_geometry(geometry)
+        region, theory = as_geometry(geometry), read_theory(theory)
+        check_geometry(theory, region)
         given = zip(STATE, (mass, ell, temperature), strict=True)
         axes = tuple(inputs.axis(name, values, AXES[name].read) for name, values in given)
-        return cls(region, axes, as_potential(potential))
+        return cls(region, axes, as_potential(potential), theory)
 
     def __iter__(self) -> Iterator[Physics]:
         names = [axis.name for axis in self.axes]
         for values in product(*(axis.values for axis in self.axes)):
             point = dict(zip(names, values, strict=True))
-            yield Physics(self.geometry, potential=self.potential, **point)
+            yield Physics(self.geometry, potential=self.potential, theory=self.theory, **point)
 
     def __len__(self) -> int:
         return math.prod(self.shape)
@@ -123,7 +130,9 @@ class Family:
     @property
     def attributes(self) -> dict[str, Any]:
         """What all members share, in values that NetCDF can hold."""
-        return {**to_attributes(self.geometry), **potential_record(self.geometry, self.potential)}
+        record = potential_record(self.geometry, self.potential)
+        theory = {} if self.theory == SCALAR else {THEORY: self.theory}
+        return {**to_attributes(self.geometry), **record, **theory}
 
 
 def potential_record(geometry: Geometry, potential: Potential | None) -> dict[str, Any]:

@@ -83,7 +83,8 @@ class Interval(Geometry):
 class HalfLine(Geometry):
     """The region [distance, distance + length] of the half line x ≥ 0, in 1+1 dimensions.
 
-    ``boundary`` is "dirichlet", "neumann" or "robin". The last means φ′(0) = eta·φ(0).
+    ``boundary`` is "dirichlet", "neumann" or "robin". The last means φ′(0) = eta·φ(0). For
+    fermions the wall is the bag ψ₁ = 0, and "bag" is another name for the default.
     """
 
     length: float = field(default=1.0, metadata=about("that of the region", symbol="L"))
@@ -98,7 +99,8 @@ class HalfLine(Geometry):
     name: ClassVar[str] = "halfline"
 
     def __post_init__(self) -> None:
-        boundary = inputs.choice("boundary", self.boundary, ("dirichlet", "neumann", "robin"))
+        word = inputs.choice("boundary", self.boundary, ("dirichlet", "neumann", "robin", "bag"))
+        boundary = "dirichlet" if word == "bag" else word
         if (boundary == "robin") != (self.eta is not None):
             raise ValueError(
                 "boundary='robin' and eta go together: give both, for φ′(0) = eta·φ(0), or neither."

@@ -10,6 +10,7 @@ from pymodcone._model.catalogue import takes_geometry
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import Family
 from pymodcone._model.potential import PotentialLike
+from pymodcone._model.theory import require_scalar
 from pymodcone._results.layout import cell_coordinates, label, read_component
 from pymodcone._results.setup import DEFAULT_N, Setup
 from pymodcone._support.report import progress
@@ -33,6 +34,7 @@ def solve(
     grid: str = "linear",
     backend: str = "auto",
     precision: SupportsInt | None = None,
+    theory: str = "scalar",
 ) -> xr.Dataset:
     """Return ``M_minus``, ``M_plus`` and the modular ``energy`` spectrum of a region.
 
@@ -56,6 +58,7 @@ def solve(
         grid: How the outer cells grow, "linear" or "geometric".
         backend: "auto", "embedded", "julia" or "mpmath".
         precision: Bits. Left out, the engine finds what it needs.
+        theory: Only "scalar". For fermions, see ``continuum`` and ``solve_fermions``.
 
     Raises:
         ValueError, TypeError: The input is invalid or beyond the limits.
@@ -63,6 +66,7 @@ def solve(
         AccuracyError: The result failed the engine's own checks.
         EngineError: Julia was asked for and is missing or failed.
     """
+    require_scalar(theory, "the box basis")
     family = Family.read(geometry, mass, ell, temperature, potential)
     setup = Setup.read(geometry, n, cutoff, discretization, grid, backend, precision, potential)
     count = len(family)
@@ -100,11 +104,13 @@ def compute(
     grid: str = "linear",
     backend: str = "auto",
     precision: SupportsInt | None = None,
+    theory: str = "scalar",
 ) -> xr.DataArray:
     """Return the matrix M₋, or M₊ with ``component="plus"``, over the dims ``("x", "y")``.
 
     The other arguments are those of ``solve``.
     """
+    require_scalar(theory, "the box basis")
     name = f"M_{read_component(component)}"
     return solve(
         geometry,

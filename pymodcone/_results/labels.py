@@ -17,6 +17,7 @@ import xarray as xr
 from pymodcone._model import catalogue
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.potential import RECORD
+from pymodcone._model.theory import THEORY
 from pymodcone._support.version import FORMAT_VERSION, __version__
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
@@ -31,7 +32,7 @@ STATISTICS, FERMIONS = "statistics", "fermions"
 SITES = "sites"
 #: The labels, and the settings that each repeats.
 LABELS: dict[str, tuple[str, ...]] = {
-    REGION: ("geometry", *catalogue.PARAMETERS, "power", POTENTIAL, STATISTICS),
+    REGION: ("geometry", *catalogue.PARAMETERS, "power", POTENTIAL, STATISTICS, THEORY),
     GRID: ("n", "cutoff", "discretization", "grid", "modes", SITES),
     SMEARING: ("test_function",),
     COMPONENT: ("component",),
@@ -204,8 +205,8 @@ def _is_foreign(label: xr.Variable, attributes: Mapping[Any, Any]) -> bool:
     if set(label.values.ravel().tolist()) != {text}:
         return False
     stated = _read(text)
-    if all("geometry" in side for side in (stated, attributes)) and (
-        stated.get(STATISTICS) != attributes.get(STATISTICS)
+    if all("geometry" in side for side in (stated, attributes)) and any(
+        stated.get(key) != attributes.get(key) for key in (STATISTICS, THEORY)
     ):
         return True
     return any(

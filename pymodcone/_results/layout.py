@@ -9,6 +9,8 @@ import xarray as xr
 
 from pymodcone._engines.solution import ACCURACY, Levels, Solution
 from pymodcone._model.catalogue import OPERATOR
+from pymodcone._model.geometry import Geometry
+from pymodcone._model.theory import SCALAR
 from pymodcone._results.labels import COMPONENT, SITES, settings_of, stamp
 from pymodcone._support import inputs
 from pymodcone._support.inputs import Axis
@@ -32,6 +34,8 @@ MATRICES = {
     "M_minus": Matrix("minus", "M₋", "M_-"),
     "M_plus": Matrix("plus", "M₊", "M_+"),
     "M_cross": Matrix("cross", "M×", r"M_\times"),
+    "M_upper": Matrix("upper", "M₁₁", "M_{11}"),
+    "M_lower": Matrix("lower", "M₂₂", "M_{22}"),
     "hopping": Matrix("hopping", "modular hopping", "k"),
     "pairing": Matrix("pairing", "modular pairing", "d"),
 }
@@ -40,10 +44,20 @@ VARIABLES = {matrix.component: name for name, matrix in MATRICES.items()}
 LONG_NAMES = {name: m.long_name for name, m in MATRICES.items()} | {"energy": "modular energy"}
 #: Those that every state of bosons has.
 COMPONENTS = ("minus", "plus")
+#: Those that the Dirac field adds in a ball.
+DIAGONAL = ("upper", "lower")
 
 
-def read_component(component: Any) -> str:
-    return inputs.choice("component", component, COMPONENTS)
+def components_of(theory: str, geometry: Geometry | None) -> tuple[str, ...]:
+    radial = geometry is not None and geometry.spacetime_dimension > 2
+    return COMPONENTS + DIAGONAL * (theory != SCALAR and radial)
+
+
+def read_component(component: Any, theory: str = SCALAR, geometry: Geometry | None = None) -> str:
+    known = components_of(theory, geometry)
+    if theory != SCALAR and component in DIAGONAL and component not in known:
+        raise ValueError(f"component={component!r} vanishes in 1+1 dimensions. Use minus or plus.")
+    return inputs.choice("component", component, known)
 
 
 def error_name(name: Any) -> str:

@@ -138,8 +138,10 @@ def solve(state: State) -> Solution:
 
 
 def is_stable(state: State) -> bool:
-    """Whether it is the vacuum of a Green's function with one boundary point: no sum can cancel."""
+    """Whether there is one boundary point, and no sum can cancel on the way to it."""
     match state:
+        case Equilibrium(operator=FirstOrder(uniform=True)):
+            return bool(np.count_nonzero(np.diff(state.inside)) == 1)
         case Equilibrium(operator=Green(semiseparable=green), temperature=0):
             return np.count_nonzero(np.diff(state.inside)) == 1 and not green().ring
     return False

@@ -11,8 +11,8 @@ So Z₊ and Z₋ are Cauchy-like matrices, whose columns are weighted by the occ
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import linalg, special
 
-from pymodcone._engines.embedded import modes
 from pymodcone._engines.embedded.eigenbasis import by_scales
 from pymodcone._engines.embedded.float64.cauchy import Wide, eliminate
 from pymodcone._engines.embedded.float64.occupied import over_temperature
@@ -25,9 +25,9 @@ from pymodcone._support.types import Floats, Indices
 # The ratios of the two components at the walls. They are no round numbers, so that no symmetry
 # makes a dⱼ equal to a λₖ. Below 1, they leave the region without a zero mode.
 WALLS = (0.2718, 0.1414)
-# A gap dⱼ − λₖ is read off the overlap where that exceeds this. Such a mode barely reaches the
-# boundary, and the gap may be below the rounding of dⱼ.
-TRAPPED = 0.3
+# The gap dⱼ − λₖ whose rounding matters most is read off the overlap instead, if that moves λₖ by
+# less than this part of itself. Otherwise the overlaps are all too small to tell, or to matter.
+AGREEMENT = 1e-9
 # Columns that are occupied less than e^−this are far below anything that a mesh can resolve.
 FROZEN = 1e6
 
@@ -55,13 +55,15 @@ class Modes:
 @dataclass(frozen=True, eq=False)
 class Overlaps:
     state: Equilibrium
-    #: The yⱼ.
+    #: The yⱼ, and in their basis the eigenpairs of ⟨c†c⟩, with absolute accuracy.
     vectors: Floats
+    occupations: Floats
+    natural: Floats
     region: Modes
     whole: Modes
-    #: For each Φₖ, the j of its largest overlap, and that overlap.
+    #: For each Φₖ, the j whose gap is read off the overlap, and that overlap; or zero.
     partner: Indices
-    largest: Floats
+    overlap: Floats
     samples: int = 1
 
     @classmethod
@@ -77,8 +79,14 @@ class Overlaps:
         G, images = cells.inverse()
         whole, Phi = Modes.of(G, images @ (cells.links - walled)[boundary].T)
         overlaps = vectors.T @ Phi[state.inside]
-        partner = np.abs(overlaps).argmax(axis=0)
-        return cls(state, vectors, region, whole, partner, overlaps[partner, np.arange(len(G))])
+        gaps = whole.values - region.values[:, None]
+        j = np.abs(overlaps / (np.abs(gaps) + np.spacing(np.abs(whole.values)))).argmax(axis=0)
+        gap, overlap = (table[j, np.arange(len(j))] for table in (gaps, overlaps))
+        misfit = np.abs((region.amplitudes[j] * whole.amplitudes).sum(axis=1) + gap * overlap)
+        agrees = misfit < AGREEMENT * np.abs(overlap * whole.values)
+        filled = overlaps * np.exp(_log_weights(whole, state.temperature, 1))
+        occupations, natural = np.linalg.eigh(filled @ filled.T)
+        return cls(state, vectors, occupations, natural, region, whole, j, overlap * agrees)
 
     def perturbed(self, size: float, seed: int) -> "Overlaps":
         rng = np.random.default_rng(seed)
@@ -86,21 +94,44 @@ class Overlaps:
         return replace(self, region=region, whole=whole)
 
     def solve(self, outside: bool) -> Solution:
+        """Z₋ gives the modes that are mostly empty, and Z₊ the others."""
+        empty = self.occupations < 0.5
+        parts = [self._levels(1, self.natural[:, empty]), self._levels(-1, self.natural[:, ~empty])]
+        U, energy = (np.concatenate(pieces, axis=-1) for pieces in zip(*parts, strict=True))
+        residual = np.abs(np.sort(special.expit(-energy)) - self.occupations).max()
+        U = self.vectors @ U
+        k = (U * energy) @ U.T
+        return Solution.of(self.state.statistics, [k], energy, rounding=float(residual))
+
+    def _levels(self, sign: int, basis: Floats) -> tuple[Floats, Floats]:
+        """The modes and energies within the span of a basis, on which Z is small.
+
+        With Z = L·diag(d)·Rᵀ and R = QT, (ZZᵀ)⁻¹ = 1 + e^|k| has the factor L⁻ᵀ·diag(1/d)·T⁻¹.
+        Unlike Z, that keeps its relative accuracy if the basis is rounded.
+        """
+        L, log_d, R = self._factors(sign)
+        right = linalg.lapack.dtrtri(np.linalg.qr(R, mode="r"))[0].T
+        U, log_s, _ = graded_svd(Factors(np.linalg.solve(L, basis).T, -log_d, right))
+        if not log_s.min() > 0:
+            raise beyond_float64("an occupation is not below 1")
+        return basis @ U, sign * (2 * log_s + np.log(-np.expm1(-2 * log_s)))
+
+    def _factors(self, sign: int) -> Factors:
+        """Those of Z₋ for the sign 1, and of Z₊ for −1."""
         d, a, b = self.region.values, self.region.amplitudes, self.whole.amplitudes
-        near = np.abs(self.largest) > TRAPPED
+        near = self.overlap != 0
         base, offsets = np.where(near, d[self.partner], self.whole.values), np.zeros(len(b))
-        offsets[near] = (a[self.partner] * b).sum(axis=1)[near] / self.largest[near]
-        gap = over_temperature(1 / self.whole.values, self.state.temperature)
+        offsets[near] = (a[self.partner] * b).sum(axis=1)[near] / self.overlap[near]
+        log_weights = _log_weights(self.whole, self.state.temperature, sign)
+        kept = log_weights > -FROZEN
+        if np.count_nonzero(kept) < len(d):
+            raise beyond_float64("the region has more functions than there are modes to fill it")
+        powers, rest = np.divmod(log_weights[kept], np.log(2))
+        mantissa, exponent = Wide.of(b[kept]).times(np.exp(rest))
+        columns = Wide(mantissa, exponent + powers.astype(np.intp))
+        return eliminate(Wide.of(a), columns, d, -base[kept], offsets[kept])
 
-        def svd(sign: int) -> Factors:
-            log_weights = -np.logaddexp(0, sign * gap) / 2
-            kept = log_weights > -FROZEN
-            if np.count_nonzero(kept) < len(d):
-                raise beyond_float64("the region has more functions than there are modes to fill it")
-            powers, rest = np.divmod(log_weights[kept], np.log(2))
-            columns = Wide.of(b[kept]).times(np.exp(rest))
-            columns = columns._replace(exponent=columns.exponent + powers.astype(np.intp))
-            U, log_s, V = graded_svd(eliminate(Wide.of(a), columns, d, -base[kept], offsets[kept]))
-            return Factors(self.vectors @ U, log_s, V)
 
-        return modes.fermions(self.state.statistics, svd(1), svd(-1))
+def _log_weights(modes: Modes, temperature: float, sign: int) -> Floats:
+    """log √n for the sign 1, and log √(1 − n) for −1."""
+    return -np.logaddexp(0, sign * over_temperature(1 / modes.values, temperature)) / 2

@@ -1,0 +1,108 @@
+"""The Dirac field on the meshes of the scalar: its operator, and how test functions meet it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymodcone._bases.elements import Samples
+from pymodcone._bases.mesh import Mesh
+from pymodcone._continuum.space import Space, Term
+from pymodcone._engines.solution import Solution
+from pymodcone._kernels.dirac import Ends, FirstOrder, dirac_cells
+from pymodcone._kernels.states import Equilibrium
+from pymodcone._kernels.statistics import Fermions
+from pymodcone._model.operator import Dirac
+from pymodcone._model.physics import Physics
+from pymodcone._model.theory import SCALAR, zero_mode
+from pymodcone._support.types import Floats
+
+#: For each block of k, the signs s of its row and column: ψ₁ and ψ₂ have (u, v) = (1, s)/√2.
+SIGNS = {"minus": (1, -1), "plus": (-1, 1), "upper": (-1, -1), "lower": (1, 1)}
+# Each function serves two components. So many take a minute or two, and about 2 GB.
+MAX_FUNCTIONS = 2400
+# On a periodic circle, ∮m must exceed this part of ∮|m|, or rounding decides the lowest mode.
+LEAST_MEAN = 1e-8
+
+
+def space_of(physics: Physics, *, fold: bool = True) -> Space:
+    if physics.theory == SCALAR:
+        return Space.of(physics, fold=fold)
+    periodic = physics.geometry.period is not None and not physics.geometry.antiperiodic
+    return DiracSpace.of(physics, fold=fold and not periodic)
+
+
+@dataclass(frozen=True, eq=False)
+class DiracSpace(Space):
+    """If it is ``folded``, one sector has an odd u and an even v, and ψ₂ → −ψ₂ gives the other.
+
+    That map turns k into −k, so the first sector counts twice in M±, and in every entropy.
+    """
+
+    operator: Dirac
+
+    @property
+    def most_functions(self) -> int:
+        return MAX_FUNCTIONS
+
+    @property
+    def copies(self) -> int:
+        return 1 + self.folded
+
+    @property
+    def tail_power(self) -> int:
+        """A far wall reflects the region, as 1/cutoff. Without mass, a near wall can cancel that."""
+        A = self.operator
+        cancelled = not A.mass and (self.folded or A.wall is not None)
+        return 2 if A.potential is None and (A.radial or cancelled) else 1
+
+    def derivatives(self, component: str) -> int:
+        return 1
+
+    def check_operator(self, mesh: Mesh) -> None:
+        if self.operator.period and not self.physics.geometry.antiperiodic:
+            samples = Samples.on(mesh.starts, mesh.widths)
+            terms = self.operator.local_mass(samples.x) * samples.weights
+            if abs(terms.sum()) <= LEAST_MEAN * np.abs(terms).sum():
+                raise zero_mode(
+                    "the mean mass on this periodic circle is 0",
+                    "Use a mass, or Circle(boundary='antiperiodic').",
+                )
+
+    def states(self, mesh: Mesh, outside: bool = False) -> tuple[list[Equilibrium], list[Floats]]:
+        """That of the region, and that of its complement if it is wanted."""
+        A = self.operator
+        cells, turns = dirac_cells(
+            mesh, self.measure, A.local_mass, self._barrier, self._conditions
+        )
+        h = FirstOrder.of(cells, uniform=A.potential is None and not A.radial)
+        inside, T = np.repeat(mesh.inside, 2 * mesh.degrees), self.physics.temperature
+        return [
+            Equilibrium(statistics=Fermions(), operator=h, inside=side, temperature=T)
+            for side in (inside, ~inside)[: 1 + outside]
+        ], turns
+
+    def terms(
+        self, component: str, overlaps: Floats, index: int, state: Equilibrium, solution: Solution
+    ) -> Iterator[Term]:
+        """Outside the region, k is minus that of the complement."""
+        assert isinstance(state.operator, FirstOrder)
+        is_u = state.operator.cells.first_halves
+        spinors = np.empty((2, overlaps.shape[1], state.size))
+        for spinor, sign in zip(spinors, SIGNS[component], strict=True):
+            spinor[:, is_u], spinor[:, ~is_u] = overlaps[-1], sign * overlaps[0]
+        left, right = spinors[:, :, state.inside]
+        yield (-1) ** index * self.copies / 2 * left, solution.blocks["hopping"], right
+
+    def _barrier(self, x: Floats) -> Floats:
+        """W of the elements. Dividing by √r adds 1/2r."""
+        A = self.operator
+        return (A.kappa + self._odd / 2) / x if A.radial else np.zeros_like(x)
+
+    @property
+    def _conditions(self) -> Ends:
+        """The bag ψ₁ = 0 is u = v. Without mass, the far end is a bag too."""
+        A = self.operator
+        if A.period and not self.folded:
+            return Ends(ring=-1.0 if self.physics.geometry.antiperiodic else 1.0)
+        return Ends() if A.wall is None else Ends(1.0, 1.0 - self.tail_power)

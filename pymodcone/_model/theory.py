@@ -1,0 +1,68 @@
+"""The theories by name, and the Dirac operator of a geometry."""
+
+import math
+from typing import Any
+
+from pymodcone._model import probing
+from pymodcone._model.geometry import Geometry
+from pymodcone._model.operator import DIRICHLET, Dirac
+from pymodcone._model.potential import Potential
+from pymodcone._support import inputs
+from pymodcone._support.lazy import np
+
+#: The attribute that names the theory. The scalar goes without it.
+THEORY, SCALAR = "theory", "scalar"
+#: For titles.
+THEORIES = {SCALAR: "scalar", "dirac": "Dirac", "majorana": "Majorana"}
+# A mass counts as lasting towards an open end if far out it exceeds this over the distance.
+LASTING = 0.01
+
+
+def read_theory(theory: Any) -> str:
+    return inputs.choice(THEORY, theory, THEORIES)
+
+
+def require_scalar(theory: Any, subject: str) -> None:
+    if (name := read_theory(theory)) != SCALAR:
+        raise ValueError(
+            f"theory={name!r} does not apply to {subject}. Use continuum() for its values between "
+            "test functions, or solve_fermions() for the matrices of a lattice."
+        )
+
+
+def check_geometry(theory: str, geometry: Geometry) -> None:
+    """Refuse a space, or a wall, on which the theory is not defined here."""
+    if theory == SCALAR:
+        return
+    if not geometry.discretizations or geometry.sphere:
+        raise ValueError(
+            f"theory={theory!r} does not apply to the {geometry.name}. Use Ball(dimension=3) for a "
+            "disc, or solve_fermions() for any region of a lattice."
+        )
+    if geometry.helmholtz(0, 0).wall not in (None, DIRICHLET):
+        raise ValueError(
+            f"The wall of the {THEORIES[theory]} field is the bag, ψ₁ = 0. Leave boundary out."
+        )
+
+
+def dirac_operator(geometry: Geometry, mass: float, ell: int, potential: Potential | None) -> Dirac:
+    """Return h. Raises where a domain wall, or the bag, binds a mode of zero energy."""
+    h = Dirac(**vars(geometry.helmholtz(mass, ell, potential)))
+    geometry.check_order(h)
+    if h.potential is None or h.period:
+        return h
+    x = probing.probes(geometry.window, geometry.space)
+    values = mass + h.potential.sample(x)
+    h.potential(x[(geometry.window[0] < x) & (x < geometry.window[1])])
+    x, values = x[np.isfinite(values)][[0, -1]], values[np.isfinite(values)][[0, -1]]
+    left, right = np.sign(values) * (np.abs(values) > LASTING / np.abs(x))
+    if not h.radial and right * (left if geometry.space[0] == -math.inf else 1) < 0:
+        raise zero_mode(
+            "the mass has opposite signs at the two ends of space, and a wall counts as positive",
+            "Let mass + potential return to one sign far out.",
+        )
+    return h
+
+
+def zero_mode(cause: str, remedy: str) -> ValueError:
+    return ValueError(f"The Dirac operator has a zero mode: {cause}. {remedy}")
