@@ -41,7 +41,7 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="pymodcone",
-        description="The modular Hamiltonian of the free scalar field.",
+        description="The modular Hamiltonian of free fields.",
     )
     parser.add_argument("--version", action="version", version=f"pymodcone {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -100,9 +100,11 @@ def _add_problem(parser: _Parser) -> None:
         "--potential",
         nargs="+",
         metavar="TABLE",
-        help="added to m²: a CSV file with the columns x and V, or the numbers x V x V ...",
+        help="added to m², or to a fermion's m: a CSV file with the columns x and V, or the "
+        "numbers x V x V ...",
     )
-    _add_showing(parser, "minus (default) or plus: which one to show")
+    parser.add_argument("--theory", help="scalar (default); in the continuum, dirac or majorana")
+    _add_showing(parser, "minus (default) or plus; for fermions in a ball also upper or lower")
     shape = parser.add_argument_group("parameters of the geometry")
     for name, about in FIELDS.items():
         flags = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])

@@ -18,6 +18,7 @@ from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import STATE
 from pymodcone._model.potential import Potential
 from pymodcone._model.star import Planar
+from pymodcone._model.theory import SCALAR, THEORIES, require_scalar
 from pymodcone._results import storage
 from pymodcone._results.files import load, stored_attributes, warn_if_unfinished
 from pymodcone._results.layout import VARIABLES, error_name, read_component
@@ -31,6 +32,7 @@ from pymodcone._sweep.run import run
 
 
 def run_compute(options: Namespace) -> None:
+    require_scalar(options.theory or SCALAR, "the box basis")
     geometry, name = _geometry(options), VARIABLES[read_component(options.component or "minus")]
     keys = ("n", "cutoff", "discretization", "grid", "backend", "precision")
     arguments = _state(options) | _given(options, keys)
@@ -56,8 +58,9 @@ def run_continuum(options: Namespace) -> None:
     _check_outputs(options)
     result = pymodcone.continuum(geometry, **arguments)
     sigma = "" if result["sigma"].ndim else f", sigma={float(result['sigma']):g}"
+    field = f", {THEORIES[result.attrs['theory']]} field" if "theory" in result.attrs else ""
     with _saved(result, options):
-        summary.say(f"{geometry}: {result['value'].long_name}{sigma}")
+        summary.say(f"{geometry}{field}: {result['value'].long_name}{sigma}")
         summary.of_continuum(result)
 
 
@@ -116,7 +119,7 @@ def _given(options: Namespace, keys: Iterable[str]) -> dict[str, Any]:
             numbers = [number(f"--{key}", item) for item in text]
             values[key] = numbers if len(numbers) > 1 or key in FIELDS else numbers[0]
         elif text is not None:
-            is_word = key == "component" or KINDS.get(key) == "word"
+            is_word = key in ("component", "theory") or KINDS.get(key) == "word"
             values[key] = text if is_word else number(f"--{key}", text)
     return values
 
@@ -126,7 +129,7 @@ def _geometry(options: Namespace) -> Geometry:
 
 
 def _state(options: Namespace) -> dict[str, Any]:
-    given = _given(options, STATE)
+    given = _given(options, (*STATE, "theory"))
     if options.potential and len(options.potential) == 1:
         given["potential"] = read_potential(options.potential[0], Path())
     elif options.potential:

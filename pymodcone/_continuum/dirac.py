@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pymodcone._analysis.renyi import fermion_entropy
 from pymodcone._bases.elements import Samples
 from pymodcone._bases.mesh import Mesh
 from pymodcone._continuum.space import Space, Term
@@ -15,7 +16,7 @@ from pymodcone._kernels.statistics import Fermions
 from pymodcone._model.operator import Dirac
 from pymodcone._model.physics import Physics
 from pymodcone._model.theory import SCALAR, zero_mode
-from pymodcone._support.types import Floats
+from pymodcone._support.types import Floats, Mask
 
 #: For each block of k, the signs s of its row and column: ψ₁ and ψ₂ have (u, v) = (1, s)/√2.
 SIGNS = {"minus": (1, -1), "plus": (-1, 1), "upper": (-1, -1), "lower": (1, 1)}
@@ -41,17 +42,19 @@ class DiracSpace(Space):
 
     operator: Dirac
 
+    components = 2
+
     @property
     def most_functions(self) -> int:
         return MAX_FUNCTIONS
 
     @property
-    def copies(self) -> int:
-        return 1 + self.folded
+    def central_charge(self) -> float:
+        return 0.5 if self.physics.theory == "majorana" else 1.0
 
     @property
     def tail_power(self) -> int:
-        """A far wall reflects the region, as 1/cutoff. Without mass, a near wall can cancel that."""
+        """A far wall reflects as 1/cutoff. Without mass, a near wall can cancel that."""
         A = self.operator
         cancelled = not A.mass and (self.folded or A.wall is not None)
         return 2 if A.potential is None and (A.radial or cancelled) else 1
@@ -76,7 +79,7 @@ class DiracSpace(Space):
             mesh, self.measure, A.local_mass, self._barrier, self._conditions
         )
         h = FirstOrder.of(cells, uniform=A.potential is None and not A.radial)
-        inside, T = np.repeat(mesh.inside, 2 * mesh.degrees), self.physics.temperature
+        inside, T = self.unknowns(mesh, mesh.mask), self.physics.temperature
         return [
             Equilibrium(statistics=Fermions(), operator=h, inside=side, temperature=T)
             for side in (inside, ~inside)[: 1 + outside]
@@ -92,7 +95,13 @@ class DiracSpace(Space):
         for spinor, sign in zip(spinors, SIGNS[component], strict=True):
             spinor[:, is_u], spinor[:, ~is_u] = overlaps[-1], sign * overlaps[0]
         left, right = spinors[:, :, state.inside]
-        yield (-1) ** index * self.copies / 2 * left, solution.blocks["hopping"], right
+        yield (-1) ** index * (1 + self.folded) / 2 * left, solution.blocks["hopping"], right
+
+    def unknowns(self, mesh: Mesh, mask: Mask) -> Mask:
+        return np.repeat(mask[np.cumsum(mesh.degrees) - 1], self.components * mesh.degrees)
+
+    def entropy(self, energy: Floats, renyi: float) -> Floats:
+        return (1 + self.folded) * self.central_charge * fermion_entropy(energy, renyi)
 
     def _barrier(self, x: Floats) -> Floats:
         """W of the elements. Dividing by √r adds 1/2r."""

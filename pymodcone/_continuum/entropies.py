@@ -12,24 +12,22 @@ from typing import NoReturn, SupportsFloat
 import numpy as np
 import xarray as xr
 
-from pymodcone._analysis.renyi import entropy, read_renyi
+from pymodcone._analysis.renyi import read_renyi
 from pymodcone._bases.mesh import Mesh
 from pymodcone._continuum.design import Resolution, meshes
+from pymodcone._continuum.dirac import space_of
 from pymodcone._continuum.limit import ACCURACY_STEP, LEAST_ACCURACY, RESERVE
 from pymodcone._continuum.refine import MESHES, Step, converge
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.survey import LEVELS
 from pymodcone._continuum.table import tabulate
-from pymodcone._engines import door
-from pymodcone._kernels.operators import Green
-from pymodcone._kernels.states import Equilibrium
 from pymodcone._model.catalogue import takes_geometry
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import Family
 from pymodcone._model.potential import PotentialLike
 from pymodcone._support import inputs
 from pymodcone._support.threads import blas_threads
-from pymodcone._support.types import Floats, Mask, OneOrMany
+from pymodcone._support.types import Floats, OneOrMany
 
 # Beyond this −log of the error, more layers add more rounding than they take away. No plan aims
 # higher, and further meshes end at the second.
@@ -57,22 +55,24 @@ def mutual_information(
     tolerance: SupportsFloat = 1e-8,
     temperature: OneOrMany = 0,
     potential: PotentialLike = None,
+    theory: str = "scalar",
 ) -> xr.Dataset:
     """Return S(A) + S(B) − S(A ∪ B) in the continuum as ``value``, with its absolute ``error``.
 
     Args:
         geometry: Two intervals, as in ``Intervals([(-2, -1), (1, 2)])``, or two arcs of a circle.
         renyi: The Rényi index, up to 10; 1 is von Neumann's. A sequence adds that dim.
+        theory: "scalar", "dirac", or "majorana", which has half the entropies of "dirac".
 
     The other arguments are those of ``continuum``.
     """
-    family = Family.read(geometry, mass, 0, temperature, potential)
+    family = Family.read(geometry, mass, 0, temperature, potential, theory)
     if family.geometry.spacetime_dimension != 2 or len(family.geometry.region) != 2:
         raise ValueError(
             "Mutual information needs a region of exactly two parts. "
             "Use Intervals([(a, b), (c, d)]), or a Circle with two arcs."
         )
-    spaces = [Space.of(physics, fold=False) for physics in family]
+    spaces = [space_of(physics, fold=False) for physics in family]
     return _table(family, spaces, _mutual, "mutual information", renyi, tolerance)
 
 
@@ -84,14 +84,15 @@ def c_function(
     renyi: OneOrMany = 1,
     tolerance: SupportsFloat = 1e-8,
     temperature: OneOrMany = 0,
+    theory: str = "scalar",
 ) -> xr.Dataset:
     """Return the entropic c-function L dS/dL of an interval as ``value``, with its ``error``.
 
-    L is the interval's length, twice the radius. In the vacuum, c falls from 1/3 at small mL to 0.
-    The geometry may also be [0, L] on a half line. The arguments are those of
-    ``mutual_information``.
+    L is the interval's length, twice the radius. In the vacuum, c falls from 1/3 at small mL to 0,
+    or from 1/6 for a Majorana field. The geometry may also be [0, L] on a half line. The arguments
+    are those of ``mutual_information``.
     """
-    family = Family.read(geometry, mass, 0, temperature)
+    family = Family.read(geometry, mass, 0, temperature, theory=theory)
     region = family.geometry
     flat = region.spacetime_dimension == 2 and region.period is None
     (low, high), *others = region.region if flat else [(0, math.inf)]
@@ -100,7 +101,7 @@ def c_function(
             "The c-function belongs to one interval in 1+1 dimensions. "
             "Use Interval(radius), or HalfLine(length) with no distance from the wall."
         )
-    spaces = [Space.of(physics) for physics in family]
+    spaces = [space_of(physics) for physics in family]
     return _table(family, spaces, _slope, "c-function", renyi, tolerance)
 
 
@@ -168,7 +169,8 @@ class _Plan:
 
     @property
     def _budget(self) -> int:
-        return MAX_WITH_POTENTIAL if self.space.physics.potential else MAX_FUNCTIONS
+        most = MAX_WITH_POTENTIAL if self.space.physics.potential else MAX_FUNCTIONS
+        return most // self.space.components
 
     def _refuse(self, size: float) -> NoReturn:
         physics = self.space.physics
@@ -216,41 +218,26 @@ class _Plan:
         )
 
 
-def _entropies(space: Space, mesh: Mesh, masks: Sequence[Mask], orders: Sequence[float]) -> Floats:
-    """Over (value or rounding error, mask, Rényi index)."""
-    found = np.zeros((2, len(masks), len(orders)))
-    for green in space.greens(mesh)[0]:
-        state = Equilibrium(
-            operator=Green.of(green), inside=mesh.mask, temperature=space.physics.temperature
-        )
-        for index, levels in enumerate(door.levels_of_regions(state, masks)):
-            plain, noisy = (
-                np.array([entropy(energy, order) for order in orders])
-                for energy in (levels.energy, levels.least)
-            )
-            found[:, index] += plain, noisy - plain
-    return found
-
-
 def _mutual(space: Space, mesh: Mesh, orders: Sequence[float], accuracy: float) -> Floats:
     first = np.repeat(mesh.starts < np.mean(space.boundary[1:3]), mesh.degrees)
     both = mesh.mask
-    values, errors = _entropies(space, mesh, [both & first, both & ~first, both], orders)
+    values, errors = space.entropies(mesh, [both & first, both & ~first, both], orders)
     return np.array([values[0] + values[1] - values[2], errors.sum(axis=0)])
 
 
 def _slope(space: Space, mesh: Mesh, orders: Sequence[float], accuracy: float) -> Floats:
     """dS/d log λ as the mesh is stretched by λ, with its layers.
 
-    Keeping their thickness instead adds (1 + 1/n)/12 for each boundary point.
+    Keeping their thickness instead adds c(1 + 1/n)/12 for each boundary point.
     """
     step = math.exp(-accuracy / 6)
 
     def stretched(factor: float) -> Floats:
         scaled = mesh._replace(starts=mesh.starts * factor, widths=mesh.widths * factor)
-        return _entropies(space, scaled, [mesh.mask], orders)[:, 0]
+        return space.entropies(scaled, [mesh.mask], orders)[:, 0]
 
-    value = len(space.physics.geometry.boundary_points) * (1 + 1 / np.array(orders)) / 12
+    points = len(space.physics.geometry.boundary_points)
+    value = points * space.central_charge * (1 + 1 / np.array(orders)) / 12
     error = np.zeros_like(value)
     for k, weight in enumerate(DIFFERENCES, 1):
         above, below = stretched(math.exp(k * step)), stretched(math.exp(-k * step))

@@ -1,15 +1,17 @@
 """The stretch of space that a mesh covers, and the wave operator on it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self, TypeAlias
+from typing import ClassVar, Self, TypeAlias
 
 import numpy as np
 
+from pymodcone._analysis.renyi import entropy
 from pymodcone._bases.elements import Functions
 from pymodcone._bases.mesh import Mesh
+from pymodcone._engines import door
 from pymodcone._engines.solution import Solution
 from pymodcone._kernels.elements import element_cells
 from pymodcone._kernels.operators import Green
@@ -30,7 +32,7 @@ MAX_FUNCTIONS = 7000
 # With several boundary points in a sector, a thermal state takes many digits.
 MAX_THERMAL_FUNCTIONS = 900
 
-#: The overlaps on the left of a block of the modular Hamiltonian, the block, and those on its right.
+#: A block of the modular Hamiltonian, between the overlaps on its left and on its right.
 Term: TypeAlias = tuple[Floats, Floats, Floats]
 
 
@@ -45,6 +47,9 @@ class Space:
     physics: Physics
     operator: Helmholtz
     folded: bool
+
+    #: The unknowns for each function of a mesh.
+    components: ClassVar[int] = 1
 
     @classmethod
     def of(cls, physics: Physics, *, fold: bool = True) -> Self:
@@ -83,9 +88,8 @@ class Space:
         return MAX_THERMAL_FUNCTIONS if many_digits else MAX_FUNCTIONS
 
     @property
-    def copies(self) -> int:
-        """The number of sectors for which each of the ``states`` stands."""
-        return 1
+    def central_charge(self) -> float:
+        return 1.0
 
     @property
     def tail_power(self) -> int:
@@ -171,6 +175,27 @@ class Space:
         for side in (state.inside, ~state.inside)[: 1 + state.outside]:
             f = overlaps[index][:, side]
             yield f, solution.blocks[f"M_{component}"][np.ix_(side, side)], f
+
+    def entropies(self, mesh: Mesh, masks: Sequence[Mask], orders: Sequence[float]) -> Floats:
+        """Over (value or rounding error, mask on the mesh's functions, Rényi index)."""
+        found = np.zeros((2, len(masks), len(orders)))
+        regions = [self.unknowns(mesh, mask) for mask in masks]
+        for state in self.states(mesh)[0]:
+            for index, levels in enumerate(door.levels_of_regions(state, regions)):
+                plain, noisy = (
+                    np.array([self.entropy(energy, order) for order in orders])
+                    for energy in (levels.energy, levels.least)
+                )
+                found[:, index] += plain, noisy - plain
+        return found
+
+    def unknowns(self, mesh: Mesh, mask: Mask) -> Mask:
+        """A mask on the mesh's functions that takes whole cells, as one on a state's basis."""
+        return mask
+
+    def entropy(self, energy: Floats, renyi: float) -> Floats:
+        """What one of the ``states`` adds to an entropy."""
+        return entropy(energy, renyi)
 
     def _heated(self, weight: Floats, distance: Floats) -> Floats:
         """Heat levels a weight off: 2πx becomes β(1 − e^(−2πx/β)), as in Rindler space."""

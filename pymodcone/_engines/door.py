@@ -10,9 +10,10 @@ import numpy as np
 
 from pymodcone._engines import precision as search
 from pymodcone._engines.embedded import engine as embedded
-from pymodcone._engines.embedded.float64 import checked, spectrum
+from pymodcone._engines.embedded.float64 import checked, linked, spectrum
 from pymodcone._engines.julia import engine as julia
 from pymodcone._engines.solution import FLOAT64_BITS, IllConditioned, Levels, Solution
+from pymodcone._kernels.dirac import FirstOrder
 from pymodcone._kernels.operators import Green
 from pymodcone._kernels.states import Equilibrium, State
 from pymodcone._kernels.statistics import Bosons
@@ -137,6 +138,8 @@ def levels(state: State, perturbed: State) -> Levels:
 
 def levels_of_regions(state: Equilibrium, regions: Sequence[Mask]) -> list[Levels]:
     """The same for several regions of the state of a differential operator."""
-    assert isinstance(state.operator, Green)
     with blas_threads(state.size):
+        if isinstance(state.operator, FirstOrder):
+            return list(linked.levels(state.operator.cells, state.temperature, regions))
+        assert isinstance(state.operator, Green)
         return list(spectrum.of_green(state.operator.semiseparable(), state.temperature, regions))

@@ -28,7 +28,7 @@ EXACT = -1000
 
 
 class Ends(NamedTuple):
-    """u = ``left``·v where space begins, v = ``right``·u where it ends; or a ring with that sign."""
+    """u = ``left``·v where space begins, v = ``right``·u where it ends; or a ring's sign."""
 
     left: float = 0.0
     right: float = 0.0

@@ -8,6 +8,7 @@ where d and λ are their inverse energies, and a and b have one entry for each b
 So Z₊ and Z₋ are Cauchy-like matrices, whose columns are weighted by the occupation.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,10 +18,10 @@ from pymodcone._engines.embedded.eigenbasis import by_scales
 from pymodcone._engines.embedded.float64.cauchy import Wide, eliminate
 from pymodcone._engines.embedded.float64.occupied import over_temperature
 from pymodcone._engines.embedded.graded import Factors, graded_svd
-from pymodcone._engines.solution import Solution, beyond_float64
+from pymodcone._engines.solution import Levels, Solution, beyond_float64
 from pymodcone._kernels.dirac import LinkedCells
 from pymodcone._kernels.states import Equilibrium
-from pymodcone._support.types import Floats, Indices
+from pymodcone._support.types import Floats, Indices, Mask
 
 # The ratios of the two components at the walls. They are no round numbers, so that no symmetry
 # makes a dⱼ equal to a λₖ. Below 1, they leave the region without a zero mode.
@@ -30,6 +31,8 @@ WALLS = (0.2718, 0.1414)
 AGREEMENT = 1e-9
 # Columns that are occupied less than e^−this are far below anything that a mesh can resolve.
 FROZEN = 1e6
+# Rounding leaves this much in every singular value of Z, if it is not eliminated.
+NOISE = 2.0**-50
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +87,7 @@ class Overlaps:
         gap, overlap = (table[j, np.arange(len(j))] for table in (gaps, overlaps))
         misfit = np.abs((region.amplitudes[j] * whole.amplitudes).sum(axis=1) + gap * overlap)
         agrees = misfit < AGREEMENT * np.abs(overlap * whole.values)
-        filled = overlaps * np.exp(_log_weights(whole, state.temperature, 1))
+        filled = overlaps * np.exp(_log_weights(whole.values, state.temperature, 1))
         occupations, natural = np.linalg.eigh(filled @ filled.T)
         return cls(state, vectors, occupations, natural, region, whole, j, overlap * agrees)
 
@@ -122,7 +125,7 @@ class Overlaps:
         near = self.overlap != 0
         base, offsets = np.where(near, d[self.partner], self.whole.values), np.zeros(len(b))
         offsets[near] = (a[self.partner] * b).sum(axis=1)[near] / self.overlap[near]
-        log_weights = _log_weights(self.whole, self.state.temperature, sign)
+        log_weights = _log_weights(self.whole.values, self.state.temperature, sign)
         kept = log_weights > -FROZEN
         if np.count_nonzero(kept) < len(d):
             raise beyond_float64("the region has more functions than there are modes to fill it")
@@ -132,6 +135,25 @@ class Overlaps:
         return eliminate(Wide.of(a), columns, d, -base[kept], offsets[kept])
 
 
-def _log_weights(modes: Modes, temperature: float, sign: int) -> Floats:
+def levels(cells: LinkedCells, temperature: float, regions: Sequence[Mask]) -> Iterator[Levels]:
+    """|ε| as far as plain singular values resolve it, which is all that entropies need.
+
+    Z₋ and Z₊ have the singular values √p and √(1 − p), in opposite orders, and e^ε = (1 − p)/p.
+    """
+    values, vectors = by_scales(cells.inverse()[0])
+    weights = [np.exp(_log_weights(values, temperature, sign)) for sign in (1, -1)]
+    for region in regions:
+        rows = vectors[region]
+        s = np.zeros((2, len(rows)))
+        for side, w in zip(s, weights, strict=True):
+            found = np.linalg.svd((rows * w)[:, w > 0], compute_uv=False)
+            side[: len(found)] = found
+        small, large = np.sort([s[0], s[1, ::-1]], axis=0)
+        with np.errstate(divide="ignore"):
+            energy, least = 2 * np.log(large / [small, np.minimum(small + NOISE, large)])
+        yield Levels({}, energy, least=least)
+
+
+def _log_weights(inverse_energies: Floats, temperature: float, sign: int) -> Floats:
     """log √n for the sign 1, and log √(1 − n) for −1."""
-    return -np.logaddexp(0, sign * over_temperature(1 / modes.values, temperature)) / 2
+    return -np.logaddexp(0, sign * over_temperature(1 / inverse_energies, temperature)) / 2
