@@ -154,6 +154,19 @@ def test_sums_stay_within_a_block_and_a_range():
         assert_close(found.sel(x=4), -sum(terms))
 
 
+def test_rescaled_positions_and_other_blocks_beside_it_change_no_coupling():
+    K = case("two blocks")
+    weight = local_weight(K, momentum=1)
+    curve = plot.couplings(K, axes(), ranges=1).lines[0].get_ydata()
+    joined = xr.concat([case("block"), K], "part", coords="all", join="outer")
+    assert_close(local_weight(joined, momentum=1)[1].dropna("x"), weight)
+    for other in (K.assign_coords(x=K.x / 20, y=K.y / 20), joined.isel(part=1)):
+        assert_close(local_weight(other, momentum=1), weight)
+        found = plot.couplings(other, axes(), ranges=1).lines[0].get_ydata()
+        assert np.array_equal(found, curve, equal_nan=True)
+        assert plot.kernel(other, axes()).collections[0].get_array().count() == 16**2
+
+
 def test_the_relative_entropy_after_a_quench_has_the_cross_term():
     K, (f, g) = last(case("quench")), np.random.default_rng(0).normal(size=(2, 16))
     plus, minus, cross = (K[f"M_{k}"].values[:6, :6] for k in ("plus", "minus", "cross"))
@@ -193,8 +206,9 @@ def test_a_stored_result_comes_back_whole(name, tmp_path):
 def test_complex_files_in_xarray_and_on_the_command_line(tmp_path):
     file = tmp_path / "K.nc"
     last(case("pairing")).to_netcdf(file, auto_complex=True)
-    with pytest.raises(ValueError, match="auto_complex=True"):
-        smear(xr.load_dataset(file), 3, 1)
+    for function in (entanglement_entropy, lambda K: smear(K, 3, 1), plot.kernel):
+        with pytest.raises(ValueError, match="auto_complex=True"):
+            function(xr.load_dataset(file))
     assert main(["plot", str(file), "-o", str(tmp_path / "K.png")]) == 0
 
 
@@ -211,6 +225,11 @@ def test_a_table_has_real_and_imaginary_parts(tmp_path):
     assert row.split(" & ")[1] == "$0$"
 
 
+def test_a_zero_mode_is_printed_as_zero(tmp_path):
+    pymodcone.export(fermions(HOPPING, range(5)).energy, tmp_path / "energy.tex")
+    assert "$2$ & $0$ " in (tmp_path / "energy.tex").read_text()
+
+
 @every_kind
 def test_each_curve_of_couplings_is_a_diagonal(name):
     K = last(case(name))
@@ -222,6 +241,11 @@ def test_each_curve_of_couplings_is_a_diagonal(name):
     assert len(x) == K.x_inside.sum() - 1 - (name == "two blocks")
     for line, part in zip(lines, parts, strict=True):
         assert_close(line.get_ydata()[np.isfinite(line.get_ydata())], part)
+
+
+def test_one_entry_against_time_is_titled_by_its_sites():
+    ax = plot.dependence(case("quench").M_cross.sel(x=2, y=3), axes(), against="time")
+    assert ax.get_title() == "operator: $n = 16$, $x = 2$, $y = 3$"
 
 
 def test_the_default_ranges_are_the_strongest():

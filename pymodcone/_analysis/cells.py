@@ -51,6 +51,13 @@ def tidy(data: Data) -> Data:
     return data.transpose(..., "x", "y")
 
 
+def unpadded(part: xr.DataArray) -> xr.DataArray:
+    """One part of a concatenation, without the cells that only the others have."""
+    edges = {dim: part.coords.get(f"{dim}_left") for dim in "xy"}
+    kept = {d: e.notnull().values for d, e in edges.items() if e is not None and e.dims == (d,)}
+    return part.isel({dim: mask for dim, mask in kept.items() if not mask.all()})
+
+
 def _sorted(data: Data, dim: str, edges: Floats | None) -> Data:
     names, coordinates = [f"{dim}_{k}" for k in ("left", "right", "inside")], data.coords.variables
     found = [coordinates[k] for k in names if k in coordinates and dim in coordinates[k].dims]

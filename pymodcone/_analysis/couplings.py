@@ -7,7 +7,13 @@ import numpy as np
 import xarray as xr
 
 from pymodcone._analysis import gaps
-from pymodcone._analysis.cells import geometry_of_cells, holds_the_region, tidy, without_cells
+from pymodcone._analysis.cells import (
+    geometry_of_cells,
+    holds_the_region,
+    tidy,
+    unpadded,
+    without_cells,
+)
 from pymodcone._results.labels import derived, settings_of
 from pymodcone._results.layout import MATRICES, long_name_of
 from pymodcone._results.parts import map_parts
@@ -65,15 +71,11 @@ def local_weight(
     if n is not None and n > MAX_ORDER:
         raise ValueError(f"order={n} would sum mostly rounding errors. Keep it up to {MAX_ORDER}.")
     reach = math.inf if max_range is None else inputs.whole("max_range", max_range)
-    weight = map_parts(lambda part: _weight(part, q, n, reach), tidy(M))
-    if weight.isnull().any():
-        warn(f"Some weights are NaN. They sum {gaps.NO_FINITE_M}")
-    return weight
+    return map_parts(lambda part: _weight(tidy(unpadded(part)), q, n, reach), M)
 
 
 def on_the_region(M: xr.DataArray) -> xr.DataArray:
-    """The region's block of one part of a lattice, with the same sites along x and y."""
-    M = tidy(M)
+    """The region's block of one tidy part of a lattice, with the same sites along x and y."""
     if geometry_of_cells(M) is not None:
         raise ValueError("Only a lattice has couplings by range. For a grid, use smear().")
     return M.isel({dim: M[f"{dim}_inside"].values for dim in "xy"})
@@ -81,21 +83,25 @@ def on_the_region(M: xr.DataArray) -> xr.DataArray:
 
 def _weight(M: xr.DataArray, q: float | None, n: int | None, reach: float) -> xr.DataArray:
     block, component = on_the_region(M), settings_of(M).get("component")
-    if not all(holds_the_region(tidy(M), dim) for dim in "xy"):
+    if not all(holds_the_region(M, dim) for dim in "xy"):
         raise ValueError("Sites of the region were sliced away. Sum first, and slice afterwards.")
     if component not in ORDERS and None in (q, n):
         raise ValueError("This matrix does not say which it is. Give both momentum and order.")
     if q is None and component in ("hopping", "pairing"):
         raise ValueError("Give the Fermi momentum, such as momentum=np.pi / 2 at half filling.")
     q, n = q or 0.0, ORDERS[str(component)] if n is None else n
-    sites = block["x"].values
+    sites = block["x_left"].values  # Users rescale x itself.
     r, runs = sites - sites[:, None], np.cumsum(np.diff(sites, prepend=sites[0]) > 1)
     factors = (1j * r) ** n / math.factorial(n) * np.exp(1j * q * r)
     values = np.sum(
         block.values * factors, axis=-1, where=(runs == runs[:, None]) & (abs(r) <= reach)
     )
     values = values.real if component in HERMITIAN else values
+    if np.isnan(values).any():
+        warn(f"Some weights are NaN. They sum {gaps.NO_FINITE_M}")
     weight = without_cells(xr.Variable(block.dims[:-1], values), block, "local_weight")
-    weight = weight.assign_coords(x=("x", sites), momentum=q, order=n).transpose(..., "x")
+    weight = weight.assign_coords(x=("x", block["x"].values), momentum=q, order=n).transpose(
+        ..., "x"
+    )
     weight = weight.assign_coords({} if reach == math.inf else {"max_range": reach})
     return derived(weight, M, long_name=f"local weight of {long_name_of(M) or 'M'}")

@@ -29,6 +29,8 @@ def significant(values: xr.DataArray, result: xr.Dataset | None = None) -> xr.Va
         numbers = numbers.where((size >= NEAR_ZERO * size.max()) | (size == 0), 0.0)
     elif values.name == "relative_error":
         numbers = (numbers / ACCURACY).round() * ACCURACY
+    elif values.name == "energy" and is_fermionic(values):  # They pass through 0.
+        numbers = (numbers / ACCURACY).round() * ACCURACY + 0.0
     elif ("component" in settings or "x" in values.dims) and "error" not in str(values.name):
         size = np.maximum(_largest(values), _typical(values))
         if result is not None and values.name == "M_cross" and {"M_minus", "M_plus"} <= set(result):

@@ -9,6 +9,7 @@ import xarray as xr
 from pymodcone._analysis import renyi
 from pymodcone._engines.solution import LEAST_SCALE
 from pymodcone._results.labels import attributes_of, geometry_of, is_fermionic, settings_of
+from pymodcone._results.storage import check_numbers
 from pymodcone._support.types import Floats
 
 # Modes that were cut away may hold this part of the entropy, which is below its rounding error.
@@ -78,6 +79,7 @@ def check_one_result(point: xr.Dataset) -> None:
         return
 
     def total(a: str, b: str) -> Any:
+        check_numbers(block[a])
         return np.real((block[a].variable * block[b].variable.conj()).values.sum())
 
     squares = (block["energy"].values ** 2).sum(axis=block["energy"].get_axis_num("mode"))

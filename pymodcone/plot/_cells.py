@@ -83,6 +83,7 @@ def with_gaps(data: xr.DataArray, dims: str) -> xr.DataArray:
     """With one cell of NaN in each gap between the sites of a region."""
     for dim in dims if region_sites(data) else "":
         points = np.union1d(data[f"{dim}_left"], data[f"{dim}_right"])
+        data = data.assign_coords({dim: data[f"{dim}_left"].values + 0.5})
         data = data.reindex({dim: (points[1:] + points[:-1]) / 2})
         data = data.assign_coords(
             {f"{dim}_left": (dim, points[:-1]), f"{dim}_right": (dim, points[1:])}

@@ -1,13 +1,16 @@
 """The couplings of a lattice, one curve for each range."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from pymodcone._analysis.cells import tidy, unpadded
 from pymodcone._analysis.couplings import on_the_region
 from pymodcone._engines.solution import ACCURACY
+from pymodcone._results.sites import MAX_NUMBER
 from pymodcone._support import inputs
 from pymodcone._support.types import OneOrMany
 from pymodcone.plot._common import axes_for, main_variable, one_over
@@ -34,13 +37,17 @@ def couplings(
             the strongest couplings.
         **style: As in ``diagonal``.
     """
-    block = on_the_region(one_over(main_variable(M), ("x", "y"), "This plot shows one matrix"))
+    M = one_over(main_variable(M), ("x", "y"), "This plot shows one matrix")
+    block = on_the_region(tidy(unpadded(M)))
     x, y, entries = block["x"].values, block["y"].values, block.values
-    distance = np.rint(y - x[:, None]).astype(int)
+    left = block["x_left"].values  # Users rescale x itself.
+    distance = np.rint(block["y_left"].values - left[:, None]).astype(int)
     if ranges is None:
         wanted = _strongest(distance, entries)
     else:
-        wanted = list(inputs.axis("ranges", ranges, inputs.whole).values)
+        wanted = list(
+            inputs.axis("ranges", ranges, partial(inputs.whole, least=-int(MAX_NUMBER))).values
+        )
     if not wanted:
         raise ValueError("There is nothing to draw: the region's couplings are all 0 or NaN.")
     others = block.isel(x=0, y=0, drop=True).coords
@@ -49,17 +56,18 @@ def couplings(
         rows, columns = np.nonzero(distance == r)
         if not len(rows):
             raise ValueError(f"No two sites of the region are {r} apart. Choose other ranges.")
-        coordinates = {**others, "x": x[rows] + r / 2, "range": r}
+        midpoints, sites = (x[rows] + y[columns]) / 2, ("x", left[rows])
+        coordinates = {**others, "x": midpoints, "site": sites, "range": r}
         values = xr.DataArray(entries[rows, columns], coordinates, "x", block.name, block.attrs)
         for curve in split(values, None, "x", float(np.nanmax(np.abs(entries), initial=0))):
             curve.places = colour, int(curve.facts.get("part") == "imaginary")
             curves.append(curve)
     ax = axes_for(ax)
-    for line in draw(ax, curves, "x", style):
+    for curve, line in zip(curves, draw(ax, curves, "x", style), strict=True):
         # No line leads across a gap in the region.
         at, height = (np.asarray(part) for part in line.get_data())
-        gaps = np.flatnonzero(np.diff(at) > 1) + 1
-        line.set_data(np.insert(at, gaps, at[gaps] - 1), np.insert(height, gaps, np.nan))
+        gaps = np.flatnonzero(abs(np.diff(curve.values["site"])) > 1) + 1
+        line.set_data(np.insert(at, gaps, at[gaps]), np.insert(height, gaps, np.nan))
     finish(ax, "x")
     write(ax.xaxis.label, "midpoint $x$")
     return ax

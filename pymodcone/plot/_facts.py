@@ -17,6 +17,7 @@ Facts: TypeAlias = dict[str, Any]
 REGION = ("geometry", *FIELDS, POTENTIAL)
 #: These are named only where curves differ in them.
 QUIET = ("discretization", "grid", "test_function", "power", STATISTICS, "quantity")
+_EDGES = [f"{dim}_{what}" for dim in "xy" for what in ("left", "right", "inside")]
 _ORDER = ("quantity", *REGION, *AXES, "mu", "nu", "sigma", "n", "cutoff")
 
 
@@ -24,7 +25,7 @@ def facts_of(data: xr.DataArray) -> Facts:
     settings = settings_of(data)
     known = {key: settings[key] for key in (*REGION, "n", "cutoff", *QUIET) if key in settings}
     for key, coordinate in data.coords.items():
-        if not coordinate.dims and key not in LABELS and not coordinate.isnull():
+        if not coordinate.dims and key not in (*LABELS, *_EDGES) and not coordinate.isnull():
             known[str(key)] = coordinate.values
     if "dimension" not in {*known, *data.coords} and known.get("ell") == 0:
         del known["ell"]

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib import colors
 from matplotlib.axes import Axes
 
-from pymodcone._analysis.cells import tidy
+from pymodcone._analysis.cells import tidy, unpadded
 from pymodcone._model.catalogue import OPERATOR
 from pymodcone._results.labels import settings_of
 from pymodcone._results.layout import MATRICES
@@ -116,10 +116,7 @@ def _facets(x: Floats, y: Floats, values: Floats) -> Floats:
 def _matrix(data: Any, window: Any) -> tuple[xr.DataArray, str]:
     """The real values to draw, and what they are."""
     M = one_over(main_variable(data), ("x", "y"), "A kernel plot shows one matrix")
-    for dim in "xy":
-        if f"{dim}_left" in M.coords:  # One part of a concatenation is padded to the others' cells.
-            M = M.isel({dim: M[f"{dim}_left"].notnull().values})
-    M, template = for_colours(windowed(tidy(M), "xy", window))
+    M, template = for_colours(windowed(tidy(unpadded(M)), "xy", window))
     return with_gaps(M, "xy"), template.format(_kernel_label(M))
 
 

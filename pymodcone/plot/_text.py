@@ -18,6 +18,7 @@ from pymodcone._results.layout import MATRICES, long_name_of
 from pymodcone.plot._facts import QUIET, REGION, Facts, distinctive, facts_of
 
 SYMBOLS = COORDINATES | {name: about.symbol for name, about in FIELDS.items()} | {"cutoff": "b"}
+SYMBOLS |= {"x": "x", "y": "y"}
 _WORDS = {"cutoff": "cut-off", "renyi": "Rényi index"}
 # The characters of our own names that Computer Modern lacks.
 _IN_MATH = {m.long_name: f"${m.symbol}$" for m in MATRICES.values() if not m.long_name.isascii()}
