@@ -14,6 +14,7 @@ from pymodcone._digits import carries, eigen, products, residues, solves
 from pymodcone._digits.fixed import Fixed, objects
 from pymodcone._digits.limbs import Limbs
 from pymodcone._digits.solves import Sparse
+from pymodcone._engines.embedded.graded import graded_svd
 from pymodcone._engines.embedded.many_digits import pivots, vacuum
 from pymodcone._engines.solution import TooFewBits
 
@@ -213,8 +214,9 @@ def test_a_sparse_matrix_beyond_float64_is_refused():
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 5), (40, 40), (70, 45), (45, 70)])
-def test_pivots_multiply_to_the_determinant(shape):
+def test_pivots_multiply_to_the_determinant(shape, monkeypatch):
     """Of a Cauchy matrix's Gram matrix, which the smallest pivot enters like the largest."""
+    monkeypatch.setattr(pivots, "LEAST_ENTRIES", 2000)
     integers = 2**900 // (1 + np.add.outer(*(np.arange(n).astype(object) for n in shape)))
     L, log_d, R = pivots.eliminate(limbs(integers, -900), -890, 900)
     np.testing.assert_allclose(L * np.exp(log_d) @ R.T, (integers / 2**900).astype(float), 1e-13)
@@ -224,6 +226,22 @@ def test_pivots_multiply_to_the_determinant(shape):
     expected = np.log(float(expected >> shift)) + (shift - 1800 * len(log_d)) * np.log(2)
     found = 2 * log_d.sum() + sum(np.linalg.slogdet(F.T @ F)[1] for F in (L, R))
     assert found == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_pivots_found_on_the_leading_bits_are_those_found_on_all(seed, monkeypatch):
+    """With runs of alike pivots, long gaps between them, and a last one just clear of the noise."""
+    rng, size, noise = np.random.default_rng(seed), 90, -1000
+    falls = rng.exponential(1, size) * (rng.random(size) < [1, 0.3, 0.05][seed % 3])
+    powers = (falls.cumsum() * (noise + 90) / falls.sum()).astype(int) - noise
+    left, right = (rng.integers(-(2**30), 2**30, (n, size)).astype(object) for n in (size, 110))
+    matrix, found = limbs((left << powers.astype(object)) @ right.T, noise - 60), []
+    for least_entries in (0, np.inf):
+        monkeypatch.setattr(pivots, "LEAST_ENTRIES", least_entries)
+        found.append(graded_svd(pivots.eliminate(matrix, noise, 1000)))
+    np.testing.assert_allclose(found[0].log_scale, found[1].log_scale, rtol=0, atol=1e-11)
+    logarithms = [U * log_s @ U.T for U, log_s, _ in found]
+    np.testing.assert_allclose(*logarithms, rtol=0, atol=1e-10)
 
 
 def test_a_pivot_in_the_noise_asks_for_more_bits():

@@ -1,13 +1,14 @@
-"""The many-digit route, at a temperature and without, against the two-point functions."""
+"""Thermal states: many digits against the two-point functions, and float64 against many digits."""
 
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import mpmath
 import numpy as np
 import pytest
 from flint import fmpz
-from helpers import assert_close
+from helpers import assert_close, coarse
 
 import pymodcone
 from pymodcone._digits.fixed import Fixed, objects
@@ -178,3 +179,86 @@ def test_the_purified_vacuum_holds_the_thermal_state():
 def test_a_zero_or_negative_mode_is_refused(mass_squared):
     with pytest.raises(pymodcone.AccuracyError, match="not positive definite"):
         door.solve(posed(chain(8, mass_squared, ring=True), range(4), 1))
+
+
+def random_field(rng):
+    """A geometry with one boundary point in each sector, and its options."""
+    height, width = 10 ** rng.uniform(-1, 2), rng.uniform(0.3, 2)
+    options = {
+        "mass": 10 ** rng.uniform(-2, 0.7),
+        "n": 4 * int(rng.integers(3, 9)),
+        "discretization": "green",
+    }
+    if rng.random() < 0.5:
+        options["potential"] = lambda x: height * np.exp(-((x / width) ** 2))
+    geometry = str(rng.choice(["wedge", "interval", "ball", "ball"]))
+    if geometry == "ball":
+        options["ell"] = int(rng.choice([0, 1, 2, 5, 20]))
+    return partial(pymodcone.solve, geometry, **options)
+
+
+def random_lattice(rng):
+    """The end of a chain with springs and masses that vary, some enough to localise its modes."""
+    n, disorder = int(rng.integers(6, 28)), rng.choice([0, 0.1, 1, 3])
+    springs = np.rint(256 * np.exp(disorder * rng.uniform(-1, 1, n + 1))).astype(int)
+    masses = np.rint(10 ** rng.uniform(0, 3) * np.exp(disorder * rng.uniform(0, 1, n))).astype(int)
+    hops = np.diag(springs[1:-1], 1)
+    A = (np.diag(springs[1:] + springs[:-1] + masses) - hops - hops.T) * Fraction(1, 256)
+    return partial(pymodcone.solve_operator, A, range(rng.integers(1, n)))
+
+
+def float64_beside_many_digits(draw, seed, temperature):
+    """Return whether the result came from float64."""
+    solve = draw(np.random.default_rng(seed))
+    with coarse():
+        found, expected = (
+            solve(temperature=temperature, backend="embedded", precision=bits)
+            for bits in (None, 1400)
+        )
+    for name in ("M_minus", "M_plus", "energy"):
+        assert np.array_equal(found[name].isnull(), expected[name].isnull()), (seed, name)
+        assert_close(found[name].fillna(0), expected[name].fillna(0), 1e-10)
+    return found.precision == 53
+
+
+@pytest.mark.parametrize("draw", [random_field, random_lattice])
+@pytest.mark.parametrize("decade", [-6, -4, -2, 0, 2])
+def test_random_thermal_states_in_float64_equal_many_digits(draw, decade):
+    """Four temperatures over two decades each. The check may send some cases to many digits."""
+    temperatures = enumerate(np.logspace(decade, decade + 2, 4), start=4 * (decade + 6))
+    assert sum(float64_beside_many_digits(draw, seed, T) for seed, T in temperatures) >= 2
+
+
+def radial(ell, size):
+    """Srednicki's lattice for one angular momentum, with exact entries."""
+    j = np.arange(1, size + 1).astype(object) * Fraction(1)
+    outer, inner = (j + Fraction(1, 2)) ** 2, (j - Fraction(1, 2)) ** 2 * (j > 1)
+    hops = np.diag(outer[:-1] / (j[:-1] * j[1:]), 1)
+    return np.diag((outer + inner + ell * (ell + 1)) / j**2) - hops - hops.T
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_weakly_coupled_sides_need_no_more_digits_for_their_entropy(seed):
+    """At large ℓ all s are small. Heat may reach none of the modes, the outer ones, or all."""
+    rng = np.random.default_rng(seed)
+    ell, size, power = int(10 ** rng.uniform(3, 5)), int(rng.integers(6, 16)), rng.choice([1, -1])
+    sites = np.sort(rng.permutation(size)[: rng.integers(1, size)]) if seed % 2 else range(3)
+    lowest = (ell / size) ** power if power > 0 else 1 / ell
+    options = {"temperature": lowest / rng.uniform(5, 80) * (seed % 4 > 1), "power": power}
+    solve = partial(pymodcone.solve_operator, radial(ell, size), sites, **options)
+    found, expected = solve(matrices=False), solve(precision=2500, backend="embedded")
+    assert found.precision == 53
+    count = expected.sizes["mode"]
+    assert (found.least_energy.values[:count] <= expected.energy.values * (1 + 1e-14)).all()
+    entropies = [float(pymodcone.entanglement_entropy(result)) for result in (found, expected)]
+    assert entropies[0] == pytest.approx(entropies[1], rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("ell", "entropy"), [(3000, 3.22742341012e-9), (20_000, 2.15820638716e-12)]
+)
+def test_a_large_angular_momentum_stays_in_float64(ell, entropy):
+    """The values are from many digits."""
+    found = pymodcone.solve_operator(radial(ell, 200).astype(float), range(20), matrices=False)
+    assert found.precision == 53
+    assert float(pymodcone.entanglement_entropy(found)) == pytest.approx(entropy, rel=1e-10, abs=0)

@@ -12,6 +12,7 @@ import numpy as np
 from pymodcone._engines.embedded.eigenbasis import Eigenbasis
 from pymodcone._engines.embedded.float64.occupied import over_temperature
 from pymodcone._engines.embedded.float64.resolvent import square_root
+from pymodcone._engines.embedded.modes import below, cholesky
 from pymodcone._engines.solution import Levels
 from pymodcone._kernels.operators import Lattice
 from pymodcone._kernels.semiseparable import Semiseparable
@@ -27,12 +28,14 @@ SHIFT = 2.0**-51
 NOISE = 2.0**-50
 # If all s are below this, the sides are so weakly coupled that the coupling is taken on its own.
 WEAK = 1e-2
+# That gains nothing unless e^(−βω/2) is below this for all modes.
+COLD = 0.5
 # From this size on, the eigendecomposition takes seconds and cannot report its progress.
 SLOW_SIZE = 2000
 
 
 def of_lattice(state: Equilibrium, perturbed: Equilibrium) -> Levels:
-    """``perturbed`` is the state with the entries of its matrix moved by their errors."""
+    """``perturbed`` is the state with the entries of its matrix perturbed by their errors."""
     assert isinstance(state.operator, Lattice)
     if not state.temperature and not state.operator.floats[state.inside][:, ~state.inside].nnz:
         empty = np.full(smaller_side(state.inside).sum(), np.inf)
@@ -83,16 +86,23 @@ def _excitations(omega: Floats, vectors: Floats, region: Mask, temperature: floa
     return np.linalg.svd(T, compute_uv=False)
 
 
-def _weak_excitations(square: Floats, modes: Eigenbasis, inside: Mask) -> Floats:
-    """The same in the vacuum, with errors that are relative to the largest s.
+def _weak_excitations(square: Floats, modes: Eigenbasis, gap: Floats, inside: Mask) -> Floats:
+    """The same with errors that are relative to the largest s, or to the largest e^(−βω/2).
 
-    For X = √``square``, X_ii X_io + X_io X_oo = ``square``_io gives X_io without a difference.
+    For S = √``square``, S_ii S_io + S_io S_oo = ``square``_io gives S_io without a difference. Let
+    D = S tanh(βω/2) and HHᵀ = 2S/sinh βω, with the ``gap`` βω, and whiten each side of D. If its
+    coupling is C then, s are the singular values of (1 − CCᵀ)^(−1/2)·[C, Hᵢ].
     """
-    half = modes.vectors * modes.values**0.25
-    (alpha, U), (beta, V) = (Eigenbasis.of(half[side] @ half[side].T) for side in (inside, ~inside))
-    C = U.T @ square[np.ix_(inside, ~inside)] @ V / np.add.outer(alpha, beta)
-    c = np.linalg.svd(C / np.sqrt(np.outer(alpha, beta)), compute_uv=False)
-    return np.asarray(c / np.sqrt(1 - c * c))
+    root, sides = np.sqrt(modes.values), (inside, ~inside)
+    rows, weight = [modes.vectors[side] for side in sides], np.exp(-gap)
+    (alpha, U), (beta, V) = (Eigenbasis.of(W * root @ W.T) for W in rows)
+    D_io = U @ (U.T @ square[np.ix_(*sides)] @ V / np.add.outer(alpha, beta)) @ V.T
+    D_io -= rows[0] * (2 * root * weight / (1 + weight)) @ rows[1].T
+    F_i, F_o = (cholesky(W * (root * np.tanh(gap / 2)) @ W.T) for W in rows)
+    C = below(F_i, below(F_o, D_io.T).T)
+    H = below(F_i, rows[0] * np.exp(-gap / 2) * np.sqrt(4 * root / -np.expm1(-2 * gap)))
+    Y = below(cholesky(np.eye(len(C)) - C @ C.T), np.hstack([C, H]))
+    return np.linalg.svd(Y, compute_uv=False)
 
 
 def _shifted(state: Equilibrium, shift: float) -> tuple[Floats, float]:
@@ -104,7 +114,10 @@ def _shifted(state: Equilibrium, shift: float) -> tuple[Floats, float]:
         modes = Eigenbasis.of(matrix)
         omega = modes.values ** float(1 / (2 * power))
         s = _excitations(omega, modes.vectors, state.inside, state.temperature)
-        if s[0] > WEAK or state.temperature or abs(power) != 1:
+        gap = over_temperature(omega, state.temperature)
+        heat = float(np.exp(-gap.min() / 2))
+        if s[0] > WEAK or heat > COLD or abs(power) != 1:
             return s, 1 + s[0]
-        s = _weak_excitations(matrix, modes, state.inside)
-        return s, s[0]
+        region = state.inside if state.temperature else smaller_side(state.inside)
+        s = _weak_excitations(matrix, modes, gap, region)
+        return s, s[0] + heat
