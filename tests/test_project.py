@@ -45,6 +45,21 @@ def test_data_flows_one_way_and_engines_see_no_geometry():
             assert stage != "_engines" or name not in ("_model", "_bases"), file
 
 
+def test_only_the_door_leads_into_the_engines():
+    """Besides it, other stages may know what it returns. The command line also sets up Julia."""
+    package, used = ROOT / "pymodcone", set()
+    for file in set(package.rglob("*.py")) - set((package / "_engines").rglob("*.py")):
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                for alias in node.names:
+                    name = f"{getattr(node, 'module', 'import')}.{alias.name}"
+                    if found := re.search(r"\b_engines\b\.?(\w*)", name):
+                        used.add((found[1], file.relative_to(package).as_posix()))
+    assert {"door", "solution"} < {module for module, _ in used}
+    others = {pair for pair in used if pair[0] not in ("door", "solution")}
+    assert others == {("julia", "_cli/julia.py")}
+
+
 def test_each_stage_is_a_folder():
     package = ROOT / "pymodcone"
     assert {file.stem for file in package.glob("*.py")} == {"__init__", "__main__"}

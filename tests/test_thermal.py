@@ -241,10 +241,13 @@ def radial(ell, size):
 def test_weakly_coupled_sides_need_no_more_digits_for_their_entropy(seed):
     """At large ℓ all s are small. Heat may reach none of the modes, the outer ones, or all."""
     rng = np.random.default_rng(seed)
-    ell, size, power = int(10 ** rng.uniform(3, 5)), int(rng.integers(6, 16)), rng.choice([1, -1])
+    ell, size, power = int(10 ** (1.8 + seed / 5)), int(rng.integers(6, 16)), rng.choice([1, -1])
     sites = np.sort(rng.permutation(size)[: rng.integers(1, size)]) if seed % 2 else range(3)
     lowest = (ell / size) ** power if power > 0 else 1 / ell
-    options = {"temperature": lowest / rng.uniform(5, 80) * (seed % 4 > 1), "power": power}
+    options = {
+        "temperature": lowest / rng.uniform(5, 10 + 5 * seed) * (seed % 4 > 1),
+        "power": power,
+    }
     solve = partial(pymodcone.solve_operator, radial(ell, size), sites, **options)
     found, expected = solve(matrices=False), solve(precision=2500, backend="embedded")
     assert found.precision == 53

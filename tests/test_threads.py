@@ -15,16 +15,17 @@ def blas_limits():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 
-def test_the_blas_limit_keeps_no_thread_waiting_and_ends_with_its_last_user():
-    first, second = blas_threads(8), blas_threads(8)
+def test_the_blas_limit_keeps_no_thread_waiting_and_is_lifted_in_any_order():
+    second = blas_threads(8)
     with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as other:
         if blas_limits() != {2}:
             pytest.skip("this BLAS has no threads to limit")
         with blas_threads(THREADED_SIZE):
             assert blas_limits() == {2}
-        with first:
-            other.submit(second.__enter__).result(timeout=60)
-        assert blas_limits() == {1}
+        with blas_threads(8):
+            with blas_threads(8):
+                other.submit(second.__enter__).result(timeout=60)
+            assert blas_limits() == {1}
         other.submit(second.__exit__, None, None, None).result(timeout=60)
         assert blas_limits() == {2}
         with pytest.raises(KeyError), blas_threads(8):

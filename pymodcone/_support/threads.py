@@ -7,7 +7,7 @@ import functools
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -50,39 +50,35 @@ class Precision:
 
 
 class _OneBlasThread:
-    """The first to come sets the limit, and the last to leave lifts it. Nobody waits for long."""
+    """One thread at a time sets the limit, and lifts it again itself. The others do not wait.
+
+    No other thread could lift it: it may be that thread's own, and threadpoolctl ignores the rest.
+    """
 
     def __init__(self) -> None:
         self._lock, self._controller = threading.Lock(), functools.cache(ThreadpoolController)
-        self._users: list[int] = []
         self._limit: Any = None
+        self._holder: int | None = None
         _after_fork(self._forked)
 
     @contextmanager
     def __call__(self, size: int) -> Iterator[None]:
         """Keep BLAS to one thread, if matrices of that size are too small to gain from more."""
-        if size >= THREADED_SIZE:
+        if size >= THREADED_SIZE or not self._lock.acquire(blocking=False):
             yield
             return
-        with self._lock:
-            self._limit = self._limit or self._controller().limit(limits=1, user_api="blas")
-            self._users.append(threading.get_ident())
         try:
-            yield
+            self._holder = threading.get_ident()
+            with self._controller().limit(limits=1, user_api="blas") as self._limit:
+                yield
         finally:
-            with self._lock:
-                self._users.remove(threading.get_ident())
-                self._lift_if_unused()
-
-    def _lift_if_unused(self) -> None:
-        if self._limit and not self._users:
-            self._limit.restore_original_limits()
-            self._limit = None
+            self._holder = self._limit = None
+            self._lock.release()
 
     def _forked(self) -> None:
-        self._lock = threading.Lock()
-        self._users = [user for user in self._users if user == threading.get_ident()]
-        self._lift_if_unused()
+        if self._holder != threading.get_ident():
+            with self._limit or nullcontext():  # Leaving it lifts the limit.
+                self._lock, self._holder, self._limit = threading.Lock(), None, None
 
 
 blas_threads = _OneBlasThread()
