@@ -36,10 +36,21 @@ USE_DIFFERENCE = "Subtract results with pymodcone.difference(a, b), which adds t
 
 
 def relative_error(numerical: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
-    """Return |1 − numerical/reference|, the paper's measure. It is NaN where the reference is 0.
+    """Return |1 − numerical/reference|, paired by labels. It is NaN where the reference is 0.
 
-    The two must agree in region, potential, component, test functions, mass, ℓ and temperature.
-    But the wedge's M₋ serves for any mass, and so does the massless result of any other region.
+    Args:
+        numerical: Values, as from ``smear``, or the ``value`` of ``continuum``.
+        reference: Those to compare with, as from ``exact``.
+
+    Raises:
+        ValueError: The two differ in region, potential, component, test functions, mass, ℓ or
+            temperature. But the wedge's M₋ serves for any mass, and so does the massless result of
+            any other region.
+
+    Examples:
+        >>> found = pymodcone.smear(pymodcone.compute("wedge", 2, n=128), mu=1)
+        >>> print(f"{pymodcone.relative_error(found, pymodcone.exact('wedge', mu=1)):.0e}")
+        2e-02
     """
     if not (isinstance(numerical, xr.DataArray) and isinstance(reference, xr.DataArray)):
         raise TypeError("relative_error takes two DataArrays, as from smear() and exact().")
@@ -63,11 +74,19 @@ def relative_error(numerical: xr.DataArray, reference: xr.DataArray) -> xr.DataA
 def difference(a: xr.Dataset | xr.DataArray, b: xr.Dataset | xr.DataArray) -> xr.Dataset:
     """Return a − b as a Dataset with ``value`` and ``error``, where the errors add.
 
+    Plain ``a - b`` would subtract the errors.
+
     Args:
         a, b: Results with ``value`` and ``error``, such as those of ``continuum``. A DataArray,
             such as that of ``exact``, counts as free of error. In a sweep of continuum values,
             ``M_minus`` and ``M_plus`` are each subtracted, unless the other side is of one
             component only. Shared dims must have the same labels.
+
+    Examples:
+        >>> values = pymodcone.continuum("interval", [1, 2], mu=0, sigma=0.2)
+        >>> change = pymodcone.difference(values.sel(mass=2), values.sel(mass=1))
+        >>> print(f"{change.value:.4f}", bool(change.error < 2e-6))
+        0.4826 True
     """
     a, b = _matching(a, b), _matching(b, a)
     pairs = _pairs(a) or _pairs(b)

@@ -25,19 +25,26 @@ AS_GOOD_AS_ZERO = 1e-15
 def relative_entropy(
     result: xr.Dataset, *, field: CauchyData | None = None, momentum: CauchyData | None = None
 ) -> xr.DataArray:
-    """Return the entropy of a coherent state relative to the result's state, on the region.
+    """Return twice the entropy of a coherent state of bosons relative to the result's state.
 
-    In the paper's convention it is ⟨f₊, χM₊f₊⟩ + ⟨f₋, χM₋f₋⟩, where f₊ is ``field`` and f₋ is
-    ``momentum``. For the wedge that is twice 2π∫x T₀₀, with T₀₀ = (f₋² + f₊′² + m²f₊²)/2.
-    After a quench it gains 2⟨f₊, χM_cross f₋⟩. Fermions have no coherent states.
+    The value is ⟨f₊, M₊f₊⟩ + ⟨f₋, M₋f₋⟩ over the region, where f₊ is ``field`` and f₋ is
+    ``momentum``; after a quench it gains 2⟨f₊, M_cross f₋⟩. This is the convention of Bostelmann,
+    Cadamuro and Minz, arXiv:2209.04681. **Halve it** for tr ρ(log ρ − log ρ₀) of the state with
+    ⟨φ⟩ = f₊ and ⟨π⟩ = f₋. For the wedge it is 4π∫x T₀₀, with T₀₀ = (f₋² + f₊′² + m²f₊²)/2.
 
     Args:
-        result: What ``solve`` or ``solve_operator`` returned.
-        field, momentum: Functions of position, or arrays with the mean value in each of the n
-            cells. A DataArray or Series is read by its labels, and a DataArray may have further
-            dims. For the ball, the radial factor of one normalised spherical harmonic.
+        result: What ``solve`` or ``solve_operator`` returned. Its other dims are kept.
+        field, momentum: Functions of position, or arrays with the mean value in each cell. One
+            left out is zero. A DataArray or Series is read by its labels, and a DataArray may have
+            further dims. For the ball, give the radial factor of one normalised spherical harmonic.
             A function is averaged over each cell, and a feature narrower than 1/500 of a cell may
             be missed. On a lattice it is taken at the sites.
+
+    Examples:
+        >>> result = pymodcone.solve("interval", 1, n=64)
+        >>> S = pymodcone.relative_entropy(result, momentum=lambda x: np.exp(-8 * x**2))
+        >>> print(f"{S:.3f}")
+        2.079
     """
     data = cauchy_data.given("relative_entropy", result, field, momentum)
     doubts: dict[str, str] = {}
@@ -80,17 +87,23 @@ def _form(f: Floats, M: Floats, g: Floats) -> Floats:
 def entanglement_entropy(
     result: xr.Dataset | xr.DataArray, *, renyi: OneOrMany = 1
 ) -> xr.DataArray:
-    """Return Σ ε/(e^ε − 1) − log(1 − e^−ε) over the modular energies ε of a ``solve`` result.
+    """Return −tr ρ log ρ of the region, or a Rényi entropy, from the modular energies ε.
 
-    For fermions it is Σ ε/(e^ε + 1) + log(1 + e^−ε).
-
-    This depends on the cut-offs: it grows without bound as the cells shrink. For the ball it is
-    that of one spherical harmonic. At a temperature it includes the region's thermal entropy.
+    That is Σ ε/(e^ε − 1) − log(1 − e^−ε) for bosons, and Σ ε/(e^ε + 1) + log(1 + e^−ε) for
+    fermions. An infinite energy adds nothing. At a temperature the thermal entropy is included.
+    For a field it grows without bound as the cells shrink, and for the ball it is that of one
+    spherical harmonic; ``mutual_information`` and ``c_function`` have a continuum limit.
 
     Args:
-        result: What ``solve`` or a solver for lattices returned, or its ``energy``.
+        result: What ``solve``, ``solve_operator``, ``solve_fermions`` or ``solve_correlators``
+            returned, with or without matrices, or its ``energy``. Its other dims are kept.
         renyi: The index α of log(tr ρ^α)/(1 − α), from above 0 to infinity. A sequence adds the
             dim ``renyi``.
+
+    Examples:
+        >>> K = pymodcone.solve_fermions(pymodcone.Periodic({1: -1}), range(20))
+        >>> print(pymodcone.entanglement_entropy(K, renyi=[1, 2]).values.round(4))
+        [1.7246 1.3206]
     """
     energy = result.get("energy") if isinstance(result, xr.Dataset) else result
     if not isinstance(energy, xr.DataArray) or "mode" not in energy.dims:

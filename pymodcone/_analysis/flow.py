@@ -48,18 +48,25 @@ def flow(
     field: CauchyData | None = None,
     momentum: CauchyData | None = None,
 ) -> xr.Dataset:
-    """Return the Cauchy data moved by the modular group, as ``field`` and ``momentum`` over ``x``.
+    """Return a boson's field f₊ and momentum f₋, moved by the modular group.
 
     They solve df₊/ds = M₋f₋ and df₋/ds = −M₊f₊. On the wedge that is the boost of rapidity 2πs.
-    The region and its complement each move by their own block of M. The values are cell means.
-
-    The attribute ``cutoff_error`` estimates by what part of their size the end of the grid has
-    changed the data at the largest |s|, in the norm whose square is the relative entropy.
+    The region and its complement each move by their own block of M. The Dataset has the cell means
+    ``field`` and ``momentum`` over ``x``. Its attribute ``cutoff_error`` estimates by what part of
+    their size the end of the grid has changed them at the largest |s|, in the norm whose square is
+    the relative entropy.
 
     Args:
-        result: What ``solve`` or ``solve_operator`` returned.
+        result: What ``solve`` or ``solve_operator`` returned, without a quench.
         s: The modular parameter. A sequence adds the dim ``s``.
-        field, momentum: The data at s = 0, as for ``relative_entropy``. One left out is zero.
+        field, momentum: The data at s = 0: functions of position, arrays of cell means, or
+            DataArrays over x, as for ``relative_entropy``. One left out is zero.
+
+    Examples:
+        >>> K = pymodcone.solve_operator(pymodcone.Periodic({0: 2, 1: -1}), range(-20, 21), mass=1)
+        >>> moved = pymodcone.flow(K, [0, 0.01], field=lambda x: np.exp(-(x**2) / 8))
+        >>> print(moved.field.sel(x=0).values.round(3))
+        [1.    0.277]
     """
     data = cauchy_data.given("flow", result, field, momentum)
     if cauchy_data.has_cross(result):

@@ -44,14 +44,25 @@ def smear(
 ) -> Result:
     """Return ⟨h_μ, M h_μ⟩ over ``mu``, or with ``nu`` the table ⟨h_μ, M h_ν⟩.
 
+    The entries of M depend on the grid, but these values converge as the cells shrink. The test
+    function h_μ has unit norm: (πσ²)^(−1/4) exp(−(x − μ)²/2σ²) on a line or a lattice, a
+    log-Gaussian in the ball, and their analogues on the circle and the cap. There is a warning if
+    the cells do not resolve it, or if the end of the grid spoils a value.
+
     Args:
-        M: A result of ``compute``; or one of ``solve`` or a lattice, to smear all its matrices.
+        M: One matrix over x and y, as from ``compute``. Or a whole result of ``solve`` or a
+            lattice, which gives a Dataset with all its matrices smeared. Other dims are kept.
         mu, nu: Centres of the test functions. A sequence adds that dim. By default ``mu`` runs
-            across the region.
-        sigma: Their width. A sequence adds that dim. By default the paper's: 6/32 for the wedge,
-            and times the radius 6/64 for the interval and 6/128 for the ball.
-        function: ``function(x, mu, sigma)``, taken as it is, in place of the normalised Gaussian
-            (1+1 dimensions) or log-Gaussian (ball).
+            across the region. A lattice needs ``mu`` and ``sigma``, in sites.
+        sigma: Their width. A sequence adds that dim. By default 6/32 for the wedge, and times the
+            radius 6/64 for the interval and 6/128 for the ball.
+        function: Your own real ``function(x, mu, sigma)``, which is not normalised. It is
+            integrated over each cell, or on a lattice taken at the sites.
+
+    Examples:
+        >>> M = pymodcone.compute("interval", 1, n=128)
+        >>> print(pymodcone.smear(M, mu=[0, 0.5], sigma=0.1).values.round(3))
+        [4.223 2.778]
     """
     if not isinstance(M, xr.DataArray | xr.Dataset):
         raise TypeError(f"M must be a result of compute() or solve(), not {type(M).__name__}.")

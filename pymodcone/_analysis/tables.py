@@ -44,7 +44,16 @@ def export(data: xr.DataArray | xr.Dataset, path: PathLike) -> None:
             beside the matrices, are left out with a warning. Rows without a value are left out.
             A complex variable gets two columns, such as ``hopping_real`` and ``hopping_imag``.
         path: A ``.csv`` file gets all digits and all settings. A ``.tex`` file gets a ``tabular``
-            of what varies, with each value rounded to its error, as in 4.2166828534(2).
+            of what varies, with each value rounded to its error, as in 4.2166828534(2). A file of
+            that name is replaced.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> K = pymodcone.solve_fermions(pymodcone.Periodic({1: -1}), range(4))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     pymodcone.export(K.energy, f"{folder}/energy.tex")
+        ...     print(pathlib.Path(folder, "energy.tex").read_text().splitlines()[-3].split()[2])
+        $4.468385974$
     """
     if not is_table(path):
         raise ValueError(f"Cannot tell the format of {path}. End the name in .csv or .tex.")

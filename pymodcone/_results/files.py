@@ -21,13 +21,25 @@ GO_ON = "Run the same sweep again to finish it."
 
 
 def load(path: PathLike, group: str | None = None) -> xr.Dataset:
-    """Open a stored result or sweep, after checking that this version knows its format.
+    """Open a stored result or sweep as a Dataset, from this or any earlier version.
 
     Store a result with ``result.to_netcdf(path)``, and a complex one with ``auto_complex=True``.
 
-    The root is read into memory. A ``group`` of a sweep holds the matrices of one grid; the sweep's
-    variable ``group`` has their names. A large one is read as it is used, and gives the values
-    that the file had when it was loaded, or raises.
+    Args:
+        path: The NetCDF file. Without ``group``, it is read into memory and closed.
+        group: In a sweep, the matrices of one grid; the sweep's variable ``group`` has the names.
+            A large group is read as it is used, and raises if the file has changed since.
+
+    Raises:
+        ValueError: The file is damaged, not from pymodcone, or of a newer format.
+
+    Examples:
+        >>> import tempfile
+        >>> K = pymodcone.solve_fermions(pymodcone.Periodic({1: 1j}), range(4))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     K.to_netcdf(f"{folder}/K.nc", auto_complex=True)
+        ...     print(pymodcone.load(f"{folder}/K.nc").identical(K))
+        True
     """
     file = as_path("path", path)
     if group is not None:

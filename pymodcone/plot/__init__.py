@@ -1,4 +1,7 @@
-"""Plots. Each takes an ``ax``, makes one if there is none, and returns it."""
+"""Plots of results. Each takes an ``ax``, makes one if there is none, and returns it.
+
+What all curves on the axes share goes into the title, and what sets one apart into the legend.
+"""
 
 from pymodcone.plot._couplings import couplings
 from pymodcone.plot._curves import convergence, dependence, diagonal, mass_dependence, spectrum

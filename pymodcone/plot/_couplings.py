@@ -28,14 +28,20 @@ def couplings(
     ranges: OneOrMany | None = None,
     **style: Any,
 ) -> Axes:
-    """Draw a lattice's couplings M(x − r/2, x + r/2) in the region against their midpoint x.
+    """Draw a chain's couplings M(x − r/2, x + r/2) in the region against their midpoint x.
+
+    Complex ones get a curve for each of their two parts.
 
     Args:
-        M: One matrix of a lattice, such as ``result.pairing``, or the result itself.
-        ax: The axes to draw on.
-        ranges: The distances r, in sites, each of which gets a curve. By default the four with
-            the strongest couplings.
-        **style: As in ``diagonal``.
+        M: One matrix, such as ``result.pairing``. Of a whole result, ``M_minus`` or ``hopping``.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+        ranges: The distances r, in sites, each of which gets a curve. By default the four r ≥ 0
+            with the strongest couplings.
+        **style: Properties of matplotlib's lines, such as ``color`` or ``label``.
+
+    Examples:
+        >>> K = pymodcone.solve_fermions(pymodcone.Periodic({1: -1}), range(20))
+        >>> ax = pymodcone.plot.couplings(K, ranges=[1, 3])
     """
     M = one_over(main_variable(M), ("x", "y"), "This plot shows one matrix")
     block = on_the_region(tidy(unpadded(M)))

@@ -24,14 +24,18 @@ def diagonal(
     references: bool = True,
     **style: Any,
 ) -> Axes:
-    """Draw smeared values against μ, one curve for each value of their other dims.
+    """Draw ⟨h_μ, M h_μ⟩ against μ, one curve for each value of the other dims.
 
     Args:
         smeared: A result of ``smear``, ``continuum`` or ``sweep``. Errors are drawn as bars.
-        ax: The axes to draw on. They may hold the curves of earlier calls.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
         references: Whether to add the exact result, or the limits of small and large mass, as far
             as they hold for the region and the state.
-        **style: Properties of the lines, such as ``color`` or ``label``, and of the bars.
+        **style: Properties of matplotlib's lines and error bars, such as ``color`` or ``capsize``.
+
+    Examples:
+        >>> M = pymodcone.compute("interval", 1, n=128)
+        >>> ax = pymodcone.plot.diagonal(pymodcone.smear(M))
     """
     curves, ax = _curves(smeared, "mu"), axes_for(ax)
     lines = draw(ax, curves, "mu", style)
@@ -43,10 +47,21 @@ def diagonal(
 def dependence(
     values: xr.DataArray | xr.Dataset, ax: Axes | None = None, *, against: str, **style: Any
 ) -> Axes:
-    """Draw any values against one parameter, such as "temperature", "radius" or "sigma".
+    """Draw any values against one parameter, one curve for each value of the other dims.
 
-    The axis is logarithmic if positive values span more than a decade. All else is as in
-    ``diagonal``.
+    The axis is logarithmic if positive values span more than a decade, unless it is a position.
+    Complex values get a curve for each of their two parts.
+
+    Args:
+        values: Smeared values, entropies or one entry of a matrix. Errors are drawn as bars.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+        against: A dim, coordinate or setting, such as "temperature", "time", "radius" or "x".
+        **style: Properties of matplotlib's lines and error bars, such as ``color`` or ``capsize``.
+
+    Examples:
+        >>> K = pymodcone.solve_fermions(pymodcone.Periodic({1: -1}), range(20))
+        >>> weight = pymodcone.local_weight(K, momentum=np.pi / 2)
+        >>> ax = pymodcone.plot.dependence(weight, against="x")
     """
     curves, ax = _curves(values, against), axes_for(ax)
     draw(ax, curves, against, style)
@@ -72,14 +87,37 @@ def dependence(
 def mass_dependence(
     smeared: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style: Any
 ) -> Axes:
-    """Draw smeared values or entropies against the mass, as ``dependence`` does."""
+    """Draw values against the mass, one curve for each value of the other dims.
+
+    Args:
+        smeared: Smeared values or entropies over ``mass``. Errors are drawn as bars.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+        **style: Properties of matplotlib's lines and error bars, such as ``color`` or ``capsize``.
+
+    Examples:
+        >>> chain = pymodcone.Periodic({0: 2, 1: -1})
+        >>> K = pymodcone.solve_operator(chain, range(10), mass=[0.01, 0.1, 1])
+        >>> ax = pymodcone.plot.mass_dependence(pymodcone.entanglement_entropy(K))
+    """
     return dependence(smeared, ax, against="mass", **style)
 
 
 def convergence(
     error: xr.DataArray, ax: Axes | None = None, *, against: str = "n", **style: Any
 ) -> Axes:
-    """Draw the size of an error on a logarithmic scale against "n", "cutoff" or "mu"."""
+    """Draw the size of an error on a logarithmic scale, one curve for each value of other dims.
+
+    Args:
+        error: A DataArray, such as that of ``relative_error``. Errors that are 0 are left out.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+        against: "n", the number of cells; "cutoff", where the grid ends; or "mu".
+        **style: Properties of matplotlib's lines, such as ``color`` or ``label``.
+
+    Examples:
+        >>> found = pymodcone.smear(pymodcone.compute("wedge", 2, n=128), mu=[0.5, 1, 1.5])
+        >>> error = pymodcone.relative_error(found, pymodcone.exact("wedge", mu=found.mu))
+        >>> ax = pymodcone.plot.convergence(error, against="mu")
+    """
     against = inputs.choice("against", against, ("n", "cutoff", "mu"))
     if not isinstance(error, xr.DataArray):
         raise TypeError("convergence takes a DataArray, such as that of relative_error().")
@@ -97,7 +135,17 @@ def convergence(
 
 
 def spectrum(result: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """Draw the finite modular energies of a ``solve`` result against the number of their mode."""
+    """Draw the finite single-particle energies against the number of their mode.
+
+    Args:
+        result: That of ``solve`` or a lattice, or its ``energy``. Other dims give more curves.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+        **style: Properties of matplotlib's lines, such as ``color`` or ``label``.
+
+    Examples:
+        >>> K = pymodcone.solve_fermions(pymodcone.Periodic({1: -1}), range(20))
+        >>> ax = pymodcone.plot.spectrum(K)
+    """
     energy = main_variable(result, ("energy",))
     if "mode" not in energy.dims:
         raise ValueError("spectrum needs the modular energies. Pass the result of solve().")

@@ -30,9 +30,18 @@ def mu_nu_map(
     scale: str = "linear",
     **style: Any,
 ) -> Axes:
-    """Draw the table ⟨h_μ, M h_ν⟩ that ``smear`` or ``continuum`` return when given ``nu``.
+    """Draw the table ⟨h_μ, M h_ν⟩ as a heat map, and of complex values their modulus.
 
-    ``scale`` and ``style`` are as in ``kernel``.
+    Args:
+        smeared: What ``smear`` or ``continuum`` return when given ``nu``, at one mass and width.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+        scale: "linear", or "symlog", which is logarithmic for both signs.
+        **style: For matplotlib's ``pcolormesh``, such as ``cmap`` or ``vmax``.
+
+    Examples:
+        >>> M = pymodcone.compute("interval", 1, n=128)
+        >>> mu = np.linspace(-1, 1, 21)
+        >>> ax = pymodcone.plot.mu_nu_map(pymodcone.smear(M, mu, nu=mu))
     """
     table = one_over(main_variable(smeared), ("mu", "nu"), "This map shows one table")
     if not {"mu", "nu"} <= table.coords.keys():
@@ -59,15 +68,20 @@ def flow(
     scale: str = "linear",
     **style: Any,
 ) -> Axes:
-    """Draw the Cauchy data that ``pymodcone.flow`` has moved, as a heat map over x and s.
+    """Draw the field or momentum that ``pymodcone.flow`` has moved, as a heat map over x and s.
 
     Args:
         moved: The result of ``flow``. For one value of s, the data are drawn as curves over x.
-        ax: The axes to draw on.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
         variable: "field" or "momentum".
-        window: The range of x, by default the region.
+        window: The range (low, high) of x, by default the region.
         scale: "linear", or "symlog" to bring out faint tails.
-        **style: As in ``kernel``, or for curves as in ``diagonal``.
+        **style: For matplotlib's ``pcolormesh``, such as ``cmap``, or for its lines.
+
+    Examples:
+        >>> K = pymodcone.solve_operator(pymodcone.Periodic({0: 2, 1: -1}), range(40), mass=0.01)
+        >>> moved = pymodcone.flow(K, np.linspace(0, 0.2, 21), field=lambda x: np.sinc(x / 4 - 5))
+        >>> ax = pymodcone.plot.flow(moved)
     """
     variable = inputs.choice("variable", variable, ("field", "momentum"))
     data, scale = main_variable(moved, (variable,)), read_scale(scale)

@@ -40,16 +40,20 @@ def kernel(
     scale: str = "symlog",
     **style: Any,
 ) -> Axes:
-    """Draw the kernel Mᵢⱼ/√(wᵢwⱼ) of one matrix as a heat map on the true cells.
+    """Draw the kernel Mᵢⱼ/√(wᵢwⱼ) of one matrix as a heat map on its cells, whose widths are w.
 
     Args:
-        M: One matrix, from ``compute``, ``solve`` or a lattice. Of a complex one the modulus is
-            drawn; pass ``M.real`` or ``M.imag`` for those.
-        ax: The axes to draw on.
-        window: The range of x and y, by default the region. Cells without a value are grey.
+        M: One matrix of a grid or a lattice. Of a whole result, ``M_minus`` or ``hopping``. Of a
+            complex matrix the modulus is drawn; pass ``M.real`` or ``M.imag`` for those.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+        window: The range (low, high) of x and y, by default the region. Cells of NaN are grey.
         scale: On "symlog", which is logarithmic for both signs, the off-diagonal part can be
             seen. The other is "linear".
         **style: For matplotlib's ``pcolormesh``, such as ``cmap`` or ``vmax``.
+
+    Examples:
+        >>> K = pymodcone.solve_fermions(pymodcone.Periodic({1: -1}), range(20))
+        >>> ax = pymodcone.plot.kernel(K.hopping)
     """
     (M, label), scale = _matrix(M, window), read_scale(scale)
     ax = axes_for(ax)
@@ -66,9 +70,18 @@ def surface(
     window: tuple[float, float] | None = None,
     **style: Any,
 ) -> "Axes3D":
-    """Draw the kernel as a surface over the cell centres. A given ``ax`` must be 3D.
+    """Draw the kernel Mᵢⱼ/√(wᵢwⱼ) of one matrix as a surface over its cells, whose widths are w.
 
-    ``window`` is as in ``kernel``, and ``style`` goes to matplotlib's ``Poly3DCollection``.
+    Args:
+        M: One matrix of a grid or a lattice. Of a whole result, ``M_minus`` or ``hopping``. Of a
+            complex matrix the modulus is drawn; pass ``M.real`` or ``M.imag`` for those.
+        ax: The 3D axes to draw on, which are returned. By default those of a new figure.
+        window: The range (low, high) of x and y, by default the region.
+        **style: For matplotlib's ``Poly3DCollection``, such as ``cmap``; and ``vmin``, ``vmax``.
+
+    Examples:
+        >>> K = pymodcone.solve_fermions(pymodcone.Periodic({1: -1}), range(20))
+        >>> ax = pymodcone.plot.surface(K.hopping)
     """
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 

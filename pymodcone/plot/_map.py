@@ -30,8 +30,15 @@ _WITHIN = 1 + 1e-6
 def region_map(data: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
     """Draw smeared values over the points μ of an ``Ellipse`` or a ``Star``, with its outline.
 
-    For a single μ and many ν, the map is over ν. ``style`` goes to matplotlib's ``tricontourf``,
-    or to ``scatter`` if the points are few or lie on a line.
+    Args:
+        data: A result of ``continuum`` at one mass. For a single μ and many ν, the map is over ν.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+        **style: For matplotlib's ``tricontourf``, or ``scatter`` if the points are few or in line.
+
+    Examples:
+        >>> oval, points = pymodcone.Ellipse(1.1, 1), [(0, 0), (0.2, 0), (0, 0.2)]
+        >>> values = pymodcone.continuum(oval, 1, mu=points, sigma=0.2, tolerance=0.01)
+        >>> ax = pymodcone.plot.region_map(values)
     """
     values, dim = _over_points(main_variable(data))
     geometry = _region(values)
