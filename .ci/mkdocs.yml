@@ -22,6 +22,7 @@ nav:
       - flow.md
       - plots.md
       - files.md
+      - details.md
   - Findings:
       - paper.md
       - nonlocal.md

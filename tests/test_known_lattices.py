@@ -111,7 +111,7 @@ def test_the_weights_of_a_harmonic_block_tend_to_the_parabola_as_one_over_log_ma
 
 
 def test_the_entropy_of_a_hopping_block_has_the_constant_of_jin_and_korepin():
-    K = solve_fermions(HOPPING, range(200), matrices=False)
+    K = solve_fermions(HOPPING, range(200))
     assert abs(entanglement_entropy(K) - np.log(2 * 200) / 3 - 0.4950179) < 1e-6
 
 
