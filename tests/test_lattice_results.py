@@ -172,6 +172,8 @@ def test_the_relative_entropy_after_a_quench_has_the_cross_term():
     plus, minus, cross = (K[f"M_{k}"].values[:6, :6] for k in ("plus", "minus", "cross"))
     expected = f[:6] @ plus @ f[:6] + g[:6] @ minus @ g[:6] + 2 * f[:6] @ cross @ g[:6]
     assert_close(pymodcone.relative_entropy(K, field=f, momentum=g), expected)
+    with pytest.warns(pymodcone.AccuracyWarning, match="no M_cross"):
+        pymodcone.relative_entropy(K[["M_minus", "M_plus"]], field=f, momentum=g)
 
 
 @pytest.mark.parametrize(
@@ -180,7 +182,6 @@ def test_the_relative_entropy_after_a_quench_has_the_cross_term():
         (lambda: pymodcone.relative_entropy(case("block"), field=np.cos), "of fermions"),
         (lambda: pymodcone.flow(case("block"), 1, field=np.cos), "of fermions"),
         (lambda: pymodcone.flow(case("quench"), 1, field=np.cos), "M_cross"),
-        (lambda: pymodcone.flow(case("quench").drop_vars("M_cross"), 1, field=np.cos), "lost"),
         (lambda: local_weight(case("block")), "Fermi momentum"),
         (lambda: local_weight(case("masses").isel(x=slice(4))), "sliced away"),
         (lambda: local_weight(case("masses"), order=5), "rounding"),

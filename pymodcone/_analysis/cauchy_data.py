@@ -25,6 +25,7 @@ from pymodcone._model.geometry import Geometry
 from pymodcone._results.labels import is_fermionic, settings_of
 from pymodcone._results.parts import check_concatenation, vouched
 from pymodcone._support.functions import evaluate, real_values
+from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, Mask
 
 CauchyData: TypeAlias = Callable[[Any], Any] | ArrayLike
@@ -59,10 +60,13 @@ def given(caller: str, result: Any, field: Any, momentum: Any) -> dict[str, Cauc
 
 
 def has_cross(result: xr.Dataset) -> bool:
-    """Whether K couples field and momentum; raise if that block of a quench was dropped."""
+    """Whether K couples field and momentum. A time without that block may be the user's own dim."""
     quenched = "time" in result.coords and settings_of(result).get("geometry") == OPERATOR
     if quenched and "M_cross" not in result:
-        raise ValueError("These data have lost the M_cross of their quench. Pass the whole result.")
+        warn(
+            "These data have a time but no M_cross, which is taken to be 0. If they come from a "
+            "quench, pass the whole result."
+        )
     return "M_cross" in result
 
 
