@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from pymodcone._analysis.smear import smear
     from pymodcone._analysis.tables import export
     from pymodcone._continuum.coherent import continuum_relative_entropy
-    from pymodcone._continuum.entropies import c_function, mutual_information
+    from pymodcone._continuum.entropies import c_function
+    from pymodcone._continuum.information import mutual_information
     from pymodcone._continuum.smeared import continuum
     from pymodcone._kernels.lattice.periodic import Periodic
     from pymodcone._model.curved import Cap, Circle
@@ -42,7 +43,8 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "_continuum.coherent": ["continuum_relative_entropy"],
-    "_continuum.entropies": ["c_function", "mutual_information"],
+    "_continuum.entropies": ["c_function"],
+    "_continuum.information": ["mutual_information"],
     "_analysis.compare": ["difference", "relative_error"],
     "_analysis.couplings": ["local_weight"],
     "_analysis.flow": ["flow"],

@@ -1,9 +1,11 @@
 """The relative entropy of a coherent state in the continuum."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, SupportsFloat
+from typing import Any, SupportsFloat, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -15,6 +17,8 @@ from pymodcone._continuum.forms import NEXT_TO, Bundle, Form
 from pymodcone._continuum.limit import Limit
 from pymodcone._continuum.refine import Step
 from pymodcone._continuum.space import Space
+from pymodcone._continuum.sums import cauchy_data
+from pymodcone._continuum.sums.sectors import Ell, is_sum, label_as_sum
 from pymodcone._continuum.table import TOLERANCE, Plan, read_tolerance, tabulate
 from pymodcone._model.catalogue import takes_geometry
 from pymodcone._model.geometry import Geometry
@@ -25,6 +29,9 @@ from pymodcone._model.theory import require_scalar
 from pymodcone._support.functions import evaluate
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, OneOrMany
+
+#: Of one coordinate, or of all those of a point.
+Function: TypeAlias = Callable[..., Any]
 
 # Data are first looked at on so many pieces of each part of the region. The pieces share so many
 # probes, which take some 20 ms of a vectorised function.
@@ -42,30 +49,49 @@ def continuum_relative_entropy(
     geometry: Geometry | str,
     mass: OneOrMany,
     *,
-    field: Callable[..., Any] | None = None,
-    momentum: Callable[..., Any] | None = None,
-    ell: OneOrMany = 0,
+    field: Function | None = None,
+    momentum: Function | None = None,
+    ell: Ell = 0,
     tolerance: SupportsFloat | None = None,
     temperature: OneOrMany = 0,
     potential: PotentialLike = None,
     theory: str = "scalar",
 ) -> xr.Dataset:
-    """Return the entropy of a coherent state on the region as ``value``, with its ``error``.
+    """Return the relative entropy of a coherent state and the vacuum on a region, in the continuum.
 
-    It is ⟨f₊, χM₊f₊⟩ + ⟨f₋, χM₋f₋⟩, relative to the vacuum or the thermal state, in the convention
-    of ``relative_entropy``. The other arguments are those of ``continuum``.
+    The value is ⟨f₊, M₊f₊⟩ + ⟨f₋, M₋f₋⟩ over the region, in the convention of the paper. That is
+    twice the relative entropy of the state with ⟨φ⟩ = f₊ and ⟨π⟩ = f₋ if [φ, π] = i.
 
     Args:
-        field: f₊, a function of position; of (x, y) for a region of the plane. For a ball or a
-            cap, the radial factor of one normalised spherical harmonic.
+        geometry: The region, such as ``Ball(radius=2)``, or its name for the default one.
+        mass: The field's mass. Here and in the other numbers, a sequence adds a dim.
+        field: f₊, a function of x; of (x, y) for an ``Ellipse`` or a ``Star``. For one ``ell``, the
+            radial factor of a normalised spherical harmonic. It need not vanish at the boundary.
         momentum: f₋, likewise. Both are read only within the region.
+        ell: For a ``Ball`` or a ``Cap``, the angular momentum. With "all", the data are functions
+            of (x, y) in a disc and of (x, y, z) in a ball.
+        tolerance: The absolute error to aim for, by default 1e-6, or four to five digits for an
+            ``Ellipse`` or a ``Star``. If it is missed, there is a warning.
+        temperature: T of a thermal state, which then takes the place of the vacuum.
+        potential: A function of x or r, or a ``Potential``, added to m².
+        theory: Only "scalar" has coherent states.
 
-    The data are sampled. A spike is seen, and then counted in the error or refused, if it is wider
-    than 4e-6 of its interval (times the number of intervals), 1/300 of its distance from the edge
-    of the wedge, or 1/50 of the radius in the plane. A narrower one may go unnoticed.
+    Returns:
+        A Dataset with the ``value``, an estimate of its absolute ``error``, and the size ``n`` and
+        the ``cutoff`` of the finest mesh. The data are sampled, so a spike may go unnoticed if it
+        is narrower than 4e-6 of its interval (times the number of intervals), 1/300 of its distance
+        from the edge of the wedge, or 1/50 of the radius in the plane and 1/20 in space.
+
+    Examples:
+        >>> import pymodcone
+        >>> f = lambda x, y, z: z
+        >>> S = pymodcone.continuum_relative_entropy("ball", 0, momentum=f, ell="all")
+        >>> print(f"{S.value:.5f}")  # π ∫(1 − r²) z² = 8π²/105
+        0.75197
     """
     require_scalar(theory, "coherent states, which only bosons have")
-    family = Family.read(geometry, mass, ell, temperature, potential)
+    summed = is_sum(geometry, ell)
+    family = Family.read(geometry, mass, 0 if summed else ell, temperature, potential)
     if field is None and momentum is None:
         raise TypeError("A relative entropy needs Cauchy data. Give field, momentum or both.")
     if not all(data is None or callable(data) for data in (field, momentum)):
@@ -73,6 +99,12 @@ def continuum_relative_entropy(
             "In the continuum, field and momentum must be functions of position. For values in "
             "cells, use relative_entropy() on a result of solve()."
         )
+    if summed:
+        given = {"field": field, "momentum": momentum}
+        waves = cauchy_data.expand(family.geometry, given)
+        wanted = read_tolerance(tolerance, TOLERANCE)
+        sums = [cauchy_data.plan(physics, waves, wanted) for physics in family]
+        return label_as_sum(tabulate(family, sums, "relative entropy"))
     for name, data in (("field", field), ("momentum", momentum)):
         for doubt in turn_doubts(name, data, family.geometry).values() if data else ():
             warn(doubt)
@@ -99,7 +131,7 @@ def _plan(physics: Physics, field: Any, momentum: Any, tolerance: Any) -> Plan:
     return _Sum(Limit.plan(forms, tolerance / len(forms)), tolerance)
 
 
-def _form(space: Space, component: str, data: Callable[..., Any]) -> Form:
+def _form(space: Space, component: str, data: Function) -> Form:
     A, region = space.operator, space.physics.geometry.region
 
     def reduced(x: Floats) -> Floats:

@@ -1,7 +1,9 @@
-"""Combinations of entanglement entropies that have a limit: mutual information and c-function.
+"""The limit of a combination of entanglement entropies, and the simplest such: the c-function.
 
 Each entropy grows as the log of the thinnest layer. That cancels between entropies on one mesh.
 """
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -24,7 +26,6 @@ from pymodcone._continuum.table import tabulate
 from pymodcone._model.catalogue import takes_geometry
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import Family
-from pymodcone._model.potential import PotentialLike
 from pymodcone._support import inputs
 from pymodcone._support.threads import blas_threads
 from pymodcone._support.types import Floats, OneOrMany
@@ -47,36 +48,6 @@ Combination = Callable[[Space, Mesh, Sequence[float], float], Floats]
 
 
 @takes_geometry
-def mutual_information(
-    geometry: Geometry,
-    mass: OneOrMany,
-    *,
-    renyi: OneOrMany = 1,
-    tolerance: SupportsFloat = 1e-8,
-    temperature: OneOrMany = 0,
-    potential: PotentialLike = None,
-    theory: str = "scalar",
-) -> xr.Dataset:
-    """Return S(A) + S(B) − S(A ∪ B) in the continuum as ``value``, with its absolute ``error``.
-
-    Args:
-        geometry: Two intervals, as in ``Intervals([(-2, -1), (1, 2)])``, or two arcs of a circle.
-        renyi: The Rényi index, up to 10; 1 is von Neumann's. A sequence adds that dim.
-        theory: "scalar", "dirac", or "majorana", which has half the entropies of "dirac".
-
-    The other arguments are those of ``continuum``.
-    """
-    family = Family.read(geometry, mass, 0, temperature, potential, theory)
-    if family.geometry.spacetime_dimension != 2 or len(family.geometry.region) != 2:
-        raise ValueError(
-            "Mutual information needs a region of exactly two parts. "
-            "Use Intervals([(a, b), (c, d)]), or a Circle with two arcs."
-        )
-    spaces = [space_of(physics, fold=False) for physics in family]
-    return _table(family, spaces, _mutual, "mutual information", renyi, tolerance)
-
-
-@takes_geometry
 def c_function(
     geometry: Geometry | str,
     mass: OneOrMany,
@@ -86,11 +57,27 @@ def c_function(
     temperature: OneOrMany = 0,
     theory: str = "scalar",
 ) -> xr.Dataset:
-    """Return the entropic c-function L dS/dL of an interval as ``value``, with its ``error``.
+    """Return the entropic c-function c = L dS/dL of an interval of length L, in the continuum.
 
-    L is the interval's length, twice the radius. In the vacuum, c falls from 1/3 at small mL to 0,
-    or from 1/6 for a Majorana field. The geometry may also be [0, L] on a half line. The arguments
-    are those of ``mutual_information``.
+    In the vacuum c falls to 0 as mL grows. It starts at a third of the central charge: 1/3 for the
+    scalar, which nears that only as 1/log(mL), and for the Dirac field; 1/6 for a Majorana field.
+
+    Args:
+        geometry: ``Interval(radius)``, with L twice the radius, or ``HalfLine(length)``.
+        mass: The field's mass. Here and in the other numbers, a sequence adds a dim.
+        renyi: The Rényi index of S, up to 10; 1 is von Neumann's entropy.
+        tolerance: The absolute error to aim for. If it is missed, there is a warning.
+        temperature: T of a thermal state; 0 is the vacuum.
+        theory: "scalar" for one real field, "dirac" or "majorana".
+
+    Returns:
+        A Dataset with the ``value``, an estimate of its absolute ``error``, and the size ``n`` and
+        the ``cutoff`` of the finest mesh.
+
+    Examples:
+        >>> import pymodcone
+        >>> print(f"{pymodcone.c_function('interval', mass=0.5, tolerance=1e-5).value:.4f}")
+        0.0376
     """
     family = Family.read(geometry, mass, 0, temperature, theory=theory)
     region = family.geometry
@@ -101,31 +88,30 @@ def c_function(
             "The c-function belongs to one interval in 1+1 dimensions. "
             "Use Interval(radius), or HalfLine(length) with no distance from the wall."
         )
-    spaces = [space_of(physics) for physics in family]
-    return _table(family, spaces, _slope, "c-function", renyi, tolerance)
-
-
-def _table(
-    family: Family,
-    spaces: Sequence[Space],
-    combination: Combination,
-    name: str,
-    renyi: OneOrMany,
-    tolerance: SupportsFloat,
-) -> xr.Dataset:
-    orders, wanted = read_renyi(renyi), inputs.positive("tolerance", tolerance)
-    if max(orders.values) > MAX_RENYI:
-        raise ValueError(
-            f"renyi={max(orders.values):g} converges too slowly for an estimate of the error. "
-            f"Use an index up to {MAX_RENYI}."
-        )
-    plans = [_Plan.of(space, combination, orders.values, wanted) for space in spaces]
-    return tabulate(family, plans, name, _Orders(orders))
+    orders, wanted = Orders.read(renyi), inputs.positive("tolerance", tolerance)
+    plans = [EntropyPlan.of(space_of(each), _slope, orders.values, wanted) for each in family]
+    return tabulate(family, plans, "c-function", orders)
 
 
 @dataclass(frozen=True)
-class _Orders:
+class Orders:
+    """The Rényi indices, as the columns of a table."""
+
     axis: inputs.Axis[float]
+
+    @classmethod
+    def read(cls, renyi: OneOrMany) -> Orders:
+        axis = read_renyi(renyi)
+        if max(axis.values) > MAX_RENYI:
+            raise ValueError(
+                f"renyi={max(axis.values):g} converges too slowly for an estimate of the error. "
+                f"Use an index up to {MAX_RENYI}."
+            )
+        return cls(axis)
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        return self.axis.values
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -141,7 +127,7 @@ class _Orders:
 
 
 @dataclass(frozen=True)
-class _Plan:
+class EntropyPlan:
     space: Space
     combination: Combination
     orders: Sequence[float]
@@ -151,7 +137,7 @@ class _Plan:
     @classmethod
     def of(
         cls, space: Space, combination: Combination, orders: Sequence[float], tolerance: float
-    ) -> "_Plan":
+    ) -> EntropyPlan:
         accuracy = min(max(RESERVE - math.log(tolerance), LEAST_ACCURACY), MOST_ACCURACY)
         plan = cls(space, combination, orders, tolerance, accuracy)
         # Thermal waves have at least this phase, so a far too large mesh need not be built.
@@ -216,13 +202,6 @@ class _Plan:
         return Resolution(
             accuracy, exponents, frequency, energy, 0 * energy, length, support, order=order
         )
-
-
-def _mutual(space: Space, mesh: Mesh, orders: Sequence[float], accuracy: float) -> Floats:
-    first = np.repeat(mesh.starts < np.mean(space.boundary[1:3]), mesh.degrees)
-    both = mesh.mask
-    values, errors = space.entropies(mesh, [both & first, both & ~first, both], orders)
-    return np.array([values[0] + values[1] - values[2], errors.sum(axis=0)])
 
 
 def _slope(space: Space, mesh: Mesh, orders: Sequence[float], accuracy: float) -> Floats:

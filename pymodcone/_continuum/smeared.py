@@ -1,5 +1,7 @@
 """Smeared values at infinite resolution and cut-off, with an estimate of their error."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, SupportsFloat
@@ -16,6 +18,8 @@ from pymodcone._continuum.forms import Bundle, Form
 from pymodcone._continuum.limit import Limit
 from pymodcone._continuum.plane.smearing import PlaneSmearing
 from pymodcone._continuum.space import Space
+from pymodcone._continuum.sums import gaussians
+from pymodcone._continuum.sums.sectors import Ell, is_sum, label_as_sum
 from pymodcone._continuum.survey import TINY
 from pymodcone._continuum.table import TOLERANCE, Plan, read_tolerance, tabulate
 from pymodcone._model.catalogue import takes_geometry
@@ -24,6 +28,7 @@ from pymodcone._model.operator import DIRICHLET
 from pymodcone._model.physics import Family, Physics
 from pymodcone._model.potential import PotentialLike
 from pymodcone._model.star import Planar
+from pymodcone._model.theory import SCALAR
 from pymodcone._results.layout import LONG_NAMES, read_component
 from pymodcone._support.types import Floats, OneOrMany
 
@@ -43,7 +48,7 @@ def continuum(
     mu: Any = None,
     sigma: OneOrMany | None = None,
     nu: Any = None,
-    ell: OneOrMany = 0,
+    ell: Ell = 0,
     component: str = "minus",
     tolerance: SupportsFloat | None = None,
     function: TestFunction | None = None,
@@ -51,24 +56,56 @@ def continuum(
     potential: PotentialLike = None,
     theory: str = "scalar",
 ) -> xr.Dataset:
-    """Return ⟨h_μ, M h_ν⟩ in the continuum as ``value``, with its absolute ``error``.
+    """Return the modular Hamiltonian between two test functions, ⟨h_μ, M h_ν⟩, in the continuum.
 
-    Spectral elements are refined until the error, from resolution, cut-off and rounding together,
-    is below ``tolerance``, by default 1e-6. If it stays above, there is a warning and the larger
-    error is reported. ``n`` and ``cutoff`` tell the finest mesh. The other arguments are those of
-    ``compute`` and ``smear``.
+    The state on the region is ρ ∝ e^−K, with K = ½(πM₋π + φM₊φ) for the field φ and its momentum π.
+    The factor 2π is part of M: the wedge has M₋ = 2πx. Outside the region M is negative.
 
-    With ``theory="dirac"`` or ``"majorana"``, h = [[−W, m − ∂], [m + ∂, W]] has the modular
-    Hamiltonian [[upper, M₊], [M₋, lower]], and M₊ = M₋ᵀ is not symmetric. The potential is added to
-    m. In a ball W = κ/r with κ = ell + (dimension − 2)/2, and ``component`` may also be "upper" or
-    "lower", which change their signs with κ.
+    Args:
+        geometry: The region, such as ``Ball(radius=2)``, or its name for the default one.
+        mass: The field's mass. Here and in the other numbers, a sequence adds a dim.
+        mu: The centres of the test functions, by default across the region. For an ``Ellipse``, a
+            ``Star`` or ``ell="all"``, one point of space or a list of points.
+        sigma: Their widths. h ∝ exp(−|x − μ|²/2σ²) has unit norm; for one ``ell`` it is a
+            Gaussian in log r.
+        nu: The centres on the right of M, for a table over both. By default ν = μ.
+        ell: For a ``Ball`` or a ``Cap``, the angular momentum. For a ball, "all" sums over it.
+        component: "minus" for M₋, or "plus" for M₊.
+        tolerance: The absolute error to aim for, by default 1e-6, or four to five digits for an
+            ``Ellipse`` or a ``Star``. If it is missed, there is a warning.
+        function: Replaces h, as ``function(x, mu, sigma)``; in the plane ``(x, y, mu, sigma)``.
+        temperature: T of a thermal state; 0 is the vacuum.
+        potential: A function of x or r, or a ``Potential``, added to m² (for fermions, to m).
+        theory: "scalar", "dirac" or "majorana". The fermions' Hamiltonian [[−W, m − ∂], [m + ∂, W]]
+            has the modular Hamiltonian [[upper, M₊], [M₋, lower]], and M₊ = M₋ᵀ is not symmetric.
+            In a ball W = κ/r with κ = ell + (dimension − 2)/2, and ``component`` may also be
+            "upper" or "lower", which change their signs with κ.
+
+    Returns:
+        A Dataset with the ``value``, an estimate of its absolute ``error`` from resolution, cut-off
+        and rounding, and the size ``n`` and the ``cutoff`` of the finest mesh.
+
+    Examples:
+        >>> import pymodcone
+        >>> result = pymodcone.continuum("interval", mass=1, mu=[0, 0.5], sigma=0.2)
+        >>> print(result.value.values.round(4))
+        [4.6533 2.9179]
     """
-    family = Family.read(geometry, mass, ell, temperature, potential, theory)
+    summed = is_sum(geometry, ell)
+    family = Family.read(geometry, mass, 0 if summed else ell, temperature, potential, theory)
     component = read_component(component, family.theory, family.geometry)
-    smearing = read_smearing(family.geometry, mu, sigma, nu, function)
+    if summed and family.theory != SCALAR:
+        raise ValueError(
+            f"With theory={family.theory!r}, only mutual_information() takes ell='all'. "
+            "Give ell as numbers."
+        )
+    read = gaussians.SpaceSmearing.read if summed else read_smearing
+    smearing = read(family.geometry, mu, sigma, nu, function)
     plans = [plan(physics, smearing, [component], tolerance) for physics in family]
     name = f"smeared {LONG_NAMES[f'M_{component}']}"
-    return tabulate(family, plans, name, smearing, {**smearing.attributes, "component": component})
+    attributes = {**smearing.attributes, "component": component}
+    result = tabulate(family, plans, name, smearing, attributes)
+    return label_as_sum(result) if summed else result
 
 
 def read_smearing(
@@ -86,6 +123,9 @@ def plan(
 
     The plan's values come in the order (component, sigma, mu, nu), all from the same meshes.
     """
+    if isinstance(smearing, gaussians.SpaceSmearing):
+        (component,) = components
+        return gaussians.plan(physics, smearing, component, read_tolerance(tolerance, TOLERANCE))
     if isinstance(smearing, PlaneSmearing):
         return plane.plan(physics, smearing, components, read_tolerance(tolerance, None))
     space, single = space_of(physics), smearing.each[0]

@@ -17,6 +17,9 @@ MAX_FUNCTIONS = 20_000
 # Centres lie within the region enlarged by this factor.
 MAX_RHO = 2.0
 
+#: A point's coordinates are called mu_x, mu_y, mu_z, mu_4 and so on.
+AXIS_NAMES = ("x", "y", "z", *range(4, 100))
+
 Points = inputs.Axis[tuple[float, ...]]
 
 
@@ -62,11 +65,11 @@ class PlaneSmearing:
 
     @property
     def coordinates(self) -> dict[str, Any]:
-        """A point is no label that NetCDF can hold, so its x and y are coordinates of their own."""
+        """A point is no label that NetCDF can hold, so each of its numbers is a coordinate."""
         components = {
             f"{axis.name}_{name}": (axis.dims, values.reshape(axis.shape))
             for axis in self.axes
-            for name, values in zip("xy", np.transpose(axis.values), strict=True)
+            for name, values in zip(AXIS_NAMES, np.transpose(axis.values), strict=False)
         }
         return {**components, "sigma": self.sigma.coordinate}
 

@@ -1,0 +1,1 @@
+"""The ball as a whole: sums over all angular momenta."""
