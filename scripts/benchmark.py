@@ -1,4 +1,4 @@
-"""Time pymodcone beside its peers, in one run, and print Markdown tables.
+"""Time pymodcone beside its peers or an earlier commit, in one run, and print Markdown tables.
 
 Every measurement is made in a new process, so caches are cold and the peak memory is its own. It
 includes the kernel integrals and the labelling, but not the imports. Needs the extra [benchmark].
@@ -7,33 +7,45 @@ includes the kernel integrals and the labelling, but not the imports. Needs the 
 import argparse
 import functools
 import json
+import math
 import os
 import platform
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from statistics import median_high
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from pymodcone._engines.julia import engine as julia
 
+T = TypeVar("T")
+
 PAPER = (("interval", 0), ("wedge", 0), ("ball", 1))
 #: Shape, first and last site of the block, and m².
-HALF_CHAIN, HARD_CHAIN = ([200], 100, 199, 1 / 64), ([200], 5, 54, 1 / 64)
-CENTRES: dict[str, Any] = {"mu": [0, 0.5], "sigma": 6 / 64}
+HARD_CHAIN = ([200], 5, 54, 1 / 64)
 ACCURACY = 1e-10
-# A measurement shorter than this is made three times, or five if below a second.
-# The median counts.
-SHORT_SECONDS = 10
+# A measurement shorter than this is made three times, and the median counts.
+SHORT_SECONDS = 0.5
+# The correlator formula is given the bits of e^(−ε) for the highest energy, and so many more.
+SPARE_BITS = 80
+
+
+class Job:
+    """A function of ``benchmark_jobs.py`` by name, and its arguments."""
+
+    def __init__(self, name: str, *arguments: Any, **options: Any) -> None:
+        self.request = json.dumps([name, arguments, options])
 
 
 class Measurement(NamedTuple):
     seconds: float
     megabytes: float
-    result: Any
+    result: dict[str, Any]
 
     def __str__(self) -> str:
         return f"{self.seconds:.3g} s, {self.megabytes:.0f} MB"
@@ -43,175 +55,259 @@ class Measurement(NamedTuple):
         return f"{ratio:.0f}×" if ratio >= 10 else f"{ratio:.2f}×"
 
     def agreement(self, other: "Measurement") -> str:
-        """The difference of the results over the largest entry. Raises if it is not small."""
-        difference = np.abs(self.result - other.result).max() / np.abs(self.result).max()
+        """The difference of the values over the largest. Ends the run if it is not small."""
+        ours, theirs = self.result["values"], other.result["values"]
+        difference = np.abs(ours - theirs).max() / np.abs(ours).max()
         if not difference <= ACCURACY:
             raise SystemExit(f"Two results differ by {difference:.1e}.")
         return f"{difference:.0e}"
 
+    @property
+    def bits(self) -> int:
+        """Enough for the correlator formula."""
+        return math.ceil(float(self.result["energy"]) / math.log(2)) + SPARE_BITS
 
-def once(job: str, *arguments: Any, source: Path | None = None, **options: Any) -> Measurement:
+
+def once(job: Job, source: Path | None = None) -> Measurement:
     """``source`` is a folder with another version of the package."""
-    script, request = Path(__file__).with_name("benchmark_jobs.py"), [job, arguments, options]
+    script = Path(__file__).with_name("benchmark_jobs.py")
     environment = {**os.environ, "PYTHONPATH": str(source)} if source else None
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / "result.npy"
-        said = subprocess.check_output(
-            [sys.executable, script, json.dumps(request), file], env=environment
-        )
-        seconds, megabytes = json.loads(said)
-        return Measurement(seconds, megabytes, np.load(file))
-
-
-def samples(*arguments: Any, **options: Any) -> list[Measurement]:
-    first = once(*arguments, **options)
-    repeats = 4 if first.seconds < 1 else 2 if first.seconds < SHORT_SECONDS else 0
-    return [first, *(once(*arguments, **options) for _ in range(repeats))]
-
-
-def median(found: list[Measurement]) -> Measurement:
-    return sorted(found, key=lambda measurement: measurement.seconds)[len(found) // 2]
-
-
-def measure(*arguments: Any, **options: Any) -> Measurement:
-    return median(samples(*arguments, **options))
-
-
-@functools.cache
-def eigh(n: int) -> Measurement:
-    return measure("eigh", n)
+        file = Path(folder) / "result.npz"
+        said = subprocess.check_output([sys.executable, script, job.request, file], env=environment)
+        with np.load(file) as result:
+            seconds, megabytes = json.loads(said)
+            return Measurement(seconds, megabytes, dict(result))
 
 
 def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def table(title: str, *header: str) -> None:
-    print(f"\n### {title}\n")
-    row(*header)
-    row(*["---"] * len(header))
+@dataclass(frozen=True)
+class Run:
+    """``level`` is 0 for --quick, 1 by default and 2 for --full. ``source`` holds the commit."""
+
+    level: int
+    commit: str | None
+    source: Path | None
+
+    def size(self, quick: T, usual: T, full: T | None = None) -> T:
+        return (quick, usual, usual if full is None else full)[self.level]
+
+    def measure(self, job: Job, *sources: Path | None) -> list[Measurement]:
+        """Versions take turns, so that a drift in the machine's speed favours none."""
+        found = [[once(job, source)] for source in sources or [None]]
+        for _ in range(self.size(0, 2)):
+            for samples, source in zip(found, sources or [None], strict=True):
+                if samples[0].seconds < SHORT_SECONDS:
+                    samples.append(once(job, source))
+        return [sorted(samples, key=lambda m: m.seconds)[len(samples) // 2] for samples in found]
+
+    def table(self, title: str) -> None:
+        earlier = [self.commit, "its time over ours"] if self.commit else []
+        print(f"\n### {title}\n")
+        row("case", "time, memory", *earlier, "notes")
+        row(*["---"] * (3 + len(earlier)))
+
+    def case(
+        self, name: str, job: Job, *notes: Callable[[Measurement], str], earlier: bool = True
+    ) -> Measurement:
+        """Print one row. Without ``earlier``, the other commit is not asked to do the job."""
+        ours, *others = self.measure(job, None, *[self.source] * bool(earlier and self.source))
+        beside = ["not run", ""] if self.commit else []
+        for theirs in others:
+            if "values" in ours.result:
+                ours.agreement(theirs)
+            beside = ["; ".join([str(theirs), *_bar(theirs)]), theirs.over(ours)]
+        row(name, ours, *beside, "; ".join([*_bar(ours), *(note(ours) for note in notes)]))
+        return ours
+
+    @functools.cache  # noqa: B019 (there is one run)
+    def eigh(self, n: int) -> Callable[[Measurement], str]:
+        """A note with the time over that of one ``numpy.linalg.eigh``."""
+        (unit,) = self.measure(Job("eigh", n))
+        return lambda ours: f"{ours.over(unit)} `eigh` at n={n} ({unit.seconds:.3g} s)"
 
 
-def paper_size(quick: bool) -> None:
-    table("n=256, m=1", "case", "embedded", "flamp", "ratio", "difference", "mpmath", "Julia")
+def _bar(found: Measurement) -> list[str]:
+    result = found.result
+    return [f"error {result['error']:.0e}, {result['n']} functions"] if "error" in result else []
 
-    def peer(library: str, geometry: str, n: int, ell: int) -> tuple[Measurement, str, str]:
-        found = once("defining_formula", library, geometry, n, ell)
-        difference = found.agreement(once("matrix", geometry, n, ell=ell))
-        scaled = found._replace(seconds=found.seconds * (256 / n) ** 3)
-        return scaled, str(found) if n == 256 else f"{scaled.seconds:.0f} s, from n={n}", difference
+
+def times(other: Measurement, name: str) -> Callable[[Measurement], str]:
+    return lambda ours: f"{ours.over(other)} {name}"
+
+
+def peer(
+    name: str, job: Callable[[Measurement], Job], small: Job | None = None, n: int = 1, of: int = 1
+) -> Callable[[Measurement], str]:
+    """A note with a peer's time. If n < ``of``, it does the ``small`` job, and is scaled by n³."""
+
+    def note(ours: Measurement) -> str:
+        found = once(job(ours))
+        difference = found.agreement(once(small) if small and n < of else ours)
+        scaled = found._replace(seconds=found.seconds * (of / n) ** 3)
+        cost = f"{scaled.seconds:.0f} s, scaled from n={n}" if n < of else found
+        return f"{name}: {cost} ({scaled.over(ours)}), difference {difference}"
+
+    return note
+
+
+def paper_size(run: Run) -> None:
+    run.table("The paper's size: n=256, m=1")
+
+    def formula(library: str, geometry: str, n: int, ell: int) -> Callable[[Measurement], str]:
+        job, small = Job("defining_formula", library, geometry, n, ell), _matrix(geometry, n, ell)
+        return peer(library, lambda ours: job, small, n, 256)
 
     for geometry, ell in PAPER:
-        # Sampling before and after the peer evens out a machine whose speed drifts.
-        before = samples("matrix", geometry, 256, ell=ell)
-        flamp, text, difference = peer("flamp", geometry, 64 if quick else 128 if ell else 256, ell)
-        ours = median(before + samples("matrix", geometry, 256, ell=ell))
-        mpmath = peer("mpmath", geometry, 32, ell)[1]
-        on_julia = (
-            measure("matrix", geometry, 256, ell=ell, backend="julia")
-            if julia.is_ready()
-            else "not run"
-        )
-        name = geometry + (f", ℓ={ell}" if ell else "")
-        row(name, ours, text, flamp.over(ours), difference, mpmath, on_julia)
+        n = run.size(32, 96, 128) if ell else run.size(32, 128, 256)
+        peers = formula("flamp", geometry, n, ell), formula("mpmath", geometry, 32, ell)
+        run.case(_name(geometry, ell), _matrix(geometry, 256, ell), *peers[: run.size(1, 2)])
+        if julia.is_ready():
+            job = _matrix(geometry, 256, ell, backend="julia")
+            run.case("the same on Julia", job, earlier=False)
 
 
-def float64_route(quick: bool) -> None:
-    table('"green" beside one `numpy.linalg.eigh`', "n", "`eigh`", "interval", "wedge", "ball, ℓ=1")
-    for n in (256, 1024) if quick else (256, 1024, 4096):
-        found = [measure("matrix", g, n, ell=ell, discretization="green") for g, ell in PAPER]
-        row(n, eigh(n), *(f"{m} ({m.over(eigh(n))})" for m in found))
+def _matrix(geometry: str, n: int, ell: int = 0, **options: Any) -> Job:
+    return Job("matrix", geometry, n, ell=ell, **options)
 
 
-def many_digit_route(quick: bool) -> None:
-    table('"quarter"', "n", "interval", "wedge")
-    for n in (256, 512) if quick else (256, 512, 1024):
-        row(n, measure("matrix", "interval", n), measure("matrix", "wedge", n))
+def _name(geometry: str, ell: int) -> str:
+    return geometry + (f", ℓ={ell}" if ell else "")
 
 
-def continuum(quick: bool) -> None:
-    table("The continuum", "case", "tolerance", "time, memory", "error", "functions")
+def float64_route(run: Run) -> None:
+    run.table('Boxes in float64: "green"')
+    for n in run.size([256], [256, 1024, 4096]):
+        for geometry, ell in PAPER:
+            job = _matrix(geometry, n, ell, discretization="green")
+            run.case(f"{_name(geometry, ell)}, n={n}", job, run.eigh(n))
+
+
+def many_digit_route(run: Run) -> None:
+    run.table('Boxes in many digits: "quarter"')
+    for n in run.size([384], [512, 1024]):
+        for geometry in ("interval", "wedge"):
+            run.case(f"{geometry}, n={n}", _matrix(geometry, n))
+
+
+def continuum(run: Run) -> None:
+    run.table("The continuum")
 
     def case(name: str, geometry: str, tolerance: float, **options: Any) -> None:
-        found = measure("continuum", geometry, tolerance=tolerance, **options)
-        row(name, f"{tolerance:.0e}", found, f"{found.result[0]:.0e}", f"{found.result[1]:.0f}")
+        job = Job("continuum", geometry, tolerance=tolerance, **options)
+        run.case(f"{name}, to {tolerance:.0e}", job)
 
-    for tolerance in (1e-6, 1e-10, 1e-12):
-        case("interval, σ=6/64, μ = 0 and 0.5", "interval", tolerance, **CENTRES)
-    for sigma in (0.016,) if quick else (0.016, 0.008, 0.004, 0.002):
+    for tolerance in run.size([1e-6], [1e-6, 1e-10, 1e-12]):
+        case("interval, σ=6/64, μ = 0 and 0.5", "interval", tolerance, mu=[0, 0.5], sigma=6 / 64)
+    for sigma in run.size([], [0.016, 0.008], [0.016, 0.008, 0.004, 0.002]):
         case(f"interval, σ={sigma}, μ=0", "interval", 1e-6, mu=0, sigma=sigma)
-    if not quick:
+    if run.level > 1:
         case("interval, m=380, μ=0.5", "interval", 1e-6, mass=380, mu=0.5)
     wall: dict[str, Any] = {"mu": 0.45, "sigma": 0.08}
     case("half line, σ=0.08, μ=0.45", "halfline", 1e-8, **wall)
     case("the same with a potential", "halfline", 1e-8, bump=True, **wall)
     case("the same at T=0.5", "halfline", 1e-8, temperature=0.5, **wall)
     case("ellipse 1.25 × 0.8, σ=0.15, centre", "ellipse", 1e-4, mu=[0, 0], sigma=0.15)
-    if not quick:
+    if run.level > 0:
+        case("the same", "ellipse", 1e-6, mu=[0, 0], sigma=0.15)
         case("the same, a map of 400 points", "ellipse", 1e-4, sigma=0.15)
+    if run.level > 1:
         case("the same at (1.2, 0.2) alone", "ellipse", 1e-4, mu=[1.2, 0.2], sigma=0.15)
-        case("the same at the centre", "ellipse", 1e-6, mu=[0, 0], sigma=0.15)
 
 
-def states(quick: bool) -> None:
-    table(
-        "Temperature and potential, n=256",
-        "geometry",
-        "T=0.5",
-        '"green"',
-        '"green" with a potential',
-    )
+def states(run: Run) -> None:
+    run.table("Temperature and potential")
     for geometry, _ in PAPER:
-        green = (
-            measure("matrix", geometry, 256, bump=b, discretization="green") for b in (False, True)
+        run.case(f"{geometry}, n=256, T=0.5", _matrix(geometry, 256, temperature=0.5))
+        job = _matrix(geometry, 256, bump=True, discretization="green")
+        run.case(f'{geometry}, n=256, "green" with a potential', job)
+    n = run.size(512, 2048)
+    run.case(f"ball, n={n}, T=0.5", _matrix("ball", n, temperature=0.5), run.eigh(n), earlier=False)
+    for sigma, tolerance in run.size([(0.15, 1e-6)], [(0.05, 1e-10), (0.015, 1e-6)]):
+        job_at = functools.partial(
+            Job, "continuum", "interval", mu=0, sigma=sigma, tolerance=tolerance
         )
-        row(geometry, measure("matrix", geometry, 256, temperature=0.5), *green)
+        vacuum = run.case(
+            f"continuum of the interval, σ={sigma}, μ=0, to {tolerance:.0e}", job_at()
+        )
+        run.case("the same at T=0.2", job_at(temperature=0.2), times(vacuum, "the vacuum"))
 
 
-def lattices(quick: bool) -> None:
-    table("Lattices", "case", "time, memory", "beside")
-    row("200-site chain cut in half", measure("lattice", *HALF_CHAIN), "")
-    ours = measure("lattice", [2000], 800, 1199, 1 / 64)
-    row("400 sites amid a 2000-chain", ours, f"{ours.over(eigh(2000))} `eigh` at n=2000")
-    ours, peer = measure("lattice", *HARD_CHAIN), measure("correlators", 560, *HARD_CHAIN)
-    beside = f"the correlator formula on gmpy2: {peer}, difference {ours.agreement(peer)}"
-    row("sites 5…54 of a 200-chain", ours, beside)
-    if not quick:
-        row("20×20 sites amid 60×60", measure("lattice", [60, 60], 20, 39, 1 / 16), "")
+def lattices(run: Run) -> None:
+    run.table("Finite lattices of bosons")
+    run.case("200-site chain cut in half", Job("lattice", [200], 100, 199, 1 / 64))
+    formula = peer("gmpy2", lambda ours: Job("correlators", ours.bits, *HARD_CHAIN))
+    run.case("sites 5…54 of a 200-chain", Job("lattice", *HARD_CHAIN), *run.size([], [formula]))
+    n = run.size(400, 2000)
+    for low, high in (8 * n // 20, 12 * n // 20 - 1), (7 * n // 20, 11 * n // 20 - 1):
+        job = Job("lattice", [n], low, high, 1 / 64)
+        run.case(f"sites {low}…{high} of a {n}-chain", job, run.eigh(n))
+    k = run.size(6, 20)
+    run.case(
+        f"{k}×{k} sites amid {3 * k}×{3 * k}", Job("lattice", [3 * k] * 2, k, 2 * k - 1, 1 / 16)
+    )
+    for ell in (2000, 3000):
+        run.case(f"entropy of 20 of 200 radial sites, ℓ={ell}", Job("radial", [ell]))
+    ells = list(range(0, 20_001, run.size(1000, 100, 1)))
+    run.case(f"the same for {len(ells)} ℓ from 0 to 20,000", Job("radial", ells), earlier=False)
 
 
-def sweeps(quick: bool) -> None:
-    table("Sweeps of the interval", "case", "time, memory of the main process")
-    points = 10 if quick else 80
-    # Taking turns keeps a drift in the machine's speed from favouring either side.
-    pairs = [
-        (once("sweep", points, one_core=True, workers=1), once("sweep", points, workers=2))
-        for _ in range(3)
-    ]
-    one, two = (median(list(found)) for found in zip(*pairs, strict=True))
-    gain = median_high(a.seconds / b.seconds for a, b in pairs)
-    row(f"{points} masses, n=256, one core", one)
-    row(f"{points} masses, n=256, two cores", f"{two} ({gain:.2f}× as fast)")
-    for points in (100,) if quick else (100, 1000):
-        found = once("sweep", points, n=128, discretization="green", matrices=True)
-        row(f'{points} masses, n=128, "green", matrices kept', found)
+def infinite_chains(run: Run) -> None:
+    run.table("Infinite chains, beside the correlator formula on gmpy2")
+
+    def case(model: str, sites: int) -> None:
+        n = run.size(sites // 5, sites // 2, sites)
+        formula = functools.partial(Job, "infinite_formula", model, n)
+        note = peer("gmpy2", lambda ours: formula(ours.bits), Job("infinite", model, n), n, sites)
+        run.case(f"{model}, {sites} sites", Job("infinite", model, sites), note, earlier=False)
+
+    for model in ("hopping", "harmonic", "dimerised", "Kitaev"):
+        case(model, 100 if model == "Kitaev" else 200)
+    n = run.size(400, 2000)
+    for model in ("hopping", "harmonic"):
+        run.case(f"{model}, {n} sites", Job("infinite", model, n), run.eigh(n), earlier=False)
 
 
-def against(commit: str) -> None:
-    table(f"Beside commit {commit}", "case", "this checkout", commit, "ratio")
-    cases: dict[str, tuple[tuple[Any, ...], dict[str, Any]]] = {
-        "continuum at 1e-6": (("continuum", "interval"), {"tolerance": 1e-6, **CENTRES}),
-        "continuum at 1e-10": (("continuum", "interval"), {"tolerance": 1e-10, **CENTRES}),
-        "200-site chain cut in half": (("lattice", *HALF_CHAIN), {}),
-        'interval, "quarter", n=1024': (("matrix", "interval", 1024), {}),
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        for name, (arguments, options) in cases.items():
-            ours = measure(*arguments, **options)
-            theirs = measure(*arguments, source=Path(folder), **options)
-            row(name, ours, theirs, theirs.over(ours))
+def quenches(run: Run) -> None:
+    run.table("Quenches of a quarter of a chain, beside the correlator formula on gmpy2")
+    sites, n, count = run.size((80, 40, 3), (400, 80, 20), (400, 160, 20))
+
+    def case(statistics: str) -> None:
+        job, name = functools.partial(Job, "quench", statistics), f"{statistics}, {sites} sites"
+        first = run.case(f"{name}, one time", job(sites, 1), earlier=False)
+        formula = functools.partial(Job, "quench_formula", statistics, n, count)
+        run.case(
+            f"{name}, {count} times",
+            job(sites, count),
+            lambda ours: f"{(ours.seconds - first.seconds) / (count - 1):.3g} s for each later one",
+            peer("gmpy2", lambda ours: formula(ours.bits), job(n, count), n, sites),
+            earlier=False,
+        )
+
+    case("fermions")
+    case("bosons")
+
+
+def chern_insulator(run: Run) -> None:
+    run.table("Fermions in two dimensions")
+    k = run.size(3, 12)
+    name = f"{k}×{k} sites of a {3 * k}×{3 * k} Chern insulator"
+    run.case(name, Job("chern", k), earlier=False)
+
+
+def sweeps(run: Run) -> None:
+    run.table("Sweeps of the interval, with the memory of the main process")
+    points = run.size(10, 40, 80)
+    one = run.case(f"{points} masses, n=256, one core", Job("sweep", points, True, workers=1))
+    run.case(
+        "the same on two cores", Job("sweep", points, workers=2), times(one, "the time of one")
+    )
+    for points in run.size([10], [100], [100, 1000]):
+        job = Job("sweep", points, n=128, discretization="green", matrices=True)
+        run.case(f'{points} masses, n=128, "green", matrices kept', job)
 
 
 PARTS = {
@@ -221,21 +317,32 @@ PARTS = {
     "continuum": continuum,
     "states": states,
     "lattice": lattices,
+    "infinite": infinite_chains,
+    "quench": quenches,
+    "chern": chern_insulator,
     "sweep": sweeps,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="small sizes; peers scaled by n³")
-    parser.add_argument("--only", nargs="*", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--against", metavar="COMMIT", help="also time some cases at that commit")
-    options = parser.parse_args()
+    sizes = parser.add_mutually_exclusive_group()
+    sizes.add_argument("--quick", action="store_true", help="small sizes, each measured once")
+    sizes.add_argument("--full", action="store_true", help="also rows and peers that take minutes")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--against", metavar="COMMIT", help="time that commit too, row by row")
+    options, start = parser.parse_args(), time.perf_counter()
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    if options.against:
-        against(options.against)
-    for name in options.only:
-        PARTS[name](options.quick)
+    with tempfile.TemporaryDirectory() as folder:
+        if options.against:
+            command = ["git", "archive", options.against, "pymodcone"]
+            archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
+            subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        source = Path(folder) if options.against else None
+        run = Run(1 - options.quick + options.full, options.against, source)
+        for name in options.only:
+            PARTS[name](run)
+    print(f"\nThe run took {(time.perf_counter() - start) / 60:.1f} minutes.")
 
 
 if __name__ == "__main__":
