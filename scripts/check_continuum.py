@@ -1,6 +1,7 @@
 """Hold the error bars of the four continuum functions against exact values and plain meshes.
 
     python scripts/check_continuum.py --seeds 0 600 --skip continuum thermal several --log LOG
+    python scripts/check_continuum.py --theory dirac --seeds 0 200 --fixed --log OTHER_LOG
     python scripts/check_continuum.py --log LOG    # only the summary
 
 Prints a line for each case as it goes, and then a Markdown table. Cases in the log are not run
@@ -17,7 +18,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from continuum_cases import Case, fixed_cases, random_case
+from continuum_cases import FUNCTIONS, Case, fixed_cases, random_case
 from continuum_reference import references
 
 import pymodcone
@@ -60,6 +61,7 @@ def check(case: Case) -> Outcome:
 def describe(case: Case) -> dict[str, str]:
     return {
         "function": case.function.__name__,
+        "mass": "massive" if case.mass else "massless",
         "state": "thermal" if case.options.get("temperature") else "vacuum",
         "region": case.region,
         "boundaries": "several" if case.several_boundaries else "one",
@@ -103,7 +105,8 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--seeds", type=int, nargs=2, default=(0, 0), metavar=("FIRST", "END"))
-    parser.add_argument("--fixed", action="store_true", help="also 60 exact cases at 1e-10")
+    parser.add_argument("--fixed", action="store_true", help="also a fixed list of exact cases")
+    parser.add_argument("--theory", choices=FUNCTIONS, default="scalar")
     parser.add_argument("--log", type=Path, help="a file of JSON lines, which is read and added to")
     parser.add_argument(
         "--skip", nargs="+", default=[], help="labels that rule a case out together"
@@ -113,11 +116,15 @@ def main() -> int:
     warnings.simplefilter("ignore", pymodcone.AccuracyWarning)
     logged = options.log.read_text().splitlines() if options.log and options.log.exists() else []
     outcomes = {outcome["case"]: outcome for outcome in map(json.loads, logged)}
-    cases = {f"fixed {k}": case for k, case in enumerate(fixed_cases() if options.fixed else ())}
-    for name in [*cases, *map(str, range(*options.seeds))]:
+    theory = options.theory
+    prefix = "" if theory == "scalar" else f"{theory} "
+    fixed = fixed_cases(theory) if options.fixed else ()
+    cases = {f"{prefix}fixed {k}": case for k, case in enumerate(fixed)}
+    for name in [*cases, *(f"{prefix}{seed}" for seed in range(*options.seeds))]:
         if name in outcomes:
             continue
-        case, start = cases.get(name) or random_case(int(name)), time.process_time()
+        case = cases.get(name) or random_case(int(name.removeprefix(prefix)), theory)
+        start = time.process_time()
         labels = describe(case)
         if options.skip and all(word in " ".join(labels.values()) for word in options.skip):
             continue

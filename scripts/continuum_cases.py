@@ -1,6 +1,6 @@
 """The cases of ``check_continuum.py``. Each seed crosses a function with a region and a background.
 
-A further function or theory is one more entry in ``FUNCTIONS``.
+A further function is one more entry in ``FUNCTIONS``.
 """
 
 import math
@@ -35,6 +35,27 @@ EXACT_CASES: list[tuple[Any, float, int, float, list[float]]] = [
     (HalfLine(), 0, 0, 0.06, [0.4, 0.7, 0.98]),
     (HalfLine(length=3), 0, 0, 0.3, [1.8, 3.6]),
 ]
+PAIR = Intervals([(-1.5, -0.5), (0.5, 1.5)])
+#: Geometry, mass, σ, μ, ν and other arguments. Where μ and ν lie far apart, the term is bilocal.
+EXACT_DIRAC_CASES: list[tuple[Any, float, float, float, float, dict[str, Any]]] = [
+    (Wedge(), 1, 0.2, 0.5, 0.7, {}),
+    (Wedge(), 5, 0.2, -0.2, 0.1, {"component": "plus"}),
+    (Wedge(), 0, 0.2, 1.3, 1.4, {"temperature": 0.5}),
+    (Interval(), 0, 0.1, 0.2, 0.3, {}),
+    (Interval(), 0, 0.1, 0.2, 0.3, {"temperature": 2 / 3}),
+    (HalfLine(), 0, 0.07, 0.45, 0.5, {}),
+    (HalfLine(distance=0.5), 0, 0.08, 0.9, 1, {}),
+    (PAIR, 0, 0.08, 1, 1.05, {}),
+    (PAIR, 0, 0.08, 0.9, -0.85, {}),
+    (PAIR, 0, 0.07, 1, -0.95, {"temperature": 0.2}),
+    (Intervals([(-2, -0.5), (0.5, 1.5)]), 0, 0.11, 1, -1.1, {}),
+    (Circle(5, [(0, 2)], "antiperiodic"), 0, 0.15, 0.9, 1.1, {}),
+    (Circle(5, [(0, 1.5), (2.5, 3.5)], "antiperiodic"), 0, 0.12, 0.7, 3, {}),
+    (Ball(), 0, 0.08, 0.4, 0.5, {}),
+    (Ball(), 0, 0.08, 0.4, 0.5, {"component": "upper"}),
+    (Ball(dimension=3), 0, 0.08, 0.4, 0.5, {"component": "plus"}),
+    (Ball(dimension=5), 0, 0.08, 0.4, 0.5, {"component": "lower", "ell": 2}),
+]
 
 
 @dataclass(frozen=True)
@@ -60,7 +81,8 @@ class Case:
     @property
     def several_boundaries(self) -> bool:
         """In one parity sector. Then the last digits, and any thermal M, take many digits."""
-        folded = self.region in ("interval", "arc") and not self.features
+        ring = self.region == "arc" and "theory" in self.options and not self.geometry.antiperiodic
+        folded = self.region in ("interval", "arc") and not self.features and not ring
         return len(self.geometry.boundary_points) > 1 and not folded
 
     def run(self) -> xr.Dataset:
@@ -70,8 +92,8 @@ class Case:
 class Draw:
     """Random parameters around one unit of length."""
 
-    def __init__(self, seed: int) -> None:
-        self.rng = np.random.default_rng(seed)
+    def __init__(self, seed: int, fermions: bool = False) -> None:
+        self.rng, self.fermions = np.random.default_rng(seed), fermions
         self.R = self.spread(0.1, 10)
 
     def spread(self, low: float, high: float) -> float:
@@ -105,19 +127,35 @@ class Draw:
             "two intervals": (Intervals(ends.reshape(2, 2)), mass),
             "two arcs": (Circle(ends[3] + self.spread(0.4, 4) * R, ends.reshape(2, 2)), mass),
         }
-        region = self.one_of(*(regions or known))
-        case = Case(function, region, *known[region])
+        if self.fermions:
+            case = self._of_fermions(function, regions or tuple(known), known)
+        else:
+            region = self.one_of(*(regions or known))
+            case = Case(function, region, *known[region])
         if case.geometry.spacetime_dimension > 2:
-            ell = self.one_of(0, 0, 1, 2, *((5, 20) if "ball" in region else ()))
-            case.options["ell"] = ell or int(dimension == 3 and not case.mass)
+            ell = self.one_of(0, 0, 1, 2, *((5, 20) if "ball" in case.region else ()))
+            case.options["ell"] = ell or int(dimension == 3 and not (case.mass or self.fermions))
         if self.chance(0.4):
             case.options["temperature"] = self.spread(0.03, 3) / R
             return replace(case, detail=0.25 / case.options["temperature"])
         return case
 
+    def _of_fermions(
+        self, function: Callable[..., xr.Dataset], regions: tuple[str, ...], known: dict[str, Any]
+    ) -> Case:
+        """Every region but the cap, the one wall, and mass 0 wherever that leaves no zero mode."""
+        region = self.one_of(*(r for r in regions if r != "cap" and "massless" not in r))
+        (geometry, mass), massless = known[region], self.chance(0.3)
+        if isinstance(geometry, HalfLine):
+            geometry = replace(geometry, boundary="bag", eta=None)
+        if geometry.period and (massless or self.chance(0.4)):
+            geometry = replace(geometry, boundary="antiperiodic")
+        theory = self.one_of("dirac", "dirac", "majorana")
+        return Case(function, region, geometry, 0 if massless else mass, {"theory": theory})
+
     def with_potential(self, case: Case) -> Case:
         """A well or a barrier, narrow or wide, on either side of a boundary point or far away."""
-        if self.chance(0.35):
+        if self.chance(0.55 if self.fermions else 0.35):
             return case
         geometry, R = case.geometry, self.R
         (low, high), period = geometry.space, geometry.period
@@ -128,7 +166,11 @@ class Draw:
             centre = self.rng.uniform(low + width, min(high - width, low + 6 * R))
         height = self.spread(0.03, 200) / (R * width)
         shape = self.one_of("bump", "gaussian", "box", "table", *(() if period else ("step",)))
-        if shape == "step":
+        if self.fermions:  # It is added to m. Where that changes its sign, modes are bound.
+            well = shape != "step" and self.chance(0.35)
+            height = self.spread(0.1, 30) / R if shape == "step" else self.spread(0.02, 5) / width
+            height *= -0.5 if well else 1
+        elif shape == "step":
             height = self.spread(0.1, 3000) / R**2
         elif case.mass and self.chance(0.35):
             height = -self.rng.uniform(0, 0.2) * case.mass / width
@@ -163,6 +205,8 @@ class Draw:
         kinks = case.features if case.background.endswith(("box", "step", "table")) else ()
         if any(a < x < b for x in kinks for a, b in near):
             return self.spread(1e-6, 1e-3)
+        if self.fermions:  # They have twice the unknowns, and values larger by R/σ.
+            return self.spread(1e-6 if case.several_boundaries else 1e-8, 1e-2)
         return self.spread(1e-6 if case.several_boundaries else 1e-9, 1e-3)
 
 
@@ -181,7 +225,13 @@ def smeared(draw: Draw) -> Case:
     if draw.chance(0.3):
         options["nu"] = centres[1]
     squared_frequency = sigma**-2 + case.mass**2 + (options.get("ell", 0) / R) ** 2
-    tolerance = draw.tolerance(case) * R * (1 if component == "minus" else squared_frequency)
+    derivatives = 2 * (component == "plus")
+    if draw.fermions:  # Most of M₋ is antisymmetric, and shows only between unlike functions.
+        derivatives, radial = 1, case.geometry.spacetime_dimension > 2
+        options["component"] = draw.one_of("minus", "plus", *("upper", "lower") * radial)
+        if draw.chance(0.75):
+            options["nu"] = draw.one_of(centres[1], centres[0] + draw.rng.uniform(0, 2) * sigma)
+    tolerance = draw.tolerance(case) * R * squared_frequency ** (derivatives / 2)
     case = replace(case, options=options, tolerance=tolerance, detail=min(case.detail, sigma))
     order = options.get("ell", 0) + case.geometry.spacetime_dimension / 2 - 1
     return _with_exact_value(
@@ -218,18 +268,33 @@ def coherent(draw: Draw) -> Case:
 
 
 def mutual(draw: Draw) -> Case:
+    """Without mass it is a logarithm of the cross ratio, which only fermions can have."""
     case = draw.case(pymodcone.mutual_information, "two intervals", "two arcs")
-    return _with_renyi(draw, draw.with_potential(case))
+    case = _with_renyi(draw, draw.with_potential(case))
+    T, period = case.options.get("temperature", 0), case.geometry.period
+    if case.mass or "potential" in case.options or (T and period):
+        return case
+    (a, b), (c, d) = case.geometry.region
+    lengths = np.array([c - a, d - b, c - b, d - a])
+    if T or period:
+        lengths = np.sinh(math.pi * T * lengths) if T else np.sin(math.pi * lengths / period)
+    return _conformal(case, 2 * float(np.log(lengths) @ [1, 1, -1, -1]))
 
 
 def slope(draw: Draw) -> Case:
-    """The massless half line has c = (1 + 1/n)·x·coth(x)/12, with x = 2πTL."""
+    """Without mass, each boundary point adds x·coth(x), with x = 2πTR."""
     regions = "interval", "half line", "massless half line"
     case = _with_renyi(draw, draw.case(pymodcone.c_function, *regions))
     if case.mass:
         return case
     x = 2 * math.pi * case.options.get("temperature", 0) * draw.R
-    value = (1 + 1 / case.options["renyi"]) / 12 * (x / math.tanh(x) if x else 1)
+    return _conformal(case, len(case.geometry.boundary_points) * (x / math.tanh(x) if x else 1))
+
+
+def _conformal(case: Case, value: float) -> Case:
+    """With the exact result c(1 + 1/n)/12 times that value."""
+    charge = 0.5 if case.options.get("theory") == "majorana" else 1
+    value *= charge * (1 + 1 / case.options["renyi"]) / 12
     return replace(case, exact=(value, EXACT_ERROR * value))
 
 
@@ -238,7 +303,7 @@ def _with_renyi(draw: Draw, case: Case) -> Case:
     return replace(
         case,
         options={**case.options, "renyi": index},
-        tolerance=draw.spread(1e-8, 1e-3),
+        tolerance=draw.spread(1e-6 if draw.fermions and case.several_boundaries else 1e-8, 1e-3),
         detail=case.detail * min(index, 1),
         order=min(2 / index, 2),
     )
@@ -247,25 +312,37 @@ def _with_renyi(draw: Draw, case: Case) -> Case:
 def _with_exact_value(case: Case) -> Case:
     """A thermal form holds only for test functions that have died away at the boundary."""
     options = case.options
-    reach = max(options["mu"], options.get("nu", -math.inf)) + DIED_AWAY * options["sigma"]
-    if options.get("temperature") and reach > case.geometry.region[-1][1]:
+    centres = np.array([options["mu"], options.get("nu", options["mu"])])
+    depth = case.geometry.piecewise_linear(centres).min() / (2 * math.pi)
+    if options.get("temperature") and depth < DIED_AWAY * options["sigma"]:
         return case
-    nearby = {**options, "mu": options["mu"] + options["sigma"] * np.array([0, 1]), "nu": None}
+    centres = options["mu"] + options["sigma"] * np.array([0, 1])
+    nearby = {**options, "mu": centres, "nu": centres}
     with suppress(ValueError):
         value, sizes = (pymodcone.exact(case.geometry, case.mass, **o) for o in (options, nearby))
         return replace(case, exact=(float(value), EXACT_ERROR * float(abs(sizes).max())))
     return case
 
 
-FUNCTIONS = [smeared, coherent, mutual, slope]
+FUNCTIONS = {
+    "scalar": [smeared, coherent, mutual, slope],
+    "dirac": [smeared, smeared, mutual, slope, smeared],
+}
 
 
-def random_case(seed: int) -> Case:
-    return FUNCTIONS[seed % len(FUNCTIONS)](Draw(seed))
+def random_case(seed: int, theory: str = "scalar") -> Case:
+    functions = FUNCTIONS[theory]
+    return functions[seed % len(functions)](Draw(seed, fermions=theory != "scalar"))
 
 
-def fixed_cases() -> Iterator[Case]:
-    """M₋ to 1e-10, and M₊ to 1e-10 of its value."""
+def fixed_cases(theory: str = "scalar") -> Iterator[Case]:
+    """M₋ to 1e-10, and M₊ to 1e-10 of its value. For the Dirac field, both to 1e-8."""
+    if theory != "scalar":
+        for geometry, mass, sigma, mu, nu, others in EXACT_DIRAC_CASES:
+            options = {"mu": mu, "nu": nu, "sigma": sigma, "theory": theory, **others}
+            case = Case(pymodcone.continuum, geometry.name, geometry, mass, options, 1e-8)
+            yield _with_exact_value(case)
+        return
     for geometry, mass, ell, sigma, centres in EXACT_CASES:
         for component in ("minus", "plus"):
             for mu in centres:

@@ -8,6 +8,7 @@ import xarray as xr
 from pymodcone._model.physics import AXES
 from pymodcone._model.potential import RECORD
 from pymodcone._model.single import Wedge
+from pymodcone._model.theory import THEORY
 from pymodcone._results.labels import (
     COMPONENT,
     LABELS,
@@ -43,9 +44,9 @@ def relative_error(numerical: xr.DataArray, reference: xr.DataArray) -> xr.DataA
         reference: Those to compare with, as from ``exact``.
 
     Raises:
-        ValueError: The two differ in region, potential, component, test functions, mass, ℓ or
-            temperature. But the wedge's M₋ serves for any mass, and so does the massless result of
-            any other region.
+        ValueError: The two differ in theory, region, potential, component, test functions, mass,
+            ℓ or temperature. But the scalar's M₋ on the wedge serves for any mass, and so does the
+            massless result of any other region.
 
     Examples:
         >>> found = pymodcone.smear(pymodcone.compute("wedge", 2, n=128), mu=1)
@@ -80,7 +81,8 @@ def difference(a: xr.Dataset | xr.DataArray, b: xr.Dataset | xr.DataArray) -> xr
         a, b: Results with ``value`` and ``error``, such as those of ``continuum``. A DataArray,
             such as that of ``exact``, counts as free of error. In a sweep of continuum values,
             ``M_minus`` and ``M_plus`` are each subtracted, unless the other side is of one
-            component only. Shared dims must have the same labels.
+            component only. Shared dims must have the same labels. Entropies may be of any two
+            theories, but M± of bosons and of fermions are refused.
 
     Examples:
         >>> values = pymodcone.continuum("interval", [1, 2], mu=0, sigma=0.2)
@@ -95,6 +97,10 @@ def difference(a: xr.Dataset | xr.DataArray, b: xr.Dataset | xr.DataArray) -> xr
             "difference takes Datasets with a value and an error, as from continuum(); one of "
             "them may be a DataArray. Values without errors can be subtracted as they are."
         )
+    first, second = settings_of(a), settings_of(b)
+    smeared = all("geometry" in side and "test_function" in side for side in (first, second))
+    if smeared and (THEORY in first) != (THEORY in second) and not part_dims(a) + part_dims(b):
+        raise _differ(THEORY)
     variables = {}
     for value, error in pairs.items():
         left, right = _aligned(*(s[value] if isinstance(s, xr.Dataset) else s for s in (a, b)))
@@ -107,7 +113,6 @@ def difference(a: xr.Dataset | xr.DataArray, b: xr.Dataset | xr.DataArray) -> xr
         total = xr.zeros_like(variables[value]) + sum(bars[1:], bars[0])
         variables[error] = total.assign_attrs(long_name="error of the difference")
         variables[value].attrs["long_name"] = f"difference of {long_name_of(left) or 'values'}"
-    first, second = settings_of(a), settings_of(b)
     shared = {k: v for k, v in first.items() if np.array_equal(v, second.get(k, ()))}
     shared.pop("long_name", None)
     shared[ADDED] = "added"
@@ -135,7 +140,7 @@ def errors_of(data: xr.Dataset, name: str = "error") -> xr.DataArray:
 def _suits_any_mass(reference: xr.DataArray) -> bool:
     settings = settings_of(reference)
     if settings.get("geometry") == Wedge.name:
-        return settings.get("component") == "minus"
+        return settings.get("component") == "minus" and THEORY not in settings
     return "mass" not in reference.coords or not reference["mass"].values.any()
 
 
@@ -228,7 +233,8 @@ def _check_settings(a: xr.DataArray, b: xr.DataArray) -> None:
                 continue
             keys = LABELS[label]
             if label == REGION and geometry_of(parts[0]) == geometry_of(parts[1]):
-                keys = (STATISTICS, "power", *[POTENTIAL] * (not _same_function(first, second)))
+                keys = (THEORY, STATISTICS, "power")
+                keys += (POTENTIAL,) * (not _same_function(first, second))
             for key in keys:
                 if key == "power" and not (key in first and key in second):
                     continue  # A state that was given by its correlators has none.

@@ -1,6 +1,7 @@
 """Exactly known modular Hamiltonians and reference curves, smeared like numerical results."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -10,8 +11,10 @@ from pymodcone._analysis.profiles import TestFunction
 from pymodcone._analysis.smearing import Smearing
 from pymodcone._model.catalogue import as_geometry, takes_geometry, to_attributes
 from pymodcone._model.geometry import Geometry, LocalForm
+from pymodcone._model.operator import Dirac
 from pymodcone._model.physics import Family, Physics
 from pymodcone._model.potential import PotentialLike
+from pymodcone._model.theory import SCALAR
 from pymodcone._results.labels import stamp
 from pymodcone._results.layout import LONG_NAMES, provenance, read_component
 from pymodcone._support.report import warn
@@ -35,6 +38,7 @@ def exact(
     potential: PotentialLike = None,
     component: str = "minus",
     function: TestFunction | None = None,
+    theory: str = "scalar",
 ) -> xr.DataArray:
     """Return ⟨h, M h⟩ in the continuum where it is known, laid out as ``smear`` does.
 
@@ -48,8 +52,9 @@ def exact(
 
     At a temperature, values are known only for test functions in the region; others are NaN.
     """
-    family = Family.read(geometry, mass, ell, temperature, potential)
-    geometry, component = family.geometry, read_component(component)
+    family = Family.read(geometry, mass, ell, temperature, potential, theory)
+    geometry = family.geometry
+    component = read_component(component, family.theory, geometry)
     forms = [(physics, _form(physics)) for physics in family]
     smearing = Smearing.read(geometry, mu, sigma, nu, function)
     values = [[_value(*case, part, component) for part in smearing.each] for case in forms]
@@ -110,10 +115,11 @@ def _form(physics: Physics) -> LocalForm:
     case = f"mass={physics.mass:g}" + (f", ell={physics.ell}" if physics.ell else "")
     case += f", temperature={physics.temperature:.15g}" if physics.temperature else ""
     case += " with this potential" if physics.potential else ""
+    scalar = physics.theory == SCALAR
     raise ValueError(
         f"No exact result is known for {physics.geometry} at {case}; help(exact) lists those that "
-        "are. Use continuum() for numerical values, or reference_curves() for the limits of small "
-        "and large mass."
+        "are. Use continuum() for numerical values"
+        f"{', or reference_curves() for the limits of small and large mass' * scalar}."
     )
 
 
@@ -125,7 +131,9 @@ def _value(physics: Physics, form: LocalForm, smearing: Smearing, component: str
         integrals.require_odd(form.odd_about)
     if physics.temperature:
         form = _continued(form, geometry)
-    if component == "minus":
+    if physics.theory != SCALAR:
+        values = integrals.first_order(form, Dirac(**vars(operator)), component)
+    elif component == "minus":
         values = integrals.multiplication(form.weight)
     else:
         values = integrals.energy(form, operator)
@@ -134,14 +142,16 @@ def _value(physics: Physics, form: LocalForm, smearing: Smearing, component: str
 
 def _continued(form: LocalForm, geometry: Geometry) -> LocalForm:
     """The form in the region, and beyond its boundary the wedge's, which holds to first order."""
-    ((low, high),) = geometry.region
+    edge, slope = geometry.boundary_points[0], form.slope_over_radius
 
-    def weight(x: Floats) -> Floats:
-        within = np.clip(x, low, high)
-        return np.where(x == within, form.weight(within), geometry.piecewise_linear(x))
+    def within(x: Floats) -> Floats:
+        return np.where(geometry.piecewise_linear(x) > 0, x, edge)
 
-    slope = form.slope_over_radius
-    return LocalForm(weight, slope and (lambda x: slope(np.clip(x, low, high))))
+    return replace(
+        form,
+        weight=lambda x: form.weight(within(x)) + np.minimum(geometry.piecewise_linear(x), 0),
+        slope_over_radius=slope and (lambda x: slope(within(x))),
+    )
 
 
 def _where_inside(values: Floats, integrals: Integrals) -> Floats:

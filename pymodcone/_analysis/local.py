@@ -9,7 +9,7 @@ import numpy as np
 
 from pymodcone._analysis.smearing import Smearing
 from pymodcone._model.geometry import Geometry, LocalForm
-from pymodcone._model.operator import Helmholtz
+from pymodcone._model.operator import Dirac, Helmholtz
 from pymodcone._support.functions import BATCH, weighted_sums
 from pymodcone._support.types import Floats
 
@@ -54,6 +54,44 @@ class Integrals:
 
         return weighted_sums(total, self._cuts)
 
+    def first_order(self, form: LocalForm, h: Dirac, component: str) -> Floats:
+        """A block of (wh + hw)/2: ∫ w (m f g ± (f g′ − f′g)/2) for M∓, or else ∓∫ wW f g."""
+        at, slopes = self.smearing.profile.at, self.smearing.profile.slopes
+        if h.wall is not None:
+            self._require_no_jump()
+        if component in ("upper", "lower"):
+            kappa = h.kappa if component == "lower" else -h.kappa
+            return self.multiplication(lambda x: form.weight(x) * kappa / x)
+        rows, columns = self.smearing.centres
+        pair, sign = self.smearing.pair, 1 if component == "minus" else -1
+
+        def total(x: Floats, dx: Floats) -> Floats:
+            w, g, cuts = form.weight(x) * dx, at(x, columns), self._cuts
+            image = w * (h.local_mass(x) * g + sign / 2 * slopes(x, columns))
+            low = cuts[0] if h.wall is None else -cuts[-1]
+            for y, factor in form.bilocal.partners(x, low, cuts[-1]) if form.bilocal else ():
+                # Behind a wall, M₋ meets the odd image of g, and M₊ the even one.
+                behind = (y < 0) & (h.wall is not None)
+                there = at(np.where(behind, -y, y), columns)
+                image += np.where(behind, -1, sign) * factor * dx * there
+            both = np.hstack([at(x, rows), slopes(x, rows)])
+            return pair(both, np.hstack([image, -sign / 2 * w * g]))
+
+        return weighted_sums(total, self._with_partners(form, h), self._energy_scale(form))
+
+    def _with_partners(self, form: LocalForm, h: Dirac) -> Floats:
+        """The cuts, and the points that are coupled to them."""
+        cuts = self._cuts
+        if form.bilocal is None:
+            return cuts
+        x = cuts if h.wall is None else np.append(cuts, -cuts)
+        return np.union1d(cuts, [y for y, _ in form.bilocal.partners(x, cuts[0], cuts[-1])])
+
+    def _energy_scale(self, form: LocalForm) -> float:
+        """The size of the terms that cancel in ⟨f, M₋f⟩."""
+        sizes = self.multiplication(lambda x: np.abs(form.weight(x)))
+        return float(np.abs(sizes).max() / self.smearing.profile.sigma)
+
     def parts_outside(self) -> Floats:
         """The geometric mean of the parts of ‖h‖² and ‖h′‖² that lie outside the region."""
 
@@ -85,8 +123,9 @@ class Integrals:
             profile.values(self.geometry.space[0], self._centres) ** 2 * profile.sigma > GONE
         ).any():
             raise ValueError(
-                "M₊ is infinite on a test function that does not vanish at a Dirichlet wall, or "
-                "on an odd one that does not opposite the arc. Keep mu 5 sigma or more from there."
+                "The energy is infinite on a test function that does not vanish at a Dirichlet "
+                "wall or a bag, or on an odd one that does not opposite the arc. Keep mu 5 sigma "
+                "or more from there."
             )
 
     def _products(self, part: Callable[[Floats, Floats], Floats], x: Floats, w: Floats) -> Floats:

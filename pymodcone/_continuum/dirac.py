@@ -110,8 +110,8 @@ class DiracSpace(Space):
 
     @property
     def _conditions(self) -> Ends:
-        """The bag ψ₁ = 0 is u = v. Without mass, the far end is a bag too."""
+        """The bag ψ₁ = 0 is u = v."""
         A = self.operator
         if A.period and not self.folded:
             return Ends(ring=-1.0 if self.physics.geometry.antiperiodic else 1.0)
-        return Ends() if A.wall is None else Ends(1.0, 1.0 - self.tail_power)
+        return Ends(left=float(A.wall is not None))

@@ -28,10 +28,9 @@ EXACT = -1000
 
 
 class Ends(NamedTuple):
-    """u = ``left``·v where space begins, v = ``right``·u where it ends; or a ring's sign."""
+    """u = ``left``·v where space begins and v = 0 where it ends; or the sign once around a ring."""
 
     left: float = 0.0
-    right: float = 0.0
     ring: float = 0.0
 
 
@@ -124,5 +123,5 @@ def dirac_cells(
     links = np.diag(-(np.arange(2 * len(blocks) - 1) % 2.0), 1)
     links[0, -1] = -ends.ring
     links += links.T
-    links[0, 0], links[-1, -1] = -ends.left, -ends.right
+    links[0, 0] = -ends.left
     return LinkedCells(blocks, traces, links), turns

@@ -41,13 +41,18 @@ def arc(x: Floats, a: float, b: float, length: float) -> Floats:
 
 
 def rindler(
-    potential: Potential, window: tuple[float, float], temperature: float
+    potential: Potential, window: tuple[float, float], temperature: float, order: int = 2
 ) -> LocalForm | None:
-    """w = β(1 − e^(−κx)) on x > 0, if V is a multiple of e^(2κx) and β = 2π/κ.
+    """The heated wedge, if V is a multiple of e^(order·κx) and β = 2π/κ.
 
     That state is the Minkowski vacuum in the coordinate e^(κx)/κ, and the region is a wedge.
     """
     rate = probing.growth_rate(potential, window)
-    if rate is None or abs(2 * math.pi * temperature / rate - 1) > UNRUH:
+    if rate is None or abs(order * math.pi * temperature / rate - 1) > UNRUH:
         return None
+    return heated_wedge(temperature)
+
+
+def heated_wedge(temperature: float) -> LocalForm:
+    """w = β(1 − e^(−2πx/β)) on x > 0."""
     return LocalForm(lambda x: -np.expm1(-2 * math.pi * temperature * x) / temperature)

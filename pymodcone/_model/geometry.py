@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any, ClassVar, Literal, TypeAlias
 
 from pymodcone._model import probing
+from pymodcone._model.chiral import Chiral
 from pymodcone._model.operator import Helmholtz
 from pymodcone._model.potential import Potential
 from pymodcone._model.runs import Run, into_gap
@@ -34,13 +35,17 @@ def about(meaning: str, kind: Kind = "number", symbol: str = "") -> dict[str, An
 
 @dataclass(frozen=True)
 class LocalForm:
-    """A local modular Hamiltonian: M₋ = w, and M₊ = −∂w∂ + wV where A = −∂² + V."""
+    """A local modular Hamiltonian: M₋ = w, and M₊ = −∂w∂ + wV where A = −∂² + V.
+
+    For fermions it is (wh + hw)/2, with the couplings of ``bilocal`` besides.
+    """
 
     weight: Callable[[Floats], Floats]
     #: w′/ρ, which M₊ needs in more than 1+1 dimensions.
     slope_over_radius: Callable[[Floats], Floats] | None = None
     #: It holds only on functions that are odd about this point.
     odd_about: float | None = None
+    bilocal: Chiral | None = None
 
 
 class Geometry(ABC):

@@ -11,7 +11,14 @@ from pymodcone._model.catalogue import as_geometry, to_attributes
 from pymodcone._model.geometry import Geometry, LocalForm
 from pymodcone._model.operator import Helmholtz
 from pymodcone._model.potential import Potential, PotentialLike, as_potential
-from pymodcone._model.theory import SCALAR, THEORY, check_geometry, dirac_operator, read_theory
+from pymodcone._model.theory import (
+    SCALAR,
+    THEORY,
+    check_geometry,
+    dirac_form,
+    dirac_operator,
+    read_theory,
+)
 from pymodcone._support import inputs
 
 
@@ -73,6 +80,8 @@ class Physics:
 
     @property
     def exact_form(self) -> LocalForm | None:
+        if self.theory != SCALAR:
+            return dirac_form(self.geometry, self.mass, self.temperature, self.potential)
         return self.geometry.exact_form(self.mass, self.ell, self.temperature, self.potential)
 
 

@@ -1,10 +1,11 @@
-"""The theories by name, and the Dirac operator of a geometry."""
+"""The theories by name, the Dirac operator of a geometry, and its exact modular Hamiltonians."""
 
 import math
 from typing import Any
 
-from pymodcone._model import probing
-from pymodcone._model.geometry import Geometry
+from pymodcone._model import forms, probing
+from pymodcone._model.chiral import Chiral
+from pymodcone._model.geometry import Geometry, LocalForm
 from pymodcone._model.operator import DIRICHLET, Dirac
 from pymodcone._model.potential import Potential
 from pymodcone._support import inputs
@@ -14,12 +15,19 @@ from pymodcone._support.lazy import np
 THEORY, SCALAR = "theory", "scalar"
 #: For titles.
 THEORIES = {SCALAR: "scalar", "dirac": "Dirac", "majorana": "Majorana"}
+#: The blocks of every theory, and those that fermions add in a ball.
+COMPONENTS, DIAGONAL = ("minus", "plus"), ("upper", "lower")
 # A mass counts as lasting towards an open end if far out it exceeds this over the distance.
 LASTING = 0.01
 
 
 def read_theory(theory: Any) -> str:
     return inputs.choice(THEORY, theory, THEORIES)
+
+
+def components_of(theory: str, geometry: Geometry | None) -> tuple[str, ...]:
+    radial = geometry is not None and geometry.spacetime_dimension > 2
+    return COMPONENTS + DIAGONAL * (theory != SCALAR and radial)
 
 
 def require_scalar(theory: Any, subject: str) -> None:
@@ -62,6 +70,28 @@ def dirac_operator(geometry: Geometry, mass: float, ell: int, potential: Potenti
             "Let mass + potential return to one sign far out.",
         )
     return h
+
+
+def dirac_form(
+    geometry: Geometry, mass: float, temperature: float, potential: Potential | None
+) -> LocalForm | None:
+    """Where it is known. The bag's wall is a mirror in which ψ₁ is odd and ψ₂ is even."""
+    region, period = geometry.region, geometry.period
+    (low, high), radial = region[0], geometry.spacetime_dimension > 2
+    if math.isinf(high):
+        if potential is not None:
+            return None if mass else forms.rindler(potential, geometry.window, temperature, 1)
+        if temperature:
+            return None if mass else forms.heated_wedge(temperature)
+        return geometry.exact_form(mass)
+    if mass or potential is not None or (radial and (low or temperature)):
+        return None
+    if period and (temperature or not geometry.antiperiodic):
+        return None
+    if geometry.space == (0, math.inf):
+        region = ((-high, -low), *region) if low else ((-high, high),)
+    chiral = Chiral(region, temperature, period)
+    return LocalForm(chiral.weight, bilocal=chiral if len(region) > 1 else None)
 
 
 def zero_mode(cause: str, remedy: str) -> ValueError:

@@ -10,7 +10,7 @@ import xarray as xr
 from pymodcone._engines.solution import ACCURACY, Levels, Solution
 from pymodcone._model.catalogue import OPERATOR
 from pymodcone._model.geometry import Geometry
-from pymodcone._model.theory import SCALAR
+from pymodcone._model.theory import DIAGONAL, SCALAR, components_of
 from pymodcone._results.labels import COMPONENT, SITES, settings_of, stamp
 from pymodcone._support import inputs
 from pymodcone._support.inputs import Axis
@@ -42,15 +42,6 @@ MATRICES = {
 #: The variable of each component.
 VARIABLES = {matrix.component: name for name, matrix in MATRICES.items()}
 LONG_NAMES = {name: m.long_name for name, m in MATRICES.items()} | {"energy": "modular energy"}
-#: Those that every state of bosons has.
-COMPONENTS = ("minus", "plus")
-#: Those that the Dirac field adds in a ball.
-DIAGONAL = ("upper", "lower")
-
-
-def components_of(theory: str, geometry: Geometry | None) -> tuple[str, ...]:
-    radial = geometry is not None and geometry.spacetime_dimension > 2
-    return COMPONENTS + DIAGONAL * (theory != SCALAR and radial)
 
 
 def read_component(component: Any, theory: str = SCALAR, geometry: Geometry | None = None) -> str:

@@ -45,10 +45,13 @@ def quadrature(integrand: Callable[[float], Floats], cuts: Floats) -> Floats:
     return np.asarray(value)
 
 
-def weighted_sums(total: Callable[[Floats, Floats], Floats], cuts: Floats) -> Floats:
+def weighted_sums(
+    total: Callable[[Floats, Floats], Floats], cuts: Floats, scale: float = 0
+) -> Floats:
     """Integrate an array-valued f, given ``total(x, w)`` = Σ w·f(x) for arrays of points.
 
     Two Gauss rules between the cuts mostly agree, and take far fewer calls than ``quadrature``.
+    Errors count relative to the largest value, or to ``scale`` where terms may cancel.
     """
 
     def gauss(degree: int) -> Floats:
@@ -59,7 +62,7 @@ def weighted_sums(total: Callable[[Floats, Floats], Floats], cuts: Floats) -> Fl
         return np.asarray(sum(total(x[batch], w[batch]) for batch in batches))
 
     coarse, fine = map(gauss, GAUSS_DEGREES)
-    if np.abs(fine - coarse).max() <= QUADRATURE_TOLERANCE * np.abs(fine).max():
+    if np.abs(fine - coarse).max() <= QUADRATURE_TOLERANCE * np.abs(fine).max(initial=scale):
         return fine
     return quadrature(lambda x: total(np.array([x]), np.ones(1)), cuts)
 

@@ -21,7 +21,7 @@ from pymodcone._sweep.scope import GRID, NUMBERS, SmearAxes
 #: What each key outside [smear] holds.
 KINDS = {
     **{name: about.kind for name, about in FIELDS.items()},
-    **dict.fromkeys(("geometry", "discretization", "grid", "backend"), "word"),
+    **dict.fromkeys(("geometry", "discretization", "grid", "backend", "theory"), "word"),
     **dict.fromkeys((*NUMBERS, *GRID, *STATE), "axis"),
     **dict.fromkeys(("precision", "tolerance"), "number"),
     **dict.fromkeys(("matrices", "continuum"), "flag"),

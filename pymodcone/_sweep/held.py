@@ -37,7 +37,7 @@ class Held(NamedTuple):
         """The point's values for the sweep's test functions, smeared anew if need be."""
         record, table = self.values(), scope.tables[point.geometry]
         if (index := self.table.locate(table)) is not None:
-            return record | {name: record[name][index] for name in tabled(scope.continuum)}
+            return record | {name: record[name][index] for name in tabled(scope)}
         assert self.matrices is not None
         task, kept = Task(point, table, scope.settings), self.matrices()
         return record | task.smear(task.setup, kept[KEPT["M_minus"]], kept[KEPT["M_plus"]])

@@ -41,7 +41,7 @@ def root(scope: Scope, attributes: Mapping[str, Any], found: Mapping[Point, Held
     whole = _whole_table(scope)
     table_axes = {name: values for name, values in whole._asdict().items() if values}
     shape = (scope.size, *map(len, table_axes.values()))
-    tables = {name: np.full(shape, np.nan) for name in tabled(scope.continuum)}
+    tables = {name: np.full(shape, np.nan) for name in tabled(scope)}
     columns = {k: [blank] * scope.size for k, blank in details(scope.continuum).items()}
     checksums = np.zeros(scope.size, np.int32)
     with progress("collecting", scope.size) as bar:

@@ -13,6 +13,7 @@ from pymodcone._model import probing
 from pymodcone._model.catalogue import parameters_of
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.potential import Potential
+from pymodcone._model.theory import THEORY
 from pymodcone._results.layout import provenance
 from pymodcone._results.setup import Setup
 from pymodcone._support.report import warn
@@ -43,7 +44,7 @@ class Sweep:
         scope, task = self.scope, self.task(next(self.scope.points()))
         given = scope.settings | {k: v[0] for k, v in scope.axes.items() if len(v) == 1}
         shared = {name: given[name] for name in parameters_of(task.point.geometry) if name in given}
-        told = ("discretization", "grid", "tolerance")
+        told = ("discretization", "grid", "tolerance", THEORY)
         return {
             "geometry": scope.settings["geometry"],
             **{k: np.ravel(v) if isinstance(v, list) else v for k, v in shared.items()},

@@ -15,6 +15,7 @@ from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import AXES, STATE
 from pymodcone._model.potential import Potential, as_potential
 from pymodcone._model.star import Planar
+from pymodcone._model.theory import SCALAR, THEORY, check_geometry, read_theory
 from pymodcone._results.setup import DEFAULT_N, Setup
 from pymodcone._support import inputs
 from pymodcone._sweep import axis
@@ -44,6 +45,7 @@ def read_arguments(
     nu: Any = None,
     continuum: Any = False,
     tolerance: Any = None,
+    theory: Any = SCALAR,
     **others: Any,
 ) -> Sweep:
     """``others`` are the axes of state and geometry, and what applies only on a grid."""
@@ -51,6 +53,11 @@ def read_arguments(
     options = {name: others.pop(name, default) for name, default in ON_A_GRID.items()}
     settings, axes, geometries = _read_geometries(geometry, others)
     potential = as_potential(potential)
+    if (theory := read_theory(theory)) != SCALAR:
+        check_geometry(theory, geometries[0])
+        if not _flag("continuum", continuum):
+            raise ValueError(f"theory={theory!r} has no box basis. Set continuum to true.")
+        settings[THEORY] = theory
     if _flag("continuum", continuum):
         settings |= _read_continuum(geometries[0], tolerance, options)
     elif tolerance is not None:
@@ -73,7 +80,7 @@ def _read_geometries(
 ) -> tuple[dict[str, Any], dict[str, Values], list[Geometry]]:
     """The settings and the axes that the geometry contributes, and each geometry that they make."""
     for name in given.keys() - FIELDS.keys():
-        known = [*FIELDS, *ON_A_GRID, *STATE, "continuum", "tolerance"]
+        known = [*FIELDS, *ON_A_GRID, *STATE, "continuum", "tolerance", THEORY]
         hint = "".join(f" Did you mean {word!r}?" for word in get_close_matches(name, known, 1))
         raise TypeError(f"sweep() has no argument {name!r}.{hint}")
     if isinstance(geometry, Geometry):

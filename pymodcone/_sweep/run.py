@@ -27,7 +27,6 @@ from pymodcone._sweep.parts import Parts, earlier_parts
 from pymodcone._sweep.plan import Sweep
 from pymodcone._sweep.request import read_arguments
 from pymodcone._sweep.scope import Point
-from pymodcone._sweep.task import ERRORS
 
 MAX_WORKERS = 1024
 NAMED_FAILURES = 20
@@ -58,6 +57,7 @@ def sweep(
     potential: PotentialLike = None,
     continuum: bool = False,
     tolerance: SupportsFloat | None = None,
+    theory: str = "scalar",
     **parameters: Any,
 ) -> xr.Dataset:
     """Smear M₋ and M₊ at every combination of the values given; store the results and return them.
@@ -99,6 +99,7 @@ def sweep(
         precision=precision,
         continuum=continuum,
         tolerance=tolerance,
+        theory=theory,
         **parameters,
     )
     run(plan, output, workers, client, overwrite)
@@ -201,7 +202,8 @@ def _warn_of_accuracy(values: xr.Dataset) -> None:
         warn_of_rounding(float(values["rounding"].fillna(0).max()))
         return
     if missed := int((values["done"] & ~values["converged"]).sum()):
-        errors = " and ".join(f"{name} is up to {float(values[name].max()):.1e}" for name in ERRORS)
+        names = (name for name in map(str, values) if name.endswith("_error"))
+        errors = " and ".join(f"{name} is up to {float(values[name].max()):.1e}" for name in names)
         warn(
             f"The tolerance was not reached at {missed} of {values['done'].size} points, as the "
             f"variable 'converged' tells: {errors}. Use a larger tolerance, or a larger sigma."

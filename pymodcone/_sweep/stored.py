@@ -47,7 +47,7 @@ class Stored:
                 raise self._changed(f"its configuration lacks the values at {describe(labels)}")
             index = table.locate(self.scope.tables[point.geometry])
             if index is not None and len(sums) == len(places):
-                tables = [values()[name][index] for name in tabled(self.scope.continuum)]
+                tables = [values()[name][index] for name in tabled(self.scope)]
                 if checksum(tables) != sums[places[point]]:
                     raise self._changed(f"the values at {point} are not those computed")
         return held
@@ -56,7 +56,7 @@ class Stored:
         """A point counts if it has a whole table of values, however small."""
         if 0 in self.root.sizes.values():
             return
-        scope, names = self.scope, tabled(self.scope.continuum)
+        scope, names = self.scope, tabled(self.scope)
         scalars = [*details(scope.continuum)]
         if missing := [name for name in (*names, *scalars) if name not in self.root]:
             raise self._changed(f"it lacks {', '.join(missing)}")

@@ -1,5 +1,6 @@
 """One point of a sweep, as a worker computes it. It needs no files, and on a grid no xarray."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -10,25 +11,31 @@ from pymodcone._bases.boxes import Boxes
 from pymodcone._model.physics import STATE, Physics
 from pymodcone._model.potential import Potential
 from pymodcone._model.star import Planar
+from pymodcone._model.theory import SCALAR, THEORY, components_of
 from pymodcone._results.setup import Setup
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import quiet
 from pymodcone._support.types import Floats
-from pymodcone._sweep.scope import Point, SmearAxes
+from pymodcone._sweep.scope import Point, Scope, SmearAxes
 
 #: Arrays by name: what is kept of one point.
 Record: TypeAlias = dict[str, Any]
 
 SMEARED = ("M_minus", "M_plus")
-ERRORS = ("M_minus_error", "M_plus_error")
 #: Names in a group, and in a record.
 KEPT = {"M_minus": "matrix_minus", "M_plus": "matrix_plus", "energy": "energy"}
 ENGINE = ("discretization", "grid", "backend", "precision")
 
 
-def tabled(continuum: bool) -> tuple[str, ...]:
+def tabled(scope: Scope) -> tuple[str, ...]:
     """The arrays of a record that run over the test functions."""
-    return (*SMEARED, *ERRORS) if continuum else SMEARED
+    geometry = next(iter(scope.geometries.values()))
+    components = components_of(scope.settings.get(THEORY, SCALAR), geometry)
+    return _with_errors(components) if scope.continuum else SMEARED
+
+
+def _with_errors(components: Sequence[str]) -> tuple[str, ...]:
+    return tuple(f"M_{component}{ending}" for ending in ("", "_error") for component in components)
 
 
 def details(continuum: bool) -> dict[str, Any]:
@@ -49,7 +56,12 @@ class Task:
     @property
     def physics(self) -> Physics:
         state = dict(zip(STATE, self.point.state, strict=True))
-        return Physics(self.point.geometry, potential=self.potential, **state)
+        theory = self.settings.get(THEORY, SCALAR)
+        return Physics(self.point.geometry, potential=self.potential, theory=theory, **state)
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return components_of(self.physics.theory, self.point.geometry)
 
     @property
     def setup(self) -> Setup:
@@ -70,7 +82,7 @@ class Task:
         from pymodcone._continuum.smeared import plan
 
         together = not isinstance(self.point.geometry, Planar)
-        batches = [["minus", "plus"]] if together else [["minus"], ["plus"]]
+        batches = [self.components] if together else [["minus"], ["plus"]]
         tolerance = self.settings.get("tolerance")
         return [plan(self.physics, self.smearing, batch, tolerance) for batch in batches]
 
@@ -106,10 +118,10 @@ def _on_a_grid(task: Task) -> Record:
 def _in_the_continuum(task: Task) -> Record:
     plans = task.continuum_plans()
     steps = [plan.estimate() for plan in plans]
-    shape = (len(SMEARED), *(len(values) for values in task.table if values))
+    shape = (-1, *(len(values) for values in task.table if values))
+    tables = np.reshape([[step.value for step in steps], [step.error for step in steps]], shape)
     return {
-        **dict(zip(SMEARED, np.reshape([step.value for step in steps], shape), strict=True)),
-        **dict(zip(ERRORS, np.reshape([step.error for step in steps], shape), strict=True)),
+        **dict(zip(_with_errors(task.components), tables, strict=True)),
         "n": max(step.n for step in steps),
         "cutoff": max(step.cutoff for step in steps),
         "converged": all(s.error.max() <= p.tolerance for s, p in zip(steps, plans, strict=True)),

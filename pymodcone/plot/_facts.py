@@ -9,12 +9,13 @@ import xarray as xr
 
 from pymodcone._model.catalogue import FIELDS, from_attributes
 from pymodcone._model.physics import AXES
+from pymodcone._model.theory import THEORY
 from pymodcone._results.labels import LABELS, POTENTIAL, STATISTICS, settings_of
 
 #: Plain values that can be compared and hashed, in the order in which they are written.
 Facts: TypeAlias = dict[str, Any]
 
-REGION = ("geometry", *FIELDS, POTENTIAL)
+REGION = ("geometry", THEORY, *FIELDS, POTENTIAL)
 #: These are named only where curves differ in them.
 QUIET = ("discretization", "grid", "test_function", "power", STATISTICS, "quantity")
 _EDGES = [f"{dim}_{what}" for dim in "xy" for what in ("left", "right", "inside")]

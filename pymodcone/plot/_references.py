@@ -13,8 +13,9 @@ from matplotlib.lines import Line2D
 
 from pymodcone._analysis.exact import exact, reference_curves
 from pymodcone._model.geometry import Geometry
-from pymodcone._model.physics import STATE
+from pymodcone._model.physics import STATE, Physics
 from pymodcone._model.single import HalfLine, Interval
+from pymodcone._model.theory import SCALAR, THEORY, components_of
 from pymodcone._results.labels import POTENTIAL, geometry_of, settings_of
 from pymodcone._support.errors import AccuracyWarning
 from pymodcone._support.types import Floats
@@ -92,18 +93,22 @@ def _references(
     def only(*keys: str) -> Facts:
         return {key: value for key, value in facts.items() if key in (*REGION, "sigma", *keys)}
 
-    if component == "minus" and not temperature and np.isfinite(geometry.region).all():
+    theory = facts.get(THEORY, SCALAR)
+    weight = component == "minus" and theory == SCALAR
+    if weight and not temperature and np.isfinite(geometry.region).all():
         limit = partial(_limit, geometry, sigma)
         if _tends_to_the_parabola(geometry):
             name = "conformal" if geometry.sphere else "parabola"
             yield name, only(), span, partial(limit, "parabola")
         yield "piecewise linear", only(), span, partial(limit, "piecewise_linear")
-    elif component in ("minus", "plus"):
+    elif component in components_of(theory, geometry):
         state = {key: facts[key] for key in STATE if key in facts}
-        form = geometry.exact_form(**state)
+        form = Physics(geometry, **state, theory=theory).exact_form
         if form is not None and form.odd_about is None:
-            depends = only("temperature") if component == "minus" else only("quantity", *state)
-            known = partial(exact, geometry, **state, sigma=sigma, component=component)
+            depends = only("temperature") if weight else only("quantity", *state)
+            known = partial(
+                exact, geometry, **state, sigma=sigma, component=component, theory=theory
+            )
             yield "exact", depends, span, known
 
 

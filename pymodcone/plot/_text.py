@@ -13,6 +13,7 @@ from matplotlib.text import Text
 from pymodcone._analysis.latex import COORDINATES
 from pymodcone._model.catalogue import FIELDS, KINDS
 from pymodcone._model.physics import AXES, is_implied
+from pymodcone._model.theory import SCALAR, THEORIES, THEORY
 from pymodcone._results.labels import POTENTIAL
 from pymodcone._results.layout import MATRICES, long_name_of
 from pymodcone.plot._facts import QUIET, REGION, Facts, distinctive, facts_of
@@ -80,6 +81,8 @@ def set_title(ax: Any, about: xr.DataArray | Facts) -> None:
 
 def legend_labels(all_facts: Sequence[Facts]) -> list[str]:
     """What sets each apart, with as many digits as that takes."""
+    if any(THEORY in facts for facts in all_facts):
+        all_facts = [{THEORY: SCALAR} | f if f.get("geometry") in KINDS else f for f in all_facts]
     different = distinctive(all_facts)
     count = len({tuple(facts.items()) for facts in different})
     for digits in (4, 8, 17):
@@ -112,6 +115,8 @@ def _statement(key: str, value: Any, geometry: Any, digits: int = 4, *, spelt: b
         return str(value)
     if key == POTENTIAL:
         return "with a potential" if spelt else f"potential {plain(value).split()[-1][:6]}"
+    if key == THEORY:
+        return f"{THEORIES.get(value, plain(value))} field"
     if key == "geometry":
         return plain(value)
     if (key in FIELDS and FIELDS[key].kind == "word") or key == "part":
