@@ -54,10 +54,12 @@ class DiracSpace(Space):
 
     @property
     def tail_power(self) -> int:
-        """A far wall reflects as 1/cutoff. Without mass, a near wall can cancel that."""
+        """A far wall acts as a W of size 1/cutoff, in which M± and the entropies are even.
+
+        But a small mass beyond it would count in first order, unless a barrier screens it.
+        """
         A = self.operator
-        cancelled = not A.mass and (self.folded or A.wall is not None)
-        return 2 if A.potential is None and (A.radial or cancelled) else 1
+        return 2 if A.potential is None and (A.radial or not A.mass) else 1
 
     def derivatives(self, component: str) -> int:
         return 1
@@ -73,29 +75,27 @@ class DiracSpace(Space):
                 )
 
     def states(self, mesh: Mesh, outside: bool = False) -> tuple[list[Equilibrium], list[Floats]]:
-        """That of the region, and that of its complement if it is wanted."""
         A = self.operator
         cells, turns = dirac_cells(
             mesh, self.measure, A.local_mass, self._barrier, self._conditions
         )
         h = FirstOrder.of(cells, uniform=A.potential is None and not A.radial)
         inside, T = self.unknowns(mesh, mesh.mask), self.physics.temperature
-        return [
-            Equilibrium(statistics=Fermions(), operator=h, inside=side, temperature=T)
-            for side in (inside, ~inside)[: 1 + outside]
-        ], turns
+        state = Equilibrium(
+            statistics=Fermions(), operator=h, inside=inside, temperature=T, outside=outside
+        )
+        return [state], turns
 
     def terms(
         self, component: str, overlaps: Floats, index: int, state: Equilibrium, solution: Solution
     ) -> Iterator[Term]:
-        """Outside the region, k is minus that of the complement."""
         assert isinstance(state.operator, FirstOrder)
         is_u = state.operator.cells.first_halves
         spinors = np.empty((2, overlaps.shape[1], state.size))
         for spinor, sign in zip(spinors, SIGNS[component], strict=True):
             spinor[:, is_u], spinor[:, ~is_u] = overlaps[-1], sign * overlaps[0]
-        left, right = spinors[:, :, state.inside]
-        yield (-1) ** index * (1 + self.folded) / 2 * left, solution.blocks["hopping"], right
+        left, right = spinors[:, :, state.inside | state.outside]
+        yield (1 + self.folded) / 2 * left, solution.blocks["hopping"], right
 
     def unknowns(self, mesh: Mesh, mask: Mask) -> Mask:
         return np.repeat(mask[np.cumsum(mesh.degrees) - 1], self.components * mesh.degrees)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -64,7 +64,7 @@ def check(state: State, backend: str, precision: int | None, *, matrices: bool =
     name = "embedded" if backend == "auto" else backend
     if matrices:
         search.check_feasible(name, state, precision or search.first_bits(name, state))
-    elif not (isinstance(state, Equilibrium) and isinstance(state.statistics, Bosons)):
+    elif not _is_bosonic(state):
         search.check_cost("embedded", state, embedded.bits_for(state, embedded.LEVEL_BITS))
 
 
@@ -97,7 +97,7 @@ def measure(
 
     ``read`` gives the values and their own rounding errors as two rows. The result's second row
     adds the change under a perturbation. Without a ``tolerance``, nothing is checked. Many digits
-    take over only where they pay.
+    take over only for bosons, and where they pay.
     """
     prepare = checked.route_for(state)
     if prepare is not None:
@@ -115,7 +115,7 @@ def measure(
                 for other in checked.perturbed_solutions(route, state.outside, count):
                     noise = checked.SAFETY * np.abs(read(other)[0] - found[0])
         except IllConditioned:
-            if not (isinstance(state, Equilibrium) and state.temperature):
+            if not (_is_bosonic(state) and state.temperature):
                 raise
         else:
             expected = checked.PERTURBATION / ROUNDING * found[1]
@@ -128,7 +128,11 @@ def measure(
 
 def _is_worth_many_digits(state: State) -> bool:
     bits = max(state.dynamic_range, FLOAT64_BITS + 1)
-    return isinstance(state, Equilibrium) and embedded.seconds(state, bits) <= WORTH_SECONDS
+    return _is_bosonic(state) and embedded.seconds(state, bits) <= WORTH_SECONDS
+
+
+def _is_bosonic(state: State) -> TypeGuard[Equilibrium]:
+    return isinstance(state, Equilibrium) and isinstance(state.statistics, Bosons)
 
 
 def levels(state: State, perturbed: State) -> Levels:

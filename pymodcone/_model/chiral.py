@@ -63,5 +63,5 @@ class Chiral:
         k, d = math.pi / self.period if self.period else math.pi * self.temperature, np.abs(d)
         with np.errstate(divide="ignore"):
             if self.period:
-                return np.log(np.sin(k * d) / k)
-            return k * d + np.log(-np.expm1(-2 * k * d) / (2 * k)) if k else np.log(d)
+                return np.asarray(np.log(np.sin(k * d) / k))
+            return np.asarray(k * d + np.log(-np.expm1(-2 * k * d) / (2 * k) if k else d))

@@ -13,8 +13,9 @@ from pymodcone._support.types import Floats
 
 # Up to this condition number, one decomposition will do.
 WELL_CONDITIONED = 1e7
-# The modes below about this part of the largest eigenvalue are decomposed again.
-SMALL = 1e-4
+# The modes below this part of the largest eigenvalue are decomposed again. The cut may move up to
+# the widest gap within a leeway. Much of it gives more digits, and takes more rounds.
+SMALL, LEEWAY = 1e-4, 100
 # Each round covers two decades or more.
 MAX_ROUNDS = 40
 
@@ -27,7 +28,7 @@ class Eigenbasis(NamedTuple):
 
     @classmethod
     def of(cls, block: Floats, *, graded: bool = False) -> "Eigenbasis":
-        values, vectors = by_scales(block, MAX_ROUNDS if graded else 0)
+        values, vectors = by_scales(block, MAX_ROUNDS if graded else 0, LEEWAY)
         if not values.min() > 0:
             raise beyond_float64("a block of A^(-1/2) is not positive")
         return cls(values, vectors)
@@ -49,7 +50,7 @@ class Eigenbasis(NamedTuple):
         return np.outer(shares, np.linalg.norm(u, axis=0))
 
 
-def by_scales(block: Floats, rounds: int = MAX_ROUNDS) -> tuple[Floats, Floats]:
+def by_scales(block: Floats, rounds: int = MAX_ROUNDS, leeway: float = 2) -> tuple[Floats, Floats]:
     """The eigenpairs of a graded symmetric matrix, from the smallest in size to the largest."""
     # LAPACK is more accurate on a graded matrix if it starts from the large end.
     first, last = np.abs(block[[0, -1]]).max(axis=1)
@@ -60,11 +61,11 @@ def by_scales(block: Floats, rounds: int = MAX_ROUNDS) -> tuple[Floats, Floats]:
     sizes = np.abs(values)
     if sizes[0] * WELL_CONDITIONED > sizes[-1] or not rounds or not sizes[-1]:
         return values, Y
-    low, high = np.searchsorted(sizes, sizes[-1] * SMALL * np.array([1, 100]))
+    low, high = np.searchsorted(sizes, sizes[-1] * SMALL * np.array([1, leeway]))
     k = low + int(np.argmin(sizes[low - 1 : high] / sizes[low : high + 1]))
     small, large = Y[:, :k], Y[:, k:]
     images = block @ small
-    values[:k], turn = by_scales(small.T @ images, rounds - 1)
+    values[:k], turn = by_scales(small.T @ images, rounds - 1, leeway)
     small = small @ turn
     # First-order perturbation theory removes what is left between the two groups.
     angles = (large.T @ images @ turn) / np.subtract.outer(values[k:], values[:k])

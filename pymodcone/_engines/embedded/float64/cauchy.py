@@ -26,6 +26,9 @@ MAX_ROOK_ROUNDS = 200
 STEPS_PER_RESCALE = 6
 # Once the largest row has fallen to this, rows whose weights underflowed may soon matter.
 FADED = 1e-50
+# Where aⱼ·bₖ is all rounding noise, it is now and then exactly zero. Such an aⱼ is moved by this
+# part, which gives other noise. The perturbation check sees the one as it does the other.
+LAST_BITS = 2.0**-50
 # The exponent of a row of zeros: below any other, with room for sums.
 NO_EXPONENT = -(2**30)
 
@@ -139,6 +142,9 @@ def eliminate(
         p, q = rows.largest(due), columns.largest(due)
         for _ in range(MAX_ROOK_ROUNDS):
             row, weighted_row = columns.against(rows, p)
+            if not row.any():
+                rows.vectors[0, p] *= 1 + LAST_BITS
+                row, weighted_row = columns.against(rows, p)
             q = int(np.abs(weighted_row).argmax())
             column, weighted_column = rows.against(columns, q)
             best = int(np.abs(weighted_column).argmax())

@@ -77,7 +77,7 @@ def route_for(state: State) -> Callable[[], Route] | None:
             if np.count_nonzero(np.diff(state.inside)) == 1 and not green().ring:
                 return lambda: boundaries.split(green(), state)
         case Equilibrium(operator=FirstOrder(cells=cells)):
-            return lambda: linked.Overlaps.of(cells, state)
+            return lambda: linked.Sides.of(cells, state)
         case Equilibrium(operator=Lattice(floats=matrix, power=power) as lattice):
             if np.abs(matrix.data[matrix.data != 0]).min(initial=1) < UNDERFLOW:
                 return None

@@ -10,6 +10,7 @@ So Z₊ and Z₋ are Cauchy-like matrices, whose columns are weighted by the occ
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg, special
@@ -18,7 +19,7 @@ from pymodcone._engines.embedded.eigenbasis import by_scales
 from pymodcone._engines.embedded.float64.cauchy import Wide, eliminate
 from pymodcone._engines.embedded.float64.occupied import over_temperature
 from pymodcone._engines.embedded.graded import Factors, graded_svd
-from pymodcone._engines.solution import Levels, Solution, beyond_float64
+from pymodcone._engines.solution import Levels, Solution, beyond_float64, from_blocks
 from pymodcone._kernels.dirac import LinkedCells
 from pymodcone._kernels.states import Equilibrium
 from pymodcone._support.types import Floats, Indices, Mask
@@ -34,6 +35,8 @@ FROZEN = 1e6
 # Rounding leaves this much in every singular value of Z, if it is not eliminated.
 NOISE = 2.0**-50
 
+Eigenpairs: TypeAlias = tuple[Floats, Floats]
+
 
 @dataclass(frozen=True, eq=False)
 class Modes:
@@ -45,9 +48,8 @@ class Modes:
     floor: Floats
 
     @classmethod
-    def of(cls, G: Floats, sources: Floats) -> tuple["Modes", Floats]:
-        values, vectors = by_scales(G)
-        return cls(values, vectors.T @ sources, np.abs(vectors).T @ np.abs(sources)), vectors
+    def of(cls, values: Floats, vectors: Floats, sources: Floats) -> "Modes":
+        return cls(values, vectors.T @ sources, np.abs(vectors).T @ np.abs(sources))
 
     def perturbed(self, size: float, rng: np.random.Generator) -> "Modes":
         values = self.values * (1 + size * rng.standard_normal(len(self.values)))
@@ -56,8 +58,35 @@ class Modes:
 
 
 @dataclass(frozen=True, eq=False)
-class Overlaps:
+class Sides:
+    """The region, and its complement if that is wanted too. They share the modes of the whole."""
+
     state: Equilibrium
+    sides: Sequence["Overlaps"]
+    samples: int = 1
+
+    @classmethod
+    def of(cls, cells: LinkedCells, state: Equilibrium) -> "Sides":
+        G, images = cells.inverse()
+        modes = by_scales(G)
+        masks = (state.inside, ~state.inside)[: 1 + state.outside]
+        return cls(state, [Overlaps.of(cells, images, modes, m, state.temperature) for m in masks])
+
+    def perturbed(self, size: float, seed: int) -> "Sides":
+        rng = np.random.default_rng(seed)
+        return replace(self, sides=[side.perturbed(size, rng) for side in self.sides])
+
+    def solve(self, outside: bool) -> Solution:
+        """Outside the region, k is minus that of the complement."""
+        (k, energy, residual), *other = (side.solve() for side in self.sides)
+        if outside:
+            k = from_blocks(self.state.inside, k, -other[0][0])
+        return Solution.of(self.state.statistics, [k], energy, rounding=residual)
+
+
+@dataclass(frozen=True, eq=False)
+class Overlaps:
+    temperature: float
     #: The yⱼ, and in their basis the eigenpairs of ⟨c†c⟩, with absolute accuracy.
     vectors: Floats
     occupations: Floats
@@ -67,44 +96,43 @@ class Overlaps:
     #: For each Φₖ, the j whose gap is read off the overlap, and that overlap; or zero.
     partner: Indices
     overlap: Floats
-    samples: int = 1
 
     @classmethod
-    def of(cls, cells: LinkedCells, state: Equilibrium) -> "Overlaps":
+    def of(
+        cls, cells: LinkedCells, images: Floats, modes: Eigenpairs, mask: Mask, temperature: float
+    ) -> "Overlaps":
         """With h_io = x yᵀ and walls xAxᵀ, a = yⱼ·(h_ii + xAxᵀ)⁻¹x and b = Φₖ·h⁻¹(y − xA)."""
-        inside = state.inside[cells.firsts]
+        inside = mask[cells.firsts]
         own = np.repeat(inside, 2)
         boundary = np.flatnonzero(own & cells.links[:, ~own].any(axis=1))
         walled = cells.links * np.outer(own, own)
         walled[boundary, boundary] = np.take(WALLS, boundary % 2)
-        G, images = cells.piece(np.flatnonzero(inside), walled[np.ix_(own, own)]).inverse()
-        region, vectors = Modes.of(G, images[:, np.cumsum(own)[boundary] - 1])
-        G, images = cells.inverse()
-        whole, Phi = Modes.of(G, images @ (cells.links - walled)[boundary].T)
-        overlaps = vectors.T @ Phi[state.inside]
+        G, sources = cells.piece(np.flatnonzero(inside), walled[np.ix_(own, own)]).inverse()
+        values, vectors = by_scales(G)
+        region = Modes.of(values, vectors, sources[:, np.cumsum(own)[boundary] - 1])
+        whole = Modes.of(*modes, images @ (cells.links - walled)[boundary].T)
+        overlaps = vectors.T @ modes[1][mask]
         gaps = whole.values - region.values[:, None]
         j = np.abs(overlaps / (np.abs(gaps) + np.spacing(np.abs(whole.values)))).argmax(axis=0)
         gap, overlap = (table[j, np.arange(len(j))] for table in (gaps, overlaps))
         misfit = np.abs((region.amplitudes[j] * whole.amplitudes).sum(axis=1) + gap * overlap)
         agrees = misfit < AGREEMENT * np.abs(overlap * whole.values)
-        filled = overlaps * np.exp(_log_weights(whole.values, state.temperature, 1))
+        filled = overlaps * np.exp(_log_weights(whole.values, temperature, 1))
         occupations, natural = np.linalg.eigh(filled @ filled.T)
-        return cls(state, vectors, occupations, natural, region, whole, j, overlap * agrees)
+        return cls(temperature, vectors, occupations, natural, region, whole, j, overlap * agrees)
 
-    def perturbed(self, size: float, seed: int) -> "Overlaps":
-        rng = np.random.default_rng(seed)
+    def perturbed(self, size: float, rng: np.random.Generator) -> "Overlaps":
         region, whole = (side.perturbed(size, rng) for side in (self.region, self.whole))
         return replace(self, region=region, whole=whole)
 
-    def solve(self, outside: bool) -> Solution:
-        """Z₋ gives the modes that are mostly empty, and Z₊ the others."""
+    def solve(self) -> tuple[Floats, Floats, float]:
+        """k, its energies, and a residual. Z₋ gives the mostly empty modes, and Z₊ the others."""
         empty = self.occupations < 0.5
         parts = [self._levels(1, self.natural[:, empty]), self._levels(-1, self.natural[:, ~empty])]
         U, energy = (np.concatenate(pieces, axis=-1) for pieces in zip(*parts, strict=True))
         residual = np.abs(np.sort(special.expit(-energy)) - self.occupations).max()
         U = self.vectors @ U
-        k = (U * energy) @ U.T
-        return Solution.of(self.state.statistics, [k], energy, rounding=float(residual))
+        return (U * energy) @ U.T, energy, float(residual)
 
     def _levels(self, sign: int, basis: Floats) -> tuple[Floats, Floats]:
         """The modes and energies within the span of a basis, on which Z is small.
@@ -125,7 +153,7 @@ class Overlaps:
         near = self.overlap != 0
         base, offsets = np.where(near, d[self.partner], self.whole.values), np.zeros(len(b))
         offsets[near] = (a[self.partner] * b).sum(axis=1)[near] / self.overlap[near]
-        log_weights = _log_weights(self.whole.values, self.state.temperature, sign)
+        log_weights = _log_weights(self.whole.values, self.temperature, sign)
         kept = log_weights > -FROZEN
         if np.count_nonzero(kept) < len(d):
             raise beyond_float64("the region has more functions than there are modes to fill it")
