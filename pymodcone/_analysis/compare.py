@@ -29,7 +29,9 @@ ZERO = 1e-10
 # Coordinates this close are the same, as 0.3 and 0.1 + 0.2 are.
 SAME = 1e-12
 #: What fixes the test functions.
-CENTRES = ("mu", "nu", "sigma", "mu_x", "mu_y", "nu_x", "nu_y")
+CENTRES = ("mu", "nu", "sigma")
+#: What the coordinates of a point of space are called.
+POINT_AXES = ("x", "y", "z", *map(str, range(4, 100)))
 #: The attribute that marks errors as added by ``difference``.
 ADDED = "errors"
 
@@ -60,7 +62,9 @@ def relative_error(numerical: xr.DataArray, reference: xr.DataArray) -> xr.DataA
             chosen = np.isclose(reference[key], numerical[key].item(), SAME, 0)
             reference = reference.isel({key: chosen.argmax()}) if chosen.any() else reference
     numerical, reference = _aligned(numerical, reference)
-    _check_coordinates(numerical, reference, (*CENTRES, *(k for k in AXES if k != "mass"), "renyi"))
+    points = (key for dim in ("mu", "nu") for key in point_coordinates(numerical, dim))
+    others = (*(k for k in AXES if k != "mass"), "renyi", "outside", "other")
+    _check_coordinates(numerical, reference, (*CENTRES, *points, *others))
     _check_settings(numerical, reference)
     if not _suits_any_mass(reference):
         _check_coordinates(numerical, reference, ("mass",))
@@ -188,8 +192,7 @@ def _aligned(a: xr.DataArray, b: xr.DataArray) -> tuple[xr.DataArray, xr.DataArr
                 b = b if a.indexes[dim].equals(b.indexes[dim]) else b.assign_coords({dim: here})
                 continue
         elif len(here) == len(there):
-            # Points in the plane have no index, but two coordinates.
-            keys = (f"{dim}_x", f"{dim}_y") if dim in ("mu", "nu") else ()
+            keys = tuple(key for key in point_coordinates(a, dim) if key in b.coords)
             if keys and all(k in s.coords and s[k].dims == (dim,) for k in keys for s in (a, b)):
                 ours, theirs = (_order_of_points(side, keys) for side in (a, b))
                 b = b.isel({dim: theirs[np.argsort(ours)]})
@@ -197,6 +200,12 @@ def _aligned(a: xr.DataArray, b: xr.DataArray) -> tuple[xr.DataArray, xr.DataArr
             continue
         raise _differ(dim)
     return a, b
+
+
+def point_coordinates(data: xr.DataArray | xr.Dataset, dim: Any) -> list[str]:
+    """Points of space have no index, but the coordinates mu_x, mu_y, mu_z, mu_4 and so on."""
+    names = (f"{dim}_{axis}" for axis in POINT_AXES) if dim in ("mu", "nu") else ()
+    return [name for name in names if name in data.coords]
 
 
 def _order_of_points(values: xr.DataArray, keys: tuple[str, ...]) -> Any:
@@ -263,7 +272,7 @@ def _same(a: Any, b: Any) -> Any:
 
 
 def _differ(key: Any) -> ValueError:
-    if key in (*CENTRES, "test_function"):
+    if key == "test_function" or str(key).split("_")[0] in CENTRES:
         return ValueError(f"The two differ in {key}. Smear both with the same test functions.")
     name = "ℓ (ell)" if key == "ell" else key
     return ValueError(f"The two differ in {name}. Compute or select both for the same {key}.")

@@ -19,7 +19,8 @@ GREEK = (
 #: The symbols of coordinates, in tables and in plots.
 COORDINATES = {
     **{name: axis.symbol for name, axis in AXES.items()},
-    **{name: rf"\{name}" for name in ("mu", "nu", "sigma", "mu_x", "mu_y", "nu_x", "nu_y")},
+    **{name: rf"\{name}" for name in ("mu", "nu", "sigma")},
+    **{f"{name}_{axis}": rf"\{name}_{axis}" for name in ("mu", "nu") for axis in "xyz"},
     **{"renyi": r"\alpha", "n": "n", "s": "s", "range": "r"},
 }
 SYMBOLS = {

@@ -51,6 +51,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     compute = command("compute", "compute the matrices M₋ and M₊ and the modular energies")
     _add_problem(compute)
+    _add_showing(compute, "minus (default) or plus: which one to show")
     compute.add_argument("-n", "--n", help="number of cells (256)")
     compute.add_argument("--cutoff", help="where the grid ends (4 times the radius)")
     compute.add_argument("--discretization", help="quarter (1+1 dimensions) or green")
@@ -59,9 +60,22 @@ def build_parser() -> argparse.ArgumentParser:
     compute.add_argument("--precision", metavar="BITS", help="left out, it is found")
 
     continuum = command("continuum", "compute smeared values in the continuum, with errors")
-    _add_problem(continuum)
+    _add_problem(continuum, sums=True)
     _add_test_functions(continuum)
     continuum.add_argument("--tolerance", help="the absolute error to aim for")
+    _add_showing(continuum, "minus (default) or plus; for fermions in a ball also upper or lower")
+
+    mutual = command("mutual-information", "compute S(A) + S(B) − S(A ∪ B) in the continuum")
+    _add_problem(mutual, sums=True)
+    mutual.add_argument(
+        "--other", nargs="+", help="the intervals of B, as a b a b ... (the second of two parts)"
+    )
+    mutual.add_argument("--outside", nargs="+", help="for a ball, B is all beyond this radius")
+    _add_entropy(mutual)
+
+    c_function = command("c-function", "compute L dS/dL of an interval in the continuum")
+    _add_problem(c_function, without=("ell", "potential"))
+    _add_entropy(c_function)
 
     smear = command("smear", "smear stored matrices with test functions")
     _add_stored(smear)
@@ -84,27 +98,36 @@ def build_parser() -> argparse.ArgumentParser:
     _add_stored(plot)
     plot.add_argument("-o", "--output", metavar="IMAGE", help="by default, its name with .png")
     plot.add_argument("--component", help="minus (default) or plus")
+    plot.add_argument("--against", metavar="NAME", help="draw only the curves over this parameter")
+    plot.add_argument(
+        "--select",
+        action="append",
+        metavar="NAME=VALUE",
+        help="keep only these values of a parameter, as in mass=1 or mu=0,0.5; may be repeated",
+    )
 
     julia = command("julia", "set up the Julia engine, or report on it")
     julia.add_argument("action", choices=("setup", "status"))
     return parser
 
 
-def _add_problem(parser: _Parser) -> None:
+def _add_problem(parser: _Parser, *, sums: bool = False, without: tuple[str, ...] = ()) -> None:
     parser.add_subject("geometry", ", ".join(KINDS))
-    for name in STATE:
+    parser.set_defaults(**dict.fromkeys(without))
+    for name in (name for name in STATE if name not in without):
         required = (default := AXES[name].default) is None
         text = AXES[name].help + ("" if default is None else f" ({default:g})")
+        text += "; for a ball, all sums over them" * (sums and name == "ell")
         parser.add_argument(f"--{name}", nargs="+", required=required, help=text)
-    parser.add_argument(
-        "--potential",
-        nargs="+",
-        metavar="TABLE",
-        help="added to m², or to a fermion's m: a CSV file with the columns x and V, or the "
-        "numbers x V x V ...",
-    )
+    if "potential" not in without:
+        parser.add_argument(
+            "--potential",
+            nargs="+",
+            metavar="TABLE",
+            help="added to m², or to a fermion's m: a CSV file with the columns x and V, or the "
+            "numbers x V x V ...",
+        )
     parser.add_argument("--theory", help="scalar (default); in the continuum, dirac or majorana")
-    _add_showing(parser, "minus (default) or plus; for fermions in a ball also upper or lower")
     shape = parser.add_argument_group("parameters of the geometry")
     for name, about in FIELDS.items():
         flags = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
@@ -116,10 +139,16 @@ def _add_test_functions(parser: _Parser) -> None:
     parser.add_argument(
         "--mu",
         nargs="+",
-        help="centres of the test functions, in the plane as x y x y ... (across the region)",
+        help="centres of the test functions; points as x y x y ... or x y z ... (the region)",
     )
     parser.add_argument("--sigma", nargs="+", help="their widths (the paper's)")
     parser.add_argument("--nu", nargs="+", help="second centres, for a two-point table")
+
+
+def _add_entropy(parser: _Parser) -> None:
+    parser.add_argument("--renyi", nargs="+", help="Rényi indices (1)")
+    parser.add_argument("--tolerance", help="the absolute error to aim for (1e-8)")
+    _add_showing(parser)
 
 
 def _add_stored(parser: _Parser) -> None:
@@ -127,8 +156,10 @@ def _add_stored(parser: _Parser) -> None:
     parser.add_argument("--group", help="of a sweep, the matrices of one grid: n256_cutoff4")
 
 
-def _add_showing(parser: _Parser, component: str) -> None:
-    parser.add_argument("--component", help=component)
+def _add_showing(parser: _Parser, component: str | None = None) -> None:
+    parser.set_defaults(component=None)
+    if component:
+        parser.add_argument("--component", help=component)
     parser.add_argument("--plot", metavar="IMAGE", help="also draw the result, as in out.png")
     _add_output(parser, required=False)
 

@@ -2,8 +2,9 @@
 
 import time
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,9 @@ import xarray as xr
 
 import pymodcone
 from pymodcone._analysis import tables
+from pymodcone._analysis.compare import POINT_AXES
 from pymodcone._cli import summary
+from pymodcone._continuum.sums.sectors import ALL, is_sum
 from pymodcone._model.catalogue import FIELDS, as_geometry
 from pymodcone._model.geometry import Geometry
 from pymodcone._model.physics import STATE
@@ -29,6 +32,10 @@ from pymodcone._support.text import number
 from pymodcone._sweep.config import KINDS, read_plan, read_potential
 from pymodcone._sweep.earlier import load_so_far
 from pymodcone._sweep.run import run
+
+# A number selects a value that it matches to the six digits that are printed, or that is a zero
+# blurred by rounding.
+PRINTED, ZERO = 1e-5, 1e-14
 
 
 def run_compute(options: Namespace) -> None:
@@ -53,11 +60,34 @@ def run_continuum(options: Namespace) -> None:
     geometry = _geometry(options)
     keys = ("mu", "sigma", "nu", "component", "tolerance")
     arguments = _state(options) | _given(options, keys)
-    if isinstance(geometry, Planar):
-        arguments |= {k: _pairs(f"--{k}", arguments[k], "x y") for k in {"mu", "nu"} & {*arguments}}
+    if isinstance(geometry, Planar) or is_sum(geometry, arguments.get("ell")):
+        axes = " ".join(POINT_AXES[: geometry.spacetime_dimension - 1])
+        arguments |= {k: _rows(f"--{k}", arguments[k], axes) for k in {"mu", "nu"} & {*arguments}}
+    _run_limit(pymodcone.continuum, geometry, arguments, options)
+
+
+def run_mutual_information(options: Namespace) -> None:
+    arguments = _state(options) | _given(options, ("other", "outside", "renyi", "tolerance"))
+    if "other" in arguments:
+        arguments["other"] = _rows("--other", arguments["other"], "a b")
+    _run_limit(pymodcone.mutual_information, _geometry(options), arguments, options)
+
+
+def run_c_function(options: Namespace) -> None:
+    arguments = _state(options) | _given(options, ("renyi", "tolerance"))
+    _run_limit(pymodcone.c_function, _geometry(options), arguments, options)
+
+
+def _run_limit(
+    function: Callable[..., xr.Dataset],
+    geometry: Geometry,
+    arguments: dict[str, Any],
+    options: Namespace,
+) -> None:
     _check_outputs(options)
-    result = pymodcone.continuum(geometry, **arguments)
-    sigma = "" if result["sigma"].ndim else f", sigma={float(result['sigma']):g}"
+    result = function(geometry, **arguments)
+    one_width = "sigma" in result.coords and not result["sigma"].ndim
+    sigma = f", sigma={float(result['sigma']):g}" if one_width else ""
     field = f", {THEORIES[result.attrs['theory']]} field" if "theory" in result.attrs else ""
     with _saved(result, options):
         summary.say(f"{geometry}{field}: {result['value'].long_name}{sigma}")
@@ -104,9 +134,9 @@ def run_export(options: Namespace) -> None:
 def run_plot(options: Namespace) -> None:
     from pymodcone._cli import figures
 
-    result = _stored(options)
+    result = reduce(_selected, options.select or (), _stored(options))
     image = options.output or Path(options.result).with_suffix(".png")
-    figures.save(result, options.component, figures.check(image))
+    figures.save(result, options.component, figures.check(image), options.against)
     summary.say(f"saved {image}")
 
 
@@ -115,7 +145,9 @@ def _given(options: Namespace, keys: Iterable[str]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key in keys:
         text = getattr(options, key)
-        if isinstance(text, list):
+        if key == "ell" and text == [ALL]:
+            values[key] = ALL
+        elif isinstance(text, list):
             numbers = [number(f"--{key}", item) for item in text]
             values[key] = numbers if len(numbers) > 1 or key in FIELDS else numbers[0]
         elif text is not None:
@@ -133,15 +165,39 @@ def _state(options: Namespace) -> dict[str, Any]:
     if options.potential and len(options.potential) == 1:
         given["potential"] = read_potential(options.potential[0], Path())
     elif options.potential:
-        rows = _pairs("--potential", _given(options, ("potential",))["potential"], "x V")
+        rows = _rows("--potential", _given(options, ("potential",))["potential"], "x V")
         given["potential"] = Potential.table(*np.reshape(rows, (-1, 2)).T)
     return given
 
 
-def _pairs(flag: str, numbers: Any, pair: str) -> Any:
-    if np.size(numbers) % 2:
-        raise ValueError(f"{flag} needs its numbers in pairs, as {pair} {pair} ...")
-    return np.reshape(numbers, (-1, 2)) if len(numbers) > 2 else numbers
+def _rows(flag: str, numbers: Any, row: str) -> Any:
+    """The numbers in rows like that one, or as they are if they make just one."""
+    width = len(row.split())
+    if np.size(numbers) % width:
+        groups = "pairs" if width == 2 else f"groups of {width}"
+        raise ValueError(f"{flag} needs its numbers in {groups}, as {row} {row} ...")
+    return np.reshape(numbers, (-1, width)) if len(numbers) > width else numbers
+
+
+def _selected(result: xr.Dataset, choice: str) -> xr.Dataset:
+    """The part at NAME=VALUE, or at NAME=VALUE,VALUE,..."""
+    name, _, texts = (part.strip() for part in choice.partition("="))
+    known = [str(k) for k, c in result.coords.items() if c.ndim == 1 and c.dtype.kind in "fiu"]
+    if name not in known or not texts:
+        raise ValueError(
+            f"--select takes NAME=VALUE, where NAME is one of the parameters that vary in this "
+            f"file: {', '.join(known) or 'there is none'}."
+        )
+    values, places = result[name].values, []
+    for text in texts.split(","):
+        wanted = number(f"--select {name}", text)
+        distances = np.abs(values - wanted)
+        if not distances.min() <= PRINTED * abs(wanted) + ZERO * np.abs(values).max():
+            raise ValueError(
+                f"The file has no {name}={text}. The nearest is {values[distances.argmin()]:g}."
+            )
+        places += np.flatnonzero(distances == distances.min()).tolist()
+    return result.isel({result[name].dims[0]: places if len(places) > 1 else places[0]})
 
 
 def _stored(options: Namespace) -> xr.Dataset:

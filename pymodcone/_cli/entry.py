@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             else:
                 from pymodcone._cli import commands
 
-                getattr(commands, f"run_{options.command}")(options)
+                getattr(commands, f"run_{options.command.replace('-', '_')}")(options)
         sys.stdout.flush()
     except BrokenPipeError:
         if argv is None:  # Python flushes once more as it exits, and would complain.

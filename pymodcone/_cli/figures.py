@@ -15,9 +15,10 @@ from matplotlib.figure import Figure
 
 from pymodcone import plot
 from pymodcone._analysis.cells import region_sites
+from pymodcone._analysis.compare import point_coordinates
 from pymodcone._analysis.smear import smear
 from pymodcone._model.physics import AXES
-from pymodcone._results.labels import attributes_of, geometry_of, settings_of
+from pymodcone._results.labels import LABELS, attributes_of, geometry_of, settings_of
 from pymodcone._results.layout import VARIABLES, error_name
 from pymodcone._support import inputs
 from pymodcone._support.paths import PathLike, replacing, writable
@@ -26,6 +27,7 @@ Panel: TypeAlias = Callable[[Axes], Axes]
 
 MAX_CURVES = 12
 MAX_PANELS = 3
+DISTANCE = "distance from the centre"
 # What a panel is drawn against, in order of preference. Any other dim comes in the place of None.
 AGAINST = (
     "mu",
@@ -45,9 +47,15 @@ def check(image: PathLike) -> Path:
     return writable(image)
 
 
-def save(result: xr.Dataset, component: str | None, image: Path) -> None:
-    """Draw what there is, in up to three panels."""
-    panels = list(_panels(result, component))
+def save(
+    result: xr.Dataset, component: str | None, image: Path, against: str | None = None
+) -> None:
+    """Draw what there is, in up to three panels; or the one panel ``against`` a parameter."""
+    result = result.assign_attrs(attributes_of(result))
+    if against is None:
+        panels = list(_panels(result, component))
+    else:
+        panels = [_chosen_panel(_choose(result, component), against)]
     if len(panels) > MAX_PANELS:
         _say_left_out(f"{MAX_PANELS} of {len(panels)} panels")
         del panels[MAX_PANELS:]
@@ -59,7 +67,6 @@ def save(result: xr.Dataset, component: str | None, image: Path) -> None:
 
 
 def _panels(result: xr.Dataset, component: str | None) -> Iterator[Panel]:
-    result = result.assign_attrs(attributes_of(result))
     if "s" in result.coords and "x" in result.dims:
         for name in (name for name in ("field", "momentum") if name in result):
             yield partial(plot.flow, _first(result[[name]], "x", "s"), variable=name)
@@ -85,7 +92,15 @@ def _of_values(data: xr.Dataset) -> Iterator[Panel]:
         (dim for dim in main.dims if main.sizes[dim] > 1 and _is_an_axis(main, dim)),
         key=lambda dim: AGAINST.index(dim if dim in AGAINST else None),
     )
-    if "mu_x" in data.coords:
+    if (
+        "mu_x" in data.coords
+        and "nu_x" not in data.coords
+        and settings_of(data).get("geometry") == "ball"
+    ):
+        # In a ball, nothing but the distance from the centre counts.
+        squares = sum(data[key] ** 2 for key in point_coordinates(data, "mu"))
+        yield _curves(data.assign_coords({DISTANCE: squares**0.5}), DISTANCE)
+    elif "mu_x" in data.coords:
         points = "mu" if main.sizes.get("mu", 1) >= main.sizes.get("nu", 1) else "nu"
         yield partial(plot.region_map, _first(data, points))
     if {"mu", "nu"} <= set(dims):
@@ -95,13 +110,33 @@ def _of_values(data: xr.Dataset) -> Iterator[Panel]:
         dims = [next((key for key in ("mu", "mass") if key in data.coords), "n")]
     # The grid and ℓ tell curves apart. They get a panel only if nothing else does.
     for dim in [dim for dim in dims if dim not in AGAINST[-3:]] or dims:
-        values = _thin(data, dim)
-        if main.name == "relative_error" and dim in ("mu", "n", "cutoff"):
-            yield partial(plot.convergence, values[main.name], against=str(dim))
-        elif dim == "mu":
-            yield partial(plot.diagonal, values)
-        else:
-            yield partial(plot.dependence, values, against=str(dim))
+        yield _curves(data, str(dim))
+
+
+def _curves(data: xr.Dataset, against: str) -> Panel:
+    """``against`` is a dim, or a coordinate along one."""
+    along = data[against].dims if against in data.coords else ()
+    name, values = next(iter(data)), _thin(data, along[0] if along else against)
+    if name == "relative_error" and against in ("mu", "n", "cutoff"):
+        return partial(plot.convergence, values[name], against=against)
+    if against == "mu":
+        return partial(plot.diagonal, values)
+    return partial(plot.dependence, values, against=against)
+
+
+def _chosen_panel(data: xr.Dataset, against: str) -> Panel:
+    """Matrices are smeared first."""
+    if {"x", "y"} <= set(data.dims) and (smeared := _smeared(data)) is not None:
+        data = smeared
+    main = next(iter(data.values()))
+    known = [str(k) for k, c in main.coords.items() if c.ndim == 1 and k not in LABELS]
+    known = [] if {"x", "y"} <= set(data.dims) else known
+    if against not in known:
+        raise ValueError(
+            f"There are no curves over {against}. --against takes one of the parameters that vary "
+            f"in the values: {', '.join(known) or 'there is none'}."
+        )
+    return _curves(data, against)
 
 
 def _is_an_axis(values: xr.DataArray, dim: Hashable) -> bool:
@@ -171,4 +206,5 @@ def _thin(data: xr.Dataset, along: Hashable) -> xr.Dataset:
 
 
 def _say_left_out(shown: str) -> None:
-    warnings.warn(f"The picture shows only {shown}. pymodcone.plot draws any others.", stacklevel=1)
+    remedy = "'pymodcone plot' with --select or --against draws the others."
+    warnings.warn(f"The picture shows only {shown}. {remedy}", stacklevel=1)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymodcone._analysis.compare import point_coordinates
 from pymodcone._analysis.digits import significant
 from pymodcone._analysis.entropy import entanglement_entropy
 from pymodcone._analysis.smear import smear
@@ -21,8 +22,9 @@ from pymodcone._support.text import printable
 SHOWN_ROWS = 40
 # The digits that a float64 has.
 MAX_DIGITS = 16
-CENTRES = ("mu", "mu_x", "mu_y", "nu", "nu_x", "nu_y")
-ORDER = (*AXES, "sigma", *CENTRES)
+#: Those of one value that get a column even so, and the values that go without saying.
+SHOWN = {name: axis.default for name, axis in AXES.items()} | {"renyi": 1}
+SHOWN |= dict.fromkeys(("outside", "other"))
 
 #: A function that formats a cell, and the arrays that give its arguments.
 Column = tuple[Callable[..., str], xr.DataArray, *tuple[xr.DataArray, ...]]
@@ -78,13 +80,14 @@ def _to_its_error(value: float, error: float) -> str:
 def _table(columns: dict[str, Column]) -> None:
     """One row for each value of the first column."""
     first = next(iter(columns.values()))[1]
+    centres = [key for dim in ("mu", "nu") for key in (dim, *point_coordinates(first, dim))]
+    order, shown = [*SHOWN, "sigma", *centres], SHOWN | dict.fromkeys(centres)
     keys = [
         str(name)
         for name, values in first.coords.items()
-        if name not in LABELS
-        and (values.ndim or name in CENTRES or (name in AXES and values != AXES[name].default))
+        if name not in LABELS and (values.ndim or (name in shown and values != shown[name]))
     ]
-    keys.sort(key=lambda name: ORDER.index(name) if name in ORDER else -1)
+    keys.sort(key=lambda name: order.index(name) if name in order else -1)
     labels: dict[str, Column] = {key: (_label, first[key]) for key in keys}
     cells = []
     for title, (style, *arrays) in (labels | columns).items():

@@ -83,7 +83,6 @@ def continuum_relative_entropy(
         from the edge of the wedge, or 1/50 of the radius in the plane and 1/20 in space.
 
     Examples:
-        >>> import pymodcone
         >>> f = lambda x, y, z: z
         >>> S = pymodcone.continuum_relative_entropy("ball", 0, momentum=f, ell="all")
         >>> print(f"{S.value:.5f}")  # π ∫(1 − r²) z² = 8π²/105

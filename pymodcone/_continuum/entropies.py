@@ -75,7 +75,6 @@ def c_function(
         the ``cutoff`` of the finest mesh.
 
     Examples:
-        >>> import pymodcone
         >>> print(f"{pymodcone.c_function('interval', mass=0.5, tolerance=1e-5).value:.4f}")
         0.0376
     """

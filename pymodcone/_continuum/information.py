@@ -68,7 +68,6 @@ def mutual_information(
         and the size ``n`` and the ``cutoff`` of the finest mesh.
 
     Examples:
-        >>> import pymodcone
         >>> A = pymodcone.Interval(0.5)
         >>> result = pymodcone.mutual_information(A, 1, other=[(1.5, 2.5)], tolerance=1e-6)
         >>> print(f"{result.value:.5f}")

@@ -86,7 +86,6 @@ def continuum(
         and rounding, and the size ``n`` and the ``cutoff`` of the finest mesh.
 
     Examples:
-        >>> import pymodcone
         >>> result = pymodcone.continuum("interval", mass=1, mu=[0, 0.5], sigma=0.2)
         >>> print(result.value.values.round(4))
         [4.6533 2.9179]

@@ -1,5 +1,6 @@
 """Values at points of the plane, as a map over their region."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 from matplotlib.tri import Triangulation
 
-from pymodcone._model.star import Planar
+from pymodcone._analysis.compare import point_coordinates
+from pymodcone._model.single import Ball
+from pymodcone._model.star import Ellipse, Planar
 from pymodcone._results.labels import geometry_of, part_dims
 from pymodcone._support.types import Floats
 from pymodcone.plot._cells import COLOURS, beyond
@@ -28,10 +31,11 @@ _WITHIN = 1 + 1e-6
 
 
 def region_map(data: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
-    """Draw smeared values over the points μ of an ``Ellipse`` or a ``Star``, with its outline.
+    """Draw smeared values over the points μ of a plane, with the region's outline.
 
     Args:
-        data: A result of ``continuum`` at one mass. For a single μ and many ν, the map is over ν.
+        data: A result of ``continuum`` at one mass, for an ``Ellipse``, a ``Star``, or a ball with
+            ``ell="all"`` and points along two axes. For a single μ and many ν, the map is over ν.
         ax: The axes to draw on, which are returned. By default those of a new figure.
         **style: For matplotlib's ``tricontourf``, or ``scatter`` if the points are few or in line.
 
@@ -41,17 +45,18 @@ def region_map(data: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style:
         >>> ax = pymodcone.plot.region_map(values)
     """
     values, dim = _over_points(main_variable(data))
-    geometry = _region(values)
-    x, y, z = (np.ravel(array) for array in (values[f"{dim}_x"], values[f"{dim}_y"], values))
+    across, up, height = _plane(values, dim)
+    outlines, holds = _region(values, height)
+    x, y, z = (np.ravel(array) for array in (values[across], values[up], values))
     points, first = np.unique(np.column_stack([x, y])[np.isfinite(z)], axis=0, return_index=True)
     z = z[np.isfinite(z)][first]
     if not len(z):
         raise ValueError("These data have no finite value to draw.")
 
     ax = axes_for(ax)
-    if geometry:
-        outline = Polygon(geometry.outline(), fill=False, ec="black", linewidth=1.2, zorder=3)
-        ax.add_patch(outline)
+    patches = [Polygon(xy, fill=False, ec="black", linewidth=1.2, zorder=3) for xy in outlines]
+    for patch in patches:
+        ax.add_patch(patch)
     style = {**_colours(z, style), **style}
     spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     if len(z) < _FEW or spread[1] < _FLAT * spread[0]:
@@ -65,27 +70,54 @@ def region_map(data: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style:
             ends = colors.Normalize(min(style["levels"]), max(style["levels"]))
             style.setdefault("extend", beyond(z, ends))
         drawn = ax.tricontourf(Triangulation(*points.T), z, **style)
-        if geometry and geometry.rho(points).max() <= _WITHIN:
-            drawn.set_clip_path(outline)
+        if holds and holds.rho(points).max() <= _WITHIN:
+            drawn.set_clip_path(patches[0])
     drawn.sticky_edges.x.clear()
     drawn.sticky_edges.y.clear()
     ax.autoscale_view()
-    ax.set(aspect="equal", xlabel="$x$", ylabel="$y$")
+    ax.set(aspect="equal", xlabel=_axis_name(across), ylabel=_axis_name(up))
     bar = ax.figure.colorbar(drawn, cax=ax.inset_axes((1.04, 0, 0.04, 1)))
     write(bar.ax.yaxis.label, quantity(values))
     set_title(ax, values)
     return ax
 
 
-def _region(values: xr.DataArray) -> Planar | None:
-    """A difference between two regions has no outline."""
+def _plane(values: xr.DataArray, dim: str) -> tuple[str, str, float]:
+    """The two coordinates that span the points' plane, and its distance from the origin."""
+    names = point_coordinates(values, dim)
+    spreads = {name: np.ptp(values[name].values) for name in names}
+    varying = [name for name in names if spreads[name] > _FLAT * max(spreads.values())]
+    if len(varying) > 2:
+        raise ValueError(
+            f"A map shows a plane along two axes, but these points differ in {', '.join(varying)}. "
+            f"Select those with one value of {varying[-1]}."
+        )
+    shown = [*dict.fromkeys([*varying, *names])][:2]
+    across, up = sorted(shown, key=names.index)
+    return across, up, math.hypot(*(values[k].values.flat[0] for k in names if k not in shown))
+
+
+def _axis_name(coordinate: str) -> str:
+    axis = coordinate.partition("_")[2]
+    return f"$x_{{{axis}}}$" if axis.isdigit() else f"${axis}$"
+
+
+def _region(values: xr.DataArray, height: float) -> tuple[list[Floats], Planar | None]:
+    """The region's outlines in a plane at that height, and the figure that the first encloses.
+
+    A difference between two regions has none.
+    """
     try:
         geometry = geometry_of(values)
     except ValueError:
         if part_dims(values):
             raise
-        return None
-    return geometry if isinstance(geometry, Planar) else None
+        return [], None
+    figures = [geometry] if isinstance(geometry, Planar) else []
+    if isinstance(geometry, Ball):
+        radii = (math.sqrt(r**2 - height**2) for r in geometry.region[0][::-1] if r > height)
+        figures = [Ellipse(radius, radius) for radius in radii]
+    return [figure.outline() for figure in figures], figures[0] if figures else None
 
 
 def _over_points(values: xr.DataArray) -> tuple[xr.DataArray, str]:
@@ -93,7 +125,7 @@ def _over_points(values: xr.DataArray) -> tuple[xr.DataArray, str]:
     if not {"mu_x", "mu_y"} <= set(values.coords):
         raise ValueError(
             "A map needs values at points of the plane. Pass a result of continuum() for an "
-            "Ellipse or a Star; of two results, both must have the same points."
+            "Ellipse, a Star or ell='all'; of two results, both must have the same points."
         )
     values = values.squeeze()
     for dim in ("mu", "nu"):

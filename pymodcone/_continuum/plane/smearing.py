@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pymodcone._analysis.compare import POINT_AXES
 from pymodcone._continuum.plane.functions import Function, checked, gaussian
 from pymodcone._model.star import Planar, read_point
 from pymodcone._support import inputs
@@ -16,9 +17,6 @@ from pymodcone._support.types import Floats
 MAX_FUNCTIONS = 20_000
 # Centres lie within the region enlarged by this factor.
 MAX_RHO = 2.0
-
-#: A point's coordinates are called mu_x, mu_y, mu_z, mu_4 and so on.
-AXIS_NAMES = ("x", "y", "z", *range(4, 100))
 
 Points = inputs.Axis[tuple[float, ...]]
 
@@ -69,7 +67,7 @@ class PlaneSmearing:
         components = {
             f"{axis.name}_{name}": (axis.dims, values.reshape(axis.shape))
             for axis in self.axes
-            for name, values in zip(AXIS_NAMES, np.transpose(axis.values), strict=False)
+            for name, values in zip(POINT_AXES, np.transpose(axis.values), strict=False)
         }
         return {**components, "sigma": self.sigma.coordinate}
 

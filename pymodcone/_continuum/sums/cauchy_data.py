@@ -28,8 +28,8 @@ UNSURE = 0.1
 NOISE = 1e-18
 # What lies beyond the band is taken as this many times its top quarter, as for terms in 1/ℓ².
 BEYOND = 3.0
-# The terms of rough data fall as a power, and each takes seconds. They are summed only until the rest
-# is this many times what the expansion gets wrong anyway.
+# The terms of rough data fall as a power, and each takes seconds. They are summed only until the
+# rest is this many times what the expansion gets wrong anyway.
 ROUGH_TAIL = 4.0
 # A field has one value at the centre if its other harmonics are below this part of its size there.
 ONE_VALUE = 1e-5
