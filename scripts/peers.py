@@ -143,7 +143,7 @@ def _fourier(terms: list[float], power: float, count: int, bits: int) -> Any:
 
 
 def _toeplitz(row: Any) -> Any:
-    return np.array(row)[abs(np.subtract.outer(*[np.arange(len(row))] * 2))]
+    return np.array([[row[abs(j - k)] for k in range(len(row))] for j in range(len(row))])
 
 
 def fermion_quench(library: Library, h: Any, after: Any, sites: Any, times: Any) -> Iterator[Any]:

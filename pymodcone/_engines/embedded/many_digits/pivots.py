@@ -29,8 +29,8 @@ GUARD_BITS = 8
 # The passes on the leading bits cover the geometric mean of these bits and of all, which balances
 # their work against that of catching up. They end at so many pivots, for the cost of the inverse.
 SPAN_BITS, ENOUGH_PIVOTS = 50, 64
-# With fewer entries, the time goes to the calls, and not to the limbs.
-LEAST_ENTRIES = 10_000
+# With fewer entries, that inverse costs more than is saved.
+LEAST_ENTRIES = 100_000
 # On average, this part of the limbs is still there in a pass.
 LIMBS_LEFT = 2 / 3
 
