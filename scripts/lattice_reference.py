@@ -117,7 +117,7 @@ def correlator(case: Case, h: acb_mat, later: acb_mat | None) -> acb_mat:
     return (G if S is None else S * G * S.conjugate().transpose()).mid()
 
 
-def on_region(case: Case, bits: int) -> Array:
+def on_region(case: Case, bits: int) -> Any:
     """The correlator between the region's sites, right to about 2^−bits."""
     with ctx.workprec(bits + GUARD_BITS):
         first = symbol(case, case.first)

@@ -71,7 +71,7 @@ class Bloch:
         value, coefficients = int(fmpz_mat(matrix.tolist()).det()), []
         if not value:
             raise AccuracyError(
-                "A flat band lies at zero. Add a mass, or for fermions a temperature."
+                "A flat band lies at zero. Give mass=."
             )
         for _ in range(4 * reach * size + 1):
             value, digit = divmod(value + (1 << width - 1), 1 << width)

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +20,7 @@ from pymodcone._results.jobs import Job
 from pymodcone._results.labels import FERMIONS, STATISTICS
 from pymodcone._results.layout import cell_coordinates, label, site_coordinates
 from pymodcone._support import inputs
+from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import progress, warn
 from pymodcone._support.types import Indices
 
@@ -143,8 +143,12 @@ def tabulate(
         (Unentangled,) if len(jobs) > 1 and not (whole and isinstance(first, Equilibrium)) else ()
     )
     for job in jobs:
-        with suppress(*excused):
+        try:
             job.check(matrices=matrices)
+        except AccuracyError as fault:
+            examine(job.state)  # What it finds is the deeper cause.
+            if not isinstance(fault, excused):
+                raise
     for job in jobs:
         examine(job.state)
     solutions = _solutions(jobs, len(sites), excused) if matrices else map(Job.levels, jobs)
