@@ -154,7 +154,7 @@ def harmonic(rng: Random) -> Hamiltonian:
     far = float(rng.choice([0, 0, 0.25]))
     blocks = chain_of(d0=2 + 2 * far, d1=float(rng.choice([-1, -1, 1])))
     return Hamiltonian(
-        blocks | (chain_of(d2=-far) if far else {}), shift=10 ** rng.uniform(-5, 0.7)
+        blocks | (chain_of(d2=-far) if far else {}), shift=10 ** rng.uniform(-8, 0.7)
     )
 
 

@@ -111,7 +111,9 @@ def test_the_digits_that_correlators_are_said_to_need_suffice():
 def test_an_ambiguous_ground_state_is_refused_with_advice_that_works(hopping, options):
     with pytest.raises(ValueError, match="ground state is ambiguous") as refusal:
         solve_fermions(hopping, range(2), **options)
-    advice = re.findall(r"(chemical_potential|temperature)(?: by |=)([\d.e+-]*\d)", str(refusal.value))
+    advice = re.findall(
+        r"(chemical_potential|temperature)(?: by |=)([\d.e+-]*\d)", str(refusal.value)
+    )
     assert len(advice) == 2 - len(options)
     for name, value in advice:
         found = solve_fermions(hopping, range(2), matrices=False, **options, **{name: float(value)})
@@ -134,11 +136,29 @@ def test_floats_such_as_three_tenths_are_ordinary_input():
     assert_close(*(solve_fermions(t * chain(60), range(5, 30)).hopping for t in (0.3, 1)), 1e-13)
 
 
+@pytest.mark.parametrize(("mass", "time"), [(1e-8, 0), (1, 1e4)])
+def test_a_zero_mode_costs_a_quench_no_accuracy(mass, time):
+    ring = grid(10, mass_squared=0, ring=True)
+    found, expected = (
+        solve_operator(ring, range(3), mass=mass, quench=ring, time=time, backend=backend)
+        for backend in ("embedded", "mpmath")
+    )
+    for name in ("M_minus", "M_plus"):
+        assert_close(found[name][:3, :3], expected[name][:3, :3], 1e-11)
+
+
+@pytest.mark.parametrize("matrices", [True, False])
+def test_a_runaway_mode_is_refused(matrices):
+    unstable = grid(10, mass_squared=-1)
+    with pytest.raises(pymodcone.AccuracyError, match="shorter time"):
+        solve_operator(grid(10), range(3), quench=unstable, time=40, matrices=matrices)
+
+
 def test_a_mass_is_added_exactly():
     exact = grid(12, mass_squared=0, ring=True).toarray().astype(int)
-    shifted = exact + np.diag([Fraction(1e-6) ** 2] * 12)
-    found = solve_operator(exact, range(3), mass=[1e-6, 1]).M_minus.sel(mass=1e-6)
-    assert_close(found[:3, :3], solve_operator(shifted, range(3)).M_minus[:3, :3], 1e-13)
+    found = solve_operator(exact, range(3), mass=[1e-9, 1]).M_minus.sel(mass=1e-9)
+    expected = solve_operator(exact, range(3), mass=1e-9, backend="mpmath").M_minus
+    assert_close(found[:3, :3], expected[:3, :3], 1e-13)
 
 
 @pytest.mark.parametrize(

@@ -70,9 +70,7 @@ class Bloch:
             matrix = matrix @ matrix + np.eye(size, dtype=object) * (shift << width * reach) ** 2
         value, coefficients = int(fmpz_mat(matrix.tolist()).det()), []
         if not value:
-            raise AccuracyError(
-                "A flat band lies at zero. Give mass=."
-            )
+            raise AccuracyError("A flat band lies at zero. Give mass=.")
         for _ in range(4 * reach * size + 1):
             value, digit = divmod(value + (1 << width - 1), 1 << width)
             coefficients.append(digit - (1 << width - 1))

@@ -111,6 +111,8 @@ class Job:
         except IllConditioned as error:
             remedy = (
                 "Add a larger mass term, or use matrices=False, or backend='mpmath' if n < 100."
+                if isinstance(state, Equilibrium)
+                else "Use a larger mass or a shorter time, or backend='mpmath' on a small lattice."
             )
             raise IllConditioned(error.symptom, remedy) from None
 

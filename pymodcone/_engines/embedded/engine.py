@@ -92,6 +92,7 @@ def _levels_over_a_floor(state: State, perturbed: State) -> Levels:
     else:
         second = first if perturbed is state else _by_two_point(state).two_point(perturbed, bits)
     once, twice = first.with_floor(bits, error, 1), second.with_floor(bits, error, 2)
+    check_residual(once)
     weight, other = (np.exp(-np.abs(solution.energy)) for solution in (once, twice))
     change = np.abs(other - weight)
     size = np.abs(once.energy) - np.log1p((1 - other / weight).clip(-0.5))

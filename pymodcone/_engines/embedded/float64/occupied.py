@@ -37,7 +37,7 @@ def bosons(Phi: Modes, rows: Indices, temperature: float) -> NormalModes:
     entries = Phi.entries(rows) / np.sqrt(np.tanh(gap / 2))
     field, momentum = entries * np.sqrt(y), entries / np.sqrt(y)
     combinations = np.tile(np.diag(1 / np.sqrt(2 * x)), 2)
-    return modes.bosons(field @ field.T, momentum @ momentum.T, Z, combinations)
+    return modes.bosons(field @ field.T, modes.cholesky(momentum @ momentum.T), Z, combinations)
 
 
 def fermions(Phi: Modes, rows: Indices, vectors: Floats, gap: Floats) -> Solution:

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from pymodcone._digits.limbs import Limbs
 from pymodcone._engines.embedded import modes
@@ -33,6 +34,11 @@ class TwoPoint(NamedTuple):
         """Raises ``TooFewBits`` unless all singular values are clear of the noise."""
         even, scales = self._even()
         return even._solve(scales, bits)
+
+    def normal_modes(self, bits: int) -> modes.NormalModes:
+        """The same for bosons, before the matrices are formed."""
+        even, scales = self._even()
+        return _bosons(even._factor(even.matrices[0], bits), scales)
 
     def with_floor(self, bits: int, least: float, times: int) -> Solution:
         """With that many ``times`` a floor added to all eigenvalues. It is ``least`` or more."""
@@ -65,10 +71,7 @@ class TwoPoint(NamedTuple):
             if self.factored:
                 filled, empty = graded_svd(filled), graded_svd(empty)
             return modes.fermions(self.statistics, filled, empty, bits=bits)
-        G, n = self.matrices[0].floats(), len(scales) // 2
-        G = (G @ G.T if self.factored else G) / np.outer(scales, scales)
-        Z = self._factor(self.matrices[0], bits)
-        found = modes.bosons(G[:n, :n], G[n:, n:], Z, np.eye(n, 2 * n) * scales)
+        found = _bosons(self._factor(self.matrices[0], bits), scales)
         return Solution.of(self.statistics, found.matrices(), found.energy, bits, found.residual)
 
     def _factor(self, matrix: Limbs, bits: int) -> Factors:
@@ -83,6 +86,18 @@ class TwoPoint(NamedTuple):
                 "or that of a fermion above 1. Check how they were computed."
             )
         return Factors(U, log_values / 2, np.eye(len(U)))
+
+
+def _bosons(Z: Factors, scales: Floats) -> modes.NormalModes:
+    """Near a zero mode, factoring P from Z loses half the digits that P itself would.
+
+    That loss counts as residual. The rows of Z are multiplied by ``scales``.
+    """
+    n, root = len(scales) // 2, Z.left * np.exp(Z.log_scale) @ Z.right.T
+    even, field = linalg.qr(root[n:].T, mode="r")[0][:n], root[:n] / scales[:n, None]
+    found = modes.bosons(field @ field.T, even.T / scales[n:, None], Z, np.eye(n, 2 * n) * scales)
+    loss = np.finfo(float).eps * np.linalg.cond(even)
+    return found._replace(residual=max(found.residual, float(loss)))
 
 
 def elimination_seconds(statistics: Statistics, rows: int, columns: int, bits: int) -> float:

@@ -1,8 +1,10 @@
 """The vacuum of bosons in many digits: X_io in fixed point, then its pivots."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from flint import arb
 
 from pymodcone._digits.fixed import last_bit
 from pymodcone._digits.limbs import Limbs
@@ -11,9 +13,12 @@ from pymodcone._engines.embedded.eigenbasis import Eigenbasis
 from pymodcone._engines.embedded.graded import Factors
 from pymodcone._engines.embedded.many_digits import pivots, powers, sparse_root
 from pymodcone._engines.embedded.many_digits.scales import even_scales, rescaled
+from pymodcone._engines.embedded.many_digits.two_point import TwoPoint
 from pymodcone._engines.embedded.modes import both_sides, pure_bosons
-from pymodcone._engines.solution import Solution
+from pymodcone._engines.solution import ACCURACY, IllConditioned, Solution
+from pymodcone._kernels.operators import Lattice
 from pymodcone._kernels.states import Equilibrium
+from pymodcone._kernels.statistics import Bosons
 from pymodcone._support import costs
 from pymodcone._support.report import progress
 from pymodcone._support.types import Floats, Mask
@@ -22,6 +27,8 @@ from pymodcone._support.types import Floats, Mask
 PRODUCT_SHARE = 0.04
 # From this size on, the product takes seconds in one call that cannot report its progress.
 SLOW_PRODUCT = 1024
+# An ill-conditioned lattice is solved again if its eigenvectors take less than so many seconds.
+SOFT_SECONDS = 600
 
 
 class _Covariance(NamedTuple):
@@ -35,6 +42,33 @@ class _Covariance(NamedTuple):
 
 
 def solve(state: Equilibrium, bits: int) -> Solution:
+    """Near a zero mode of a lattice, X is too ill-conditioned for float64 to whiten it."""
+    lattice = isinstance(state.operator, Lattice) and state.operator.power > 0
+    if not (lattice and powers.seconds(state.size, bits) < SOFT_SECONDS):
+        return _by_sides(state, bits)
+    with suppress(IllConditioned):
+        if (found := _by_sides(state, bits)).rounding < ACCURACY / 10:
+            return found
+    return _by_two_point(state, bits)
+
+
+def _by_two_point(state: Equilibrium, bits: int) -> Solution:
+    """Z = (Φ/√ω, Φ√ω) on each side that has finite blocks."""
+    modes, sides = powers.Frequencies.of(state.operator, bits), []
+    for side in (state.inside, ~state.inside):
+        rows = np.flatnonzero(side)
+        halves = (modes.eigen.columns(modes.values(f), rows, -bits) for f in (arb.rsqrt, arb.sqrt))
+        noise = state.size.bit_length() + 2 - bits
+        found = None
+        if 2 * len(rows) <= state.size:
+            found = TwoPoint(Bosons(), [Limbs.joined(list(halves), 0)], noise, True).normal_modes(
+                bits
+            )
+        sides.append(found)
+    return both_sides(state.inside, (sides[0], sides[1]), bits)
+
+
+def _by_sides(state: Equilibrium, bits: int) -> Solution:
     inside = state.inside
     X, X_io, exponent, inverted = _covariance(state, bits)
     s = even_scales(X.diagonal())
