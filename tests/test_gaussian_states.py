@@ -9,6 +9,7 @@ import pytest
 from check_lattices import check_state
 from helpers import assert_close
 from lattices import grid
+from scipy import linalg
 
 import pymodcone
 from pymodcone import Periodic, solve_correlators, solve_fermions, solve_operator
@@ -118,6 +119,18 @@ def test_an_ambiguous_ground_state_is_refused_with_advice_that_works(hopping, op
     for name, value in advice:
         found = solve_fermions(hopping, range(2), matrices=False, **options, **{name: float(value)})
         assert 0 < pymodcone.entanglement_entropy(found) <= 2 * np.log(2)
+
+
+def test_energies_alone_take_the_float64_route_of_a_long_block():
+    found = solve_fermions(HOPPING, range(300), matrices=False)
+    assert found.precision == 53
+    assert_close(pymodcone.entanglement_entropy(found), np.log(300) / 3 + 0.72607, 1e-5)
+
+
+def test_distant_blocks():
+    sites = np.array([0, 1, 2, 300, 301, 313])
+    N = np.sinc(np.subtract.outer(sites, sites) / 2) / 2
+    assert_close(solve_fermions(HOPPING, sites).hopping, linalg.logm(np.linalg.inv(N) - np.eye(6)))
 
 
 def test_a_product_state_at_the_start():

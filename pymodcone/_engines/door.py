@@ -15,7 +15,7 @@ from pymodcone._engines.julia import engine as julia
 from pymodcone._engines.solution import FLOAT64_BITS, IllConditioned, Levels, Solution
 from pymodcone._kernels.dirac import FirstOrder
 from pymodcone._kernels.operators import Green
-from pymodcone._kernels.states import Equilibrium, State
+from pymodcone._kernels.states import Equilibrium, Infinite, State
 from pymodcone._kernels.statistics import Bosons
 from pymodcone._support import inputs
 from pymodcone._support.errors import AccuracyError
@@ -65,7 +65,9 @@ def check(state: State, backend: str, precision: int | None, *, matrices: bool =
     if matrices:
         search.check_feasible(name, state, precision or search.first_bits(name, state))
     elif not _is_bosonic(state):
-        search.check_cost("embedded", state, embedded.bits_for(state, embedded.LEVEL_BITS))
+        quick = isinstance(state, Infinite) and embedded.has_float64_route(state)
+        bits = FLOAT64_BITS if quick else embedded.bits_for(state, embedded.LEVEL_BITS)
+        search.check_cost("embedded", state, bits)
 
 
 def solve(

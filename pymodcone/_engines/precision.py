@@ -17,7 +17,8 @@ from pymodcone._engines.solution import (
     Unentangled,
 )
 from pymodcone._kernels.operators import Lattice
-from pymodcone._kernels.states import Equilibrium, State
+from pymodcone._kernels.states import Equilibrium, Infinite, State
+from pymodcone._kernels.statistics import Fermions
 from pymodcone._support import costs
 from pymodcone._support.errors import PrecisionError
 
@@ -109,9 +110,11 @@ def _search(name: str, state: State, bits: int) -> Solution:
             tried, bits = bits, min(shortfall.guess, limit)
         if bits <= tried:
             break
+    fermionic = isinstance(state.statistics, Fermions)
     raise Unentangled(
         f"A mode is still lost in rounding noise at {tried} bits, so its modular energy may be "
         "infinite. Check that all of the region is coupled to the rest, or give a higher precision."
+        + " A band that is flat, or the only one and full or empty, leaves such modes." * fermionic
         + (f" {FOR_ENTROPIES}" if _is_lattice(state) else "")
     )
 
@@ -169,6 +172,8 @@ def _is_lattice(state: State) -> bool:
 def _remedy(name: str, state: State) -> str:
     if name != "embedded":
         return "Use a smaller n, or backend='embedded' with precision left out."
+    if isinstance(state, Infinite):
+        return f"Use fewer sites, less far apart, or after a quench a shorter time. {FOR_ENTROPIES}"
     if _is_lattice(state):
         return f"Use a smaller lattice or region, with precision left out. {FOR_ENTROPIES}"
     if isinstance(state, Equilibrium) and state.temperature:

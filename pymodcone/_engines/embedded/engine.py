@@ -1,5 +1,6 @@
 """The "embedded" engine: small factors, with many digits only where they are needed."""
 
+from contextlib import suppress
 from typing import Any, Protocol
 
 import numpy as np
@@ -77,6 +78,12 @@ def levels(state: State, perturbed: State) -> Levels:
         if isinstance(state, Equilibrium) and isinstance(state.statistics, Bosons):
             assert isinstance(perturbed, Equilibrium)
             return spectrum.of_lattice(state, perturbed)
+        if isinstance(state, Infinite) and has_float64_route(state):
+            with suppress(checked.Unsettled):
+                found = checked.solve(state)
+                other = found if perturbed is state else checked.solve(perturbed)
+                least = (np.abs(found.energy) - np.abs(found.energy - other.energy)).clip(0)
+                return Levels({}, found.energy, rounding=found.rounding, least=least)
         return _levels_over_a_floor(state, perturbed)
 
 

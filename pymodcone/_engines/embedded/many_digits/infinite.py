@@ -25,6 +25,7 @@ from pymodcone._kernels.statistics import Fermions
 from pymodcone._support import costs
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import progress
+from pymodcone._support.types import Indices
 
 # The densities of the momenta, in turn, until two results agree to this part of ``ACCURACY``.
 DENSITIES, AGREEMENT = (0.75, 1, 2, 4, 8), 0.1
@@ -57,21 +58,23 @@ def two_point(state: Infinite, bits: int, density: float = 1) -> TwoPoint:
     span, size = int(np.ptp(state.cells)) + 1, len(state.operator.floats[0])
     # Near a zero mode, small eigenvalues cost bits twice: they are inverted.
     small = max(0, -math.frexp(nearest(state.singularities))[1])
+    separations = np.subtract.outer(-state.cells, -state.cells)
+    distances = np.flatnonzero(np.bincount(np.abs(separations).ravel()))
     guard = len(k).bit_length() + 2 * span.bit_length()
     exponent = -bits - guard - _scale_bits(state)
     precision = 2 * PARTING_BITS - exponent + 4 * small
-    sums = []
+    sums, batches = [], -(-len(k) * len(distances) * bits // (WIDTH * BATCH))
     with progress("momenta", len(k)) as bar:
-        for batch in np.array_split(np.arange(len(k)), -(-len(k) * span * bits // (WIDTH * BATCH))):
+        for batch in np.array_split(np.arange(len(k)), batches):
             with working_precision(precision + TIME_BITS * isinstance(state, InfiniteQuench)):
                 phases = [acb(0, ends[end[j]] + k[j]).exp() for j in batch]
                 terms = zip(_terms(state, phases, precision), weights[batch], strict=True)
                 entries = [x for matrices, w in terms for M in matrices for x in (M * w).entries()]
-            sums.append(_fourier(phases, entries, span, exponent))
+            sums.append(_fourier(phases, entries, distances, exponent))
             bar.update(len(batch))
     total = sum(sums[1:], sums[0])
 
-    rows = np.subtract.outer(-state.cells, -state.cells) + span - 1
+    rows = np.searchsorted(distances, np.abs(separations)) + len(distances) * (separations < 0)
     columns = np.add.outer(state.orbitals * size, state.orbitals)
     parts = [total[rows, columns + first] for first in range(0, total.shape[1], size**2)]
     noise = exponent + guard + state.size.bit_length() + 2
@@ -96,7 +99,7 @@ def seconds(state: Infinite, bits: int) -> float:
     count = stretches * NODES * (state.zeros / ZEROS_PER_PANEL + 2)
     cube = len(state.operator.floats[0]) ** 3 * (1 + isinstance(state, InfiniteQuench))
     each, limbs = costs.length(bits), bits / WIDTH
-    phases = count * (np.ptp(state.cells) + 1) * limbs * each
+    phases = count * min(np.ptp(state.cells) + 1, state.size**2) * limbs * each
     terms = costs.seconds(momentum=count * each, cell_cube=count * cube * each, phase_limb=phases)
     return 2 * (terms + elimination_seconds(state.statistics, _rows(state), 2 * _rows(state), bits))
 
@@ -181,8 +184,8 @@ def _functions(operator: Bloch, phases: list[acb], bits: int) -> Iterator[Callab
         yield function
 
 
-def _fourier(phases: list[acb], entries: list[acb], span: int, exponent: int) -> Limbs:
-    """Σₖ Re(entry·e^(−ikd)) for each d from 1 − span to span − 1, and each entry of a momentum."""
+def _fourier(phases: list[acb], entries: list[acb], distances: Indices, exponent: int) -> Limbs:
+    """Σₖ Re(entry·e^(−ikd)) for each entry of a momentum: at the distances, then at minus them."""
     count = len(phases)
     real, imaginary = (
         Limbs.from_balls((getattr(x, part) for x in entries), exponent, count, -1)
@@ -195,15 +198,18 @@ def _fourier(phases: list[acb], entries: list[acb], span: int, exponent: int) ->
     )
     cosines = Limbs.joined([Limbs.from_floats(np.ones((1, count)), 0), cos], 0)
     sines = Limbs.joined([Limbs.from_floats(np.zeros((1, count)), 0), sin], 0)
-    while (last := cosines.shape[0] - 1) < span - 1:  # Each round doubles the distances.
-        new = min(last, span - 1 - last)
-        twice, earlier = cosines[last:].scaled(1), np.arange(last - 1, last - new - 1, -1)
-        cosines, sines = (
-            Limbs.joined([f, f[1 : new + 1].times(twice, fine) + mirrored], 0)
-            for f, mirrored in (
-                (cosines, -cosines.take(earlier, 0)),
-                (sines, sines.take(earlier, 0)),
-            )
+
+    def waves(d: Indices) -> tuple[Limbs, Limbs]:
+        """cos kd and sin kd from those at half the distance: f(a + b) = 2f(a)cos b − f(a − b)."""
+        if d.max() <= 1:
+            return cosines.take(d, 0), sines.take(d, 0)
+        halves, where = np.unique([(d + 1) // 2, d // 2], return_inverse=True)
+        (upper, lower), (c, s) = where.reshape(2, -1), waves(halves)
+        twice = c.take(lower, 0).scaled(1)
+        return (
+            c.take(upper, 0).times(twice, fine) - cosines.take(d % 2, 0),
+            s.take(upper, 0).times(twice, fine) - sines.take(d % 2, 0),
         )
-    even, odd = product(cosines[:span], real, exponent), product(sines[:span], imaginary, exponent)
-    return Limbs.joined([(even - odd)[:0:-1], even + odd], 0)
+
+    even, odd = map(product, waves(distances), (real, imaginary), (exponent, exponent))
+    return Limbs.joined([even + odd, even - odd], 0)
