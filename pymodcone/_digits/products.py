@@ -12,6 +12,13 @@ from pymodcone._digits.limbs import Limbs, places, trimmed
 # Measured nanoseconds: a multiplication within BLAS, the passes over one limb or residue of one
 # entry, and the calls that make such a pass.
 MULTIPLY, PASS, CALLS = 0.04, 2.5, 8000
+# Reading one number costs BLAS so many multiplications.
+READ = 10
+# The passes over a residue and the calls for a prime, and the nanoseconds for an entry of a table.
+RESIDUE_PASSES, PRIME_CALLS, TABLE_ENTRY = 1.5, 3, 50
+# Nanoseconds in FLINT, in any case and for each limb: of a multiplication, and of converting an
+# entry. The limbs of the shorter factor count with a power, and there are so many calls.
+FLINT_MULTIPLY, FLINT_CONVERT, SHORT_POWER, FLINT_CALLS = (20, 0.3), (900, 30), 0.7, 15
 # A sum is halved if its factors' residues would be more numbers than this, unless it is short.
 MAX_NUMBERS, LEAST_INNER = 2**27, 256
 
@@ -68,7 +75,7 @@ def _convolution_cost(a: Limbs, b: Limbs, exponent: int) -> float:
     pairs = places(a, b, exponent)[0]
     meetings = sum(mine.stop - mine.start for mine, _ in pairs)
     # BLAS has to read both factors in each call, which counts if they are thin.
-    multiplications = meetings * inner * (rows * columns + 10 * (rows + columns))
+    multiplications = meetings * inner * (rows * columns + READ * (rows + columns))
     return float(MULTIPLY * multiplications + len(pairs) * (PASS * rows * columns + CALLS))
 
 
@@ -78,13 +85,16 @@ def _residue_cost(a: Limbs, b: Limbs) -> float:
     if primes > residues.MAX_LIMBS:
         return math.inf
     entries = rows * inner + inner * columns + rows * columns
-    each = MULTIPLY * (rows * inner * columns + entries * primes / 2) + 1.5 * PASS * entries
-    return primes * (each + 3 * CALLS + 50 * primes)
+    each = (
+        MULTIPLY * (rows * inner * columns + entries * primes / 2) + RESIDUE_PASSES * PASS * entries
+    )
+    return primes * (each + PRIME_CALLS * CALLS + TABLE_ENTRY * primes)
 
 
 def _flint_cost(a: Limbs, b: Limbs) -> float:
     (rows, inner), columns = a.shape, b.shape[1]
     short, long = sorted((len(a.digits), len(b.digits)))
-    multiplication = 20 + 0.3 * long * short**0.7
+    multiplication = FLINT_MULTIPLY[0] + FLINT_MULTIPLY[1] * long * short**SHORT_POWER
     entries = rows * inner + inner * columns + rows * columns
-    return float(rows * inner * columns * multiplication + entries * (900 + 30 * long) + 15 * CALLS)
+    conversions = entries * (FLINT_CONVERT[0] + FLINT_CONVERT[1] * long)
+    return float(rows * inner * columns * multiplication + conversions + FLINT_CALLS * CALLS)

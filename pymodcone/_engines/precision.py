@@ -139,11 +139,11 @@ def check_feasible(name: str, state: State, bits: int) -> None:
 
 
 def check_cost(name: str, state: State, bits: int) -> None:
-    seconds, memory = ENGINES[name].seconds(state, bits), _memory(name, state, bits)
+    seconds, size = ENGINES[name].seconds(state, bits), memory(name, state, bits)
     costs = (
         (bits, MAX_BITS, "bits"),
         (seconds / 60, MAX_SECONDS[name] // 60, "minutes"),
-        (memory / 1e9, MAX_BYTES / 1e9, "GB"),
+        (size / 1e9, MAX_BYTES / 1e9, "GB"),
     )
     excess = [
         f"about {math.ceil(cost)} {unit} (the limit is {limit:g})"
@@ -157,7 +157,8 @@ def check_cost(name: str, state: State, bits: int) -> None:
         )
 
 
-def _memory(name: str, state: State, bits: int) -> float:
+def memory(name: str, state: State, bits: int) -> float:
+    """Roughly the bytes that the engine needs at its peak."""
     if name == "embedded":
         return embedded.memory(state, bits)
     thermal = isinstance(state, Equilibrium) and state.temperature > 0

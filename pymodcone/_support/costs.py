@@ -23,8 +23,11 @@ SECONDS = {
     "limb_carry": 8e-9,
     "limb_product": 3e-11,
     "limb_pass": 6e-5,
-    # Sparse solves in many digits: one bit of one unknown in one correction, and the set-up.
-    "correction_bit": 1e-9,
+    # Sparse solves in many digits: correcting one unknown, each of its bits, each entry in its row
+    # of the factors, and the set-up.
+    "correction": 1.5e-7,
+    "correction_bit": 8e-11,
+    "correction_entry": 1e-9,
     "sparse_setup": 0.05,
     # An invariant subspace: each n³ and each entry, for each pair of corrections.
     "subspace_cube": 1.5e-10,

@@ -73,7 +73,7 @@ def both_sides(inside: Mask, sides: Sides, bits: int = FLOAT64_BITS) -> Solution
     """The outer block is minus the complement's modular Hamiltonian."""
     found = [side for side in sides if side]
     inner, outer = (side.matrices() if side else [np.array(np.nan)] * 2 for side in sides)
-    matrices = [from_blocks(inside, own, -other) for own, other in zip(inner, outer, strict=True)]
+    matrices = [from_blocks(inside, M, -other) for M, other in zip(inner, outer, strict=True)]
     residual = max(side.residual for side in found)
     return Solution.of(Bosons(), matrices, found[0].energy, bits, residual)
 
@@ -131,12 +131,12 @@ def _pure_residual(
     c = np.exp(svd.log_scale)[:, None]
     sides = ((inside, inner, svd.left, a, b), (~inside, outer, svd.right, b, a))
     probes = np.empty((len(X), PROBES))
-    for cells, F, directions, own, _ in sides:
-        probes[cells] = F.times(directions @ own, -0.5)
+    for cells, F, directions, near, _ in sides:
+        probes[cells] = F.times(directions @ near, -0.5)
     images = X @ probes
     errors = [
-        np.abs(F.whiten(images[cells]) - directions @ (own + c * other)).max()
-        for cells, F, directions, own, other in sides
+        np.abs(F.whiten(images[cells]) - directions @ (near + c * far)).max()
+        for cells, F, directions, near, far in sides
     ]
     return float(np.max(errors))
 

@@ -34,9 +34,8 @@ GUARD_BITS = 20
 BATCH_COLUMNS = 600
 # Rows with more entries make the matrix dense for this purpose.
 MAX_ROW = 200
-# For the estimates: a typical condition, the bits that a correction gains, and those of an unknown
-# that cost as much to carry as one entry of the factors does to apply.
-TYPICAL_CONDITION, GAIN_BITS, BITS_PER_ENTRY = 1e4, 40, 2.5
+# For the estimates: a typical condition, and the bits that a correction gains.
+TYPICAL_CONDITION, GAIN_BITS = 1e4, 40
 
 
 def seconds(state: Equilibrium, bits: int) -> float:
@@ -49,11 +48,13 @@ def seconds(state: Equilibrium, bits: int) -> float:
     n, k, bits = state.size, int(small.sum()), bits + 2 * GUARD_BITS
     rank = int(np.count_nonzero(abs(lattice.floats) @ ~small * small))
     columns = _node_count(bits, TYPICAL_CONDITION) * rank
-    each = bits / BITS_PER_ENTRY + lattice.floats.nnz / n * math.log2(n)
+    corrections = columns * (n + k) * bits / GAIN_BITS
     return costs.seconds(
         sparse_setup=1,
         dense_cube=n**3,
-        correction_bit=columns * (n + k) * bits / GAIN_BITS * each,
+        correction=corrections,
+        correction_bit=corrections * bits,
+        correction_entry=corrections * lattice.floats.nnz / n * math.log2(n),
         residue_bit=columns * n * k * bits,
     )
 

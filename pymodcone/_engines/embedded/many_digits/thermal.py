@@ -57,8 +57,8 @@ def solve(state: Equilibrium, bits: int) -> Solution:
 def seconds(state: Equilibrium, bits: int) -> float:
     """Roughly the time of ``solve``."""
     n, k = state.size, int(max(state.inside.sum(), (~state.inside).sum()))
-    own = powers.seconds(n, bits) + 2 * pivots.seconds(k, 2 * n - k, bits)
-    return state.operator.seconds(bits) + own + costs.seconds(dense_cube=n**3)
+    digits = powers.seconds(n, bits) + 2 * pivots.seconds(k, 2 * n - k, bits)
+    return state.operator.seconds(bits) + digits + costs.seconds(dense_cube=n**3)
 
 
 def memory(state: Equilibrium, bits: int) -> float:
@@ -68,11 +68,11 @@ def memory(state: Equilibrium, bits: int) -> float:
 def purified(state: Equilibrium, bits: int) -> Fixed:
     """[[coth, csch], [csch, coth]](βω/2)/ω, the X of the pure state on two copies of the space."""
     frequencies, T = Frequencies.of(state.operator, bits), ball(state.temperature)
-    own = frequencies.values(lambda omega: 1 / (omega * (omega / (2 * T)).tanh()))
+    same = frequencies.values(lambda omega: 1 / (omega * (omega / (2 * T)).tanh()))
     cross = frequencies.values(lambda omega: _csch(omega / (2 * T)) / omega)
-    exponent = last_bit(frequencies.floats(own).diagonal(), bits)
+    exponent = last_bit(frequencies.floats(same).diagonal(), bits)
     everything = np.ones(state.size, bool)
-    f, g = (frequencies.block(v, everything, everything, exponent - 1) for v in (own, cross))
+    f, g = (frequencies.block(v, everything, everything, exponent - 1) for v in (same, cross))
     half = Limbs.blocks([[f, g], [g, f]])
     X = (half + half.T).scaled(-1)
     return Fixed(X.integers, X.exponent)
@@ -106,19 +106,19 @@ def _couplings(frequencies: Frequencies, state: Equilibrium) -> _Couplings:
 
 
 def _side(couplings: _Couplings, bits: int, side: Mask, count: int) -> NormalModes:
-    own, other = np.flatnonzero(side), np.flatnonzero(~side)
+    rows, other = np.flatnonzero(side), np.flatnonzero(~side)
     across = couplings.D_io if side is couplings.inside else couplings.D_io.T
-    Y = Limbs.joined([across, couplings.H.take(own, 0)], 1)
+    Y = Limbs.joined([across, couplings.H.take(rows, 0)], 1)
     L, log_d, R = pivots.eliminate(
         Y, max(0, Y.top) - bits + len(side).bit_length() + 2, bits, count
     )
 
-    order, o = np.append(other, own), len(other)
+    order, o = np.append(other, rows), len(other)
     factor = modes.cholesky(couplings.D[np.ix_(order, order)])
     F_o, F = factor[:o, :o], factor[o:, o:]
     R[:o] = below(F_o, R[:o])
     U, log_s, _ = graded_svd(Factors(below(F, L), log_d, R))
     found = modes.mixed_bosons(
-        couplings.f[np.ix_(own, own)], F @ U, below(F, U, transposed=True), log_s
+        couplings.f[np.ix_(rows, rows)], F @ U, below(F, U, transposed=True), log_s
     )
-    return found.scaled(couplings.scales[own])
+    return found.scaled(couplings.scales[rows])
