@@ -1,3 +1,5 @@
+import contextlib
+import csv
 import os
 import shlex
 import subprocess
@@ -228,3 +230,45 @@ def test_progress_shows_on_a_terminal_only():
     os.close(terminal)
     with os.fdopen(reader, "rb") as screen:
         assert b"kernel integrals" in screen.read1()
+
+
+@pytest.mark.parametrize(
+    ("line", "function", "options"),
+    [
+        ("c-function interval --renyi 1 2", "c_function", {"renyi": [1, 2]}),
+        ("mutual-information interval --other 2 3", "mutual_information", {"other": [(2, 3)]}),
+        (
+            "mutual-information ball --outside 3 4 --ell all",
+            "mutual_information",
+            {"outside": [3, 4], "ell": "all"},
+        ),
+        (
+            "continuum ball --ell all --mu 0 0 0 0 0.1 0 --sigma 0.5",
+            "continuum",
+            {"mu": [(0, 0, 0), (0, 0.1, 0)], "sigma": 0.5, "ell": "all"},
+        ),
+    ],
+)
+def test_entropies_and_sums(run, tmp_path, line, function, options):
+    status, out, err = run(f"{line} --mass 1 --tolerance 0.01 -o v.csv --plot v.png")
+    expected = getattr(pymodcone, function)(line.split()[1], 1, tolerance=0.01, **options)
+    assert (status, err) == (0, "")
+    assert expected.value.long_name in out
+    rows = csv.DictReader((tmp_path / "v.csv").read_text("utf-8-sig").splitlines())
+    assert [float(row["value"]) for row in rows] == list(expected.value.values.flat)
+    assert f"{expected.value.values.flat[0]:.4f}"[:-2] in out
+    assert (tmp_path / "v.png").read_bytes().startswith(PNG)
+
+
+def test_plot_draws_the_chosen_panel(run, monkeypatch):
+    values = smear(solved("interval", (0.5, 1, 2), n=64), mu=[0, 0.1 + 0.2], sigma=0.2)
+    values.to_netcdf("v.nc")
+    drawn = []
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda f, to, **_: drawn.append(f))
+    monkeypatch.setattr("pymodcone._cli.figures.replacing", contextlib.nullcontext)
+    assert run("plot v.nc --against mass --select mu=0.3 --select mass=1/2,2")[0] == 0
+    (ax,) = drawn[0].axes
+    assert list(ax.lines[0].get_ydata()) == list(values.M_minus.values[[0, 2], 1])
+    assert "nearest is 2" in run("plot v.nc --select mass=3")[2]
+    for flag in ("--against radius", "--select radius=1"):
+        assert "mass, mu" in run(f"plot v.nc {flag}")[2]

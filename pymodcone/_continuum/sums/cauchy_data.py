@@ -109,7 +109,7 @@ class _Sized:
         scaled = np.hstack([u * self.weights.on_squares(ell) ** 0.5, slopes * self.weights.c**0.5])
         turn, roots, _ = np.linalg.svd(scaled, full_matrices=False)
         sizes = LOCAL_SAFETY * roots**2
-        kept = (series.tails(sizes) > negligible) | (ell == 0)
+        kept = series.tails(sizes) > negligible
         return np.tensordot(turn.T[kept], rows, 1), float(sizes[~kept].sum())
 
     def form(self, space: Space, rows: Floats) -> Form:
@@ -133,13 +133,15 @@ def plan(physics: Physics, data: list[Datum], tolerance: float) -> Plan:
     allowed = max(series.TAIL_SHARE * tolerance / 2, ROUGH_TAIL * left_out) / len(data)
     terms: dict[int, list[tuple[_Sized, Floats]]] = {}
     for part in sized:
-        count = max(int((series.tails(part.sizes) > allowed).sum()), 1)
+        count = int((series.tails(part.sizes) > allowed).sum())
         left_out += part.sizes[count:].sum()
         for ell in range(count):
             rows, dropped = part.principal(ell, series.TAIL_SHARE * aim / (2 * len(data) * count))
             left_out += dropped
             if len(rows):
                 terms.setdefault(ell, []).append((part, rows))
+    # Even data that vanish get a mesh, so that the result has a size and a cut-off.
+    terms = terms or {0: [(sized[0], 0 * sized[0].datum.expansion.of_ell(0))]}
     share = series.TERMS_SHARE * aim / (sum(map(len, terms.values())) + 2 * len(data))
 
     def term(ell: int) -> Plan:
