@@ -18,20 +18,29 @@ from pymodcone._support.report import progress
 from pymodcone._support.types import Floats, Mask
 
 
-def invariant_subspace(A: Sparse, values: Floats, W: Floats, chosen: Mask, exponent: int) -> Limbs:
+def invariant_subspace(
+    A: Sparse, values: Floats, W: Floats, chosen: Mask, exponent: int, is_complex: bool
+) -> Limbs:
     """V for the ``chosen`` of the float64 eigenpairs, with AV − VM below 2^exponent.
 
     V is orthonormal to float64 accuracy, if the gap is above 1e-9 of A's norm. With M = Λ + E and
     the residual's components C = Wᵀ(AV − VM), those along V go into E, and the others into V.
+
+    If A is the real form of a complex matrix, each column of W is followed by i times it, and only
+    the first of each pair is corrected.
     """
-    fine, gaps, others = (
-        exponent - GUARD_BITS,
-        values[chosen] - values[~chosen, None],
-        W[:, ~chosen],
-    )
-    V = Limbs.from_floats(W[:, chosen], -WORD_BITS)
-    diagonal = Limbs.from_floats(values[None, chosen], A.values.top - WORD_BITS)
-    E = Limbs.from_floats(np.zeros((V.shape[1], V.shape[1])), fine)
+
+    def whole(M: Limbs) -> Limbs:
+        if not is_complex:
+            return M
+        pairs = np.arange(2 * M.shape[1]).reshape(2, -1).T.ravel()
+        return Limbs.joined([M, times_i(M)], 1).take(pairs, 1)
+
+    own, others = np.flatnonzero(chosen)[:: 1 + is_complex], W[:, ~chosen]
+    fine, gaps = exponent - GUARD_BITS, values[own] - values[~chosen, None]
+    V = Limbs.from_floats(W[:, own], -WORD_BITS)
+    diagonal = Limbs.from_floats(values[None, own], A.values.top - WORD_BITS)
+    E = Limbs.from_floats(np.zeros((chosen.sum(), len(own))), fine)
     residual = A.times(V, fine) - V.times(diagonal, fine)
     with progress("invariant subspace", residual.top - exponent) as bar:
         while (top := residual.top) > exponent:  # Each pass gains LEAST_GAIN bits, or raises.
@@ -43,12 +52,18 @@ def invariant_subspace(A: Sparse, values: Floats, W: Floats, chosen: Mask, expon
             del C
             residual += A.times(step, fine) - step.times(diagonal, fine)
             E += within
-            residual -= product(V, within, fine) + product(step, E, fine)
+            residual -= product(whole(V), within, fine) + product(whole(step), E, fine)
             V += step
             if residual.top > max(top - LEAST_GAIN, exponent):
                 raise AccuracyError("The gap in the spectrum is too small for float64. Widen it.")
             bar.update(top - residual.top)
-    return V
+    return whole(V)
+
+
+def times_i(M: Limbs) -> Limbs:
+    """In the real form, i takes the columns (a, b) to (−b, a)."""
+    half = M.shape[0] // 2
+    return Limbs.joined([-M[half:], M[:half]], 0)
 
 
 def _correction(values: Floats, unit: int) -> Limbs:

@@ -76,11 +76,18 @@ class Lattice(Operator):
     nonzeros: Callable[[int], Nonzeros]
     floats: sparse.csr_array
     count_uncoupled: Callable[[Mask], int]
+    #: Whether it is [[a, −b], [b, a]], which stands for a + ib.
+    complex: bool = False
 
     def uncoupled(self, inside: Mask) -> int:
         return self.count_uncoupled(inside)
 
     @cached_property
     def eigenpairs(self) -> tuple[Floats, Floats]:
-        """In float64, ascending."""
-        return np.linalg.eigh(self.floats.toarray())
+        """In float64, ascending. If it is ``complex``, each vector is followed by i times it."""
+        if not self.complex:
+            return np.linalg.eigh(self.floats.toarray())
+        n = self.floats.shape[0] // 2
+        values, v = np.linalg.eigh((self.floats[:n, :n] + 1j * self.floats[n:, :n]).toarray())
+        both = np.stack([v, 1j * v], axis=2).reshape(n, 2 * n)
+        return np.repeat(values, 2), np.vstack([both.real, both.imag])

@@ -42,6 +42,8 @@ class Entries:
     #: Added to the diagonal exactly, times ``charges``: −1 for the holes of a superconductor.
     shift: Fraction = Fraction(0)
     charges: Indices | int = 1
+    #: Whether it is the real form of a complex matrix.
+    complex: bool = False
 
     @classmethod
     def read(cls, matrix: Any, max_size: int) -> "Entries":

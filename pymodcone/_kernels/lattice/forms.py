@@ -75,7 +75,8 @@ def fermion_entries(statistics: Fermions, given: Mapping[str, Triplets]) -> Entr
         raise ValueError("The function must return a real matrix for any bits, or a complex one.")
     whole = whole.embedded() if statistics.complex else whole
     complaint = partial(_fermion_complaint, list(given), n, 1 + statistics.pairing)
-    return replace(Entries.of(whole, complaint, alike=True), charges=charges)
+    entries = Entries.of(whole, complaint, alike=True)
+    return replace(entries, charges=charges, complex=statistics.complex)
 
 
 def _fermion_complaint(

@@ -103,6 +103,7 @@ class Model:
             nonzeros=nonzeros,
             floats=entries.floats,
             count_uncoupled=self._uncoupled,
+            complex=entries.complex,
         )
 
     def infinite(

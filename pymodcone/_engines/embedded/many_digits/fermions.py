@@ -76,10 +76,9 @@ def modes_seconds(state: Equilibrium, bits: int) -> float:
     n = state.size
     if not _has_subspaces(state):
         return state.operator.seconds(bits) + powers.seconds(n, bits)
-    passes = bits / sparse_root.GAIN_BITS
-    return costs.seconds(
-        dense_cube=n**3, subspace_cube=n**3 * passes**2, subspace_entry=n**2 * passes**2
-    )
+    assert isinstance(state.operator, Lattice)
+    work = (bits / sparse_root.GAIN_BITS) ** 2 / (1 + state.operator.complex)
+    return costs.seconds(dense_cube=n**3, subspace_cube=n**3 * work, subspace_entry=n**2 * work)
 
 
 def memory(state: Equilibrium, bits: int) -> float:
@@ -104,8 +103,9 @@ def _subspaces(state: Equilibrium, rows: Indices, bits: int) -> list[Limbs] | No
         return None
     power, precision = -math.frexp(np.abs(values).max())[1], bits - math.frexp(gap)[1]
     h = Sparse.of(state.size, *state.operator.nonzeros(precision + GUARD_BITS), power)
+    values, is_complex = np.ldexp(values, power), state.operator.complex
     return [
-        invariant_subspace(h, np.ldexp(values, power), vectors, chosen, -precision).take(rows, 0)
+        invariant_subspace(h, values, vectors, chosen, -precision, is_complex).take(rows, 0)
         for chosen in (values < 0, values > 0)
     ]
 

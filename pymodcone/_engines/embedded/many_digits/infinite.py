@@ -99,7 +99,7 @@ def seconds(state: Infinite, bits: int) -> float:
     count = stretches * NODES * (state.zeros / ZEROS_PER_PANEL + 2)
     cube = len(state.operator.floats[0]) ** 3 * (1 + isinstance(state, InfiniteQuench))
     each, limbs = costs.length(bits), bits / WIDTH
-    phases = count * min(np.ptp(state.cells) + 1, state.size**2) * limbs * each
+    phases = count * min(int(np.ptp(state.cells)) + 1, state.size**2) * limbs * each
     terms = costs.seconds(momentum=count * each, cell_cube=count * cube * each, phase_limb=phases)
     return 2 * (terms + elimination_seconds(state.statistics, _rows(state), 2 * _rows(state), bits))
 

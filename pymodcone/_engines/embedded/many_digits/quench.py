@@ -15,6 +15,7 @@ from pymodcone._digits.eigen import Eigen, diagonalise
 from pymodcone._digits.fixed import ball, working_precision
 from pymodcone._digits.limbs import Limbs
 from pymodcone._digits.products import product
+from pymodcone._digits.subspaces import times_i
 from pymodcone._engines.embedded.many_digits import fermions, powers
 from pymodcone._engines.embedded.many_digits.powers import GUARD_BITS, Frequencies
 from pymodcone._engines.embedded.many_digits.two_point import TwoPoint, elimination_seconds
@@ -135,8 +136,5 @@ def bose(omega: arb, temperature: arb) -> arb:
 
 
 def _turned(C: Limbs, S: Limbs, embedded: bool) -> Limbs:
-    """C − iS in the real form. If they are in it already, i takes (a, b) to (−b, a)."""
-    if not embedded:
-        return Limbs.blocks([[C, S], [-S, C]])
-    half = S.shape[0] // 2
-    return C + Limbs.joined([S[half:], -S[:half]], 0)
+    """C − iS in the real form, which they may be ``embedded`` in already."""
+    return C - times_i(S) if embedded else Limbs.blocks([[C, S], [-S, C]])
