@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg
 
 from pymodcone._bases.elements import shapes
-from pymodcone._bases.plane.angles import Waves
+from pymodcone._bases.plane.angles import AngularBasis
 from pymodcone._bases.plane.rings import Rings
 from pymodcone._kernels.blocks import Block
 from pymodcone._support.types import Floats, Indices, Mask
@@ -69,7 +69,7 @@ def radial_integrals(rings: Rings) -> list[Radial]:
     return [Radial.of(low, high, counts.max()) for low, high, counts in cells]
 
 
-def assemble(rings: Rings, radials: list[Radial], waves: Waves, mass: float) -> list[Ring]:
+def assemble(rings: Rings, radials: list[Radial], waves: AngularBasis, mass: float) -> list[Ring]:
     """At ρ = 0 only the constant wave may be non-zero, and none at the cut-off."""
     held = np.zeros((len(radials), 2, len(waves.orders)), dtype=bool)
     held[0, 0], held[-1, 1] = waves.orders > 0, True
@@ -79,7 +79,7 @@ def assemble(rings: Rings, radials: list[Radial], waves: Waves, mass: float) -> 
     ]
 
 
-def _ring(radial: Radial, waves: Waves, counts: Indices, mass: float, held: Mask) -> Ring:
+def _ring(radial: Radial, waves: AngularBasis, counts: Indices, mass: float, held: Mask) -> Ring:
     """Eliminate the bubbles, and make what they add to G diagonal."""
     kept = np.arange(len(radial.dual))[:, None] < counts
     shape, wave = np.nonzero(np.arange(len(radial.mass))[:, None] < 2 + counts + SPARE_BUBBLES)
@@ -99,7 +99,9 @@ def _ring(radial: Radial, waves: Waves, counts: Indices, mass: float, held: Mask
     return Ring(Block(stiffness, on_hats, roots**2), kept, turn)
 
 
-def _form(radial: Radial, waves: Waves, mass: float, shape: Indices, wave: Indices) -> Floats:
+def _form(
+    radial: Radial, waves: AngularBasis, mass: float, shape: Indices, wave: Indices
+) -> Floats:
     """⟨f, Ag⟩ for the products φ[shape]·e[wave]."""
 
     def term(over_rho: Floats, over_theta: Floats) -> Floats:

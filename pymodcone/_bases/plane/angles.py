@@ -78,7 +78,7 @@ class Outline:
         return 3 * highest + bandwidth(spectrum(np.array([R**2, 1 + q**2])), ALIASED) + 16
 
 
-class Waves(NamedTuple):
+class AngularBasis(NamedTuple):
     """Functions e(θ), orthonormal in R²dθ, each made of one wave and those of lower order."""
 
     #: |ℓ| of that wave.
@@ -91,7 +91,7 @@ class Waves(NamedTuple):
     angular: Floats
 
     @classmethod
-    def of(cls, outline: Outline, orders: Indices, count: int) -> "Waves":
+    def of(cls, outline: Outline, orders: Indices, count: int) -> "AngularBasis":
         (R, q), step = outline.sample(count), 2 * math.pi / count
         ell = np.abs(orders)[:, None]
         phases = ell * equal_angles(count) - (orders < 0)[:, None] * math.pi / 2

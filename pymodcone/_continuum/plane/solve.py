@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pymodcone._bases.plane.angles import Outline, Waves
+from pymodcone._bases.plane.angles import AngularBasis, Outline
 from pymodcone._bases.plane.rings import Rings
 from pymodcone._continuum.plane.functions import Function, moments
 from pymodcone._engines import door
@@ -63,7 +63,7 @@ def solve(
     """Add up the sectors. ``report`` hears their sizes, and ``checked`` solves each twice."""
     unit = outline.geometry.scale
     count = outline.angles_for(rings.highest)
-    sectors = [Waves.of(outline, orders, count) for orders in outline.orders(rings.highest)]
+    sectors = [AngularBasis.of(outline, orders, count) for orders in outline.orders(rings.highest)]
     radials = radial_integrals(rings)
     reached = radials[: np.count_nonzero(rings.edges[:-1] < products.extent)]
     duals = np.vstack([waves.dual for waves in sectors])
