@@ -1,6 +1,7 @@
 """Describe the public interface of whichever pymodcone is imported.
 
-``tests/data/interface-0.1.0.json`` is what this printed for release 0.1.0 (commit 003bf71).
+``tests/data/interface-*.json`` is what this printed for the releases 0.1.0 (commit 003bf71) and
+0.2.0 (commit 8018d96).
 """
 
 import contextlib
@@ -90,10 +91,32 @@ def results(folder):
     }
 
 
+def results_since_0_2():
+    p, chain = pymodcone, [[3, -1, 0], [-1, 3, -1], [0, -1, 3]]
+    if p.__version__ == "0.1.0":
+        return {}
+    warm, loose = p.solve("interval", 1, n=16, temperature=[0, 1]), {"tolerance": 1e-2}
+    return {
+        "thermal": warm,
+        "potential": p.compute("interval", 1, n=8, potential=[(0, 0), (1, 1)]),
+        "circle": p.compute(p.Circle(6, (0, 2)), 1, n=8),
+        "cap": p.compute(p.Cap(1.0), 1, n=8),
+        "warm operator": p.solve_operator(chain, [0], temperature=[1, 2]),
+        "energies": p.solve_operator(chain, [0], matrices=False),
+        "Rényi": p.entanglement_entropy(warm, renyi=[1, 2]),
+        "flow": p.flow(p.solve("interval", 1, n=16), [0, 0.1], field=np.cos),
+        "difference": p.difference(*[p.continuum("ball", 1, mu=0.5, sigma=0.2, **loose)] * 2),
+        "ellipse": p.continuum(p.Ellipse(1.1, 1), 1, mu=[0, 0], sigma=0.3, **loose),
+        "coherent": p.continuum_relative_entropy("interval", 1, momentum=np.cos, **loose),
+        "c_function": p.c_function("interval", [1], **loose),
+        "mutual_information": p.mutual_information(p.Intervals([(0, 1), (2, 3)]), [1], **loose),
+    }
+
+
 def layouts():
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", pymodcone.AccuracyWarning)
-        found = results(Path(folder))
+        found = results(Path(folder)) | results_since_0_2()
         described = {name: layout(data) for name, data in found.items()}
         found["group"].close()
     return described

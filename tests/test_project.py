@@ -1,11 +1,14 @@
 """The docs' code, the scripts, the layout, and the one-way flow between the stages."""
 
 import ast
+import doctest
+import inspect
 import re
 import runpy
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from helpers import ROOT, python
 from matplotlib import pyplot
@@ -108,6 +111,26 @@ def test_the_code_in_the_docs_runs_and_prints_what_it_says(page, tmp_path, monke
     assert {number: printed.get(number) for number in promised} == promised
     for name in re.findall(r'savefig\("(.*?)"', code):
         assert (tmp_path / name).stat().st_size > 10_000
+
+
+PUBLIC = {name: getattr(pymodcone, name) for name in pymodcone.__all__}
+PUBLIC |= {f"plot.{name}": getattr(pymodcone.plot, name) for name in pymodcone.plot.__all__}
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if callable(PUBLIC[name])])
+def test_a_public_docstring_names_each_argument_and_its_example_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    thing, known = PUBLIC[name], {"np": np, "pymodcone": pymodcone}
+    text = inspect.getdoc(thing)
+    test = doctest.DocTestParser().get_doctest(text, known, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(test)
+    pyplot.close("all")
+    assert attempted > failed == 0
+    if not (inspect.isclass(thing) and issubclass(thing, Exception)):
+        arguments = inspect.signature(thing).parameters
+        assert [
+            a for a in arguments if not re.search(rf"^ +[*\w, ]*\b{a}\b[\w, ]*:", text, re.M)
+        ] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

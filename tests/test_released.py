@@ -1,4 +1,4 @@
-"""All that release 0.1.0 offered is still there. More may have been added."""
+"""All that the releases offered is still there. More may have been added."""
 
 import json
 
@@ -6,7 +6,7 @@ import pytest
 import released_interface as interface
 from helpers import DATA
 
-RELEASED = json.loads((DATA / "interface-0.1.0.json").read_text())
+RELEASES = {v: json.loads((DATA / f"interface-{v}.json").read_text()) for v in ("0.1.0", "0.2.0")}
 FOUND = interface.callables()
 
 
@@ -19,28 +19,39 @@ def lacking(released, found, path=""):
     return gone + [line for k in kept for line in lacking(released[k], found[k], f"{path}/{k}")]
 
 
-def test_names_and_the_bases_of_errors():
-    assert set(RELEASED["names"]) <= set(FOUND["names"])
-    for name, bases in RELEASED["bases"].items():
+@pytest.mark.parametrize("released", RELEASES.values(), ids=RELEASES)
+def test_names_and_the_bases_of_errors(released):
+    assert set(released["names"]) <= set(FOUND["names"])
+    for name, bases in released["bases"].items():
         assert set(bases) <= set(FOUND["bases"][name])
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_a_released_call_binds_as_it_did(name):
+@pytest.mark.parametrize(
+    ("version", "name"), [(v, name) for v in RELEASES for name in RELEASES[v]["signatures"]]
+)
+def test_a_released_call_binds_as_it_did(version, name):
     """A required argument may become optional. So may a default become None, for "it depends"."""
     found = {key: (place, *rest) for place, (key, *rest) in enumerate(FOUND["signatures"][name])}
-    for place, (key, kind, default) in enumerate(RELEASED["signatures"][name]):
+    for place, (key, kind, default) in enumerate(RELEASES[version]["signatures"][name]):
         new_place, new_kind, new_default = found.pop(key)
-        assert kind == "KEYWORD_ONLY" or (new_place, new_kind) == (place, kind), key
-        assert new_kind in ("KEYWORD_ONLY", "POSITIONAL_OR_KEYWORD"), key
+        assert kind in ("KEYWORD_ONLY", "VAR_KEYWORD") or new_place == place, key
+        assert new_kind == kind or (kind, new_kind) == ("KEYWORD_ONLY", "POSITIONAL_OR_KEYWORD"), (
+            key
+        )
         assert default is None or new_default in (default, "None"), key
     assert all(default is not None or "VAR_" in kind for _, kind, default in found.values())
 
 
 @pytest.mark.parametrize("command", interface.COMMANDS)
 def test_flags(command):
-    assert set(RELEASED["flags"][command]) <= set(interface.flags(command))
+    for released in RELEASES.values():
+        assert set(released["flags"][command]) <= set(interface.flags(command))
 
 
 def test_dims_coordinates_and_plain_attributes():
-    assert lacking(RELEASED["layouts"], interface.layouts()) == []
+    """A new coordinate would be a new conflict for ``xr.merge``, so none may come."""
+    found = interface.layouts()
+    for released in RELEASES.values():
+        assert lacking(released["layouts"], found) == []
+    for name, layout in RELEASES["0.2.0"]["layouts"].items():
+        assert found[name]["coordinates"] == layout["coordinates"], name
