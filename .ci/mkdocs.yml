@@ -9,6 +9,7 @@ nav:
   - index.md
   - Get started:
       - tutorial.md
+      - recipes.md
       - interface.md
       - command-line.md
   - Compute:

@@ -1,4 +1,4 @@
-"""The modular Hamiltonian of the free scalar field for wedges and double cones.
+"""Entanglement (modular) Hamiltonians of free bosons and fermions.
 
 Names load on first use, so that the command line answers without importing numerical libraries.
 """
