@@ -126,7 +126,8 @@ def _tail(space: Space, resolution: Resolution, side: int) -> Tail:
     start = space.boundary[-index]
     distance = min(resolution.length, 1 / resolution.frequency[0]) * DISTANCES
     x = start + side * distance
-    V = A.barrier(x) + potentials.lasting(space, x)
+    highest = np.hypot(resolution.energy, resolution.rest_energy).max() + resolution.accuracy
+    V = A.barrier(x) + potentials.lasting(space, x, highest)
     rate = np.sqrt(np.maximum(V - resolution.wave_number(space, x) ** 2, 0))
     reach = side * (resolution.support[index] - start)
     far = max(

@@ -24,6 +24,8 @@ SIGNS = {"minus": (1, -1), "plus": (-1, 1), "upper": (-1, -1), "lower": (1, 1)}
 MAX_FUNCTIONS = 2400
 # On a periodic circle, ∮m must exceed this part of ∮|m|, or rounding decides the lowest mode.
 LEAST_MEAN = 1e-8
+# Two domain walls bind modes of the energy exp(−∫|m|). The coarsest meshes resolve it up to this.
+MOST_DEPTH = 6.0
 
 
 def space_of(physics: Physics, *, fold: bool = True) -> Space:
@@ -65,14 +67,24 @@ class DiracSpace(Space):
         return 1
 
     def check_operator(self, mesh: Mesh) -> None:
-        if self.operator.period and not self.physics.geometry.antiperiodic:
-            samples = Samples.on(mesh.starts, mesh.widths)
-            terms = self.operator.local_mass(samples.x) * samples.weights
-            if abs(terms.sum()) <= LEAST_MEAN * np.abs(terms).sum():
-                raise zero_mode(
-                    "the mean mass on this periodic circle is 0",
-                    "Use a mass, or Circle(boundary='antiperiodic').",
-                )
+        """Refuse a mode whose energy is so near zero that the mesh would decide its occupation."""
+        A, samples = self.operator, Samples.on(mesh.starts, mesh.widths)
+        terms = np.ravel(A.local_mass(samples.x) * samples.weights)
+        periodic = A.period and not self.physics.geometry.antiperiodic
+        if periodic and abs(terms.sum()) <= LEAST_MEAN * np.abs(terms).sum():
+            raise zero_mode(
+                "the mean mass on this periodic circle is 0",
+                "Use a mass, or Circle(boundary='antiperiodic').",
+            )
+        integral = np.cumsum(np.tile(terms, 2 if A.period else 1))
+        fall, rise = ((np.maximum.accumulate(y) - y).max() for y in (integral, -integral))
+        depth = min(fall, rise) if A.wall is None else fall
+        if depth > MOST_DEPTH and not A.radial:
+            raise zero_mode(
+                f"∫|m| is {depth:.3g} between two changes in the sign of the mass, so that the "
+                "energy of their bound states is too small to resolve",
+                f"Keep it below {MOST_DEPTH:g}, or use solve_fermions() on a lattice.",
+            )
 
     def states(self, mesh: Mesh, outside: bool = False) -> tuple[list[Equilibrium], list[Floats]]:
         A = self.operator

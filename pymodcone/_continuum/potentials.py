@@ -11,6 +11,7 @@ import numpy as np
 
 from pymodcone._bases.elements import NOISE, PIECE_NODES, SPARE_NODES, Samples, gauss, knots
 from pymodcone._continuum.space import TINY, Space
+from pymodcone._model.operator import Dirac
 from pymodcone._support.types import Floats, Mask
 
 # Between its knots a potential is a polynomial of this degree.
@@ -24,6 +25,8 @@ PROBES = 1024
 HIGHEST = 1e200
 # Its level towards an open end is the mean over so many samples, which span an octave or so.
 AVERAGED = 20
+# The sign of a fermion's mass is looked at so many times between two of those samples.
+FINER = 40
 
 
 def edges(
@@ -68,11 +71,12 @@ def degrees(space: Space, length: float, starts: Floats, h: Floats, accuracy: Fl
     return np.asarray(np.hypot(varying, np.sqrt(decay * accuracy / 2)))
 
 
-def lasting(space: Space, x: Floats) -> Floats:
+def lasting(space: Space, x: Floats, energy: float) -> Floats:
     """m² + V at positions that lead to an open end, but no more than its level further out.
 
     A barrier that ends is no place for a cut-off. M depends on the logarithms of tiny couplings,
-    and so feels the space behind it far more than the tunnelling probability suggests.
+    and so feels the space behind it far more than the tunnelling probability suggests. ``energy`` is
+    the highest modular energy that counts.
     """
     A = space.operator
     if A.potential is None:
@@ -80,7 +84,22 @@ def lasting(space: Space, x: Floats) -> Floats:
     V = np.fmin(A.level(A.potential.sample(x)), HIGHEST)
     rates = np.convolve(np.sqrt(V.clip(0)), np.full(AVERAGED, 1 / AVERAGED), "valid")
     levels = np.pad(rates**2, (0, AVERAGED - 1), "edge")
+    if isinstance(A, Dirac):
+        levels[: _last_domain_wall(A, x, energy)] = 0
     return np.asarray(np.minimum(V, np.minimum.accumulate(levels[::-1])[::-1]))
+
+
+def _last_domain_wall(h: Dirac, x: Floats, energy: float) -> int:
+    """The number of positions before the last change in the sign of m that can be felt.
+
+    It binds a mode that falls as exp(−∫m), and so changes all modular energies above 2∫m.
+    """
+    assert h.potential is not None
+    places = np.arange(FINER * (len(x) - 1)) / FINER
+    fine = np.interp(places, np.arange(len(x)), x)
+    m = np.nan_to_num(h.mass + h.potential.sample(fine)).clip(-HIGHEST, HIGHEST)
+    felt = 2 * np.maximum.accumulate(np.abs(np.cumsum(m * np.gradient(fine)))) < energy
+    return math.ceil(places[1:][np.diff(m < 0) & felt[:-1]].max(initial=0))
 
 
 def _skins(space: Space, points: Floats, kept: Mask, accuracy: float) -> Floats:

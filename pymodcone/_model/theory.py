@@ -17,8 +17,9 @@ THEORY, SCALAR = "theory", "scalar"
 THEORIES = {SCALAR: "scalar", "dirac": "Dirac", "majorana": "Majorana"}
 #: The blocks of every theory, and those that fermions add in a ball.
 COMPONENTS, DIAGONAL = ("minus", "plus"), ("upper", "lower")
-# A mass counts as lasting towards an open end if far out it exceeds this over the distance.
-LASTING = 0.01
+# A mass counts as lasting towards an open end if far out it exceeds this over the distance,
+# with one sign at so many of the outermost probes.
+LASTING, OUTERMOST = 0.01, 12
 
 
 def read_theory(theory: Any) -> str:
@@ -62,8 +63,8 @@ def dirac_operator(geometry: Geometry, mass: float, ell: int, potential: Potenti
     x = probing.probes(geometry.window, geometry.space)
     values = mass + h.potential.sample(x)
     h.potential(x[(geometry.window[0] < x) & (x < geometry.window[1])])
-    x, values = x[np.isfinite(values)][[0, -1]], values[np.isfinite(values)][[0, -1]]
-    left, right = np.sign(values) * (np.abs(values) > LASTING / np.abs(x))
+    signs = (np.sign(values) * (np.abs(values) > LASTING / np.abs(x)))[np.isfinite(values)]
+    left, right = (int(side.mean()) for side in (signs[:OUTERMOST], signs[-OUTERMOST:]))
     if not h.radial and right * (left if geometry.space[0] == -math.inf else 1) < 0:
         raise zero_mode(
             "the mass has opposite signs at the two ends of space, and a wall counts as positive",
