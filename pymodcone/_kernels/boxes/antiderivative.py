@@ -25,7 +25,7 @@ CLUSTER_SIZE = 256
 TERM_COST = 4
 
 
-class _Expansion(NamedTuple):
+class _PowerSeries(NamedTuple):
     """F = x^(3/2) P(x²) − x² Q(x²), with x in ticks. Further entries are for F′, F″ and F‴."""
 
     P: list[arb_poly]
@@ -82,7 +82,7 @@ def _clusters(ticks: list[int]) -> Iterator[list[int]]:
         start = end
 
 
-def _series_at_zero(mu: arb, denominator: int, terms: int) -> _Expansion:
+def _series_at_zero(mu: arb, denominator: int, terms: int) -> _PowerSeries:
     """With 1/mu in ticks."""
     front = arb.pi().sqrt() / arb(0.25).gamma() / arb(denominator) ** 1.5
     z = (mu / 2) ** 2
@@ -96,7 +96,7 @@ def _series_at_zero(mu: arb, denominator: int, terms: int) -> _Expansion:
             term = term * z / ((k + 1) * (k + 1 + order))
         return [arb_poly(list(column)) for column in zip(*rows, strict=True)]
 
-    return _Expansion(part(front, -0.25, 1.5), part(front * (mu / 2).sqrt(), 0.25, 2.0))
+    return _PowerSeries(part(front, -0.25, 1.5), part(front * (mu / 2).sqrt(), 0.25, 2.0))
 
 
 def _taylor_series(derivatives: list[arb], mu: arb, centre: int, terms: int) -> list[arb]:
