@@ -213,8 +213,8 @@ def continuum(run: Run) -> None:
     case("ellipse 1.25 × 0.8, σ=0.15, centre", "ellipse", 1e-4, mu=[0, 0], sigma=0.15)
     if run.level > 0:
         case("the same", "ellipse", 1e-6, mu=[0, 0], sigma=0.15)
-        case("the same, a map of 400 points", "ellipse", 1e-4, sigma=0.15)
     if run.level > 1:
+        case("the same, a map of 400 points", "ellipse", 1e-4, sigma=0.15)
         case("the same at (1.2, 0.2) alone", "ellipse", 1e-4, mu=[1.2, 0.2], sigma=0.15)
 
 
@@ -300,7 +300,7 @@ def chern_insulator(run: Run) -> None:
 
 def sweeps(run: Run) -> None:
     run.table("Sweeps of the interval, with the memory of the main process")
-    points = run.size(10, 40, 80)
+    points = run.size(10, 30, 80)
     one = run.case(f"{points} masses, n=256, one core", Job("sweep", points, True, workers=1))
     run.case(
         "the same on two cores", Job("sweep", points, workers=2), times(one, "the time of one")
