@@ -7,12 +7,14 @@ import mpmath
 import numpy as np
 import pytest
 from check_lattices import check_state
+from flint import acb
 from helpers import assert_close
 from lattices import grid
 from scipy import linalg
 
 import pymodcone
 from pymodcone import Periodic, solve_correlators, solve_fermions, solve_operator
+from pymodcone._kernels.bloch import Bloch
 
 HOPPING, HARMONIC = Periodic({1: -1}), Periodic({0: 2, 1: -1})
 
@@ -125,6 +127,13 @@ def test_energies_alone_take_the_float64_route_of_a_long_block():
     found = solve_fermions(HOPPING, range(300), matrices=False)
     assert found.precision == 53
     assert_close(pymodcone.entanglement_entropy(found), np.log(300) / 3 + 0.72607, 1e-5)
+
+
+def test_too_few_equal_steps_are_noticed(monkeypatch):
+    """A singularity that is put too far away gives too few momenta, so Gauss panels take over."""
+    expected, roots = solve_fermions(dimerised(0.2), range(24)), Bloch.roots
+    monkeypatch.setattr(Bloch, "roots", lambda *a: [acb(k.real, 20 * k.imag) for k in roots(*a)])
+    assert_close(solve_fermions(dimerised(0.2), range(24)).hopping, expected.hopping)
 
 
 def test_distant_blocks():

@@ -59,7 +59,7 @@ class Job:
         except Indefinite:
             if self._is_exact:
                 raise
-            raise self._too_few_digits(self._rough_levels(), math.inf) from None
+            raise self._too_few_digits(self._quick_levels(), math.inf) from None
         covered = solution.bits == FLOAT64_BITS <= self._known_bits(solution.bits)
         if self._is_exact or (covered and isinstance(state, Equilibrium)):
             return solution
@@ -76,7 +76,7 @@ class Job:
         if self.precision is not None or self.backend not in ("auto", "embedded"):
             return self._all_levels()
         try:
-            levels = self._rough_levels()
+            levels = self._quick_levels()
         except IllConditioned:
             return self._all_levels()
         sign = 1 if isinstance(self.state.statistics, Fermions) else -1
@@ -85,9 +85,9 @@ class Job:
                 return self._all_levels()
         return levels
 
-    def _rough_levels(self) -> Levels:
-        unmoved = self._is_exact or isinstance(self.state, Given)
-        return door.levels(self.state, self.state if unmoved else self._perturbed())
+    def _quick_levels(self) -> Levels:
+        unperturbed = self._is_exact or isinstance(self.state, Given)
+        return door.levels(self.state, self.state if unperturbed else self._perturbed())
 
     def _all_levels(self) -> Levels:
         self.check()

@@ -34,6 +34,8 @@ GUARD_BITS = 32
 BITS_PER_MODE = 5
 # The same for fermions, and what a region of the plane adds for the distance to its corners.
 FERMION_BITS, SPARE_RANGE = 2, 24
+# What pairing adds for each site of an infinite chain.
+PAIRING_BITS = 0.6
 # If the modes that only heat excites need more bits than this, a larger side is left out.
 MOST_HEAT_BITS = 1000
 
@@ -112,7 +114,9 @@ class Model:
         """The same, with the sites of the region."""
         operator, copies = self.bloch(statistics.copies, cell), statistics.copies
         cells, orbitals = np.divmod(sites, cell)
-        guess = (FERMION_BITS + _heavy(self.entries().floats) / 2) * len(sites)
+        paired = isinstance(statistics, Fermions) and statistics.pairing
+        each = FERMION_BITS + PAIRING_BITS * paired + _heavy(self.entries().floats) / 2
+        guess = each * len(sites)
         if temperature and self.power == 1:
             highest = operator.slope(0) ** (1 if isinstance(statistics, Fermions) else 0.5)
             guess = min(guess, thermal_range(highest / temperature))

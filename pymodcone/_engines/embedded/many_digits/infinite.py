@@ -19,7 +19,16 @@ from pymodcone._engines.embedded.many_digits.fermions import fermi
 from pymodcone._engines.embedded.many_digits.quench import TIME_BITS, bose, cosine, sine
 from pymodcone._engines.embedded.many_digits.two_point import TwoPoint, elimination_seconds
 from pymodcone._engines.solution import ACCURACY, Solution
-from pymodcone._kernels.bloch import NODES, ZEROS_PER_PANEL, Bloch, momenta, nearest
+from pymodcone._kernels.bloch import (
+    LEAST_DISTANCE,
+    NODES,
+    ROOT_BITS,
+    ZEROS_PER_PANEL,
+    Bloch,
+    Momenta,
+    momenta,
+    nearest,
+)
 from pymodcone._kernels.states import Infinite, InfiniteQuench
 from pymodcone._kernels.statistics import Fermions
 from pymodcone._support import costs
@@ -29,6 +38,9 @@ from pymodcone._support.types import Indices
 
 # The densities of the momenta, in turn, until two results agree to this part of ``ACCURACY``.
 DENSITIES, AGREEMENT = (0.75, 1, 2, 4, 8), 0.1
+# Equal steps serve if the correlators die out within so many lengths of the region. They are
+# followed so many bits further than needed.
+MOST_MIDPOINTS, SPARE_BITS = 20, 32
 # Equal bands are parted by 2^−this of the last bit, and that by as much exceeds the rounding.
 PARTING_BITS = 32
 # So many limbs of phases are held at a time.
@@ -36,7 +48,30 @@ BATCH = 2**24
 
 
 def solve(state: Infinite, bits: int) -> Solution:
+    if exact := _by_midpoints(state, bits):
+        return exact.solve(bits)
     return converged(lambda density: two_point(state, bits, density).solve(bits))
+
+
+def _by_midpoints(state: Infinite, bits: int) -> TwoPoint | None:
+    """With a wide gap, equal steps give all bits at once, and no second result is needed.
+
+    M midpoints add the correlator at the distance 2M − d to that at d. The nearest singularity says
+    how fast that falls, and the distances just below M have to bear it out.
+    """
+    if isinstance(state, InfiniteQuench) or state.temperature:
+        return None
+    decay = min((float(k.imag) for k in state.operator.roots()), default=0.0) / math.log(2)
+    span, reach = int(np.ptp(state.cells)) + 1, len(state.operator.floats)
+    beyond = (bits + SPARE_BITS) / max(decay, LEAST_DISTANCE)
+    if beyond > MOST_MIDPOINTS * (span + ZEROS_PER_PANEL):
+        return None
+    count = math.ceil(max(beyond + span, 2 * span) / 2) + 2 * reach
+    with working_precision(2 * bits + ROOT_BITS):
+        ends = [(arb.pi() * (2 * j + 1) / (2 * count)).mid() for j in range(count)]
+    rule = Momenta(ends, np.arange(count), np.zeros(count), np.full(count, 1 / count))
+    found, fallen = _summed(state, bits, rule, np.arange(count - reach, count))
+    return found if fallen * (2 * count - span) / count >= bits + SPARE_BITS / 2 else None
 
 
 def converged(solve_at: Callable[[float], Solution]) -> Solution:
@@ -54,13 +89,19 @@ def converged(solve_at: Callable[[float], Solution]) -> Solution:
 
 
 def two_point(state: Infinite, bits: int, density: float = 1) -> TwoPoint:
-    ends, end, k, weights = momenta(state.singularities, density * state.zeros)
-    span, size = int(np.ptp(state.cells)) + 1, len(state.operator.floats[0])
+    rule = momenta(state.singularities, density * state.zeros)
+    return _summed(state, bits, rule, np.arange(0))[0]
+
+
+def _summed(state: Infinite, bits: int, rule: Momenta, far: Indices) -> tuple[TwoPoint, int]:
+    """Also the bits by which the correlators have fallen at the ``far`` distances."""
+    ends, end, k, weights = rule
+    size = len(state.operator.floats[0])
     # Near a zero mode, small eigenvalues cost bits twice: they are inverted.
     small = max(0, -math.frexp(nearest(state.singularities))[1])
     separations = np.subtract.outer(-state.cells, -state.cells)
-    distances = np.flatnonzero(np.bincount(np.abs(separations).ravel()))
-    guard = len(k).bit_length() + 2 * span.bit_length()
+    distances = np.union1d(np.flatnonzero(np.bincount(np.abs(separations).ravel())), far)
+    guard = len(k).bit_length() + 2 * int(distances[-1] + 1).bit_length()
     exponent = -bits - guard - _scale_bits(state)
     precision = 2 * PARTING_BITS - exponent + 4 * small
     sums, batches = [], -(-len(k) * len(distances) * bits // (WIDTH * BATCH))
@@ -73,13 +114,15 @@ def two_point(state: Infinite, bits: int, density: float = 1) -> TwoPoint:
             sums.append(_fourier(phases, entries, distances, exponent))
             bar.update(len(batch))
     total = sum(sums[1:], sums[0])
+    tail = total.take(np.flatnonzero(np.tile(np.isin(distances, far), 2)), 0)
+    fallen = total.top - _scale_bits(state) * 2 - tail.top if tail.digits.any() else -exponent
 
     rows = np.searchsorted(distances, np.abs(separations)) + len(distances) * (separations < 0)
     columns = np.add.outer(state.orbitals * size, state.orbitals)
     parts = [total[rows, columns + first] for first in range(0, total.shape[1], size**2)]
     noise = exponent + guard + state.size.bit_length() + 2
     if isinstance(state.statistics, Fermions):
-        return TwoPoint(state.statistics, parts, noise, factored=False)
+        return TwoPoint(state.statistics, parts, noise, factored=False), fallen
     X, P, one, *cross = parts
     rows_of_G = [[X, one], [one, P]]
     if cross:
@@ -90,7 +133,7 @@ def two_point(state: Infinite, bits: int, density: float = 1) -> TwoPoint:
             [one, zero, P, -R.T],
             [zero, one, -R, X],
         ]
-    return TwoPoint(state.statistics, [Limbs.blocks(rows_of_G)], noise, factored=False)
+    return TwoPoint(state.statistics, [Limbs.blocks(rows_of_G)], noise, factored=False), fallen
 
 
 def seconds(state: Infinite, bits: int) -> float:
