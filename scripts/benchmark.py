@@ -206,6 +206,11 @@ def continuum(run: Run) -> None:
         case(f"interval, σ={sigma}, μ=0", "interval", 1e-6, mu=0, sigma=sigma)
     if run.level > 1:
         case("interval, m=380, μ=0.5", "interval", 1e-6, mass=380, mu=0.5)
+    for geometry, mu, tolerance in (("interval", 0.3, 1e-10), ("intervals", 1, 1e-6)):
+        options: dict[str, Any] = {"mu": mu, "nu": mu + 0.1, "sigma": 0.08, "tolerance": tolerance}
+        job = functools.partial(Job, "continuum", geometry, **options)
+        name, (scalar,) = f"Dirac field, {geometry}, σ=0.08, to {tolerance:.0e}", run.measure(job())
+        run.case(name, job(theory="dirac"), times(scalar, "the scalar"), earlier=False)
     wall: dict[str, Any] = {"mu": 0.45, "sigma": 0.08}
     case("half line, σ=0.08, μ=0.45", "halfline", 1e-8, **wall)
     case("the same with a potential", "halfline", 1e-8, bump=True, **wall)

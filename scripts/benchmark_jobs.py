@@ -56,8 +56,11 @@ def defining_formula(library: str, geometry: str, n: int, ell: int = 0) -> Work:
 def continuum(geometry: str, mass: float = 1, bump: bool = False, **options: Any) -> Work:
     if bump:
         options["potential"] = lambda x: np.exp(-(x**2) + x)
-    region = pymodcone.Ellipse(1.25, 0.8) if geometry == "ellipse" else geometry
-    function = pymodcone.continuum
+    regions = {
+        "ellipse": pymodcone.Ellipse(1.25, 0.8),
+        "intervals": pymodcone.Intervals([(-1.5, -0.5), (0.5, 1.5)]),
+    }
+    region, function = regions.get(geometry, geometry), pymodcone.continuum
 
     def work() -> dict[str, Any]:
         result = function(region, mass, **options)

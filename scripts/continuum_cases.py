@@ -203,11 +203,10 @@ class Draw:
         """Relative. Further digits are slow beside a kink of V, or with two unlike boundaries."""
         near = [(a - self.R / 2, b + self.R / 2) for a, b in case.geometry.region]
         kinks = case.features if case.background.endswith(("box", "step", "table")) else ()
-        if any(a < x < b for x in kinks for a, b in near):
-            return self.spread(1e-6, 1e-3)
-        if self.fermions:  # They have twice the unknowns, and values larger by R/σ.
-            return self.spread(1e-6 if case.several_boundaries else 1e-8, 1e-2)
-        return self.spread(1e-6 if case.several_boundaries else 1e-9, 1e-3)
+        slow = case.several_boundaries or any(a < x < b for x in kinks for a, b in near)
+        if self.fermions:  # They have twice the unknowns, and a mesh takes eight times as long.
+            return self.spread(1e-4, 1e-2) if slow else self.spread(1e-7, 1e-3)
+        return self.spread(1e-6 if slow else 1e-9, 1e-3)
 
 
 def smeared(draw: Draw) -> Case:
@@ -303,7 +302,7 @@ def _with_renyi(draw: Draw, case: Case) -> Case:
     return replace(
         case,
         options={**case.options, "renyi": index},
-        tolerance=draw.spread(1e-6 if draw.fermions and case.several_boundaries else 1e-8, 1e-3),
+        tolerance=draw.spread(3e-5 if draw.fermions and case.several_boundaries else 1e-8, 1e-3),
         detail=case.detail * min(index, 1),
         order=min(2 / index, 2),
     )

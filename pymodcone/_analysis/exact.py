@@ -40,9 +40,9 @@ def exact(
     function: TestFunction | None = None,
     theory: str = "scalar",
 ) -> xr.DataArray:
-    """Return ⟨h, M h⟩ in the continuum where it is known, laid out as ``smear`` does.
+    """Return ⟨h_μ, M h_ν⟩ where the modular Hamiltonian is known, labelled as by ``smear``.
 
-    There M₋ is a function w, and M₊ = −∂w∂ + wV where A = −∂² + V. The cases are:
+    For the scalar, M₋ is then a function w, and M₊ = −∂w∂ + wV where A = −∂² + V. The cases are:
 
     - the wedge at any mass;
     - at mass 0 the ball, the Dirichlet half line, the cap with conformal coupling, and one arc of
@@ -50,7 +50,30 @@ def exact(
     - at mass 0 and any temperature, the Dirichlet half line, and ℓ=0 of the ball in dimension 4;
     - Rindler space: the wedge at mass 0 with a potential m²e^(2κx), at the temperature κ/2π.
 
-    At a temperature, values are known only for test functions in the region; others are NaN.
+    For fermions it is (wh + hw)/2, with a bilocal term between intervals or off a wall. Known are:
+
+    - the wedge at any mass, and Rindler space, whose potential is now m·e^(κx);
+    - at mass 0 the ball, and any arcs of an antiperiodic circle;
+    - at mass 0 and any temperature, the wedge, any intervals, and any region of the half line.
+
+    Args:
+        geometry: The region, such as ``Ball(radius=2)``, or its name for the default one.
+        mass: The field's mass.
+        mu: The centres of the test functions. Here and in other numbers, a sequence adds a dim.
+        sigma: Their widths. h ∝ exp(−(x − μ)²/2σ²) has unit norm; in a ball it is a Gaussian in
+            log r.
+        nu: The centres on the right of M, for a table over both. By default ν = μ.
+        function: Replaces h, as ``function(x, mu, sigma)``.
+        ell: The angular momentum, for the ball and the cap.
+        temperature: Above 0, values are known only for test functions in the region; others are
+            NaN.
+        potential: That of Rindler space, as a function of x.
+        component: "minus" or "plus"; for fermions in a ball also "upper" or "lower".
+        theory: "scalar", "dirac" or "majorana", with the conventions of ``continuum``.
+
+    Examples:
+        >>> print(pymodcone.exact("wedge", mass=1, mu=[0.5, 1]).values.round(4))
+        [3.1416 6.2832]
     """
     family = Family.read(geometry, mass, ell, temperature, potential, theory)
     geometry = family.geometry
@@ -80,12 +103,26 @@ def reference_curves(
     nu: OneOrMany | None = None,
     function: TestFunction | None = None,
 ) -> xr.Dataset:
-    """Return the paper's two references for M₋ of a double cone, smeared as ``smear`` does.
+    """Return the scalar's M₋ of a double cone at small and at large mass, between test functions.
 
-    ``parabola`` is π(R² − r²)/R, the massless form. ``piecewise_linear`` is 2π(R − r), the limit of
-    large mass, and an upper bound as far as M₋ is a multiplication operator. For a shell, or a
-    region off the wall, they are those of an interval with the same ends. In a closed space the
-    parabola is the weight of the conformal field.
+    Args:
+        geometry: A bounded region, such as ``Ball(radius=2)``, or its name. For a shell, or a
+            region off the wall, the curves are those of an interval with the same ends.
+        mu: The centres of the test functions. Here and in other numbers, a sequence adds a dim.
+        sigma: Their widths. h ∝ exp(−(x − μ)²/2σ²) has unit norm; in a ball it is a Gaussian in
+            log r.
+        nu: The centres on the right of M, for a table over both. By default ν = μ.
+        function: Replaces h, as ``function(x, mu, sigma)``.
+
+    Returns:
+        A Dataset. ``parabola`` is the massless weight π(R² − r²)/R, or in a closed space that of
+        the conformal field. ``piecewise_linear`` is 2π(R − r), the limit of large mass, and an
+        upper bound as far as M₋ is a multiplication operator.
+
+    Examples:
+        >>> curves = pymodcone.reference_curves("interval", mu=0.5, sigma=0.1)
+        >>> print(f"{curves.parabola:.4f} {curves.piecewise_linear:.4f}")
+        2.3405 3.1416
     """
     geometry = as_geometry(geometry)
     if not geometry.discretizations:

@@ -75,8 +75,8 @@ def lasting(space: Space, x: Floats, energy: float) -> Floats:
     """m² + V at positions that lead to an open end, but no more than its level further out.
 
     A barrier that ends is no place for a cut-off. M depends on the logarithms of tiny couplings,
-    and so feels the space behind it far more than the tunnelling probability suggests. ``energy`` is
-    the highest modular energy that counts.
+    and so feels the space behind it far more than the tunnelling probability suggests. ``energy``
+    is the highest modular energy that counts.
     """
     A = space.operator
     if A.potential is None:

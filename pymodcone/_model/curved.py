@@ -42,11 +42,19 @@ class Closed(Geometry):
 
 @dataclass(frozen=True)
 class Circle(Closed):
-    """Arcs [(a, b), ...] of a circle of that ``length``, in 1+1 dimensions; by default one half.
+    """Arcs of a circle, in 1+1 dimensions.
 
-    An arc runs from a to b in the direction of growing x, so (5, 1) wraps around. The coordinate
-    covers one turn, and begins in the middle of the gap before the arc with the least a.
-    Fermions may have ``boundary="antiperiodic"``.
+    The coordinate x covers one turn, from the middle of the gap before the arc with the least a.
+
+    Args:
+        length: The circumference.
+        arcs: Their ends, as [(a, b), ...]; by default the half around x = 0. An arc runs from a to
+            b in the direction of growing x, so (5, 1) wraps around.
+        boundary: "periodic", the default, or for fermions "antiperiodic". Only that takes mass 0.
+
+    Examples:
+        >>> pymodcone.Circle(6, [(5, 1)]).region
+        ((5.0, 7.0),)
     """
 
     length: float = field(default=2 * math.pi, metadata=about("its circumference", symbol="L"))
@@ -173,10 +181,19 @@ def _one_turn(arcs: Sequence[tuple[float, float]], length: float) -> tuple[tuple
 
 @dataclass(frozen=True)
 class Cap(Closed):
-    """The cap θ ≤ ``angle`` of the Einstein universe, one angular momentum at a time.
+    """The cap θ ≤ angle of a sphere, for the scalar, one angular momentum ``ell`` at a time.
 
-    Space is a sphere of that ``radius``, and ``dimension`` is that of space-time. The coordinate
-    is the distance radius·θ from the cap's centre. ``coupling`` is "conformal" or "minimal".
+    Space-time is the Einstein universe. Positions are distances radius·θ from the cap's centre.
+
+    Args:
+        angle: In radians, below π.
+        dimension: That of space-time: 4 has a three-sphere.
+        coupling: To the curvature, "conformal" or "minimal".
+        radius: That of the sphere.
+
+    Examples:
+        >>> print(f"{pymodcone.exact(pymodcone.Cap(angle=1), mass=0, mu=0.5):.4f}")
+        2.5
     """
 
     angle: float = field(default=1.0, metadata=about("in radians, below π", symbol=r"\theta_0"))

@@ -14,9 +14,16 @@ from pymodcone._support import inputs
 
 @dataclass(frozen=True)
 class Intervals(Geometry):
-    """The union of intervals [(a, b), ...] in 1+1 dimensions.
+    """A union of intervals of the line, in 1+1 dimensions.
 
-    The cut-off is measured from the point midway between the two outermost ends.
+    Args:
+        intervals: Their ends, as [(a, b), ...]. They must not touch. A grid's cut-off is measured
+            from the point midway between the two outermost ends.
+
+    Examples:
+        >>> pair = pymodcone.Intervals([(-1.5, -0.5), (0.5, 1.5)])
+        >>> print(f"{pymodcone.mutual_information(pair, mass=1, tolerance=1e-4).value:.4f}")
+        0.0133
     """
 
     intervals: Sequence[Sequence[float]] = field(metadata=about("their ends", "pairs"))

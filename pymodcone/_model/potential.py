@@ -22,14 +22,21 @@ MAX_BREAKS = 10_000
 
 @dataclass(frozen=True)
 class Potential:
-    """A function V of x, or of r, that is added to m².
+    """A function V of x, or of r, that is added to the scalar's m², or to a fermion's m.
+
+    A plain function will do as ``potential=``. This class also tells where V is not smooth.
 
     Args:
         function: Takes an array of positions, or a single one, and gives float64 values. It must
             be defined on all of space, also beyond the cut-off. On a circle it must be periodic.
         breaks: Where V has steps or kinks.
+        rows: Leave it out. ``Potential.table(x, values)``, which joins points by lines, sets it.
 
-    ``Potential.table`` makes one from values.
+    Examples:
+        >>> step = pymodcone.Potential(lambda x: 3.0 * (x > 2), breaks=[2])
+        >>> result = pymodcone.continuum("wedge", 1, mu=0.5, sigma=0.3, potential=step)
+        >>> print(f"{result.value:.3f}")
+        3.1
     """
 
     function: Callable[[Any], Any]

@@ -17,7 +17,14 @@ from pymodcone._support.types import Floats
 
 @dataclass(frozen=True)
 class Wedge(Geometry):
-    """The right wedge in 1+1 dimensions, with base x ≥ 0."""
+    """The half space x ≥ 0 in 1+1 dimensions, which is the base of the right wedge.
+
+    Its modular Hamiltonian is 2π times the boost at any mass, so M₋ = 2πx for the scalar.
+
+    Examples:
+        >>> print(f"{pymodcone.exact(pymodcone.Wedge(), mass=1, mu=0.5):.4f}")
+        3.1416
+    """
 
     name: ClassVar[str] = "wedge"
     relative_sigma: ClassVar[float] = 6 / 32
@@ -55,7 +62,16 @@ class Wedge(Geometry):
 
 @dataclass(frozen=True)
 class Interval(Geometry):
-    """The double cone in 1+1 dimensions, with base [−radius, radius]."""
+    """The interval [−radius, radius] of the line, which is the base of a double cone.
+
+    Args:
+        radius: Half its length. The scalar needs a mass here; the Dirac field does not.
+
+    Examples:
+        >>> result = pymodcone.continuum(pymodcone.Interval(2), mass=0.5, mu=0, sigma=0.4)
+        >>> print(f"{result.value:.3f}")
+        9.307
+    """
 
     radius: float = field(default=1.0, metadata=about("half its length", symbol="R"))
 
@@ -83,8 +99,16 @@ class Interval(Geometry):
 class HalfLine(Geometry):
     """The region [distance, distance + length] of the half line x ≥ 0, in 1+1 dimensions.
 
-    ``boundary`` is "dirichlet", "neumann" or "robin". The last means φ′(0) = eta·φ(0). For
-    fermions the wall is the bag ψ₁ = 0, and "bag" is another name for the default.
+    Args:
+        length: That of the region.
+        boundary: The wall at x = 0: "dirichlet", "neumann" or "robin". For fermions it is the bag
+            ψ₁ = 0, and "bag" is another name for the default.
+        eta: For "robin", the η of φ′(0) = ηφ(0). It must exceed minus the mass.
+        distance: From the wall to the region.
+
+    Examples:
+        >>> print(f"{pymodcone.exact(pymodcone.HalfLine(2), mass=0, mu=1, sigma=0.1):.4f}")
+        4.7045
     """
 
     length: float = field(default=1.0, metadata=about("that of the region", symbol="L"))
@@ -165,10 +189,18 @@ class HalfLine(Geometry):
 
 @dataclass(frozen=True)
 class Ball(Geometry):
-    """The double cone over a ball, one angular momentum at a time.
+    """A ball or a shell, the base of a double cone, taken one angular momentum ``ell`` at a time.
 
-    ``dimension`` is that of space-time: 4 is a ball in three-dimensional space, 3 a disc. With an
-    ``inner_radius``, the region is the shell between the two radii.
+    Positions are radii r, and test functions have unit norm in the measure r^(dimension − 2) dr.
+
+    Args:
+        radius: The outer radius.
+        dimension: That of space-time: 4 is a ball in three-dimensional space, and 3 a disc.
+        inner_radius: Makes the region the shell between the two radii.
+
+    Examples:
+        >>> print(f"{pymodcone.exact(pymodcone.Ball(dimension=3), mass=0, mu=0.5, ell=1):.4f}")
+        2.3562
     """
 
     radius: float = field(default=1.0, metadata=about("its radius", symbol="R"))

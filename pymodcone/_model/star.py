@@ -103,9 +103,16 @@ class Planar(Geometry):
 
 @dataclass(frozen=True)
 class Ellipse(Planar):
-    """An ellipse in 2+1 dimensions, with the semi-axes a along x and b along y.
+    """An ellipse in 2+1 dimensions, for the scalar. Only the continuum functions take it.
 
-    It is then turned anticlockwise by ``angle``, in radians, and moved to ``centre``.
+    Args:
+        a, b: The semi-axes along x and along y.
+        centre: The point (x, y) to which it is moved.
+        angle: By which it is first turned anticlockwise, in radians.
+
+    Examples:
+        >>> print(abs(pymodcone.Ellipse(2, 1).outline()).max(axis=0).round(2))
+        [2. 1.]
     """
 
     a: float = field(metadata=about("the semi-axis along x", symbol="a"))
@@ -135,12 +142,22 @@ class Ellipse(Planar):
 
 @dataclass(frozen=True)
 class Star(Planar):
-    """A smooth region in 2+1 dimensions whose boundary lies at the distance R(θ) from ``centre``.
+    """A smooth region in 2+1 dimensions, for the scalar. Only the continuum functions take it.
+
+    Its boundary lies at this distance from its centre:
 
         R(θ) = radius + Σₖ cosines[k−1]·cos kθ + sines[k−1]·sin kθ,    k = 1, 2, …
 
-    ``radius`` may instead be the function R itself, of which only these coefficients are kept.
-    The region is turned anticlockwise about its centre by ``angle``, in radians.
+    Args:
+        radius: The mean radius, or the function R itself, of which the coefficients are kept.
+        cosines, sines: The coefficients.
+        centre: The point (x, y) to which it is moved.
+        angle: By which it is first turned anticlockwise, in radians.
+
+    Examples:
+        >>> trefoil = pymodcone.Star(1, cosines=[0, 0, 0.1])
+        >>> print(f"{trefoil.outline()[:, 0].max():.2f}")
+        1.10
     """
 
     radius: Any = field(default=1.0, metadata=about("the mean radius", symbol="R"))

@@ -36,35 +36,41 @@ def solve(
     precision: SupportsInt | None = None,
     theory: str = "scalar",
 ) -> xr.Dataset:
-    """Return ``M_minus``, ``M_plus`` and the modular ``energy`` spectrum of a region.
+    """Return the scalar field's modular Hamiltonian on a grid, as matrices, and its energies.
 
-    With A = −∇² + m² + V, χ the projector on the region, and B = A^¼ χ A^−¼ + A^−¼ χ A^¼ − 1, these
-    are M± = 2 A^±¼ arcoth(B) A^±¼ in the orthonormal box basis, and the positive 2 arcoth(B).
-    A thermal state is first purified on a second copy of space.
+    The state on the region is ρ ∝ e^−K, with K = ½(πM₋π + φM₊φ) for the field φ and its momentum π.
+    The factor 2π is part of M, and outside the region M is negative. In the vacuum of A = m² − ∇²,
+    M± = 2 A^±¼ arcoth(B) A^±¼ with B = A^¼ χ A^−¼ + A^−¼ χ A^¼ − 1, where χ projects on the region.
 
     Args:
-        geometry: "wedge", "interval", "ball", "halfline", "circle", "cap", or an object such as
-            ``Ball(radius=2)``.
-        mass: The mass of the field. A sequence adds the dim ``mass``.
-        ell: The angular momentum, for the ball and the cap. A sequence adds the dim ``ell``.
-        temperature: T = 1/β, and 0 for the vacuum. A sequence adds the dim ``temperature``.
-        potential: V, as a function of position, a ``Potential``, or a list of pairs (x, V).
+        geometry: The region, such as ``Ball(radius=2)``, or its name for the default one.
+        mass: The field's mass. A sequence adds a dim, as for ``ell`` and ``temperature``.
+        ell: The angular momentum, for the ball and the cap.
+        temperature: T of a thermal state; 0 is the vacuum.
+        potential: Added to m²: a function of position, a ``Potential``, or a list of pairs (x, V).
         n: The number of cells, half of them in the region.
         cutoff: Where the grid ends. By default 4, times the radius if there is one. The circle and
             the cap have none.
-        discretization: "quarter" takes the box matrix of A^(−1/4) and is the default in 1+1
-            flat dimensions without a potential. "green" takes that of A⁻¹, and is much faster at
-            large n.
+        discretization: "quarter" takes the box matrix of A^(−1/4), and is the default on a line
+            without a potential. "green" takes that of A⁻¹, and is much faster at large n.
         grid: How the outer cells grow, "linear" or "geometric".
         backend: "auto", "embedded", "julia" or "mpmath".
         precision: Bits. Left out, the engine finds what it needs.
         theory: Only "scalar". For fermions, see ``continuum`` and ``solve_fermions``.
 
+    Returns:
+        A Dataset with ``M_minus`` and ``M_plus`` over (x, y), in the orthonormal basis of the
+        cells, and the positive modular ``energy``. Only values from ``smear`` have a limit in n.
+
     Raises:
-        ValueError, TypeError: The input is invalid or beyond the limits.
         PrecisionError: The given precision is too low.
         AccuracyError: The result failed the engine's own checks.
         EngineError: Julia was asked for and is missing or failed.
+
+    Examples:
+        >>> result = pymodcone.solve("interval", mass=1, n=64)
+        >>> print(f"{result.energy.min():.2f}", result.M_minus.shape)
+        3.00 (64, 64)
     """
     require_scalar(theory, "the box basis")
     family = Family.read(geometry, mass, ell, temperature, potential)
@@ -106,9 +112,33 @@ def compute(
     precision: SupportsInt | None = None,
     theory: str = "scalar",
 ) -> xr.DataArray:
-    """Return the matrix M₋, or M₊ with ``component="plus"``, over the dims ``("x", "y")``.
+    """Return one block of the scalar field's modular Hamiltonian on a grid, over the dims (x, y).
 
-    The other arguments are those of ``solve``.
+    The state on the region is ρ ∝ e^−K, with K = ½(πM₋π + φM₊φ) for the field φ and its momentum π.
+    The factor 2π is part of M, and outside the region M is negative. The basis is that of the
+    cells, orthonormal. Only values from ``smear`` have a limit in n; ``continuum`` gives it.
+
+    Args:
+        geometry: The region, such as ``Ball(radius=2)``, or its name for the default one.
+        component: "minus" for M₋, or "plus" for M₊. ``solve`` gives both at the same cost.
+        mass: The field's mass. A sequence adds a dim, as for ``ell`` and ``temperature``.
+        ell: The angular momentum, for the ball and the cap.
+        temperature: T of a thermal state; 0 is the vacuum.
+        potential: Added to m²: a function of position, a ``Potential``, or a list of pairs (x, V).
+        n: The number of cells, half of them in the region.
+        cutoff: Where the grid ends. By default 4, times the radius if there is one. The circle and
+            the cap have none.
+        discretization: "quarter" takes the box matrix of A^(−1/4), and is the default on a line
+            without a potential. "green" takes that of A⁻¹, and is much faster at large n.
+        grid: How the outer cells grow, "linear" or "geometric".
+        backend: "auto", "embedded", "julia" or "mpmath".
+        precision: Bits. Left out, the engine finds what it needs.
+        theory: Only "scalar". For fermions, see ``continuum`` and ``solve_fermions``.
+
+    Examples:
+        >>> M = pymodcone.compute("interval", mass=1, n=128)
+        >>> print(f"{pymodcone.smear(M, mu=0, sigma=0.2):.1f}")
+        4.7
     """
     require_scalar(theory, "the box basis")
     name = f"M_{read_component(component)}"

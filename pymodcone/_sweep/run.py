@@ -60,26 +60,41 @@ def sweep(
     theory: str = "scalar",
     **parameters: Any,
 ) -> xr.Dataset:
-    """Smear M₋ and M₊ at every combination of the values given; store the results and return them.
+    """Compute ⟨h_μ, M± h_ν⟩ at every combination of the values given, in parallel, into a file.
 
-    Each finished point is on disk at once. Called again, it computes only what is missing.
+    Each finished point is on disk at once. Called again, it computes only what is missing. All
+    numbers but ``precision`` and ``tolerance`` may be sequences.
 
     Args:
+        geometry: The region, such as ``Ball(radius=2)``, or its name for the default one.
+        mass, ell, temperature: The field's mass, a ball's angular momentum, and the state's T.
         output: The NetCDF file. For "scan.csv" or "scan.tex" it is that name with ".nc" added,
             and the table is written too.
-        matrices: Whether to keep the matrices too, one group for each grid.
+        mu, sigma, nu: The Gaussian test functions' centres, widths, and centres on the right of M.
+            By default they lie across the region, and ν = μ.
+        potential: A function of position, or a ``Potential``, added to m² (for fermions, to m).
+        continuum: Whether to take continuum values, with errors, rather than those of a grid.
+        tolerance: In the continuum, the absolute error to aim for; by default 1e-6.
+        theory: "scalar"; in the continuum also "dirac" or "majorana".
+        n, cutoff: A grid's number of cells, and where it ends.
+        discretization, grid, backend, precision: How a grid is solved, as in ``solve``.
+        matrices: Whether to keep the matrices too, one group of the file for each grid.
         workers: The number of local processes; by default one for each core.
         client: A ``dask.distributed.Client`` or a scheduler's address, to run there instead.
         overwrite: Allow replacing a file whose contents would otherwise be lost.
-        continuum: Whether to take continuum values, with errors, rather than those of a grid.
-        tolerance: As for ``continuum``.
         **parameters: Those of the geometry. Any number can be swept, as in ``radius=[1, 2]``.
 
-    The other arguments are those of ``solve`` and ``smear``. All numbers but ``precision`` and
-    ``tolerance`` may be sequences.
+    Returns:
+        The file's Dataset, with ``M_minus`` and ``M_plus``, and for fermions in a ball ``M_upper``
+        and ``M_lower``. In the continuum each has its error, as in ``M_minus_error``.
 
     Raises:
         SweepError: Some points failed. The others are in the file.
+
+    Examples:
+        >>> scan = pymodcone.sweep("ball", [1, 2], n=64, mu=0.5, sigma=0.1, output="scan.nc")
+        >>> scan.M_minus.dims
+        ('mass', 'mu')
     """
     plan = read_arguments(
         geometry,
