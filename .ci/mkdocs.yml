@@ -14,6 +14,7 @@ nav:
       - command-line.md
   - Compute:
       - continuum.md
+      - dirac.md
       - backgrounds.md
       - plane.md
       - operators.md

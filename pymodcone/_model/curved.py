@@ -193,7 +193,7 @@ class Cap(Closed):
 
     Examples:
         >>> print(f"{pymodcone.exact(pymodcone.Cap(angle=1), mass=0, mu=0.5):.4f}")
-        2.5
+        2.5194
     """
 
     angle: float = field(default=1.0, metadata=about("in radians, below π", symbol=r"\theta_0"))

@@ -36,7 +36,7 @@ class Potential:
         >>> step = pymodcone.Potential(lambda x: 3.0 * (x > 2), breaks=[2])
         >>> result = pymodcone.continuum("wedge", 1, mu=0.5, sigma=0.3, potential=step)
         >>> print(f"{result.value:.3f}")
-        3.1
+        3.107
     """
 
     function: Callable[[Any], Any]

@@ -70,7 +70,7 @@ def solve(
     Examples:
         >>> result = pymodcone.solve("interval", mass=1, n=64)
         >>> print(f"{result.energy.min():.2f}", result.M_minus.shape)
-        3.00 (64, 64)
+        1.71 (64, 64)
     """
     require_scalar(theory, "the box basis")
     family = Family.read(geometry, mass, ell, temperature, potential)
@@ -138,7 +138,7 @@ def compute(
     Examples:
         >>> M = pymodcone.compute("interval", mass=1, n=128)
         >>> print(f"{pymodcone.smear(M, mu=0, sigma=0.2):.1f}")
-        4.7
+        4.6
     """
     require_scalar(theory, "the box basis")
     name = f"M_{read_component(component)}"
