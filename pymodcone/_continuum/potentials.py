@@ -99,7 +99,7 @@ def _last_domain_wall(h: Dirac, x: Floats, energy: float) -> int:
     fine = np.interp(places, np.arange(len(x)), x)
     m = np.nan_to_num(h.mass + h.potential.sample(fine)).clip(-HIGHEST, HIGHEST)
     felt = 2 * np.maximum.accumulate(np.abs(np.cumsum(m * np.gradient(fine)))) < energy
-    return math.ceil(places[1:][np.diff(m < 0) & felt[:-1]].max(initial=0))
+    return int(np.ceil(places[1:][np.diff(m < 0) & felt[:-1]].max(initial=0)))
 
 
 def _skins(space: Space, points: Floats, kept: Mask, accuracy: float) -> Floats:
