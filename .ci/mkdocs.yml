@@ -16,6 +16,7 @@ nav:
       - continuum.md
       - dirac.md
       - backgrounds.md
+      - ball.md
       - plane.md
       - operators.md
       - sweeps.md

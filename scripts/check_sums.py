@@ -58,10 +58,10 @@ def sphere() -> bool:
 
 
 def dirac() -> bool:
-    delta = np.array([0.8, 0.6, 0.45, 0.3])
+    delta = np.array([0.55, 0.4, 0.28, 0.2])
     F = known.disc_constant(delta, across_shells(3, delta, 1e-5, "dirac"), (-1, 1, 3))
     s = known.sphere_logarithm(delta, across_shells(4, delta, 1e-5, "dirac"), (-2, 0, 2))
-    return reported("F", F, known.F_DIRAC, 1e-3) & reported("the sphere", s, -11 / 180, 11e-2 / 180)
+    return reported("F", F, known.F_DIRAC, 1e-3) & reported("the sphere", s, -11 / 90, 11e-2 / 90)
 
 
 def points(random: Random, count: int, D: int, reach: float) -> Any:

@@ -30,8 +30,8 @@ from pymodcone._model.physics import Physics
 from pymodcone._support import inputs
 from pymodcone._support.types import Floats, Indices, Mask
 
-# The default width in units of the region's scale, and the default number of points along a radius.
-RELATIVE_SIGMA, POINTS = 0.15, 11
+# The default width in units of the region's scale, and the default steps along a radius.
+RELATIVE_SIGMA, STEPS = 0.15, 10
 # A sum that reaches this ℓ takes many minutes.
 MAX_ELL = 150
 # Over all widths, so many distances from the centre. Points at one distance cost as much as one.
@@ -63,7 +63,8 @@ class SpaceSmearing(PlaneSmearing):
             )
         count = geometry.spacetime_dimension - 1
         if mu is None:
-            mu = np.outer(np.linspace(*geometry.region[0], POINTS).round(15), np.eye(count)[0])
+            (low, high), k = geometry.region[0], np.arange(STEPS + 1)
+            mu = np.outer((low * (STEPS - k) + high * k) / STEPS, np.eye(count)[0])
         sigma = RELATIVE_SIGMA * geometry.scale if sigma is None else sigma
         smearing = cls(
             inputs.axis("sigma", sigma, inputs.positive),
