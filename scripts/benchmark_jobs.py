@@ -4,6 +4,7 @@ Run as a script, this makes one measurement and prints it as JSON. It imports on
 it serves for earlier releases too.
 """
 
+import gc
 import json
 import os
 import resource
@@ -212,6 +213,7 @@ def main(request: str, result_file: str) -> None:
             Path(folder) / "first.nc"
         )
     work = globals()[name](*arguments, **options)
+    gc.collect()  # After the imports a full collection is due, and takes a tenth of a second.
     start = time.perf_counter()
     result = work()
     seconds = time.perf_counter() - start
