@@ -24,6 +24,14 @@ class Factors(NamedTuple):
     log_scale: Floats
     right: Floats
 
+    def inverse(self, rows: Floats) -> "Factors":
+        """These combinations of the rows of a factor of (ZZᵀ)⁻¹, where Z is this matrix.
+
+        With Z = L·diag(d)·Rᵀ and R = QT, that factor is L⁻ᵀ·diag(1/d)·T⁻¹.
+        """
+        T_inverse = linalg.lapack.dtrtri(np.linalg.qr(self.right, mode="r"))[0]
+        return Factors(np.linalg.solve(self.left, rows.T).T, -self.log_scale, T_inverse.T)
+
 
 def graded_svd(factors: Factors) -> Factors:
     """Turn well-conditioned factors into orthogonal ones, the scales in descending order.

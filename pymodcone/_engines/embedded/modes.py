@@ -158,12 +158,10 @@ def mixed_bosons(X: Floats, field: Floats, momentum: Floats, log_s: Floats) -> N
 def bosons(X: Floats, C: Floats, Z: Factors, field_rows: Floats) -> NormalModes:
     """From [[X, 1], [1, P]] = ZZᵀ, given in a basis that ``field_rows`` takes to the field's.
 
-    C is the Cholesky factor of P. The first block of the inverse of ZZᵀ is (YYᵀ)⁻¹. With
-    Z = L·diag(d)·Rᵀ and R = QT, the factor of that inverse is L⁻ᵀ·diag(1/d)·T⁻¹.
+    C is the Cholesky factor of P. The first block of the inverse of ZZᵀ is (YYᵀ)⁻¹.
     """
-    left = below(C, np.linalg.solve(Z.left, field_rows.T).T)
-    right = linalg.lapack.dtrtri(np.linalg.qr(Z.right, mode="r"))[0].T
-    U, log_sinh, _ = graded_svd(Factors(left, -Z.log_scale, right))
+    left, log_d, right = Z.inverse(field_rows)
+    U, log_sinh, _ = graded_svd(Factors(below(C, left), log_d, right))
     return mixed_bosons(X, below(C, U, transposed=True), C @ U, -log_sinh)
 
 

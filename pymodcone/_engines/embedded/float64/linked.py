@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from pymodcone._engines.embedded.eigenbasis import by_scales
 from pymodcone._engines.embedded.float64.cauchy import Wide, eliminate
@@ -137,12 +137,10 @@ class Overlaps:
     def _levels(self, sign: int, basis: Floats) -> tuple[Floats, Floats]:
         """The modes and energies within the span of a basis, on which Z is small.
 
-        With Z = L·diag(d)·Rᵀ and R = QT, (ZZᵀ)⁻¹ = 1 + e^|k| has the factor L⁻ᵀ·diag(1/d)·T⁻¹.
-        Unlike Z, that keeps its relative accuracy if the basis is rounded.
+        Unlike Z, the factor of (ZZᵀ)⁻¹ = 1 + e^|k| keeps its relative accuracy if the basis is
+        rounded.
         """
-        L, log_d, R = self._factors(sign)
-        right = linalg.lapack.dtrtri(np.linalg.qr(R, mode="r"))[0].T
-        U, log_s, _ = graded_svd(Factors(np.linalg.solve(L, basis).T, -log_d, right))
+        U, log_s, _ = graded_svd(self._factors(sign).inverse(basis.T))
         if not log_s.min() > 0:
             raise beyond_float64("an occupation is not below 1")
         return basis @ U, sign * (2 * log_s + np.log(-np.expm1(-2 * log_s)))
