@@ -244,7 +244,7 @@ def test_the_theory_travels_in_an_existing_label(small, tmp_path):
     both = xr.concat([small["scalar"], pymodcone.load(tmp_path / "a.nc")], "run", data_vars="all")
     pymodcone.export(both, tmp_path / "a.csv")
     rows = csv.DictReader((tmp_path / "a.csv").read_text("utf-8-sig").splitlines())
-    assert [row["theory"] for row in rows] == ["", "", "dirac", "dirac"]
+    assert [row["theory"] for row in rows] == ["scalar", "scalar", "dirac", "dirac"]
     assert "Dirac field" in plot.diagonal(both.isel(run=1)).get_title()
     legend = plot.diagonal(both, references=False).get_legend()
     assert [text.get_text() for text in legend.texts] == ["scalar field", "Dirac field"]

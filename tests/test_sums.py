@@ -133,6 +133,10 @@ def test_results_can_be_saved_compared_and_drawn(tmp_path):
     with pytest.raises(ValueError, match="differ in mu_z"):
         pymodcone.difference(result.isel(mu=[0, 1]), result.isel(mu=[0, 2]))
 
+    (line, *_) = pymodcone.plot.diagonal(result, Figure().add_subplot()).lines
+    assert_close(line.get_xdata(), np.sqrt([0.01, 0.05, 0.05, 0.1]))
+    assert_close(line.get_ydata(), result.value[[0, 1, 3, 2]])
+
     ax = pymodcone.plot.region_map(result, Figure().add_subplot())
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("$x$", "$z$")
     assert_close(np.hypot(*ax.patches[0].get_xy().T).mean(), np.sqrt(0.99))
@@ -172,3 +176,18 @@ def test_refusals(function, geometry, options, message):
 def test_the_data_are_functions_of_a_point():
     with pytest.raises(TypeError, match=r"field\(x, y, z\)"):
         relative_entropy("ball", 1, field=lambda r: r, ell="all")
+
+
+def test_functions_without_the_sum_point_to_those_with_it(tmp_path):
+    others = {"compute": {}, "exact": {"mu": 0.5}, "sweep": {"output": tmp_path / "s.nc"}}
+    for name, options in others.items():
+        with pytest.raises(TypeError, match=r"only in continuum\(\)"):
+            getattr(pymodcone, name)("ball", 0, ell="all", **options)
+
+
+def test_a_sum_and_one_of_its_terms_in_one_plot():
+    parts = [mutual_information("ball", 1, outside=3, ell=e, tolerance=0.01) for e in ("all", 0)]
+    ax = pymodcone.plot.mass_dependence(
+        xr.concat(parts, "ell", data_vars="all"), Figure().add_subplot()
+    )
+    assert [text.get_text() for text in ax.get_legend().texts] == [r"all $\ell$", r"$\ell = 0$"]

@@ -13,6 +13,8 @@ import xarray as xr
 from pymodcone._analysis import latex
 from pymodcone._analysis.compare import errors_of
 from pymodcone._analysis.digits import POSITIONS, significant
+from pymodcone._model.catalogue import KINDS
+from pymodcone._model.theory import SCALAR, THEORY
 from pymodcone._results.files import warn_if_unfinished
 from pymodcone._results.labels import LABELS, settings_of
 from pymodcone._results.layout import error_name, long_name_of
@@ -199,9 +201,17 @@ def _varying_settings(data: xr.Dataset) -> dict[str, xr.Variable]:
         indices = (dict(zip(label.dims, k, strict=True)) for k in np.ndindex(label.shape))
         parts = [_constants(settings_of(data.isel(index)), set()) for index in indices]
         for key in (k for k in LABELS[name] if k not in data and any(k in p for p in parts)):
-            cells = [part[key].values.item() if key in part else math.nan for part in parts]
+            cells = [
+                part[key].values.item() if key in part else _absent(key, part) for part in parts
+            ]
             columns[key] = xr.Variable(label.dims, np.array(cells, object).reshape(label.shape))
     return columns
+
+
+def _absent(key: str, settings: dict[str, xr.Variable]) -> Any:
+    """The scalar field goes without a ``theory``, and a lattice has none."""
+    is_field = "geometry" in settings and settings["geometry"].values.item() in KINDS
+    return SCALAR if key == THEORY and is_field else math.nan
 
 
 def _write_csv(table: _Rows, stream: IO[str]) -> None:

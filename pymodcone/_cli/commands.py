@@ -15,10 +15,10 @@ import pymodcone
 from pymodcone._analysis import tables
 from pymodcone._analysis.compare import POINT_AXES
 from pymodcone._cli import summary
-from pymodcone._continuum.sums.sectors import ALL, is_sum
+from pymodcone._continuum.sums.sectors import is_sum
 from pymodcone._model.catalogue import FIELDS, as_geometry
 from pymodcone._model.geometry import Geometry
-from pymodcone._model.physics import STATE
+from pymodcone._model.physics import ALL, STATE
 from pymodcone._model.potential import Potential
 from pymodcone._model.star import Planar
 from pymodcone._model.theory import SCALAR, THEORIES, require_scalar

@@ -15,19 +15,18 @@ from matplotlib.figure import Figure
 
 from pymodcone import plot
 from pymodcone._analysis.cells import region_sites
-from pymodcone._analysis.compare import point_coordinates
 from pymodcone._analysis.smear import smear
 from pymodcone._model.physics import AXES
 from pymodcone._results.labels import LABELS, attributes_of, geometry_of, settings_of
 from pymodcone._results.layout import VARIABLES, error_name
 from pymodcone._support import inputs
 from pymodcone._support.paths import PathLike, replacing, writable
+from pymodcone.plot._curves import is_over_points_of_a_ball
 
 Panel: TypeAlias = Callable[[Axes], Axes]
 
 MAX_CURVES = 12
 MAX_PANELS = 3
-DISTANCE = "distance from the centre"
 # What a panel is drawn against, in order of preference. Any other dim comes in the place of None.
 AGAINST = (
     "mu",
@@ -92,14 +91,8 @@ def _of_values(data: xr.Dataset) -> Iterator[Panel]:
         (dim for dim in main.dims if main.sizes[dim] > 1 and _is_an_axis(main, dim)),
         key=lambda dim: AGAINST.index(dim if dim in AGAINST else None),
     )
-    if (
-        "mu_x" in data.coords
-        and "nu_x" not in data.coords
-        and settings_of(data).get("geometry") == "ball"
-    ):
-        # In a ball, nothing but the distance from the centre counts.
-        squares = sum(data[key] ** 2 for key in point_coordinates(data, "mu"))
-        yield _curves(data.assign_coords({DISTANCE: squares**0.5}), DISTANCE)
+    if is_over_points_of_a_ball(data):
+        yield _curves(data, "mu")
     elif "mu_x" in data.coords:
         points = "mu" if main.sizes.get("mu", 1) >= main.sizes.get("nu", 1) else "nu"
         yield partial(plot.region_map, _first(data, points))

@@ -25,7 +25,7 @@ MAX_FUNCTIONS = 2400
 # On a periodic circle, ∮m must exceed this part of ∮|m|, or rounding decides the lowest mode.
 LEAST_MEAN = 1e-8
 # Two domain walls bind modes of the energy exp(−∫|m|). The coarsest meshes resolve it up to this.
-MOST_DEPTH = 6.0
+MOST_ACTION = 6.0
 
 
 def space_of(physics: Physics, *, fold: bool = True) -> Space:
@@ -78,12 +78,12 @@ class DiracSpace(Space):
             )
         integral = np.cumsum(np.tile(terms, 2 if A.period else 1))
         fall, rise = ((np.maximum.accumulate(y) - y).max() for y in (integral, -integral))
-        depth = min(fall, rise) if A.wall is None else fall
-        if depth > MOST_DEPTH and not A.radial:
+        action = min(fall, rise) if A.wall is None else fall
+        if action > MOST_ACTION and not A.radial:
             raise zero_mode(
-                f"∫|m| is {depth:.3g} between two changes in the sign of the mass, so that the "
+                f"∫|m| is {action:.3g} between two changes in the sign of the mass, so that the "
                 "energy of their bound states is too small to resolve",
-                f"Keep it below {MOST_DEPTH:g}, or use solve_fermions() on a lattice.",
+                f"Keep it below {MOST_ACTION:g}, or use solve_fermions() on a lattice.",
             )
 
     def states(self, mesh: Mesh, outside: bool = False) -> tuple[list[Equilibrium], list[Floats]]:

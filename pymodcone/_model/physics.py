@@ -45,11 +45,24 @@ class StateAxis(NamedTuple):
     implied: bool = False
 
 
+#: The ``ell`` of a sum over all angular momenta.
+ALL = "all"
+
+
+def read_ell(name: str, value: Any) -> int:
+    if isinstance(value, str) and value.strip().lower() == ALL:
+        raise TypeError(
+            f"Here {name} takes whole numbers. The sum ell='all' stands alone, and only in "
+            "continuum(), continuum_relative_entropy() and mutual_information() of a ball."
+        )
+    return inputs.whole(name, value)
+
+
 #: The one list of them, in the order of the dims. Tables, plots and comparisons know all of these.
 #: Sweeps and the command line offer those that are fields of ``Physics``.
 AXES = {
     "mass": StateAxis(inputs.non_negative, "m", "one or more, as 0.5 or 1/2"),
-    "ell": StateAxis(inputs.whole, r"\ell", "angular momenta, where there are any", 0),
+    "ell": StateAxis(read_ell, r"\ell", "angular momenta, where there are any", 0),
     "chemical_potential": StateAxis(inputs.real, r"\mu_c", "one or more", 0.0, implied=True),
     "temperature": StateAxis(read_temperature, "T", "one or more", 0.0, implied=True),
     "time": StateAxis(inputs.real, "t", "since the quench"),

@@ -8,6 +8,8 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from pymodcone._analysis.compare import point_coordinates
+from pymodcone._results.labels import settings_of
 from pymodcone._support import inputs
 from pymodcone.plot._common import axes_for, errors_beside, main_variable
 from pymodcone.plot._lines import Curve, abscissae, draw, finish, split
@@ -15,6 +17,7 @@ from pymodcone.plot._references import add_references
 
 # A logarithmic axis that spans no more than this factor has ticks at 1, 2 and 5.
 _FEW_DECADES = 300
+DISTANCE = "distance from the centre"
 
 
 def diagonal(
@@ -25,6 +28,8 @@ def diagonal(
     **style: Any,
 ) -> Axes:
     """Draw ⟨h_μ, M h_μ⟩ against μ, one curve for each value of the other dims.
+
+    Points of space in a ball are drawn against their distance from the centre.
 
     Args:
         smeared: A result of ``smear``, ``continuum`` or ``sweep``. Errors are drawn as bars.
@@ -37,7 +42,11 @@ def diagonal(
         >>> M = pymodcone.compute("interval", 1, n=128)
         >>> ax = pymodcone.plot.diagonal(pymodcone.smear(M))
     """
-    curves, ax = _curves(smeared, "mu"), axes_for(ax)
+    if is_over_points_of_a_ball(values := main_variable(smeared)):
+        squares = sum(values[key] ** 2 for key in point_coordinates(values, "mu"))
+        radial = smeared.assign_coords({DISTANCE: squares**0.5})
+        return dependence(radial, ax, against=DISTANCE, **style)
+    curves, ax = split(values, errors_beside(smeared, values), "mu"), axes_for(ax)
     lines = draw(ax, curves, "mu", style)
     if references:
         add_references(ax, curves, lines)
@@ -70,7 +79,7 @@ def dependence(
         x.dtype.kind in "fiu"
         and x[0] > 0
         and x[-1] > 10 * x[0]
-        and against not in ("mu", "nu", "x")
+        and against not in ("mu", "nu", "x", DISTANCE)
     ):
         ax.set_xscale("log")
         if x[-1] <= _FEW_DECADES * x[0]:
@@ -153,6 +162,12 @@ def spectrum(result: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style:
     draw(ax, curves, "mode", style)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     return finish(ax, "mode")
+
+
+def is_over_points_of_a_ball(data: xr.DataArray | xr.Dataset) -> bool:
+    """Then nothing but the distance from the centre counts."""
+    single = "mu_x" in data.coords and "nu_x" not in data.coords
+    return single and settings_of(data).get("geometry") == "ball"
 
 
 def _curves(data: Any, along: str) -> list[Curve]:

@@ -122,7 +122,7 @@ def _statement(key: str, value: Any, geometry: Any, digits: int = 4, *, spelt: b
     if (key in FIELDS and FIELDS[key].kind == "word") or key == "part":
         return f"{plain(value)} {key}"
     if key == "ell" and isinstance(value, str):
-        return rf"{plain(value)} $\ell$"
+        return rf"$\ell = {value}$" if value.isdecimal() else rf"{plain(value)} $\ell$"
     if isinstance(value, bool) or not isinstance(value, int | float | tuple):
         return f"{plain(key.replace('_', ' ') if key in QUIET else key)} = {plain(value)}"
     pairs = key in FIELDS and FIELDS[key].kind == "pairs"

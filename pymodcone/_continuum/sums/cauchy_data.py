@@ -75,7 +75,7 @@ def _refuse_vortex(expansion: Expansion) -> None:
 
 @dataclass(frozen=True)
 class _Sized:
-    """A datum with the rough size of each of its terms, in one state."""
+    """A datum with an estimate of the size of each of its terms, in one state."""
 
     datum: Datum
     weights: LocalWeights

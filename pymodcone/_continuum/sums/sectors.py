@@ -12,12 +12,11 @@ from pymodcone._continuum.refine import Step
 from pymodcone._continuum.table import Plan
 from pymodcone._model.catalogue import as_geometry
 from pymodcone._model.geometry import Geometry
-from pymodcone._model.physics import Physics
+from pymodcone._model.physics import ALL, Physics
 from pymodcone._model.single import Ball
 from pymodcone._model.theory import SCALAR
 from pymodcone._support.types import OneOrMany
 
-ALL = "all"
 #: One angular momentum, a sequence of them, or "all" for their sum.
 Ell: TypeAlias = OneOrMany | str
 
