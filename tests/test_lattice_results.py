@@ -261,3 +261,11 @@ def test_a_kernel_shows_gaps_in_grey_and_complex_entries_by_their_modulus():
     mesh = plot.kernel(K, axes()).collections[0]
     assert_close(mesh.get_array(), abs(K.hopping.values).T)
     assert "modulus" in mesh.colorbar.ax.get_ylabel()
+
+
+def test_the_x_of_a_result_serves_as_the_region():
+    K = fermions(HOPPING, [-3, 0, 1, 4])
+    xr.testing.assert_identical(fermions(HOPPING, K.x), K)
+    for sites in ([0, 0.5], [0, math.nan], [0, math.inf]):
+        with pytest.raises(ValueError, match=r"site numbers|within"):
+            fermions(HOPPING, sites)

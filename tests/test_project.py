@@ -128,6 +128,7 @@ def test_a_public_docstring_names_each_argument_and_its_example_runs(name, tmp_p
     assert attempted > failed == 0
     if not (inspect.isclass(thing) and issubclass(thing, Exception)):
         arguments = inspect.signature(thing).parameters
+        assert not re.search(r"\w\.\w+\.\w|typing\.", str(inspect.signature(thing)))
         assert [
             a for a in arguments if not re.search(rf"^ +[*\w, ]*\b{a}\b[\w, ]*:", text, re.M)
         ] == []

@@ -1,5 +1,7 @@
 """Compare smeared values: relative errors, and differences whose errors add."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

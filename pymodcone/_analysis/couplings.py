@@ -1,5 +1,7 @@
 """The couplings of a lattice by their range, and their sums for the continuum limit."""
 
+from __future__ import annotations
+
 import math
 from typing import SupportsFloat, SupportsInt
 

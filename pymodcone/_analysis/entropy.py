@@ -1,5 +1,7 @@
 """Relative entropy of coherent states, and entanglement entropy."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import partial
 

@@ -1,5 +1,7 @@
 """Exactly known modular Hamiltonians and reference curves, smeared like numerical results."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 

@@ -1,5 +1,7 @@
 """Cauchy data, moved by the modular group."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from functools import partial

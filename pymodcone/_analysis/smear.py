@@ -1,5 +1,7 @@
 """Matrix elements between smooth test functions, in which M converges."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from itertools import islice
 from typing import TypeVar

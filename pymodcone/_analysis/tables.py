@@ -1,5 +1,7 @@
 """Any result as a table: one row for each value, and one column for each parameter."""
 
+from __future__ import annotations
+
 import csv
 import math
 import warnings
@@ -100,7 +102,7 @@ class _Rows:
     values: dict[str, xr.Variable]
 
     @classmethod
-    def of(cls, data: xr.DataArray | xr.Dataset, *, all_digits: bool) -> "_Rows":
+    def of(cls, data: xr.DataArray | xr.Dataset, *, all_digits: bool) -> _Rows:
         settings = settings_of(data)
         if isinstance(data, xr.DataArray):
             name = "value" if data.name is None or data.name in data.coords else data.name

@@ -1,5 +1,7 @@
 """Regions of closed spaces: arcs of a circle, and the cap of a sphere."""
 
+from __future__ import annotations
+
 import math
 import reprlib
 from collections.abc import Sequence

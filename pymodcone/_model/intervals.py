@@ -1,5 +1,7 @@
 """Several disjoint intervals on the line."""
 
+from __future__ import annotations
+
 import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,5 +1,7 @@
 """A potential V that is added to m², and what a result records of it."""
 
+from __future__ import annotations
+
 import hashlib
 import math
 import pickle
@@ -60,7 +62,7 @@ class Potential:
         object.__setattr__(self, "breaks", tuple(sorted(set(breaks))))
 
     @classmethod
-    def table(cls, x: Any, values: Any) -> "Potential":
+    def table(cls, x: Any, values: Any) -> Potential:
         """Join the points (x, V) by straight lines, and go on beyond the ends with their values.
 
         A position that stands twice is a step. On a circle, the table repeats.

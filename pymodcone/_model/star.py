@@ -1,5 +1,7 @@
 """Smooth star-shaped regions of the plane, in 2+1 dimensions."""
 
+from __future__ import annotations
+
 import math
 import reprlib
 from abc import abstractmethod
@@ -45,7 +47,7 @@ class Planar(Geometry):
         """R(θ), before the region is turned by ``angle``."""
 
     @abstractmethod
-    def milder(self, share: float) -> tuple["Planar", str]:
+    def milder(self, share: float) -> tuple[Planar, str]:
         """The region with only this share of its departure from a disc, and its description."""
 
     def outline(self) -> Floats:

@@ -1,5 +1,7 @@
 """The main job: ``solve`` and ``compute``."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import SupportsFloat, SupportsInt
 

@@ -1,5 +1,7 @@
 """The entanglement Hamiltonian of a Gaussian state that is given by its correlators."""
 
+from __future__ import annotations
+
 from fractions import Fraction
 from typing import Any, SupportsInt
 

@@ -1,5 +1,7 @@
 """The entanglement Hamiltonian of free fermions on a lattice."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cache, partial

@@ -1,5 +1,7 @@
 """Read stored results, and say how far an unfinished sweep has got."""
 
+from __future__ import annotations
+
 import json
 import warnings
 from contextlib import closing, suppress

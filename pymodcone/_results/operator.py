@@ -1,5 +1,7 @@
 """The modular Hamiltonian of bosons with a user's own operator."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cache, partial

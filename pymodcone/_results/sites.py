@@ -69,7 +69,8 @@ def read_numbers(inside: Any, limit: int) -> Indices:
         given = inputs.unmasked("inside", inside)
     except ValueError:
         raise ValueError(f"{expected}.") from None
-    if given.ndim != 1 or not given.size or given.dtype.kind not in "iu":
+    whole = given.dtype.kind in "iuf" and (given == given.round()).all()  # A result's x has floats.
+    if given.ndim != 1 or not given.size or not whole:
         raise ValueError(f"{expected}. A site is cell × size + orbital.")
     if given.size > limit or np.abs(given.astype(float)).max() > MAX_NUMBER:
         raise ValueError(f"The region may have {limit} sites, within ±{MAX_NUMBER:g}. Use fewer.")

@@ -1,5 +1,7 @@
 """Carry out a plan: find what is missing, compute it, and write the file."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path

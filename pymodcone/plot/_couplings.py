@@ -1,5 +1,7 @@
 """The couplings of a lattice, one curve for each range."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Curves of smeared values, entropies, errors and energies."""
 
+from __future__ import annotations
+
 import warnings
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Heat maps of a table of smeared values, and of a modular flow."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Pictures of one matrix."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -65,11 +67,11 @@ def kernel(
 
 def surface(
     M: xr.DataArray | xr.Dataset,
-    ax: "Axes3D | None" = None,
+    ax: Axes3D | None = None,
     *,
     window: tuple[float, float] | None = None,
     **style: Any,
-) -> "Axes3D":
+) -> Axes3D:
     """Draw the kernel Mᵢⱼ/√(wᵢwⱼ) of one matrix as a surface over its cells, whose widths are w.
 
     Args:

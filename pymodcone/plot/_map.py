@@ -1,5 +1,7 @@
 """Values at points of the plane, as a map over their region."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -1,5 +1,7 @@
 """An infinite chain with a unit cell."""
 
+from __future__ import annotations
+
 import numbers
 from collections.abc import Mapping
 from typing import Any
