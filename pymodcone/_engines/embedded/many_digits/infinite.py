@@ -246,13 +246,17 @@ def _fourier(phases: list[acb], entries: list[acb], distances: Indices, exponent
         """cos kd and sin kd from those at half the distance: f(a + b) = 2f(a)cos b − f(a − b)."""
         if d.max() <= 1:
             return cosines.take(d, 0), sines.take(d, 0)
-        halves, where = np.unique([(d + 1) // 2, d // 2], return_inverse=True)
-        (upper, lower), (c, s) = where.reshape(2, -1), waves(halves)
-        twice = c.take(lower, 0).scaled(1)
-        return (
-            c.take(upper, 0).times(twice, fine) - cosines.take(d % 2, 0),
-            s.take(upper, 0).times(twice, fine) - sines.take(d % 2, 0),
-        )
+        halves = np.union1d((d + 1) // 2, d // 2)
+        new, (c, s) = np.setdiff1d(d, halves), waves(halves)
+        upper, lower = np.searchsorted(halves, [(new + 1) // 2, new // 2])
+        twice, known = c.take(lower, 0).scaled(1), np.concatenate([halves, new])
+        order = np.argsort(known)[np.searchsorted(np.sort(known), d)]
+
+        def doubled(f: Limbs, first: Limbs) -> Limbs:
+            more = f.take(upper, 0).times(twice, fine) - first.take(new % 2, 0)
+            return Limbs.joined([f, more], 0).take(order, 0)
+
+        return doubled(c, cosines), doubled(s, sines)
 
     even, odd = map(product, waves(distances), (real, imaginary), (exponent, exponent))
     return Limbs.joined([even + odd, even - odd], 0)
