@@ -64,13 +64,14 @@ class Resolution(NamedTuple):
             self.energy / space.modular_weight(x)[..., None],
             self.rest_energy / space.wedge_weight(x)[..., None],
         )
-        # In a thermal state, modes are red-shifted to nothing within a few β of where they live.
+        # On a side whose M is not wanted, heat red-shifts the modes to nothing within a few β. On
+        # the others they run on, and would come back from where the mesh stopped following them.
         low, high = (
             min(self.support[0], space.boundary[0]),
             max(self.support[1], space.boundary[-1]),
         )
-        beyond = np.maximum(np.maximum(low - x, x - high), 0)[..., None]
-        local *= np.exp(-2 * math.pi * space.physics.temperature * beyond)
+        beyond = np.maximum(np.maximum(low - x, x - high), 0) * ~(space.inside(x) | self.outside)
+        local *= np.exp(-2 * math.pi * space.physics.temperature * beyond)[..., None]
         return np.asarray(np.minimum(local, self.frequency * followed).max(axis=-1))
 
 
