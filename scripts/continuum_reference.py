@@ -36,7 +36,10 @@ def plain_mesh(case: Case, space: Space, error: float, level: int) -> Mesh:
     gain, points = LENGTH_GAIN**level, np.array(space.boundary)
     detail = min(case.detail, scale / 3, 2 / (case.mass + 1e-300))
     thinnest = max(detail * error ** (1 / case.order) / gain, THINNEST * scale)
-    cuts = _features(case, space)
+    cuts, options = _features(case, space), case.options
+    centres = [options[name] for name in ("mu", "nu") if name in options]
+    reach = np.abs(np.subtract.outer(centres, points)).min(axis=1).max(initial=0)
+    reach += 3 * options.get("sigma", 0)
     room = max(np.abs(np.subtract.outer([*cuts, *points], points)).max(), 4 * scale)
     massless = min(math.sqrt(error) / room, case.mass / 2 or math.inf)
     rate = max(case.mass / 6, space.physics.temperature, massless)
@@ -53,7 +56,7 @@ def plain_mesh(case: Case, space: Space, error: float, level: int) -> Mesh:
         layers = [0, *(mirrored * RATIO ** np.arange(-count, 1))]
         for side, stop in ((-1, before), (1, after)):
             within = space.inside(np.array([point + side * mirrored]))[0]
-            core = 2.5 * scale if within else scale
+            core = max(2.5 * scale, reach) if within else scale
             outer = _growing(mirrored, abs(stop - point), side * (cuts - point), widest, core)
             for near, end in pairwise([*layers, *outer]):
                 start = point + near if side > 0 else point - end

@@ -10,9 +10,11 @@ from helpers import ROOT, coarse
 from pymodcone import (
     AccuracyWarning,
     Ellipse,
+    HalfLine,
     Interval,
     Potential,
     Star,
+    Wedge,
     continuum,
     continuum_relative_entropy,
 )
@@ -51,6 +53,25 @@ def test_a_narrow_well_and_the_space_behind_a_barrier(potential, tolerance, expe
     result = continuum("interval", 1, mu=0, sigma=0.2, potential=potential, tolerance=tolerance)
     assert abs(result.value - expected) <= result.error + good_to
     assert result.error <= tolerance
+
+
+@pytest.mark.parametrize(
+    ("geometry", "options", "tolerance"),
+    [
+        (HalfLine(), {"mu": 1.2, "sigma": 0.1, "temperature": 0.1}, 1e-7),
+        (
+            Wedge(),
+            {"mu": 0.2, "nu": 0.3, "sigma": 0.1, "temperature": 0.2, "theory": "dirac"},
+            1e-5,
+        ),
+    ],
+    ids=["outside", "inside"],
+)
+def test_thermal_modes_are_followed_far_from_the_function(script, geometry, options, tolerance):
+    case = script.Case(continuum, "", geometry, 0, options, tolerance, detail=0.1, energy=30)
+    outcome = script.check(case)
+    assert outcome["met"]
+    assert outcome["share"] <= 1
 
 
 def test_meshes_differ_in_every_cell_even_if_their_design_does_not():

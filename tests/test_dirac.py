@@ -223,6 +223,31 @@ def test_the_mesh_reaches_a_narrow_domain_wall_far_away():
     assert barrier.cutoff < 11 < well.cutoff
 
 
+@pytest.mark.parametrize("width", [2e-4, 2e-7])
+def test_the_error_covers_a_barrier_too_thin_for_the_mesh(width):
+    """M has a limit as the barrier shrinks at fixed ∫m, but all meshes stay 0.08 below it."""
+
+    def across(width):
+        x = 0.2613 + width * np.array([-0.5, -0.5, 0.5, 0.5])
+        table = np.column_stack([x, np.array([0, 0.3, 0.3, 0]) / width])
+        return dirac("wedge", 4, mu=0.25, nu=0.3, sigma=0.08, potential=table, tolerance=0.1)
+
+    with pytest.warns(pymodcone.AccuracyWarning):
+        thin = across(width)
+    assert abs(thin.value - across(8e-3).value) < thin.error < 0.5
+
+
+def test_an_even_table_is_solved_however_its_positions_are_rounded():
+    x, options = np.linspace(-1, 1, 21), {"mu": 0.25, "nu": 0.3, "sigma": 0.08, "tolerance": 1e-3}
+    even, rounded, shifted = (
+        dirac("wedge", 4, potential=np.column_stack([y, 2 * np.exp(-9 * x**2)]), **options)
+        for y in (np.arange(-10, 11) / 10, x, x + 1e-10)
+    )
+    assert rounded.n == even.n
+    assert abs(rounded.value - even.value) < 1e-8
+    assert abs(shifted.value - even.value) <= shifted.error + even.error
+
+
 @pytest.fixture(scope="module")
 def small():
     options = {"mu": [0.2, 0.5], "sigma": 0.3, "tolerance": 1e-3}

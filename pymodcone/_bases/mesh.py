@@ -146,11 +146,12 @@ def _cells(
     point: float, sides: tuple[int, ...], cuts: Floats, layer_scale: float, target: Target
 ) -> tuple[Floats, Floats, Indices]:
     """Distances from a boundary point, widths and degrees of cells that serve all its ``sides``."""
-    breaks = np.outer(sides, np.subtract(target.breaks, point)).ravel()
-    apart = (
-        np.abs(np.subtract.outer(breaks, cuts)).min(axis=1, initial=np.inf) > SAME_POINT * breaks
-    )
-    cuts = np.union1d(cuts, breaks[apart & (cuts[0] < breaks) & (breaks < cuts[-1])])
+    for side in sides:  # In turn, since an even potential has its breaks on both.
+        breaks = side * np.subtract(target.breaks, point)
+        breaks = breaks[(cuts[0] < breaks) & (breaks < cuts[-1])]
+        after = np.searchsorted(cuts, breaks)
+        gaps = np.minimum(breaks - cuts[after - 1], cuts[after] - breaks)
+        cuts = np.union1d(cuts, breaks[gaps > SAME_POINT * breaks + 4 * np.spacing(abs(point))])
 
     def sampled(function: Callable[[Floats], Floats]) -> Floats:
         distances = cuts[:-1] + np.outer(PLACES, np.diff(cuts))

@@ -168,6 +168,11 @@ class Form:
         weights = samples.weights * self.space.modular_weight(samples.x)
         return np.asarray(self.space.by_sector(density).sum(axis=0) * weights)
 
+    def squares(self, x: Floats) -> Floats:
+        """Those of the functions, over (function, position)."""
+        parts = (self.space.by_sector(bundle.functions(x)) ** 2 for bundle in self.bundles)
+        return np.concatenate([part.sum(axis=0) for part in parts])
+
     def limits(self, point: float, side: int) -> Floats:
         """The functions just left or right of a point, over (function, sector)."""
         parts = []

@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from pymodcone._bases.mesh import Mesh
+from pymodcone._continuum import potentials
 from pymodcone._continuum.design import Resolution, design, meshes
 from pymodcone._continuum.forms import Form
 from pymodcone._continuum.jumps import jumps, layer_error
@@ -106,9 +107,12 @@ class Limit:
 
     def _left_out(self, mesh: Mesh, resolution: Resolution) -> Floats:
         """The error that the mesh is designed for, and that of the parts that it does not hold."""
-        errors = []
+        errors, space, x = [], self.forms[0].space, mesh.starts + mesh.widths / 2
+        followed = resolution.wave_number(space, x).clip(resolution.frequency[0])
+        hidden = potentials.hidden(space, mesh, followed) * space.modular_weight(x)
         for form, sizes in zip(self.forms, self.sizes, strict=True):
             rest = form.missed(mesh).sum(axis=1) + (0 if self.resolution.outside else sizes.outside)
+            rest += form.squares(x) @ hidden
             unsure = sizes.whole * (1 if resolution.barrier < 1 else math.exp(-resolution.accuracy))
             root = np.sqrt(LOCAL_SAFETY * rest + unsure)[:, None]
             errors.append(np.ravel(form.pair(root, root)))

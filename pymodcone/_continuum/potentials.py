@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from pymodcone._bases.elements import NOISE, PIECE_NODES, SPARE_NODES, Samples, gauss, knots
+from pymodcone._bases.mesh import Mesh
 from pymodcone._continuum.space import TINY, Space
 from pymodcone._model.operator import Dirac
 from pymodcone._support.types import Floats, Mask
@@ -27,6 +28,8 @@ HIGHEST = 1e200
 AVERAGED = 20
 # The sign of a fermion's mass is looked at so many times between two of those samples.
 FINER = 40
+# Finer meshes show the error from a feature that spans more than this many radians of their waves.
+SEEN_PHASE = 0.5
 
 
 def edges(
@@ -69,6 +72,26 @@ def degrees(space: Space, length: float, starts: Floats, h: Floats, accuracy: Fl
     )
     varying = np.maximum(integrated, (second_order > error).sum(axis=1))
     return np.asarray(np.hypot(varying, np.sqrt(decay * accuracy / 2)))
+
+
+def hidden(space: Space, mesh: Mesh, wave_number: Floats) -> Floats:
+    """For each cell, the part of ∫m that waves of these numbers are too long to feel.
+
+    Of a thin barrier of a fermion's mass with ∫m = a, they feel about tanh a, whatever their
+    length, so meshes agree on a wrong value. The rest is ∫m u², where u is the part of the
+    antiderivative of m that varies faster than they do. For the scalar it falls with their length.
+    """
+    A = space.operator
+    if A.potential is None or not isinstance(A, Dirac):
+        return np.zeros(len(mesh.widths))
+    samples, reach = Samples.on(mesh.starts, mesh.widths), SEEN_PHASE / wave_number
+    terms = A.local_mass(samples.x) * samples.weights
+    ends = np.array([mesh.starts, mesh.starts + mesh.widths])
+    before, at, after = np.interp(
+        [ends - reach, ends, ends + reach], mesh.edges, np.append(0, terms.sum(axis=1).cumsum())
+    )
+    u = np.abs(at - (before + after) / 2).max(axis=0)
+    return np.asarray((mesh.widths < reach) * np.abs(terms).sum(axis=1) * np.minimum(u, 1) ** 2)
 
 
 def lasting(space: Space, x: Floats, energy: float) -> Floats:

@@ -18,6 +18,7 @@ from scipy import special
 from pymodcone._engines.embedded.eigenbasis import by_scales
 from pymodcone._engines.embedded.float64.cauchy import Wide, eliminate
 from pymodcone._engines.embedded.float64.occupied import over_temperature
+from pymodcone._engines.embedded.float64.secular import distinct
 from pymodcone._engines.embedded.graded import Factors, graded_svd
 from pymodcone._engines.solution import Levels, Solution, beyond_float64, from_blocks
 from pymodcone._kernels.dirac import LinkedCells
@@ -52,7 +53,10 @@ class Modes:
         return cls(values, vectors.T @ sources, np.abs(vectors).T @ np.abs(sources))
 
     def perturbed(self, size: float, rng: np.random.Generator) -> "Modes":
+        """Thin cells of one width have equal values, which a rounding error may not part."""
         values = self.values * (1 + size * rng.standard_normal(len(self.values)))
+        order = np.argsort(np.abs(values))
+        values[order] = np.copysign(distinct(np.abs(values[order])), values[order])
         noise = size * self.floor * rng.standard_normal(self.floor.shape)
         return replace(self, values=values, amplitudes=self.amplitudes + noise)
 

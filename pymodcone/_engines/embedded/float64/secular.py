@@ -54,7 +54,7 @@ class Modes(NamedTuple):
 def secular_modes(poles: Floats, log_z: Floats, *, squared: bool) -> Modes:
     """Equal poles are moved apart by their last bits."""
     order = np.argsort(poles)
-    d = _distinct(poles[order])
+    d = distinct(poles[order])
 
     def differences(origin: Indices) -> Floats:
         return (d - d[origin, None]) * (d + d[origin, None] if squared else 1)
@@ -80,7 +80,8 @@ def secular_modes(poles: Floats, log_z: Floats, *, squared: bool) -> Modes:
     return Modes(d[np.argsort(order)], squared, log_z, order[origin], offset, excess, log_norm)
 
 
-def _distinct(d: Floats) -> Floats:
+def distinct(d: Floats) -> Floats:
+    """Ascending numbers, with equal ones moved apart by their last bits."""
     d, least = d.copy(), 0 if d[0] > 0 else EPS * max(-d[0], d[-1], LEAST_WEIGHT)
     for j in range(1, len(d)):
         d[j] = max(d[j], d[j - 1] + 2 * EPS * max(abs(d[j - 1]), least))
