@@ -77,6 +77,8 @@ class Case:
     order: float = 2
     #: The true value and its rounding error, if it is known.
     exact: tuple[float, float] | None = None
+    #: In the wedge, which has no size, the unit of length in which the functions were drawn.
+    scale: float | None = None
 
     @property
     def several_boundaries(self) -> bool:
@@ -132,6 +134,8 @@ class Draw:
         else:
             region = self.one_of(*(regions or known))
             case = Case(function, region, *known[region])
+        if case.region == "wedge":
+            case = replace(case, scale=R)
         if case.geometry.spacetime_dimension > 2:
             ell = self.one_of(0, 0, 1, 2, *((5, 20) if "ball" in case.region else ()))
             case.options["ell"] = ell or int(dimension == 3 and not (case.mass or self.fermions))

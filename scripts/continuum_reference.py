@@ -27,19 +27,16 @@ THINNEST = 1e-12
 MAX_FUNCTIONS = 5000
 
 
-def plain_mesh(case: Case, space: Space, error: float, level: int) -> Mesh:
-    """The first level is meant for about that relative error."""
-    scale, digits = space.physics.geometry.scale, -math.log10(error)
+def plain_mesh(case: Case, space: Space, error: float, level: int, outside: bool) -> Mesh:
+    """The first level is meant for about that relative error. M may be wanted ``outside`` too."""
+    scale, digits = case.scale or case.geometry.scale, -math.log10(error)
     degree = round(
         (3 + (1.1 if case.energy else 0.7) * digits + case.energy / 8) * DEGREE_GAIN**level
     )
     gain, points = LENGTH_GAIN**level, np.array(space.boundary)
     detail = min(case.detail, scale / 3, 2 / (case.mass + 1e-300))
     thinnest = max(detail * error ** (1 / case.order) / gain, THINNEST * scale)
-    cuts, options = _features(case, space), case.options
-    centres = [options[name] for name in ("mu", "nu") if name in options]
-    reach = np.abs(np.subtract.outer(centres, points)).min(axis=1).max(initial=0)
-    reach += 3 * options.get("sigma", 0)
+    cuts = _features(case, space)
     room = max(np.abs(np.subtract.outer([*cuts, *points], points)).max(), 4 * scale)
     massless = min(math.sqrt(error) / room, case.mass / 2 or math.inf)
     rate = max(case.mass / 6, space.physics.temperature, massless)
@@ -56,8 +53,13 @@ def plain_mesh(case: Case, space: Space, error: float, level: int) -> Mesh:
         layers = [0, *(mirrored * RATIO ** np.arange(-count, 1))]
         for side, stop in ((-1, before), (1, after)):
             within = space.inside(np.array([point + side * mirrored]))[0]
-            core = max(2.5 * scale, reach) if within else scale
-            outer = _growing(mirrored, abs(stop - point), side * (cuts - point), widest, core)
+            core = 2.5 * scale if within else scale
+            marks = side * (cuts - point)
+            if case.energy and (T := space.physics.temperature) and (within or outside):
+                # Thermal modes keep their wave number ε/β, until they no longer matter.
+                step = max(degree / (3 * case.energy * T), widest)
+                marks = np.append(marks, np.arange(core, core + digits / (4 * T), step))
+            outer = _growing(mirrored, abs(stop - point), marks, widest, core)
             for near, end in pairwise([*layers, *outer]):
                 start = point + near if side > 0 else point - end
                 cells.append((start, end - near, degree, within, end <= mirrored))
@@ -92,7 +94,7 @@ def references(case: Case, error: float, size: float) -> Iterator[tuple[float, f
 
         def substitute(space: Space, resolution: Any, _: Any = None, level: int = level) -> Mesh:
             relative = float(np.clip(error / size / 10, 1e-13, 1e-4))
-            mesh = plain_mesh(case, space, relative, level).padded(inside=False)
+            mesh = plain_mesh(case, space, relative, level, resolution.outside).padded(inside=False)
             if mesh.size > MAX_FUNCTIONS:
                 raise ValueError(f"A plain mesh would need {mesh.size} functions.")
             return mesh.padded(inside=True) if resolution.outside else mesh
