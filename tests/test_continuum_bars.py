@@ -12,13 +12,14 @@ from pymodcone import (
     Ellipse,
     HalfLine,
     Interval,
+    Intervals,
     Potential,
     Star,
     Wedge,
     continuum,
     continuum_relative_entropy,
 )
-from pymodcone._continuum import limit
+from pymodcone._continuum import limit, smeared
 from pymodcone._continuum.design import Resolution, meshes
 from pymodcone._continuum.space import Space
 from pymodcone._model.physics import Physics
@@ -72,6 +73,16 @@ def test_thermal_modes_are_followed_far_from_the_function(script, geometry, opti
     outcome = script.check(case)
     assert outcome["met"]
     assert outcome["share"] <= 1
+
+
+def test_a_thermal_mesh_that_many_digits_cannot_afford_is_shortened_and_not_refused():
+    physics = Physics(Intervals([(-2, -0.5), (0.5, 1.5)]), 1, temperature=0.5)
+    wide, narrow = (
+        smeared.plan(physics, smeared.read_smearing(physics.geometry, 2, s, None), ["minus"], 1e-2)
+        for s in (0.1, 0.02)
+    )
+    assert wide.resolution.far
+    assert not narrow.resolution.far
 
 
 def test_meshes_differ_in_every_cell_even_if_their_design_does_not():

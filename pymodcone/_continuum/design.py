@@ -47,6 +47,9 @@ class Resolution(NamedTuple):
     order: float = 2
     #: The part of the centrifugal barrier that the spectrum takes in. Below 1, no digit is sure.
     barrier: float = 1.0
+    #: Whether thermal modes are followed all over a side whose M is wanted. Otherwise the mesh is
+    #: smaller, but the error falls only as a power.
+    far: bool = True
 
     def finer(self, accuracy: float, factor: float) -> "Resolution":
         """With more accuracy, and the highest frequencies higher by a factor."""
@@ -70,7 +73,8 @@ class Resolution(NamedTuple):
             min(self.support[0], space.boundary[0]),
             max(self.support[1], space.boundary[-1]),
         )
-        beyond = np.maximum(np.maximum(low - x, x - high), 0) * ~(space.inside(x) | self.outside)
+        whole = (space.inside(x) | self.outside) & self.far
+        beyond = np.maximum(np.maximum(low - x, x - high), 0) * ~whole
         local *= np.exp(-2 * math.pi * space.physics.temperature * beyond)[..., None]
         return np.asarray(np.minimum(local, self.frequency * followed).max(axis=-1))
 

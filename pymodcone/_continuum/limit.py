@@ -14,6 +14,7 @@ from pymodcone._continuum.forms import Form
 from pymodcone._continuum.jumps import jumps, layer_error
 from pymodcone._continuum.products import Products
 from pymodcone._continuum.refine import MESHES, Step, converge
+from pymodcone._continuum.space import MAX_THERMAL_FUNCTIONS
 from pymodcone._continuum.survey import Sizes, resolution_for
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats
@@ -139,10 +140,10 @@ def _affordable(
     jump = any(np.abs(jumps(f, x, outside)).max() > negligible for f in forms for x in points)
     wanted = math.log(max(max(size.whole.max() for size in sizes) / tolerance, 1)) + RESERVE
     accuracy = min(max(wanted, LEAST_ACCURACY), MOST_ACCURACY)
-    share = 1.0
+    share, far = 1.0, True
     for _ in range(MAX_SEARCH):
         resolution = resolution_for(forms, accuracy, share)._replace(
-            outside=outside, order=2 - jump
+            outside=outside, order=2 - jump, far=far
         )
         # A mesh that is far too large need not be built to be refused.
         size = (
@@ -156,6 +157,8 @@ def _affordable(
         if accuracy > LAST_RESORT:
             less = np.clip(accuracy * (1 - (budget / size) ** 0.5), *RETREATS)
             accuracy = max(accuracy - float(less), LAST_RESORT)
+        elif far and budget == MAX_THERMAL_FUNCTIONS:
+            far = False
         elif forms[0].space.operator.radial and share > LEAST_SHARE:
             share /= SHARE_STEP
         else:
