@@ -85,6 +85,14 @@ def test_a_thermal_mesh_that_many_digits_cannot_afford_is_shortened_and_not_refu
     assert not narrow.resolution.far
 
 
+def test_refining_every_cell_causes_no_refusal():
+    physics = Physics(
+        Interval(), 1, temperature=5, potential=Potential(lambda x: np.exp(x - x * x))
+    )
+    smearing = smeared.read_smearing(physics.geometry, 0.9, 0.011, None)
+    assert smeared.plan(physics, smearing, ["minus"], 1e-2).resolution.accuracy == limit.LAST_RESORT
+
+
 def test_meshes_differ_in_every_cell_even_if_their_design_does_not():
     space = Space.of(Physics(Interval(), 1, potential=Potential(well, [0.3, 2.95, 3.05])))
     one = np.ones(1)

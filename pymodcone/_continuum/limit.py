@@ -150,10 +150,12 @@ def _affordable(
             float(np.hypot(resolution.energy, resolution.rest_energy).max()) / ENERGY_PER_FUNCTION
         )
         if size <= budget:
-            *_, (_, mesh) = islice(meshes(forms[0].space, _resolutions(resolution, True)), MESHES)
-            if mesh.size <= budget:
+            space = forms[0].space
+            *_, (last, mesh) = islice(meshes(space, _resolutions(resolution, True)), MESHES)
+            # In the last resort, what it takes to refine every cell comes on top of the budget.
+            size = (mesh if far else design(space, last)).size
+            if size <= budget:
                 return resolution, mesh
-            size = mesh.size
         if accuracy > LAST_RESORT:
             less = np.clip(accuracy * (1 - (budget / size) ** 0.5), *RETREATS)
             accuracy = max(accuracy - float(less), LAST_RESORT)
