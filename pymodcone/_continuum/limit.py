@@ -113,7 +113,8 @@ class Limit:
         hidden = potentials.hidden(space, mesh, followed) * space.modular_weight(x)
         for form, sizes in zip(self.forms, self.sizes, strict=True):
             rest = form.missed(mesh).sum(axis=1) + (0 if self.resolution.outside else sizes.outside)
-            rest += form.squares(x) @ hidden
+            if hidden.any():
+                rest += form.squares(x) @ hidden
             unsure = sizes.whole * (1 if resolution.barrier < 1 else math.exp(-resolution.accuracy))
             root = np.sqrt(LOCAL_SAFETY * rest + unsure)[:, None]
             errors.append(np.ravel(form.pair(root, root)))
@@ -136,7 +137,8 @@ def _affordable(
     """The resolution that the tolerance calls for, or the best below it that the budget allows."""
     negligible = NEGLECTED * tolerance
     outside = bool(LOCAL_SAFETY * max(size.outside.max() for size in sizes) > negligible)
-    points = forms[0].space.boundary
+    space = forms[0].space
+    points = space.boundary
     jump = any(np.abs(jumps(f, x, outside)).max() > negligible for f in forms for x in points)
     wanted = math.log(max(max(size.whole.max() for size in sizes) / tolerance, 1)) + RESERVE
     accuracy = min(max(wanted, LEAST_ACCURACY), MOST_ACCURACY)
@@ -150,7 +152,6 @@ def _affordable(
             float(np.hypot(resolution.energy, resolution.rest_energy).max()) / ENERGY_PER_FUNCTION
         )
         if size <= budget:
-            space = forms[0].space
             *_, (last, mesh) = islice(meshes(space, _resolutions(resolution, True)), MESHES)
             # In the last resort, what it takes to refine every cell comes on top of the budget.
             size = (mesh if far else design(space, last)).size
@@ -161,16 +162,16 @@ def _affordable(
             accuracy = max(accuracy - float(less), LAST_RESORT)
         elif far and budget == MAX_THERMAL_FUNCTIONS:
             far = False
-        elif forms[0].space.operator.radial and share > LEAST_SHARE:
+        elif space.operator.radial and share > LEAST_SHARE:
             share /= SHARE_STEP
         else:
             break
     raise ValueError(
         f"The finest mesh, of {budget} functions, cannot resolve these functions at mass="
-        f"{forms[0].space.physics.mass:g}: they reach the frequency {resolution.frequency[-1]:.3g} "
+        f"{space.physics.mass:g}: they reach the frequency {resolution.frequency[-1]:.3g} "
         f"at a distance of about {resolution.length / 2:.2g} from the boundary. Use a larger "
         "sigma, a smaller mass or ell, or positions nearer to the boundary"
-        f"{', or a potential with fewer kinks' if forms[0].space.physics.potential else ''}."
+        f"{', or a potential with fewer kinks' if space.physics.potential else ''}."
     )
 
 

@@ -49,8 +49,12 @@ class StateAxis(NamedTuple):
 ALL = "all"
 
 
+def means_all(ell: Any) -> bool:
+    return isinstance(ell, str) and ell.strip().lower() == ALL
+
+
 def read_ell(name: str, value: Any) -> int:
-    if isinstance(value, str) and value.strip().lower() == ALL:
+    if means_all(value):
         raise TypeError(
             f"Here {name} takes whole numbers. The sum ell='all' stands alone, and only in "
             "continuum(), continuum_relative_entropy() and mutual_information() of a ball."

@@ -48,7 +48,7 @@ def diagonal(
         squares = sum(values[key] ** 2 for key in point_coordinates(values, "mu"))
         radial = smeared.assign_coords({DISTANCE: squares**0.5})
         return dependence(radial, ax, against=DISTANCE, **style)
-    curves, ax = split(values, errors_beside(smeared, values), "mu"), axes_for(ax)
+    curves, ax = _curves(smeared, "mu"), axes_for(ax)
     lines = draw(ax, curves, "mu", style)
     if references:
         add_references(ax, curves, lines)

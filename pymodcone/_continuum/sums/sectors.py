@@ -12,7 +12,7 @@ from pymodcone._continuum.refine import Step
 from pymodcone._continuum.table import Plan
 from pymodcone._model.catalogue import as_geometry
 from pymodcone._model.geometry import Geometry
-from pymodcone._model.physics import ALL, Physics
+from pymodcone._model.physics import ALL, Physics, means_all
 from pymodcone._model.single import Ball
 from pymodcone._model.theory import SCALAR
 from pymodcone._support.types import OneOrMany
@@ -33,7 +33,7 @@ def is_sum(geometry: Geometry | str, ell: Any) -> bool:
     """Whether ``ell`` asks for the sum. Raises if the geometry has none."""
     if not isinstance(ell, str):
         return False
-    if ell.strip().lower() != ALL:
+    if not means_all(ell):
         raise TypeError(f"ell must be a whole number, a sequence of them or 'all', not {ell!r}.")
     if not isinstance(region := as_geometry(geometry), Ball):
         raise ValueError(
