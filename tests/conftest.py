@@ -2,7 +2,7 @@ import matplotlib
 import numpy as np
 import pytest
 
-from pymodcone._engines.julia import engine as julia
+from pymodcone._gaussian.julia import julia_engine as julia
 
 matplotlib.use("Agg")
 

@@ -10,7 +10,7 @@ from scipy import integrate, special
 
 import pymodcone
 from pymodcone import Ball, HalfLine, exact, flow, smear
-from pymodcone._analysis.profiles import Gaussian, LogGaussian
+from pymodcone._fields.profiles import Gaussian, LogGaussian
 from pymodcone._results.labels import LABELS
 
 FIGURE_5_3 = {

@@ -24,9 +24,9 @@ from pymodcone import (
     smear,
     solve,
 )
-from pymodcone._analysis.profiles import profile_of
-from pymodcone._bases.boxes import Boxes
-from pymodcone._model.catalogue import from_attributes
+from pymodcone._fields.boxes import Boxes
+from pymodcone._fields.geometries.catalogue import from_attributes
+from pymodcone._fields.profiles import profile_of
 
 RINDLER = {"temperature": 1 / (2 * math.pi), "potential": lambda x: np.exp(2 * x)}
 
@@ -322,7 +322,7 @@ def poeschl_teller(x):
     ids=lambda value: "V" if callable(value) else str(value),
 )
 def test_bad_operators_are_refused_before_any_work(geometry, mass, potential, message, monkeypatch):
-    monkeypatch.setattr("pymodcone._engines.door.solve", None)
+    monkeypatch.setattr("pymodcone._gaussian.dispatch.solve", None)
     with pytest.raises(ValueError, match=message):
         solve(geometry, mass, n=32, potential=potential)
 

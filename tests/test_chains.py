@@ -13,14 +13,14 @@ from helpers import assert_close
 from lattice_reference import Case, Hamiltonian, hamiltonian, on_region, to_mpmath
 
 from pymodcone import Periodic, solve_fermions, solve_operator
-from pymodcone._engines.embedded.float64 import momenta, waves
-from pymodcone._engines.embedded.many_digits import infinite
-from pymodcone._engines.solution import IllConditioned
-from pymodcone._kernels.bloch import Bloch
-from pymodcone._kernels.fermi_level import chemical_potential
-from pymodcone._kernels.lattice.periodic import section
-from pymodcone._kernels.states import Infinite, InfiniteQuench
-from pymodcone._kernels.statistics import Bosons, Fermions
+from pymodcone._gaussian.bloch import Bloch
+from pymodcone._gaussian.embedded.float64 import momenta, single_band
+from pymodcone._gaussian.embedded.many_digits import infinite_chain
+from pymodcone._gaussian.solution import IllConditioned
+from pymodcone._gaussian.states import Infinite, InfiniteQuench
+from pymodcone._gaussian.statistics import Bosons, Fermions
+from pymodcone._lattice.fermi_level import chemical_potential
+from pymodcone._lattice.matrices.periodic import section
 
 BITS = 100
 
@@ -177,7 +177,7 @@ def test_the_float64_check_sees_the_error_at_a_band_edge():
     blocks = state.operator.blocks(0)[:, :1, :1]
     operator = Bloch(Fraction(1), lambda bits: blocks, *[blocks.astype(float)] * 2, embedded=False)
     fields = {"inside": state.inside[:8], "cells": case.sites, "orbitals": 0 * case.sites}
-    route = waves.Waves(replace(state, statistics=Fermions(), operator=operator, **fields))
+    route = single_band.Waves(replace(state, statistics=Fermions(), operator=operator, **fields))
     found = route.solve(False)
     expected = sine_kernel_hamiltonian(8, lambda mp: mp.acos(-case.first.shift / 2))
     error = abs(found.blocks["hopping"] - expected).max() / abs(expected).max()
@@ -325,7 +325,7 @@ def test_the_estimate_for_a_wide_strip_needs_no_exact_roots(monkeypatch):
     monkeypatch.delattr(Bloch, "roots")
     blocks = {0: -np.eye(64, k=1) - np.eye(64, k=-1), 1: -np.eye(64)}
     state = state_of(Case(True, True, Hamiltonian(blocks, shift=0.3), np.arange(128)))
-    assert infinite.seconds(state, 1000) > 1800
-    assert "the cell" in infinite.remedy(state, 1000)
+    assert infinite_chain.seconds(state, 1000) > 1800
+    assert "the cell" in infinite_chain.remedy(state, 1000)
     long = state_of(Case(True, True, Hamiltonian(cases.chain_of(d2=1.0)), np.arange(4000)))
-    assert "the region" in infinite.remedy(long, 10_000)
+    assert "the region" in infinite_chain.remedy(long, 10_000)

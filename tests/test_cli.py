@@ -15,7 +15,7 @@ from sweeping import read_table
 import pymodcone
 from pymodcone import Ball, HalfLine, Intervals, smear
 from pymodcone._cli import main
-from pymodcone._model.catalogue import FIELDS
+from pymodcone._fields.geometries.catalogue import FIELDS
 
 PNG = b"\x89PNG"
 SWEEP = shlex.quote(str(DATA / "sweep-format-1.nc"))

@@ -7,7 +7,7 @@ from helpers import assert_close, solved
 
 import pymodcone
 from pymodcone import Ball, exact, smear
-from pymodcone._analysis.compare import difference, errors_of, relative_error
+from pymodcone._results.compare import difference, errors_of, relative_error
 
 AT = {"mu": [0.4, 0.6], "sigma": 0.1}
 

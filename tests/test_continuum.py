@@ -8,8 +8,8 @@ from helpers import CONTINUUM, assert_close, solved
 import pymodcone
 from pymodcone import Ball, Cap, Circle, HalfLine, Interval, Intervals, Potential, continuum, exact
 from pymodcone._continuum import space
-from pymodcone._engines import door
-from pymodcone._engines.embedded.float64.cauchy import Coupling
+from pymodcone._gaussian import dispatch
+from pymodcone._gaussian.embedded.float64.cauchy import Coupling
 
 GEOMETRIES = {
     "interval": Interval(),
@@ -123,7 +123,7 @@ def test_a_step_of_the_potential_against_boxes():
 
 def test_the_check_of_float64_sends_a_block_near_a_wall_to_many_digits(monkeypatch):
     options = {"geometry": HalfLine(distance=1 / 16), "mass": 4, "mu": 0.4625, "sigma": 0.06}
-    monkeypatch.setattr(door, "WORTH_SECONDS", 0)
+    monkeypatch.setattr(dispatch, "WORTH_SECONDS", 0)
     with pytest.warns(pymodcone.AccuracyWarning, match="not reached"):
         in_float64 = continuum(**options)
     assert 1e-6 < abs(in_float64.value - 3.1751043) < in_float64.error

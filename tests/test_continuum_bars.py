@@ -22,7 +22,7 @@ from pymodcone import (
 from pymodcone._continuum import limit, smeared
 from pymodcone._continuum.design import Resolution, meshes
 from pymodcone._continuum.space import Space
-from pymodcone._model.physics import Physics
+from pymodcone._fields.physics import Physics
 
 
 @pytest.fixture

@@ -10,13 +10,14 @@ from lattices import assert_same_blocks, grid, larger_region
 from scipy import linalg, sparse
 
 import pymodcone
-from pymodcone._digits import carries, eigen, products, residues, solves
-from pymodcone._digits.fixed import Fixed, objects
-from pymodcone._digits.limbs import Limbs
-from pymodcone._digits.solves import Sparse
-from pymodcone._engines.embedded.graded import graded_svd
-from pymodcone._engines.embedded.many_digits import pivots, sparse_root, vacuum
-from pymodcone._engines.solution import TooFewBits
+from pymodcone._gaussian.embedded.many_digits import sparse_root, vacuum
+from pymodcone._gaussian.solution import TooFewBits
+from pymodcone._linalg import pivots
+from pymodcone._linalg.fixed_point import carries, eigen, products, residues, sparse_solves
+from pymodcone._linalg.fixed_point.fixed import Fixed, objects
+from pymodcone._linalg.fixed_point.limbs import Limbs
+from pymodcone._linalg.fixed_point.sparse_solves import Sparse
+from pymodcone._linalg.graded_svd import graded_svd
 
 METHODS = [products.product, products.by_convolution, products.by_flint, residues.product]
 
@@ -182,8 +183,8 @@ def chain_with_long_entries(rng, diagonal):
 def test_sparse_solutions(seed, monkeypatch):
     """With shifts and columns in one batch or several, and sums that are carried early or late."""
     rng = random.Random(seed)
-    monkeypatch.setattr(solves, "CHUNK", rng.choice([1, 3000, solves.CHUNK]))
-    monkeypatch.setattr(solves, "MAX_TERMS", rng.choice([1, solves.MAX_TERMS]))
+    monkeypatch.setattr(sparse_solves, "CHUNK", rng.choice([1, 3000, sparse_solves.CHUNK]))
+    monkeypatch.setattr(sparse_solves, "MAX_TERMS", rng.choice([1, sparse_solves.MAX_TERMS]))
     A, dense = chain_with_long_entries(rng, 2**301)
     right = limbs(*drawn(rng, 9, 6))
     shifts = limbs([0, *(rng.getrandbits(rng.randint(470, 515)) for _ in range(4))], -500)

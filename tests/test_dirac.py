@@ -13,12 +13,12 @@ from scipy import integrate, sparse
 
 import pymodcone
 from pymodcone import Ball, Cap, Circle, Ellipse, HalfLine, Interval, Intervals, plot
-from pymodcone._bases.mesh import Mesh
 from pymodcone._cli import main
 from pymodcone._continuum.dirac import space_of
-from pymodcone._continuum.products import Products
-from pymodcone._engines import door, precision
-from pymodcone._model.physics import Physics
+from pymodcone._continuum.mesh import Mesh
+from pymodcone._continuum.mesh_products import Products
+from pymodcone._fields.physics import Physics
+from pymodcone._gaussian import dispatch, precision
 
 PAIR = Intervals([(-1.5, -0.5), (0.5, 1.5)])
 
@@ -203,7 +203,7 @@ def test_the_float64_route_meets_many_digits(temperature):
     mesh = Mesh(edges[:-1], np.diff(edges), np.array([3, 4, 4, 3, 3]), inside, ~inside)
     physics = Physics(PAIR, 1, temperature=temperature, theory="dirac")
     (state,), _ = space_of(physics, fold=False).states(mesh)
-    found, _ = door.measure(state, lambda k: np.outer([1, 0], k.blocks["hopping"]), 1e-10)
+    found, _ = dispatch.measure(state, lambda k: np.outer([1, 0], k.blocks["hopping"]), 1e-10)
     assert_close(found[0], precision.in_many_digits(state).blocks["hopping"].ravel(), 1e-11)
 
 

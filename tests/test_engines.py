@@ -6,10 +6,10 @@ from helpers import REFERENCE, assert_close, assert_same_solution, coarse, solve
 
 import pymodcone
 from pymodcone import Ball, HalfLine, Interval, Intervals, Wedge
-from pymodcone._engines.embedded import modes
-from pymodcone._engines.embedded.float64 import checked, trapped
-from pymodcone._engines.embedded.float64.cauchy import Wide, eliminate
-from pymodcone._engines.embedded.graded import Factors, graded_svd
+from pymodcone._gaussian.embedded import modes
+from pymodcone._gaussian.embedded.float64 import perturbation, trapped
+from pymodcone._gaussian.embedded.float64.cauchy import Wide, eliminate
+from pymodcone._linalg.graded_svd import Factors, graded_svd
 
 LINES = [
     (geometry, discretization)
@@ -200,7 +200,7 @@ def test_any_precision_that_is_accepted_gives_the_right_result():
 def test_a_poor_first_guess_of_the_bits_is_corrected(monkeypatch):
     expected = solved("wedge", 20, n=32)
     monkeypatch.setattr(
-        "pymodcone._kernels.boxes.discretize._vacuum_range", lambda basis, operator: 0
+        "pymodcone._grid.kernels.discretize._vacuum_range", lambda basis, operator: 0
     )
     with coarse():
         assert_same_solution(pymodcone.solve("wedge", 20, n=32), expected)
@@ -240,11 +240,11 @@ def test_modes_trapped_beyond_a_shell_do_not_pass_the_check():
 def test_a_second_run_clears_a_result_that_only_the_perturbation_itself_moves(monkeypatch):
     options = {"n": 96, "potential": lambda x: 1 + np.tanh(x)}
     expected = pymodcone.solve("interval", 1e-3, precision=600, **options)
-    monkeypatch.setattr(checked, "SAFETY", np.inf)
+    monkeypatch.setattr(perturbation, "SAFETY", np.inf)
     cleared = pymodcone.solve("interval", 1e-3, **options)
     assert cleared.precision == 53
     assert_same_solution(cleared, expected)
-    monkeypatch.setattr(checked, "MAX_DRIFT", 0)
+    monkeypatch.setattr(perturbation, "MAX_DRIFT", 0)
     assert pymodcone.solve("interval", 1e-3, **options).precision > 53
 
 

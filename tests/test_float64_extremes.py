@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import pymodcone
-from pymodcone._engines.embedded.float64.secular import secular_modes
-from pymodcone._engines.embedded.graded import Factors
-from pymodcone._engines.solution import IllConditioned
+from pymodcone._gaussian.solution import IllConditioned
+from pymodcone._linalg.graded_svd import Factors
+from pymodcone._linalg.secular import secular_modes
 
 
 def springs(bonds):

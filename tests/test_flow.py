@@ -20,7 +20,7 @@ from pymodcone import (
     flow,
     relative_entropy,
 )
-from pymodcone._analysis.cells import boxes_of
+from pymodcone._results.cells import boxes_of
 
 FAR = {"cutoff": 200, "grid": "geometric"}
 

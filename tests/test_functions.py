@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pymodcone
-from pymodcone._continuum.plane.functions import checked
-from pymodcone._support.functions import evaluate
+from pymodcone._continuum.plane.overlaps import checked
+from pymodcone._support.user_functions import evaluate
 
 
 def _shifting_in_place(x):

@@ -14,7 +14,7 @@ from scipy import linalg
 
 import pymodcone
 from pymodcone import Periodic, solve_correlators, solve_fermions, solve_operator
-from pymodcone._kernels.bloch import Bloch
+from pymodcone._gaussian.bloch import Bloch
 
 HOPPING, HARMONIC = Periodic({1: -1}), Periodic({0: 2, 1: -1})
 

@@ -12,7 +12,7 @@ from helpers import assert_close, solved
 import pymodcone
 from pymodcone import AccuracyWarning, Potential, Star, relative_entropy, smear, solve_operator
 from pymodcone._results.sites import read_sites
-from pymodcone._support.functions import evaluate
+from pymodcone._support.user_functions import evaluate
 from pymodcone._sweep.config import read_potential
 
 MASK = np.arange(8) < 3

@@ -70,7 +70,7 @@ def test_a_stored_result_is_whole_and_can_be_redone_from_itself(backend, geometr
 
     keys = ("n", "cutoff", "discretization", "grid", "backend", "precision")
     again = solved(
-        pymodcone._model.catalogue.from_attributes(stored.attrs),
+        pymodcone._fields.geometries.catalogue.from_attributes(stored.attrs),
         tuple(stored.mass.values),
         **{key: stored.attrs[key] for key in keys},
     )
@@ -175,7 +175,7 @@ def test_ordinary_input(options):
     ],
 )
 def test_bad_input_is_refused_before_any_work(options, error, message, monkeypatch):
-    monkeypatch.setattr("pymodcone._engines.door.solve", None)
+    monkeypatch.setattr("pymodcone._gaussian.dispatch.solve", None)
     with pytest.raises(error, match=message):
         pymodcone.compute(**{"geometry": "interval", "mass": 1, **options})
 

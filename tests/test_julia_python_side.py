@@ -20,13 +20,12 @@ import pytest
 from helpers import ROOT, alive, python, wait_until
 
 import pymodcone
-from pymodcone._cli import main
-from pymodcone._engines import precision
-from pymodcone._engines.julia import bridge, mark
-from pymodcone._engines.julia import engine as julia
-from pymodcone._model.physics import Physics
-from pymodcone._results import samples
-from pymodcone._results.setup import Setup
+from pymodcone._cli import main, trial_states
+from pymodcone._fields.physics import Physics
+from pymodcone._gaussian import precision
+from pymodcone._gaussian.julia import bridge, readiness
+from pymodcone._gaussian.julia import julia_engine as julia
+from pymodcone._grid.setup import Setup
 from pymodcone._sweep import executors
 
 STAND_IN = Path(__file__).with_name("julia_stand_in")
@@ -35,7 +34,9 @@ STAND_IN = Path(__file__).with_name("julia_stand_in")
 class StandIn:
     def __init__(self, folder):
         self.folder = folder
-        self.installation = mark.Installation(str(folder / "julia"), str(folder / "project"), "0")
+        self.installation = readiness.Installation(
+            str(folder / "julia"), str(folder / "project"), "0"
+        )
         (folder / "project").mkdir()
         for name in ("julia", "project/Manifest.toml", "mode", "calls"):
             (folder / name).touch()
@@ -65,7 +66,7 @@ def stand_in(tmp_path, monkeypatch):
 
 @pytest.fixture
 def ready(stand_in):
-    mark.write(stand_in.installation)
+    readiness.write(stand_in.installation)
     return stand_in
 
 
@@ -121,7 +122,7 @@ def test_the_scripts_can_ask_for_julia(stand_in, monkeypatch, script):
 
 
 def test_setup_installs_into_a_project_of_its_own_and_marks(stand_in, monkeypatch, capsys):
-    monkeypatch.setattr(samples, "samples", dict)
+    monkeypatch.setattr(trial_states, "samples", dict)
     assert main(["julia", "setup"]) == 0
     assert "PYMODCONE_BACKEND" in capsys.readouterr().out
     assert julia.is_ready()
@@ -166,11 +167,11 @@ def test_a_users_own_julia_is_never_a_reason_to_download(stand_in, monkeypatch, 
 def test_a_change_voids_the_mark(stand_in, monkeypatch, changed, message):
     shutil.copytree(bridge.PACKAGE / "julia", stand_in.folder / "package" / "julia")
     monkeypatch.setattr(bridge, "PACKAGE", stand_in.folder / "package")
-    mark.write(stand_in.installation)
+    readiness.write(stand_in.installation)
     assert julia.is_ready()
     (stand_in.folder / changed).write_text("changed")
     assert not julia.is_ready()
-    assert message in mark.status().text
+    assert message in readiness.status().text
 
 
 def test_the_mark_of_an_earlier_release_says_what_to_do(ready, capsys):
@@ -223,7 +224,7 @@ def test_threads_follow_the_cores_and_the_users_limits(monkeypatch, variables, t
     monkeypatch.setattr(julia, "cores", lambda: 6)
     monkeypatch.setattr(os, "environ", variables)
     assert (
-        julia.new_worker(mark.Installation("", "", "")).environment["PYTHON_JULIACALL_THREADS"]
+        julia.new_worker(readiness.Installation("", "", "")).environment["PYTHON_JULIACALL_THREADS"]
         == threads
     )
 

@@ -17,16 +17,16 @@ from helpers import alive, assert_close, assert_same_solution, coarse, solved, w
 
 import pymodcone
 from pymodcone._cli import main
-from pymodcone._engines import door
-from pymodcone._engines.julia import bridge
-from pymodcone._engines.julia import engine as julia
-from pymodcone._engines.reference import engine as reference
-from pymodcone._engines.solution import TooFewBits
-from pymodcone._kernels.lattice.entries import Entries
-from pymodcone._kernels.lattice.model import Model
-from pymodcone._model.physics import Physics
-from pymodcone._results.samples import samples
-from pymodcone._results.setup import Setup
+from pymodcone._cli.trial_states import samples
+from pymodcone._fields.physics import Physics
+from pymodcone._gaussian import dispatch
+from pymodcone._gaussian.julia import bridge
+from pymodcone._gaussian.julia import julia_engine as julia
+from pymodcone._gaussian.reference import mpmath_engine as reference
+from pymodcone._gaussian.solution import TooFewBits
+from pymodcone._grid.setup import Setup
+from pymodcone._lattice.matrices.entries import Entries
+from pymodcone._lattice.matrices.model import Model
 
 pytestmark = pytest.mark.usefixtures("real_julia")
 
@@ -71,7 +71,7 @@ def test_the_papers_matrices_at_2200_bits(geometry, ell):
 def test_unequal_sides_and_thermal_states(sites, temperature):
     whole = Setup.read("halfline", 8).state(Physics(pymodcone.HalfLine(), 1.0))
     state = replace(whole, inside=np.isin(np.arange(8), sites), temperature=temperature)
-    expected, found = (door.solve(state, backend) for backend in ("embedded", "julia"))
+    expected, found = (dispatch.solve(state, backend) for backend in ("embedded", "julia"))
     assert found.engine == "julia"
     assert np.array_equal(*(np.isnan(x.blocks["M_plus"]) for x in (found, expected)))
     assert expected.difference(found) < 1e-10
@@ -123,7 +123,7 @@ def test_the_least_precision_that_is_accepted_gives_the_right_result(seed):
 
 def test_more_than_2200_bits_are_taken_where_needed(monkeypatch):
     expected = solved("wedge", 300, n=8, backend="mpmath")
-    guess = "pymodcone._kernels.boxes.discretize._vacuum_range"
+    guess = "pymodcone._grid.kernels.discretize._vacuum_range"
     monkeypatch.setattr(guess, lambda basis, operator: 0)
     found = on_julia("wedge", 300, n=8)
     assert 2200 < found.precision < 2 * expected.precision

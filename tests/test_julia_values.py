@@ -14,12 +14,12 @@ import pytest
 from helpers import DATA, assert_close
 
 import pymodcone
-from pymodcone._engines.julia import text
-from pymodcone._engines.solution import TooFewBits
-from pymodcone._kernels.lattice.entries import Entries
-from pymodcone._kernels.lattice.model import Model
-from pymodcone._model.physics import Physics
-from pymodcone._results.setup import Setup
+from pymodcone._fields.physics import Physics
+from pymodcone._gaussian.julia import transfer
+from pymodcone._gaussian.solution import TooFewBits
+from pymodcone._grid.setup import Setup
+from pymodcone._lattice.matrices.entries import Entries
+from pymodcone._lattice.matrices.model import Model
 
 CASES = tomllib.loads((DATA / "julia-values.toml").read_text("utf-8"))["case"]
 
@@ -85,21 +85,21 @@ def test_the_values_are_those_of_mpmath_and_python_writes_and_reads_them(case):
     inside = flags == "i" if "i" in sides else flags != "o"
     state = Model.read(Entries.read, power, matrix, len(sides)).bosons(inside, temperature)
     written, stored = (
-        r.split("\n") for r in (text.request(state, [flags != "-"], 2200), case["request"])
+        r.split("\n") for r in (transfer.request(state, [flags != "-"], 2200), case["request"])
     )
     assert (written[:2], exact(written[2])) == (stored[:2], exact(stored[2]))
 
     answer = "\n".join(" ".join(map(repr, case[name])) for name in ("minus", "plus", "energy"))
-    (found,) = text.solutions(answer, state, [flags != "-"], 2200)
+    (found,) = transfer.solutions(answer, state, [flags != "-"], 2200)
     assert np.array_equal(np.isnan(found.blocks["M_plus"].diagonal()), flags == "-")
     assert np.nan_to_num(found.blocks["M_plus"]).ravel().tolist() == case["plus"]
     assert found.energy.tolist() == case["energy"]
     with pytest.raises(TooFewBits):
-        text.solutions("too few bits", state, [flags != "-"], 2200)
+        transfer.solutions("too few bits", state, [flags != "-"], 2200)
 
 
 def test_mpfr_reads_a_kernel_without_loss():
     state = Setup.read("interval", 8).state(Physics(pymodcone.Interval(), 1.0))
     fixed = state.operator.matrix(2200)
     upper = [fixed.integers[j, k] for k in range(8) for j in range(k + 1)]
-    assert exact(text.encode(fixed)) == [int(k) * Fraction(2) ** fixed.exponent for k in upper]
+    assert exact(transfer.encode(fixed)) == [int(k) * Fraction(2) ** fixed.exponent for k in upper]

@@ -9,11 +9,11 @@ import pytest
 from helpers import assert_close
 
 from pymodcone import Ball, Cap, Circle, HalfLine, Interval, Intervals, Potential, Wedge
-from pymodcone._bases.grid import box_basis
-from pymodcone._engines.embedded.float64.resolvent import square_root
-from pymodcone._kernels.boxes.antiderivative import antiderivative
-from pymodcone._model.physics import Physics
-from pymodcone._results.setup import Setup
+from pymodcone._fields.box_basis import box_basis
+from pymodcone._fields.physics import Physics
+from pymodcone._grid.kernels.antiderivative import antiderivative
+from pymodcone._grid.setup import Setup
+from pymodcone._linalg.resolvent import square_root
 
 mp = mpmath.MPContext()
 mp.dps = 20

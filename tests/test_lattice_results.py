@@ -18,7 +18,7 @@ from pymodcone import solve_correlators as given
 from pymodcone import solve_fermions as fermions
 from pymodcone import solve_operator as bosons
 from pymodcone._cli import main
-from pymodcone._kernels.renyi import fermion_entropy
+from pymodcone._gaussian.renyi import fermion_entropy
 
 HOPPING, HARMONIC = Periodic({1: -1}), Periodic({0: 2, 1: -1})
 CHAIN = -np.eye(16, k=1) - np.eye(16, k=-1)

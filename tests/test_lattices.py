@@ -13,9 +13,9 @@ from scipy import sparse
 
 import pymodcone
 from pymodcone import entanglement_entropy, solve_operator
-from pymodcone._engines.embedded.float64 import checked
-from pymodcone._kernels.lattice.entries import Entries
-from pymodcone._kernels.lattice.uncoupled import count_uncoupled
+from pymodcone._gaussian.embedded.float64 import perturbation
+from pymodcone._lattice.matrices.entries import Entries
+from pymodcone._lattice.matrices.uncoupled import count_uncoupled
 
 
 def region(case):
@@ -62,7 +62,7 @@ def test_seeded_lattices_equal_the_correlator_formula(seed):
 def test_a_block_near_a_wall_defeats_float64_and_the_check_notices(monkeypatch):
     A, sites = grid(70), range(2, 30)
     right = solve_operator(A, sites)
-    monkeypatch.setattr(checked, "perturbed_solutions", lambda *arguments: ())
+    monkeypatch.setattr(perturbation, "perturbed_solutions", lambda *arguments: ())
     wrong = solve_operator(A, sites)
     assert wrong.precision == 53 < right.precision
     assert wrong.rounding < 1e-12

@@ -18,8 +18,8 @@ from scipy.sparse.linalg import aslinearoperator
 
 import pymodcone
 from pymodcone import solve_operator
-from pymodcone._model.physics import Physics
-from pymodcone._results.setup import Setup
+from pymodcone._fields.physics import Physics
+from pymodcone._grid.setup import Setup
 
 N = 12
 MIDDLE = [3 <= site < 9 for site in range(N)]

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 
 import pymodcone
 from pymodcone import Ellipse, Star, continuum, continuum_relative_entropy
-from pymodcone._bases.plane.angles import Outline
-from pymodcone._continuum.plane import limit as plane_limit
-from pymodcone._engines.embedded.float64 import blocks, checked
-from pymodcone._kernels.operators import Block
+from pymodcone._continuum.plane import plane_limit
+from pymodcone._continuum.plane.angles import Outline
+from pymodcone._gaussian.embedded.float64 import block_rows, perturbation
+from pymodcone._gaussian.operators import Block
 from pymodcone._results.labels import geometry_of
 from pymodcone._support import report
 
@@ -118,11 +118,11 @@ def test_relative_entropy_keeps_its_units():
 
 
 def test_the_float64_check_enters_the_error(monkeypatch):
-    monkeypatch.setattr(checked, "PERTURBATION", 1e-4)
+    monkeypatch.setattr(perturbation, "PERTURBATION", 1e-4)
     monkeypatch.setattr(plane_limit, "MAX_FUNCTIONS", 700)
     with pytest.warns(pymodcone.AccuracyWarning, match="not reached"):
         result = continuum(ELLIPSE, 1, mu=(0, 0), sigma=0.25, tolerance=1e-3)
-    monkeypatch.setattr(checked, "PERTURBATION", 1e-14)
+    monkeypatch.setattr(perturbation, "PERTURBATION", 1e-14)
     assert continuum(ELLIPSE, 1, mu=(0, 0), sigma=0.25, tolerance=1e-3).error < 1e-3 < result.error
 
 
@@ -152,7 +152,7 @@ def test_blocks_against_dense_algebra():
         K[k * r : (k + 2) * r, k * r : (k + 2) * r] += block.stiffness
         B[sum(sizes[:k]) : sum(sizes[: k + 1]), k * r : (k + 2) * r] = block.loads
     G = np.diag(np.concatenate([block.interior for block in row])) + B @ np.linalg.solve(K, B.T)
-    found = blocks.coupling(row, 2)
+    found = block_rows.coupling(row, 2)
     assert np.abs(found.X @ found.X - G).max() < 1e-12
     a, b = (np.ldexp(side.mantissa, side.exponent[:, None]) for side in (found.a, found.b))
     assert np.abs(found.inner.vectors @ a @ b.T @ found.outer.vectors.T - G[:6, 6:]).max() < 1e-12
@@ -213,6 +213,6 @@ def test_a_result_is_stored_selected_and_drawn(small_map, tmp_path):
     ],
 )
 def test_refusals_come_before_any_work(build, message, monkeypatch):
-    monkeypatch.delattr(blocks, "coupling")
+    monkeypatch.delattr(block_rows, "coupling")
     with pytest.raises((ValueError, TypeError), match=message):
         build()

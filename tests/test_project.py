@@ -61,7 +61,7 @@ def test_only_the_door_leads_into_the_engines():
                         used.add((found[1], file.relative_to(package).as_posix()))
     assert {"door", "solution"} < {module for module, _ in used}
     others = {pair for pair in used if pair[0] not in ("door", "solution")}
-    assert others == {("julia", "_cli/julia.py")}
+    assert others == {("julia", "_cli/julia_commands.py")}
 
 
 def test_each_stage_is_a_folder():

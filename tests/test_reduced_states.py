@@ -15,8 +15,8 @@ from lattices import chain, grid, ring
 import pymodcone
 from pymodcone import Periodic, solve_correlators, solve_fermions, solve_operator
 from pymodcone import entanglement_entropy as S
-from pymodcone._engines import routes
-from pymodcone._kernels.operators import Lattice
+from pymodcone._gaussian import routes
+from pymodcone._gaussian.operators import Lattice
 
 HOPPING, HARMONIC = Periodic({1: -1}), Periodic({0: 2, 1: -1})
 OPEN, PAIRS = chain(-np.ones(11)), np.eye(12, k=1) - np.eye(12, k=-1)

@@ -8,9 +8,9 @@ import pytest
 from flint import fmpq, fmpq_mat
 from helpers import assert_close
 
-from pymodcone._engines.embedded.float64 import boundaries
-from pymodcone._engines.embedded.float64.resolvent import square_root
-from pymodcone._kernels.semiseparable import Cells, Semiseparable
+from pymodcone._gaussian.embedded.float64 import boundaries
+from pymodcone._linalg.resolvent import square_root
+from pymodcone._linalg.semiseparable import Cells, Semiseparable
 
 
 def random_green(seed):

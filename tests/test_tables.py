@@ -13,7 +13,7 @@ from sweeping import read_table
 
 import pymodcone
 from pymodcone import Interval, Intervals, export, smear
-from pymodcone._analysis import latex
+from pymodcone._results import latex
 
 
 @pytest.fixture(autouse=True)

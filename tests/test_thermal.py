@@ -12,13 +12,13 @@ from helpers import assert_close, coarse
 from lattices import larger_region
 
 import pymodcone
-from pymodcone._digits.fixed import Fixed, objects
-from pymodcone._engines import door
-from pymodcone._engines.embedded.many_digits import thermal
-from pymodcone._engines.solution import TooFewBits
-from pymodcone._kernels.operators import Operator
-from pymodcone._kernels.semiseparable import Cells, Semiseparable
-from pymodcone._kernels.states import Equilibrium
+from pymodcone._gaussian import dispatch
+from pymodcone._gaussian.embedded.many_digits import thermal
+from pymodcone._gaussian.operators import Operator
+from pymodcone._gaussian.solution import TooFewBits
+from pymodcone._gaussian.states import Equilibrium
+from pymodcone._linalg.fixed_point.fixed import Fixed, objects
+from pymodcone._linalg.semiseparable import Cells, Semiseparable
 
 
 def dense(power, inside, matrix, temperature=0.0):
@@ -80,7 +80,7 @@ def from_correlators(state, side, bits):
 
 def check(state, sides=(True, False), bits=700):
     """Each entry against the diagonal of its row and column, so that small cells count too."""
-    found = door.solve(state)
+    found = dispatch.solve(state)
     for inner in sides:
         side = state.inside == inner
         *blocks, energy = from_correlators(state, side, bits)
@@ -126,7 +126,7 @@ def test_cells_from_one_to_1e_minus_17(temperature):
 @pytest.mark.parametrize("temperature", [1e-3, 1e-30, 1e-300])
 @pytest.mark.parametrize("region", [range(6), range(3), range(9)])
 def test_the_cold_state_is_the_vacuum(region, temperature):
-    vacuum, cold = (door.solve(posed(chain(12, 4), region, T)) for T in (0, temperature))
+    vacuum, cold = (dispatch.solve(posed(chain(12, 4), region, T)) for T in (0, temperature))
     assert cold.bits < 300
     assert np.array_equal(np.isnan(cold.blocks["M_minus"]), np.isnan(vacuum.blocks["M_minus"]))
     assert cold.difference(vacuum) < 1e-12
@@ -136,7 +136,8 @@ def test_slight_heat_still_moves_the_highest_modes():
     """e^(−βω) is 1e-22 for the lowest mode: nothing in float64, but more than the smallest c²."""
     state = posed(chain(24, 1), range(12), 0.02)
     assert (
-        check(state, [True]).energy[-1] < 0.9 * door.solve(replace(state, temperature=0)).energy[-1]
+        check(state, [True]).energy[-1]
+        < 0.9 * dispatch.solve(replace(state, temperature=0)).energy[-1]
     )
 
 
@@ -151,21 +152,21 @@ def test_a_cold_larger_region_keeps_the_modes_that_heat_reaches():
 
 
 def test_without_coupling_the_energies_are_those_of_gibbs():
-    found = door.solve(posed(np.diag([1.0, 4, 4, 9]), [1, 2, 3], 0.25))
+    found = dispatch.solve(posed(np.diag([1.0, 4, 4, 9]), [1, 2, 3], 0.25))
     assert_close(found.energy, [8, 8, 12], 1e-14)
     assert_close(found.blocks["M_minus"], np.diag([-4, 4, 4, 4]), 1e-14)
 
 
 def test_the_outer_block_can_be_left_out():
     state = posed(chain(8), range(4), 1)
-    whole, part = door.solve(state), door.solve(replace(state, outside=False))
+    whole, part = dispatch.solve(state), dispatch.solve(replace(state, outside=False))
     assert np.isnan(part.blocks["M_minus"][4:, 4:]).all()
     assert_close(part.blocks["M_minus"][:4, :4], whole.blocks["M_minus"][:4, :4], 1e-14)
 
 
 def test_any_precision_that_is_accepted_gives_the_right_result():
     state = posed(chain(24), range(4, 16), 0.05)
-    expected, outcomes = door.solve(state), set()
+    expected, outcomes = dispatch.solve(state), set()
     for bits in range(66, 160, 7):
         try:
             assert thermal.solve(state, bits).difference(expected) < 1e-12
@@ -178,7 +179,7 @@ def test_any_precision_that_is_accepted_gives_the_right_result():
 @pytest.mark.parametrize("mass_squared", [0, -(2.0**-45)])
 def test_a_zero_or_negative_mode_is_refused(mass_squared):
     with pytest.raises(pymodcone.AccuracyError, match="not positive definite"):
-        door.solve(posed(chain(8, mass_squared, ring=True), range(4), 1))
+        dispatch.solve(posed(chain(8, mass_squared, ring=True), range(4), 1))
 
 
 def random_field(rng):

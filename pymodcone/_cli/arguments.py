@@ -4,8 +4,8 @@ import argparse
 import re
 from typing import Any, NoReturn
 
-from pymodcone._model.catalogue import FIELDS, KINDS
-from pymodcone._model.physics import AXES, STATE
+from pymodcone._fields.geometries.catalogue import FIELDS, KINDS
+from pymodcone._fields.physics import AXES, STATE
 from pymodcone._support.version import __version__
 
 SEVERAL = ("numbers", "pairs")

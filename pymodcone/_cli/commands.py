@@ -12,16 +12,16 @@ import numpy as np
 import xarray as xr
 
 import pymodcone
-from pymodcone._analysis import tables
-from pymodcone._analysis.compare import POINT_AXES
 from pymodcone._cli import summary
 from pymodcone._continuum.sums.sectors import is_sum
-from pymodcone._model.catalogue import FIELDS, as_geometry
-from pymodcone._model.geometry import Geometry
-from pymodcone._model.physics import ALL, STATE
-from pymodcone._model.potential import Potential
-from pymodcone._model.star import Planar
-from pymodcone._model.theory import SCALAR, THEORIES, require_scalar
+from pymodcone._fields.geometries.catalogue import FIELDS, as_geometry
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.geometries.star import Planar
+from pymodcone._fields.physics import ALL, STATE
+from pymodcone._fields.potential import Potential
+from pymodcone._fields.theory import SCALAR, THEORIES, require_scalar
+from pymodcone._results import tables
+from pymodcone._results.compare import POINT_AXES
 from pymodcone._results.files import ANOTHER_NAME, load, replaceable, save, warn_if_unfinished
 from pymodcone._results.layout import VARIABLES, error_name, read_component
 from pymodcone._support import inputs

@@ -25,9 +25,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = partial(_show_warning, set())
             if options.command == "julia":
-                from pymodcone._cli import julia
+                from pymodcone._cli import julia_commands
 
-                julia.run(options.action)
+                julia_commands.run(options.action)
             else:
                 from pymodcone._cli import commands
 

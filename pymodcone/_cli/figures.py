@@ -13,9 +13,9 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from pymodcone import plot
-from pymodcone._analysis.cells import region_sites
-from pymodcone._analysis.smear import smear
-from pymodcone._model.physics import AXES
+from pymodcone._fields.physics import AXES
+from pymodcone._grid.smear import smear
+from pymodcone._results.cells import region_sites
 from pymodcone._results.labels import LABELS, attributes_of, geometry_of, settings_of
 from pymodcone._results.layout import CORRELATORS, MATRICES, error_name
 from pymodcone._support import inputs

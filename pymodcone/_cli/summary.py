@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymodcone._analysis.compare import point_coordinates
-from pymodcone._analysis.digits import significant
-from pymodcone._analysis.entropy import entanglement_entropy
-from pymodcone._analysis.smear import smear
-from pymodcone._model.geometry import Geometry
-from pymodcone._model.physics import AXES
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.physics import AXES
+from pymodcone._grid.smear import smear
+from pymodcone._measures.entropy import entanglement_entropy
+from pymodcone._results.compare import point_coordinates
 from pymodcone._results.labels import LABELS
 from pymodcone._results.layout import LONG_NAMES
+from pymodcone._results.rounding import significant
 from pymodcone._support.errors import AccuracyWarning
 from pymodcone._support.text import printable
 

@@ -10,25 +10,25 @@ from typing import Any, SupportsFloat, TypeAlias
 import numpy as np
 import xarray as xr
 
-from pymodcone._analysis.cauchy_data import turn_doubts
-from pymodcone._bases.elements import Samples
 from pymodcone._continuum import plane
+from pymodcone._continuum.elements import Samples
 from pymodcone._continuum.forms import NEXT_TO, Bundle, Form
 from pymodcone._continuum.limit import Limit
+from pymodcone._continuum.limit_dataset import TOLERANCE, Plan, read_tolerance, tabulate
 from pymodcone._continuum.refine import Step
 from pymodcone._continuum.space import Space
-from pymodcone._continuum.sums import cauchy_data
+from pymodcone._continuum.sums import spatial_data
 from pymodcone._continuum.sums.sectors import Ell, is_sum, label_as_sum
-from pymodcone._continuum.table import TOLERANCE, Plan, read_tolerance, tabulate
-from pymodcone._model.catalogue import takes_geometry
-from pymodcone._model.geometry import Geometry
-from pymodcone._model.physics import Family, Physics
-from pymodcone._model.potential import PotentialLike
-from pymodcone._model.star import Planar
-from pymodcone._model.theory import require_scalar
-from pymodcone._support.functions import evaluate
+from pymodcone._fields.geometries.catalogue import takes_geometry
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.geometries.star import Planar
+from pymodcone._fields.physics import Family, Physics
+from pymodcone._fields.potential import PotentialLike
+from pymodcone._fields.theory import require_scalar
+from pymodcone._measures.cauchy_data import turn_doubts
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, OneOrMany
+from pymodcone._support.user_functions import evaluate
 
 #: Of one coordinate, or of all those of a point.
 Function: TypeAlias = Callable[..., Any]
@@ -100,9 +100,9 @@ def continuum_relative_entropy(
         )
     if summed:
         given = {"field": field, "momentum": momentum}
-        waves = cauchy_data.expand(family.geometry, given)
+        waves = spatial_data.expand(family.geometry, given)
         wanted = read_tolerance(tolerance, TOLERANCE)
-        sums = [cauchy_data.plan(physics, waves, wanted) for physics in family]
+        sums = [spatial_data.plan(physics, waves, wanted) for physics in family]
         return label_as_sum(tabulate(family, sums, "relative entropy"))
     for name, data in (("field", field), ("momentum", momentum)):
         for doubt in turn_doubts(name, data, family.geometry).values() if data else ():

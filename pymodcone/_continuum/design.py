@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymodcone._bases.mesh import RATIO, Mesh, Target, graded_mesh
-from pymodcone._continuum import potentials
+from pymodcone._continuum import potential_mesh
+from pymodcone._continuum.mesh import RATIO, Mesh, Target, graded_mesh
 from pymodcone._continuum.space import Space
 from pymodcone._support.types import Floats
 
@@ -110,7 +110,7 @@ def design(space: Space, resolution: Resolution, coarser: Mesh | None = None) ->
     accuracy = resolution.accuracy
     left, right = (_tail(space, resolution, side) for side in (-1, 1))
     ends = float(left.x[0]), float(right.x[-1])
-    breaks = potentials.edges(space, ends, resolution.length, accuracy)
+    breaks = potential_mesh.edges(space, ends, resolution.length, accuracy)
 
     def attenuation(x: Floats) -> Floats:
         return np.interp(x, left.x, left.decay) + np.interp(x, right.x, right.decay)
@@ -120,7 +120,7 @@ def design(space: Space, resolution: Resolution, coarser: Mesh | None = None) ->
         return resolution.wave_number(space, x) * (damping < accuracy / 2)
 
     layer_scale = min(resolution.length / RATIO, LAYERS_BEGIN / resolution.frequency[0])
-    degrees = partial(potentials.degrees, space, resolution.length)
+    degrees = partial(potential_mesh.degrees, space, resolution.length)
     target = Target(
         accuracy, layer_scale, resolution.order, wave_number, attenuation, breaks, degrees, coarser
     )
@@ -141,7 +141,7 @@ def _tail(space: Space, resolution: Resolution, side: int) -> Tail:
     distance = min(resolution.length, 1 / resolution.frequency[0]) * DISTANCES
     x = start + side * distance
     highest = np.hypot(resolution.energy, resolution.rest_energy).max() + resolution.accuracy
-    V = A.barrier(x) + potentials.lasting(space, x, highest)
+    V = A.barrier(x) + potential_mesh.lasting(space, x, highest)
     rate = np.sqrt(np.maximum(V - resolution.wave_number(space, x) ** 2, 0))
     reach = side * (resolution.support[index] - start)
     # Without a scale, both ends must be equally far, or the error falls only as 1/cutoff.

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymodcone._bases.elements import Samples
-from pymodcone._bases.mesh import Mesh
+from pymodcone._continuum.elements import Samples
+from pymodcone._continuum.mesh import Mesh
 from pymodcone._continuum.space import Space, Term
-from pymodcone._engines.solution import Solution
-from pymodcone._kernels.dirac import Ends, FirstOrder, dirac_cells
-from pymodcone._kernels.renyi import fermion_entropy
-from pymodcone._kernels.states import Equilibrium
-from pymodcone._kernels.statistics import Fermions
-from pymodcone._model.operator import Dirac
-from pymodcone._model.physics import Physics
-from pymodcone._model.theory import SCALAR, zero_mode
+from pymodcone._fields.physics import Physics
+from pymodcone._fields.theory import SCALAR, zero_mode
+from pymodcone._fields.wave_operator import Dirac
+from pymodcone._gaussian.first_order import Ends, FirstOrder, dirac_cells
+from pymodcone._gaussian.renyi import fermion_entropy
+from pymodcone._gaussian.solution import Solution
+from pymodcone._gaussian.states import Equilibrium
+from pymodcone._gaussian.statistics import Fermions
 from pymodcone._support.types import Floats, Mask
 
 #: For each block of k, the signs s of its row and column: ψ₁ and ψ₂ have (u, v) = (1, s)/√2.

@@ -14,18 +14,18 @@ from typing import NoReturn, SupportsFloat
 import numpy as np
 import xarray as xr
 
-from pymodcone._bases.mesh import Mesh
 from pymodcone._continuum.design import Resolution, meshes
 from pymodcone._continuum.dirac import space_of
 from pymodcone._continuum.limit import ACCURACY_STEP, LEAST_ACCURACY, RESERVE
+from pymodcone._continuum.limit_dataset import tabulate
+from pymodcone._continuum.mesh import Mesh
 from pymodcone._continuum.refine import MESHES, Step, converge
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.survey import LEVELS
-from pymodcone._continuum.table import tabulate
-from pymodcone._kernels.renyi import read_renyi
-from pymodcone._model.catalogue import takes_geometry
-from pymodcone._model.geometry import Geometry
-from pymodcone._model.physics import Family
+from pymodcone._fields.geometries.catalogue import takes_geometry
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.physics import Family
+from pymodcone._gaussian.renyi import read_renyi
 from pymodcone._support import inputs
 from pymodcone._support.threads import blas_threads
 from pymodcone._support.types import Floats, OneOrMany

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymodcone._bases.elements import Functions, Pieces, Samples, knots
-from pymodcone._bases.mesh import Mesh
+from pymodcone._continuum.elements import Functions, Pieces, Samples, knots
+from pymodcone._continuum.mesh import Mesh
 from pymodcone._continuum.space import Space
-from pymodcone._model.theory import SCALAR
+from pymodcone._fields.theory import SCALAR
 from pymodcone._support.types import Floats, Mask
 
 # Between its knots a function is a polynomial of this degree, up to this part of its integral.

@@ -12,21 +12,21 @@ from typing import Any, SupportsFloat, TypeVar, cast
 import numpy as np
 import xarray as xr
 
-from pymodcone._analysis.measures import pairs
-from pymodcone._bases.mesh import Mesh
 from pymodcone._continuum.dirac import space_of
 from pymodcone._continuum.entropies import EntropyPlan, Orders
+from pymodcone._continuum.limit_dataset import Plan, tabulate
+from pymodcone._continuum.mesh import Mesh
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums.concentric import Concentric
 from pymodcone._continuum.sums.sectors import Ell, is_sum, label_as_sum, with_text
-from pymodcone._continuum.table import Plan, tabulate
-from pymodcone._model.catalogue import takes_geometry
-from pymodcone._model.curved import Circle
-from pymodcone._model.geometry import Geometry
-from pymodcone._model.intervals import Intervals
-from pymodcone._model.physics import Family, Physics
-from pymodcone._model.potential import PotentialLike
-from pymodcone._model.single import Ball, Interval
+from pymodcone._fields.geometries.catalogue import takes_geometry
+from pymodcone._fields.geometries.curved import Circle
+from pymodcone._fields.geometries.flat import Ball, Interval
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.geometries.intervals import Intervals
+from pymodcone._fields.physics import Family, Physics
+from pymodcone._fields.potential import PotentialLike
+from pymodcone._measures import pairs
 from pymodcone._support import inputs
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, Mask, OneOrMany

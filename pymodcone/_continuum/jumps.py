@@ -9,15 +9,15 @@ import math
 
 import numpy as np
 
-from pymodcone._bases.elements import Pieces
-from pymodcone._bases.mesh import Mesh
+from pymodcone._continuum.element_green import element_cells
+from pymodcone._continuum.elements import Pieces
 from pymodcone._continuum.forms import Form
-from pymodcone._engines import door
-from pymodcone._engines.solution import Solution
-from pymodcone._kernels.elements import element_cells
-from pymodcone._kernels.operators import Green
-from pymodcone._kernels.semiseparable import Semiseparable
-from pymodcone._kernels.states import Equilibrium
+from pymodcone._continuum.mesh import Mesh
+from pymodcone._gaussian import dispatch
+from pymodcone._gaussian.operators import Green
+from pymodcone._gaussian.solution import Solution
+from pymodcone._gaussian.states import Equilibrium
+from pymodcone._linalg.semiseparable import Semiseparable
 from pymodcone._support.types import Floats
 
 
@@ -51,5 +51,5 @@ def layer_error(mesh: Mesh, point: float, extent: float) -> float:
     def read(solution: Solution) -> Floats:
         return np.array([f @ solution.blocks["M_plus"][: len(f), : len(f)] @ f, 0])
 
-    (value, _), _ = door.measure(Equilibrium(operator=green, inside=model.mask), read, None)
+    (value, _), _ = dispatch.measure(Equilibrium(operator=green, inside=model.mask), read, None)
     return float(value - 8 / math.pi)

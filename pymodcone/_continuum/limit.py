@@ -7,12 +7,12 @@ from itertools import islice
 
 import numpy as np
 
-from pymodcone._bases.mesh import Mesh
-from pymodcone._continuum import potentials
+from pymodcone._continuum import potential_mesh
 from pymodcone._continuum.design import Resolution, design, meshes
 from pymodcone._continuum.forms import Form
 from pymodcone._continuum.jumps import jumps, layer_error
-from pymodcone._continuum.products import Products
+from pymodcone._continuum.mesh import Mesh
+from pymodcone._continuum.mesh_products import Products
 from pymodcone._continuum.refine import MESHES, Step, converge
 from pymodcone._continuum.space import MAX_THERMAL_FUNCTIONS
 from pymodcone._continuum.survey import Sizes, resolution_for
@@ -110,7 +110,7 @@ class Limit:
         """The error that the mesh is designed for, and that of the parts that it does not hold."""
         errors, space, x = [], self.forms[0].space, mesh.starts + mesh.widths / 2
         followed = resolution.wave_number(space, x).clip(resolution.frequency[0])
-        hidden = potentials.hidden(space, mesh, followed) * space.modular_weight(x)
+        hidden = potential_mesh.hidden(space, mesh, followed) * space.modular_weight(x)
         for form, sizes in zip(self.forms, self.sizes, strict=True):
             rest = form.missed(mesh).sum(axis=1) + (0 if self.resolution.outside else sizes.outside)
             if hidden.any():

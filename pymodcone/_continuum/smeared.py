@@ -9,26 +9,26 @@ from typing import Any, SupportsFloat
 import numpy as np
 import xarray as xr
 
-from pymodcone._analysis.profiles import Profile, TestFunction
-from pymodcone._analysis.smearing import AT_THE_END, Smearing
-from pymodcone._bases.elements import Samples
 from pymodcone._continuum import plane
 from pymodcone._continuum.dirac import space_of
+from pymodcone._continuum.elements import Samples
 from pymodcone._continuum.forms import Bundle, Form
 from pymodcone._continuum.limit import Limit
-from pymodcone._continuum.plane.smearing import PlaneSmearing
+from pymodcone._continuum.limit_dataset import TOLERANCE, Plan, read_tolerance, tabulate
+from pymodcone._continuum.plane.plane_smearing import PlaneSmearing
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums import gaussians
 from pymodcone._continuum.sums.sectors import Ell, is_sum, label_as_sum
 from pymodcone._continuum.survey import TINY
-from pymodcone._continuum.table import TOLERANCE, Plan, read_tolerance, tabulate
-from pymodcone._model.catalogue import takes_geometry
-from pymodcone._model.geometry import Geometry
-from pymodcone._model.operator import DIRICHLET
-from pymodcone._model.physics import Family, Physics
-from pymodcone._model.potential import PotentialLike
-from pymodcone._model.star import Planar
-from pymodcone._model.theory import SCALAR
+from pymodcone._fields.geometries.catalogue import takes_geometry
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.geometries.star import Planar
+from pymodcone._fields.physics import Family, Physics
+from pymodcone._fields.potential import PotentialLike
+from pymodcone._fields.profiles import Profile, TestFunction
+from pymodcone._fields.smearing import AT_THE_END, Smearing
+from pymodcone._fields.theory import SCALAR
+from pymodcone._fields.wave_operator import DIRICHLET
 from pymodcone._results.layout import LONG_NAMES, read_component
 from pymodcone._support.types import Floats, OneOrMany
 

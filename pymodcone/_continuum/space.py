@@ -8,19 +8,19 @@ from typing import ClassVar, Self, TypeAlias
 
 import numpy as np
 
-from pymodcone._bases.elements import Functions
-from pymodcone._bases.mesh import Mesh
-from pymodcone._engines import door
-from pymodcone._engines.solution import Solution
-from pymodcone._kernels.elements import element_cells
-from pymodcone._kernels.operators import Green
-from pymodcone._kernels.positivity import check_positive, not_positive
-from pymodcone._kernels.renyi import entropy
-from pymodcone._kernels.semiseparable import Semiseparable
-from pymodcone._kernels.states import Equilibrium
-from pymodcone._kernels.tails import end_slope
-from pymodcone._model.operator import DIRICHLET, NEUMANN, Helmholtz
-from pymodcone._model.physics import Physics
+from pymodcone._continuum.element_green import element_cells
+from pymodcone._continuum.elements import Functions
+from pymodcone._continuum.mesh import Mesh
+from pymodcone._fields.physics import Physics
+from pymodcone._fields.tails import end_slope
+from pymodcone._fields.wave_operator import DIRICHLET, NEUMANN, Helmholtz
+from pymodcone._gaussian import dispatch
+from pymodcone._gaussian.operators import Green
+from pymodcone._gaussian.renyi import entropy
+from pymodcone._gaussian.solution import Solution
+from pymodcone._gaussian.states import Equilibrium
+from pymodcone._linalg.positivity import check_positive, not_positive
+from pymodcone._linalg.semiseparable import Semiseparable
 from pymodcone._support.types import Floats, Mask
 
 # Ends that mirror each other to this part of the region's extent do so but for rounding.
@@ -186,7 +186,7 @@ class Space:
         found = np.zeros((2, len(masks), len(orders)))
         regions = [self.unknowns(mesh, mask) for mask in masks]
         for state in self.states(mesh)[0]:
-            for index, levels in enumerate(door.levels_of_regions(state, regions)):
+            for index, levels in enumerate(dispatch.levels_of_regions(state, regions)):
                 plain, noisy = (
                     np.array([self.entropy(energy, order) for order in orders])
                     for energy in (levels.energy, levels.least)
@@ -198,7 +198,7 @@ class Space:
         """That between two masks on the mesh's functions, and its rounding error."""
         (state,), _ = self.states(mesh)
         parts = self.unknowns(mesh, first), self.unknowns(mesh, second)
-        return np.multiply(self.central_charge, door.negativity(state, *parts))
+        return np.multiply(self.central_charge, dispatch.negativity(state, *parts))
 
     def unknowns(self, mesh: Mesh, mask: Mask) -> Mask:
         """A mask on the mesh's functions that takes whole cells, as one on a state's basis."""

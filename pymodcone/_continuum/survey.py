@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymodcone._bases.elements import Samples
 from pymodcone._continuum.design import Resolution
+from pymodcone._continuum.elements import Samples
 from pymodcone._continuum.forms import Bundle, Form
 from pymodcone._support.types import Floats
 

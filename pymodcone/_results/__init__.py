@@ -1,1 +1,1 @@
-"""Checked settings in, labelled data out."""
+"""What a result is: its labels, files and tables."""

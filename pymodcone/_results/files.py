@@ -10,9 +10,9 @@ from typing import Any
 
 import xarray as xr
 
+from pymodcone._results.concatenation import OWN_DIMS
 from pymodcone._results.labels import LABELS, REGION, attributes_of, stamp
 from pymodcone._results.layout import provenance
-from pymodcone._results.parts import OWN_DIMS
 from pymodcone._results.storage import (
     NETCDF_LOCK,
     Snapshot,

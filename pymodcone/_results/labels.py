@@ -14,10 +14,10 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from pymodcone._model import catalogue
-from pymodcone._model.geometry import Geometry
-from pymodcone._model.potential import RECORD
-from pymodcone._model.theory import THEORY
+from pymodcone._fields.geometries import catalogue
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.potential import RECORD
+from pymodcone._fields.theory import THEORY
 from pymodcone._support.version import FORMAT_VERSION, __version__
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from pymodcone._engines.solution import ACCURACY, Levels, Solution
-from pymodcone._model.geometry import Geometry
-from pymodcone._model.theory import DIAGONAL, SCALAR, components_of
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.theory import DIAGONAL, SCALAR, components_of
+from pymodcone._gaussian.solution import ACCURACY, Levels, Solution
 from pymodcone._results.labels import COMPONENT, SITES, settings_of, stamp
 from pymodcone._support import inputs
 from pymodcone._support.inputs import Axis

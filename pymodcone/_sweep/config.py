@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pymodcone._model.catalogue import FIELDS
-from pymodcone._model.physics import STATE
-from pymodcone._model.potential import Potential, as_potential
+from pymodcone._fields.geometries.catalogue import FIELDS
+from pymodcone._fields.physics import STATE
+from pymodcone._fields.potential import Potential, as_potential
 from pymodcone._support import inputs
 from pymodcone._support.spreadsheet import read_pairs
 from pymodcone._support.text import PLAIN, number, read_lines

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from pymodcone._model.catalogue import FIELDS
+from pymodcone._fields.geometries.catalogue import FIELDS
 from pymodcone._results.files import load, unfinished_run
 from pymodcone._results.storage import Snapshot
 from pymodcone._support.locks import FileInUse

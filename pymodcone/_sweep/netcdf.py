@@ -11,7 +11,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from pymodcone._model.physics import STATE, potential_record
+from pymodcone._fields.physics import STATE, potential_record
 from pymodcone._results import storage
 from pymodcone._results.labels import stamp
 from pymodcone._results.layout import LONG_NAMES, MATRICES, cell_coordinates, provenance

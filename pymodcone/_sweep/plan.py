@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from pymodcone._analysis.cutoff import Truncation, smearing_doubts
-from pymodcone._bases.boxes import Boxes
-from pymodcone._model import probing
-from pymodcone._model.catalogue import parameters_of
-from pymodcone._model.geometry import Geometry
-from pymodcone._model.potential import Potential
-from pymodcone._model.theory import THEORY
+from pymodcone._fields import probing
+from pymodcone._fields.boxes import Boxes
+from pymodcone._fields.cutoff import Truncation, smearing_doubts
+from pymodcone._fields.geometries.catalogue import parameters_of
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.potential import Potential
+from pymodcone._fields.theory import THEORY
+from pymodcone._grid.setup import Setup
 from pymodcone._results.layout import provenance
-from pymodcone._results.setup import Setup
 from pymodcone._support.report import warn
 from pymodcone._sweep.scope import NUMBERS, Point, Scope
 from pymodcone._sweep.task import Task

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from pymodcone._continuum.table import TOLERANCE
-from pymodcone._model.catalogue import FIELDS, as_geometry, parameters_of
-from pymodcone._model.geometry import Geometry
-from pymodcone._model.physics import AXES, STATE
-from pymodcone._model.potential import Potential, as_potential
-from pymodcone._model.star import Planar
-from pymodcone._model.theory import SCALAR, THEORY, check_geometry, read_theory
-from pymodcone._results.setup import DEFAULT_N, Setup
+from pymodcone._continuum.limit_dataset import TOLERANCE
+from pymodcone._fields.geometries.catalogue import FIELDS, as_geometry, parameters_of
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.geometries.star import Planar
+from pymodcone._fields.physics import AXES, STATE
+from pymodcone._fields.potential import Potential, as_potential
+from pymodcone._fields.theory import SCALAR, THEORY, check_geometry, read_theory
+from pymodcone._grid.setup import DEFAULT_N, Setup
 from pymodcone._support import inputs
 from pymodcone._sweep import axis
 from pymodcone._sweep.axis import Values

@@ -9,13 +9,12 @@ from typing import Any, SupportsFloat, SupportsInt
 
 import xarray as xr
 
-from pymodcone._analysis import tables
-from pymodcone._model.geometry import Geometry
-from pymodcone._model.potential import PotentialLike
-from pymodcone._results import storage
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.potential import PotentialLike
+from pymodcone._grid.setup import DEFAULT_N
+from pymodcone._results import storage, tables
 from pymodcone._results.files import read_root, replaceable
 from pymodcone._results.layout import warn_of_rounding
-from pymodcone._results.setup import DEFAULT_N
 from pymodcone._support import inputs
 from pymodcone._support.errors import SweepError
 from pymodcone._support.locks import only_writer

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymodcone._model.catalogue import FIELDS, as_geometry, parameters_of
-from pymodcone._model.geometry import Geometry
-from pymodcone._model.physics import AXES, STATE, is_implied
+from pymodcone._fields.geometries.catalogue import FIELDS, as_geometry, parameters_of
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.physics import AXES, STATE, is_implied
 from pymodcone._sweep import axis
 from pymodcone._sweep.axis import Values
 

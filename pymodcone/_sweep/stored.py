@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymodcone._model.physics import STATE
+from pymodcone._fields.physics import STATE
 from pymodcone._results.files import root_of
 from pymodcone._results.storage import Snapshot
 from pymodcone._sweep import axis

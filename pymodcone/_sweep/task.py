@@ -6,13 +6,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pymodcone._analysis.smearing import Smearing
-from pymodcone._bases.boxes import Boxes
-from pymodcone._model.physics import STATE, Physics
-from pymodcone._model.potential import Potential
-from pymodcone._model.star import Planar
-from pymodcone._model.theory import SCALAR, THEORY, components_of
-from pymodcone._results.setup import Setup
+from pymodcone._fields.boxes import Boxes
+from pymodcone._fields.geometries.star import Planar
+from pymodcone._fields.physics import STATE, Physics
+from pymodcone._fields.potential import Potential
+from pymodcone._fields.smearing import Smearing
+from pymodcone._fields.theory import SCALAR, THEORY, components_of
+from pymodcone._grid.setup import Setup
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import quiet
 from pymodcone._support.types import Floats
@@ -72,7 +72,7 @@ class Task:
     def smearing(self) -> Any:
         geometry, (sigma, mu, nu) = self.point.geometry, self.table
         if isinstance(geometry, Planar):
-            from pymodcone._continuum.plane.smearing import PlaneSmearing
+            from pymodcone._continuum.plane.plane_smearing import PlaneSmearing
 
             return PlaneSmearing.read(geometry, mu, sigma, nu or None)
         return Smearing.read(geometry, mu, sigma, nu or None)

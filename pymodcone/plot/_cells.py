@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib import colormaps, colors
 from matplotlib.axes import Axes
 
-from pymodcone._analysis.cells import region_sites
-from pymodcone._engines.solution import ACCURACY
+from pymodcone._gaussian.solution import ACCURACY
+from pymodcone._results.cells import region_sites
 from pymodcone._results.labels import geometry_of, settings_of
 from pymodcone._support import inputs
 from pymodcone._support.types import Floats

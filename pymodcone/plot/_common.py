@@ -5,11 +5,11 @@ from typing import Any
 import xarray as xr
 from matplotlib.axes import Axes
 
-from pymodcone._analysis.compare import errors_of
+from pymodcone._results.compare import errors_of
+from pymodcone._results.concatenation import check_concatenation
 from pymodcone._results.files import warn_if_unfinished
 from pymodcone._results.labels import attributes_of
 from pymodcone._results.layout import CORRELATORS, MATRICES, error_name
-from pymodcone._results.parts import check_concatenation
 from pymodcone._results.storage import check_numbers
 
 MAIN_VARIABLES = ("value", *MATRICES, *CORRELATORS)

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from pymodcone._analysis.cells import tidy, unpadded
-from pymodcone._analysis.couplings import on_the_region
-from pymodcone._engines.solution import ACCURACY
+from pymodcone._gaussian.solution import ACCURACY
+from pymodcone._measures.couplings import on_the_region
+from pymodcone._results.cells import tidy, unpadded
 from pymodcone._results.sites import MAX_NUMBER
 from pymodcone._support import inputs
 from pymodcone._support.threads import usual_arithmetic

@@ -11,7 +11,7 @@ from matplotlib import cbook, ticker
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from pymodcone._analysis.compare import point_coordinates
+from pymodcone._results.compare import point_coordinates
 from pymodcone._results.labels import settings_of
 from pymodcone._support import inputs
 from pymodcone._support.report import warn

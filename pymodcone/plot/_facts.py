@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from pymodcone._model.catalogue import FIELDS, OPERATOR, from_attributes
-from pymodcone._model.physics import AXES
-from pymodcone._model.theory import THEORY
+from pymodcone._fields.geometries.catalogue import FIELDS, OPERATOR, from_attributes
+from pymodcone._fields.physics import AXES
+from pymodcone._fields.theory import THEORY
 from pymodcone._results.labels import LABELS, POTENTIAL, STATISTICS, settings_of
 
 #: Plain values that can be compared and hashed, in the order in which they are written.

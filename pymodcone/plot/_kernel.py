@@ -10,8 +10,8 @@ import xarray as xr
 from matplotlib import colors
 from matplotlib.axes import Axes
 
-from pymodcone._analysis.cells import tidy, unpadded
-from pymodcone._model.catalogue import OPERATOR
+from pymodcone._fields.geometries.catalogue import OPERATOR
+from pymodcone._results.cells import tidy, unpadded
 from pymodcone._results.labels import settings_of
 from pymodcone._support.threads import usual_arithmetic
 from pymodcone._support.types import Floats

@@ -11,7 +11,7 @@ from matplotlib import cbook
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from pymodcone._engines.solution import ACCURACY
+from pymodcone._gaussian.solution import ACCURACY
 from pymodcone._results.labels import geometry_of, part_dims, settings_of
 from pymodcone._support.report import warn
 from pymodcone._support.types import Indices, Mask

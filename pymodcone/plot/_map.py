@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 from matplotlib.tri import Triangulation
 
-from pymodcone._analysis.compare import point_coordinates
-from pymodcone._model.single import Ball
-from pymodcone._model.star import Ellipse, Planar
+from pymodcone._fields.geometries.flat import Ball
+from pymodcone._fields.geometries.star import Ellipse, Planar
+from pymodcone._results.compare import point_coordinates
 from pymodcone._results.labels import geometry_of, part_dims
 from pymodcone._support.threads import usual_arithmetic
 from pymodcone._support.types import Floats

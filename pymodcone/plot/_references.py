@@ -11,11 +11,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from pymodcone._analysis.exact import exact, reference_curves
-from pymodcone._model.geometry import Geometry
-from pymodcone._model.physics import STATE, Physics
-from pymodcone._model.single import HalfLine, Interval
-from pymodcone._model.theory import SCALAR, THEORY, components_of
+from pymodcone._fields.geometries.flat import HalfLine, Interval
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.physics import STATE, Physics
+from pymodcone._fields.theory import SCALAR, THEORY, components_of
+from pymodcone._measures.exact import exact, reference_curves
 from pymodcone._results.labels import POTENTIAL, geometry_of, settings_of
 from pymodcone._support.errors import AccuracyWarning
 from pymodcone._support.types import Floats

@@ -10,11 +10,11 @@ import xarray as xr
 from matplotlib.font_manager import findfont
 from matplotlib.text import Text
 
-from pymodcone._analysis.latex import COORDINATES
-from pymodcone._model.catalogue import FIELDS, KINDS
-from pymodcone._model.physics import AXES, is_implied
-from pymodcone._model.theory import SCALAR, THEORIES, THEORY
+from pymodcone._fields.geometries.catalogue import FIELDS, KINDS
+from pymodcone._fields.physics import AXES, is_implied
+from pymodcone._fields.theory import SCALAR, THEORIES, THEORY
 from pymodcone._results.labels import POTENTIAL
+from pymodcone._results.latex import COORDINATES
 from pymodcone._results.layout import CORRELATORS, MATRICES, long_name_of
 from pymodcone.plot._facts import COMPLEX_PART, QUIET, REGION, Facts, distinctive, facts_of
 

@@ -20,7 +20,7 @@ import numpy as np
 from scipy import optimize
 
 import pymodcone
-from pymodcone._engines import precision
+from pymodcone._gaussian import precision
 from pymodcone._support import costs
 
 CASES: list["partial[jobs.Work]"] = [

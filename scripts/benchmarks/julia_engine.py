@@ -19,10 +19,10 @@ import psutil
 from scipy.optimize import nnls
 
 import pymodcone
-from pymodcone._engines.julia import costs
-from pymodcone._engines.julia import engine as julia
-from pymodcone._model.physics import Physics
-from pymodcone._results.setup import Setup
+from pymodcone._fields.physics import Physics
+from pymodcone._gaussian.julia import julia_engine as julia
+from pymodcone._gaussian.julia import timings
+from pymodcone._grid.setup import Setup
 
 #: Geometry, n, temperature and bits, from small to large.
 FITTED = [
@@ -99,19 +99,19 @@ def fit() -> None:
         setup = Setup.read(geometry, n, backend="julia")
         state = setup.state(Physics(setup.geometry, 1.0, temperature=temperature))
         run = measure(partial(julia.solve, state, bits))
-        work.append([costs.work(state, bits)[kind] for kind in costs.SECONDS])
-        held.append(costs.held(state, bits))
+        work.append([timings.work(state, bits)[kind] for kind in timings.SECONDS])
+        held.append(timings.held(state, bits))
         runs.append(run)
         print(
             f"{geometry}, n={n}, T={temperature}, {bits} bits: Julia {run.worker:.1f} s, estimated "
-            f"{np.dot(work[-1], list(costs.SECONDS.values())):.1f}; with Python "
-            f"{run.worker + run.own:.1f} s, estimated {costs.seconds(state, bits):.1f}; "
-            f"{sum(run.memory) / 1e9:.2f} GB, estimated {costs.memory(state, bits) / 1e9:.2f}",
+            f"{np.dot(work[-1], list(timings.SECONDS.values())):.1f}; with Python "
+            f"{run.worker + run.own:.1f} s, estimated {timings.seconds(state, bits):.1f}; "
+            f"{sum(run.memory) / 1e9:.2f} GB, estimated {timings.memory(state, bits) / 1e9:.2f}",
             flush=True,
         )
     units, _ = nnls(np.array(work) / [[run.worker] for run in runs], np.ones(len(runs)))
     slope, base = np.polyfit(np.maximum.accumulate(held), [sum(run.memory) for run in runs], 1)
-    print("SECONDS =", {k: float(f"{u:.2g}") for k, u in zip(costs.SECONDS, units, strict=True)})
+    print("SECONDS =", {k: float(f"{u:.2g}") for k, u in zip(timings.SECONDS, units, strict=True)})
     print(f"START_SECONDS = {begun.worker:.0f}, START_BYTES = {base:.2g}, COPIES = {slope:.0f}")
 
 
@@ -119,7 +119,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--n", type=int, default=256)
     parser.add_argument("--formula-n", type=int, default=128, help="the size for the formula")
-    parser.add_argument("--fit", action="store_true", help="fit _engines/julia/costs.py instead")
+    parser.add_argument("--fit", action="store_true", help="fit _gaussian/julia/timings.py instead")
     options = parser.parse_args()
     warnings.simplefilter("ignore", pymodcone.AccuracyWarning)
     if options.fit:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymodcone._model.physics import Physics
-from pymodcone._results.setup import Setup
+from pymodcone._fields.physics import Physics
+from pymodcone._grid.setup import Setup
 
 BITS = 2200
 

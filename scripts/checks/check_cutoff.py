@@ -15,14 +15,14 @@ import numpy as np
 
 import pymodcone
 from pymodcone import AccuracyWarning, Ball, HalfLine, Interval, Intervals, Wedge
-from pymodcone._analysis.profiles import profile_of
-from pymodcone._bases.boxes import Boxes
-from pymodcone._bases.grid import Basis
-from pymodcone._engines import door
-from pymodcone._kernels.boxes.discretize import discretize
-from pymodcone._model.geometry import Geometry
-from pymodcone._model.physics import Physics
-from pymodcone._results.setup import Setup
+from pymodcone._fields.box_basis import Basis
+from pymodcone._fields.boxes import Boxes
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.physics import Physics
+from pymodcone._fields.profiles import profile_of
+from pymodcone._gaussian import dispatch
+from pymodcone._grid.kernels.discretize import discretize
+from pymodcone._grid.setup import Setup
 from pymodcone._support.types import Floats
 
 SIGMA = 0.15
@@ -93,7 +93,7 @@ def extended(basis: Basis, physics: Physics) -> Basis:
 def far_values(physics: Physics, basis: Basis, mu: Floats) -> dict[str, Floats]:
     far = extended(basis, physics)
     state = discretize(far, physics.operator, "green", physics.temperature)
-    blocks = door.solve(state).blocks
+    blocks = dispatch.solve(state).blocks
     boxes = Boxes.between(far.points, physics.geometry)
     h = profile_of(physics.geometry, SIGMA).overlaps(boxes, mu)[0]
     return {key: (h @ blocks[f"M_{key}"] * h).sum(1) for key in ("minus", "plus")}

@@ -21,8 +21,8 @@ from negativity_reference import in_many_digits
 
 import pymodcone
 from pymodcone import Circle, Intervals
-from pymodcone._engines import door
-from pymodcone._kernels.states import Equilibrium
+from pymodcone._gaussian import dispatch
+from pymodcone._gaussian.states import Equilibrium
 from pymodcone._support.types import Mask
 
 # Up to so many unknowns, many digits take some ten seconds for bosons, and for fermions.
@@ -94,7 +94,7 @@ def _parts(case: Case) -> list[tuple[float, float]]:
 
 def outcome_of(case: Case) -> Outcome:
     """With the ``reference`` that had the last word."""
-    in_float64, used = door.negativity, ["exact"]
+    in_float64, used = dispatch.negativity, ["exact"]
     most = MOST_UNKNOWNS["theory" in case.options] * (case.options.get("ell") != "all")
 
     def solve(state: Equilibrium, first: Mask, second: Mask) -> tuple[float, float]:
@@ -103,7 +103,7 @@ def outcome_of(case: Case) -> Outcome:
 
     (_, end), (start, _), *_ = _parts(case)
     unit = LAYER_ERROR * max(1, case.geometry.scale / (start - end) / 3)
-    outcome = check(case, unit, mock.patch.object(door, "negativity", solve))
+    outcome = check(case, unit, mock.patch.object(dispatch, "negativity", solve))
     theory = case.options.get("theory", "scalar")
     return {**describe(case), **outcome, "reference": used[-1], "theory": theory}
 

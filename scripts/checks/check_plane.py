@@ -4,7 +4,7 @@
     python scripts/checks/check_plane.py --fit [rounds]
 
 Each line gives the largest true error over its bar. The script fails if one is above 1.
-With --fit it looks for constants of _bases/plane/rings.py that give the same on smaller meshes.
+With --fit it looks for constants of _continuum/plane/rings.py that give the same on smaller meshes.
 """
 
 import math
@@ -28,7 +28,7 @@ from pymodcone import (
     continuum,
     continuum_relative_entropy,
 )
-from pymodcone._bases.plane import rings
+from pymodcone._continuum.plane import rings
 
 #: A name, a result, and what it should equal within its own error and a further one.
 Case = tuple[str, xr.Dataset, Any, Any]

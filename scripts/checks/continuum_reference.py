@@ -15,8 +15,8 @@ from unittest import mock
 import numpy as np
 from continuum_cases import Case
 
-from pymodcone._bases.mesh import Mesh
 from pymodcone._continuum import design, entropies, limit
+from pymodcone._continuum.mesh import Mesh
 from pymodcone._continuum.space import Space
 
 RATIO = 3.0

@@ -4,13 +4,13 @@ import numpy as np
 from flint import arb
 from scipy import linalg
 
-from pymodcone._digits.eigen import diagonalise
-from pymodcone._digits.fixed import ball
-from pymodcone._digits.limbs import Limbs
-from pymodcone._digits.products import product
-from pymodcone._engines.embedded.many_digits.powers import Frequencies
-from pymodcone._kernels.dirac import FirstOrder
-from pymodcone._kernels.states import Equilibrium
+from pymodcone._gaussian.embedded.many_digits.powers import Frequencies
+from pymodcone._gaussian.first_order import FirstOrder
+from pymodcone._gaussian.states import Equilibrium
+from pymodcone._linalg.fixed_point.eigen import diagonalise
+from pymodcone._linalg.fixed_point.fixed import ball
+from pymodcone._linalg.fixed_point.limbs import Limbs
+from pymodcone._linalg.fixed_point.products import product
 from pymodcone._support.types import Floats, Mask
 
 # The two-point functions keep so many bits in their smallest entries.

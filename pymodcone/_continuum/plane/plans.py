@@ -7,19 +7,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from pymodcone._bases.plane.angles import Outline
-from pymodcone._continuum.plane.functions import (
-    Survey,
-    checked,
-    gradient_tails,
-    on_boundary,
-    survey,
-)
-from pymodcone._continuum.plane.limit import LEAST_ACCURACY, PlaneLimit
-from pymodcone._continuum.plane.smearing import PlaneSmearing
-from pymodcone._continuum.plane.solve import Pair, Pairings
-from pymodcone._model.physics import Physics
-from pymodcone._model.star import Planar, equal_angles
+from pymodcone._continuum.plane.angles import Outline
+from pymodcone._continuum.plane.overlaps import Survey, checked, gradient_tails, on_boundary, survey
+from pymodcone._continuum.plane.plane_limit import LEAST_ACCURACY, PlaneLimit
+from pymodcone._continuum.plane.plane_smearing import PlaneSmearing
+from pymodcone._continuum.plane.ring_products import Pair, Pairings
+from pymodcone._fields.geometries.star import Planar, equal_angles
+from pymodcone._fields.physics import Physics
 from pymodcone._support import inputs
 
 # A test function is sought within this many σ of its centre, and then up to 2^DOUBLINGS as far.

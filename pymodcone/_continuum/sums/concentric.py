@@ -10,15 +10,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pymodcone._bases.elements import Samples
 from pymodcone._continuum.dirac import space_of
+from pymodcone._continuum.elements import Samples
+from pymodcone._continuum.limit_dataset import Plan
 from pymodcone._continuum.refine import Step
 from pymodcone._continuum.sums.sectors import added, multiplicity, plan_sector
 from pymodcone._continuum.sums.series import TAIL_SHARE, TERMS_SHARE, tails
-from pymodcone._continuum.table import Plan
-from pymodcone._model.geometry import MAX_ORDER
-from pymodcone._model.physics import Physics
-from pymodcone._model.theory import SCALAR
+from pymodcone._fields.geometries.geometry import MAX_ORDER
+from pymodcone._fields.physics import Physics
+from pymodcone._fields.theory import SCALAR
 from pymodcone._support.report import progress
 from pymodcone._support.types import Floats
 

@@ -16,17 +16,17 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pymodcone._bases.elements import Samples
+from pymodcone._continuum.elements import Samples
 from pymodcone._continuum.forms import Bundle, Form
 from pymodcone._continuum.limit import LOCAL_SAFETY, Limit
-from pymodcone._continuum.plane.smearing import PlaneSmearing, Points
+from pymodcone._continuum.limit_dataset import Plan
+from pymodcone._continuum.plane.plane_smearing import PlaneSmearing, Points
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums import series
 from pymodcone._continuum.sums.sectors import multiplicity, plan_sector
 from pymodcone._continuum.sums.series import LocalWeights, Mapped, Series
-from pymodcone._continuum.table import Plan
-from pymodcone._model.geometry import Geometry
-from pymodcone._model.physics import Physics
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.physics import Physics
 from pymodcone._support import inputs
 from pymodcone._support.types import Floats, Indices, Mask
 

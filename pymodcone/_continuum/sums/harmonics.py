@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from pymodcone._bases.elements import JUST_INSIDE, MAX_HALVINGS, SPLIT, Samples, gauss
-from pymodcone._model.geometry import Geometry
-from pymodcone._support.functions import call_at, real_values
+from pymodcone._continuum.elements import JUST_INSIDE, MAX_HALVINGS, SPLIT, Samples, gauss
+from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._support.types import Floats
+from pymodcone._support.user_functions import call_at, real_values
 
 #: From the coordinates of points, over (axis, point), to the values there.
 Function = Callable[[Floats], Floats]

@@ -8,13 +8,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
+from pymodcone._continuum.limit_dataset import Plan
 from pymodcone._continuum.refine import Step
-from pymodcone._continuum.table import Plan
-from pymodcone._model.catalogue import as_geometry
-from pymodcone._model.geometry import Geometry
-from pymodcone._model.physics import ALL, Physics, means_all
-from pymodcone._model.single import Ball
-from pymodcone._model.theory import SCALAR
+from pymodcone._fields.geometries.catalogue import as_geometry
+from pymodcone._fields.geometries.flat import Ball
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.physics import ALL, Physics, means_all
+from pymodcone._fields.theory import SCALAR
 from pymodcone._support.types import OneOrMany
 
 #: One angular momentum, a sequence of them, or "all" for their sum.

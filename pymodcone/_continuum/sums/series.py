@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pymodcone._bases.elements import Samples
+from pymodcone._continuum.elements import Samples
+from pymodcone._continuum.limit_dataset import Plan
 from pymodcone._continuum.refine import Step
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums.sectors import added
-from pymodcone._continuum.table import Plan
-from pymodcone._model.physics import Physics
+from pymodcone._fields.physics import Physics
 from pymodcone._support.report import progress
 from pymodcone._support.types import Floats
 

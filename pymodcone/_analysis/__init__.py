@@ -1,1 +1,0 @@
-"""From matrices to physics. Nothing here knows which engine ran."""

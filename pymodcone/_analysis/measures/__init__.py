@@ -1,1 +1,0 @@
-"""Entropies, negativity and distances of the Gaussian states that lattice results describe."""

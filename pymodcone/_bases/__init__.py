@@ -1,1 +1,0 @@
-"""Where the cells are, and which functions live on them."""

@@ -1,1 +1,0 @@
-"""The basis around a star-shaped region: waves in the angle, times polynomials on rings."""

@@ -1,1 +1,0 @@
-"""From a problem to its solution. Engines see matrices and a mask, never a geometry."""

@@ -1,0 +1,1 @@
+"""Free fields: geometries, potentials, theories and test functions."""

@@ -1,0 +1,1 @@
+"""The regions of space, and the spaces that they lie in."""

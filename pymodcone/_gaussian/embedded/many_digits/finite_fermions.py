@@ -1,0 +1,155 @@
+"""Fermions on a finite lattice: Z₋ and Z₊ are the modes Φ times √n and √(1 − n)."""
+
+import math
+
+import numpy as np
+from flint import arb
+
+from pymodcone._gaussian.embedded.many_digits import powers, sparse_root
+from pymodcone._gaussian.embedded.many_digits.powers import GUARD_BITS, HIDDEN_BITS, MAX_GUESSES
+from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_seconds
+from pymodcone._gaussian.ensemble import Ensemble
+from pymodcone._gaussian.operators import Lattice, Operator
+from pymodcone._gaussian.solution import FOR_ENTROPIES, Solution, Unentangled, larger_than_the_rest
+from pymodcone._gaussian.states import Equilibrium
+from pymodcone._linalg.fixed_point.eigen import Eigen, diagonalise
+from pymodcone._linalg.fixed_point.fixed import ball, working_precision
+from pymodcone._linalg.fixed_point.limbs import Limbs
+from pymodcone._linalg.fixed_point.sparse_solves import Sparse
+from pymodcone._linalg.fixed_point.subspaces import invariant_subspace
+from pymodcone._support import costs
+from pymodcone._support.errors import AccuracyError
+from pymodcone._support.types import Floats, Indices
+
+# With a smaller gap than this part of the band width, corrections of the filled modes as a whole
+# would spoil their norms, and each mode is found on its own.
+LEAST_GAP = 1e-9
+
+
+def solve(state: Equilibrium, bits: int) -> Solution:
+    check_filling(state)
+    return two_point(state, bits).solve(bits)
+
+
+def two_point(state: Equilibrium, bits: int) -> TwoPoint:
+    factors = weighted_modes(state, np.flatnonzero(state.inside), bits)
+    return TwoPoint(state.statistics, factors, state.size.bit_length() + 2 - bits, factored=True)
+
+
+def check_filling(state: Equilibrium) -> None:
+    """A state cannot fill, or empty, more of the region's modes than it has."""
+    if state.temperature or not isinstance(state.operator, Lattice):
+        return
+    levels, copies = state.operator.modes[0], state.statistics.copies
+    if isinstance(state, Ensemble):
+        counts = [np.count_nonzero(weights) for weights in state.weights]
+    else:  # Rounding may have put a level on the wrong side.
+        counts = [(sign * levels < LEAST_GAP * state.operator.scale).sum() for sign in (1, -1)]
+    filled, empty = (int(count) * state.size // len(levels) for count in counts)
+    if min(filled, empty) >= state.inside.sum():
+        return
+    if filled == empty:
+        raise larger_than_the_rest()
+    raise Unentangled(
+        f"The state has {filled // copies} filled and {empty // copies} empty levels, and the "
+        f"region's size is {state.inside.sum() // copies}, so some modular energies are infinite. "
+        f"Use a smaller region, or fill the levels more evenly. {FOR_ENTROPIES}"
+    )
+
+
+def weighted_modes(state: Equilibrium, rows: Indices, bits: int) -> list[Limbs]:
+    """Some rows of Z₋ and of Z₊, right to 2^−bits."""
+    if _has_subspaces(state) and (found := _subspaces(state, rows, bits)):
+        return found
+    eigen, T = _eigenpairs(state, bits), ball(state.temperature)
+    with working_precision(bits + 2 * GUARD_BITS):
+        energies = [value ** int(state.operator.power) for value in eigen.balls()]
+        if isinstance(state, Ensemble):
+            both = state.occupation, [1 - n for n in state.occupation]
+            numbers = [powers.by_rank(energies, each) for each in both]
+        else:
+            numbers = [[fermi(sign * E, T) for E in energies] for sign in (1, -1)]
+        roots = [[n.sqrt() for n in each] for each in numbers]
+    return [eigen.columns(factors, rows, -bits) for factors in roots]
+
+
+def fermi(energy: arb, temperature: arb) -> arb:
+    """1/(1 + e^(βE))."""
+    tail = arb(0) if temperature.is_zero() else powers.boltzmann(abs(energy) / temperature)
+    return ((tail if energy.mid() > 0 else 1) / (1 + tail)).mid()
+
+
+def seconds(state: Equilibrium, bits: int) -> float:
+    """Roughly the time of ``solve``."""
+    own = elimination_seconds(state.statistics, int(state.inside.sum()), state.size, bits)
+    return modes_seconds(state, bits) + own
+
+
+def modes_seconds(state: Equilibrium, bits: int) -> float:
+    n = state.size
+    if not _has_subspaces(state):
+        return state.operator.seconds(bits) + powers.seconds(n, bits)
+    assert isinstance(state.operator, Lattice)
+    work = (bits / sparse_root.GAIN_BITS) ** 2 / (1 + state.operator.complex)
+    return costs.seconds(dense_cube=n**3, subspace_cube=n**3 * work, subspace_entry=n**2 * work)
+
+
+def memory(state: Equilibrium, bits: int) -> float:
+    if not _has_subspaces(state):
+        return powers.memory(state.size, bits)
+    return costs.memory(float_entry=state.size**2, fixed_bit=state.size**2 * bits)
+
+
+def _has_subspaces(state: Equilibrium) -> bool:
+    lattice = state.operator
+    if state.temperature or isinstance(state, Ensemble) or not isinstance(lattice, Lattice):
+        return False
+    return bool(np.diff(lattice.floats.indptr).max() <= sparse_root.MAX_ROW)
+
+
+def _subspaces(state: Equilibrium, rows: Indices, bits: int) -> list[Limbs] | None:
+    """In a ground state, any orthonormal bases of the filled and of the empty modes will do."""
+    assert isinstance(state.operator, Lattice)
+    values, vectors = state.operator.eigenpairs
+    gap = np.abs(values).min() / np.abs(values).max()
+    if gap < LEAST_GAP or values[0] * values[-1] > 0:
+        return None
+    power, precision = -math.frexp(np.abs(values).max())[1], bits - math.frexp(gap)[1]
+    h = Sparse.of(state.size, *state.operator.nonzeros(precision + GUARD_BITS), power)
+    values, is_complex = np.ldexp(values, power), state.operator.complex
+    return [
+        invariant_subspace(h, values, vectors, chosen, -precision, is_complex).take(rows, 0)
+        for chosen in (values < 0, values > 0)
+    ]
+
+
+def _eigenpairs(state: Equilibrium, bits: int) -> Eigen:
+    """With ``bits`` bits in the smallest eigenvalue, or in βE if that is enough."""
+    if isinstance(state, Ensemble):
+        return _diagonalised(state.operator, bits + powers.CLOSE_BITS)
+    spread = HIDDEN_BITS
+    for _ in range(MAX_GUESSES):
+        matrix = Limbs.of(state.operator.matrix(bits + spread))
+        graded = matrix.top - math.frexp(np.abs(matrix.floats()).max(axis=1).min())[1]
+        spread = max(spread, HIDDEN_BITS + graded * (state.operator.power < 0))
+        eigen = diagonalise(matrix, bits + spread, spread)
+        scale = max(
+            np.abs(eigen.values.floats()).min(), state.temperature * (state.operator.power > 0)
+        )
+        needed = matrix.top - math.frexp(scale)[1] if scale else 2 * spread + bits
+        if needed <= spread:
+            return eigen
+        # A level that is lost in the noise may lie anywhere below it.
+        spread = needed + 2 if needed < bits + spread - HIDDEN_BITS else 3 * needed
+    raise AccuracyError("A level lies at the Fermi energy. Give a small temperature.")
+
+
+def levels(operator: Lattice, bits: int) -> Floats:
+    """The eigenvalues, ascending and relative to the norm, with errors of 2^−bits."""
+    values = _diagonalised(operator, bits + HIDDEN_BITS).values
+    floats = np.sort(values.floats(values.top))[:: 1 + operator.complex]
+    return np.asarray(floats / np.abs(floats).max())
+
+
+def _diagonalised(operator: Operator, bits: int) -> Eigen:
+    return diagonalise(Limbs.of(operator.matrix(bits)), bits)

@@ -1,0 +1,34 @@
+"""A state that is given by its correlators."""
+
+import numpy as np
+
+from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_seconds
+from pymodcone._gaussian.solution import Solution
+from pymodcone._gaussian.states import Given
+from pymodcone._gaussian.statistics import Fermions
+from pymodcone._linalg.fixed_point.limbs import Limbs
+from pymodcone._support import costs
+
+
+def solve(state: Given, bits: int) -> Solution:
+    return two_point(state, bits).solve(bits)
+
+
+def two_point(state: Given, bits: int) -> TwoPoint:
+    fixed = state.correlators.matrix(bits)
+    M, noise = Limbs.of(fixed), fixed.exponent + state.size.bit_length() + 2
+    if isinstance(state.statistics, Fermions):
+        matrices = [M, Limbs.from_floats(np.eye(state.size), 0) - M]
+    else:
+        matrices = [M.scaled(1)]
+    return TwoPoint(state.statistics, matrices, noise, factored=False)
+
+
+def seconds(state: Given, bits: int) -> float:
+    own = elimination_seconds(state.statistics, state.size, 2 * state.size, bits)
+    return state.correlators.seconds(bits) + own
+
+
+def memory(state: Given, bits: int) -> float:
+    entries = 4 * state.size**2
+    return costs.memory(fixed_entry=entries, fixed_bit=entries * bits)

@@ -1,0 +1,217 @@
+"""The one table of routes: what each serves, what it gives, and what that costs."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pymodcone._gaussian.embedded.float64 import (
+    block_rows,
+    boundaries,
+    finite_lattice,
+    linked_cells,
+    local_lattice,
+    momenta,
+    perturbation,
+    reduced_state,
+    single_band,
+)
+from pymodcone._gaussian.embedded.float64 import boson_energies as spectrum
+from pymodcone._gaussian.embedded.levels import Rounding, Spectrum
+from pymodcone._gaussian.embedded.many_digits import (
+    distant,
+    finite_fermions,
+    given_correlators,
+    infinite_chain,
+    occupied_bosons,
+    quench,
+    thermal,
+    vacuum,
+)
+from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint
+from pymodcone._gaussian.embedded.modes import check_residual
+from pymodcone._gaussian.ensemble import Ensemble
+from pymodcone._gaussian.first_order import FirstOrder
+from pymodcone._gaussian.julia import julia_engine as julia
+from pymodcone._gaussian.operators import Green, Lattice, Operator
+from pymodcone._gaussian.reference import mpmath_engine as reference
+from pymodcone._gaussian.solution import Solution, from_parts
+from pymodcone._gaussian.states import BlockVacuum, Equilibrium, Given, Infinite, Quench, State
+from pymodcone._gaussian.statistics import Bosons, Fermions
+from pymodcone._support import costs
+from pymodcone._support.threads import blas_threads
+
+FLOAT64, MANY_DIGITS, JULIA, MPMATH = "float64", "many digits", "julia", "mpmath"
+# A coupling this weak would vanish from float64 products, yet it can decide the highest modes.
+UNDERFLOW = 1e-140
+# The route for any state with one channel takes so many times the work of the vacuum's.
+SPLIT_WORK = 5
+
+Serves = Callable[[Any], bool]
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    #: One of the four above. The first two make up the embedded engine.
+    method: str
+    serves: Serves
+    #: Roughly the time and the peak bytes of one run with so many bits.
+    seconds: Callable[[Any, int], float]
+    memory: Callable[[Any, int], float]
+    #: K with so many bits. It may raise ``TooFewBits``, or in float64 ``Unsettled``.
+    solve: Callable[[Any, int], Solution] | None = None
+    #: The energies as far as entropies need them, and the correlators: in float64, or else from
+    #: the two-point function with so many bits.
+    spectrum: Callable[[Any, Rounding], Spectrum] | None = None
+    two_point: Callable[..., TwoPoint] | None = None
+    #: In float64, the numbers that K follows from, for those who check less than all of it.
+    prepare: Callable[[Any], perturbation.Prepared] | None = None
+    #: Whether it finds the squares of the singular values, which take twice the bits.
+    squares: bool = False
+
+    @property
+    def engine(self) -> str:
+        return self.method if self.method in (JULIA, MPMATH) else "embedded"
+
+
+def _kind(kind: Any, statistics: Any = object) -> Serves:
+    return lambda state: isinstance(state, kind) and isinstance(state.statistics, statistics)
+
+
+def _gibbs(operator: Any = Operator, statistics: Any = object, warm: bool | None = None) -> Serves:
+    """The thermal states of that type of operator, its ground states, or by default both."""
+    return lambda state: (
+        type(state) is Equilibrium
+        and isinstance(state.operator, operator)
+        and isinstance(state.statistics, statistics)
+        and warm in (None, bool(state.temperature))
+    )
+
+
+def _one_point(state: Any) -> bool:
+    """A thermal state of a differential operator, with one boundary point."""
+    single = _gibbs(Green, warm=True)(state) and np.count_nonzero(np.diff(state.inside)) == 1
+    return bool(single and not state.operator.semiseparable().ring)
+
+
+def _channels(state: Any) -> int:
+    """The sites along the boundary of a lattice, if float64 can hold its couplings."""
+    matrix = state.operator.floats
+    if np.abs(matrix.data[matrix.data != 0]).min(initial=1) < UNDERFLOW:
+        return 0
+    return local_lattice.rank(matrix, state.inside)
+
+
+def _few_channels(state: Any) -> bool:
+    is_vacuum = _gibbs(Lattice, Bosons, warm=False)(state) and abs(state.operator.power) == 1
+    return is_vacuum and 0 < _channels(state) <= local_lattice.MAX_RANK
+
+
+def _one_channel(state: Any) -> bool:
+    plain = _gibbs(Lattice)(state) and state.operator.power == state.statistics.copies == 1
+    return plain and _channels(state) == 1
+
+
+def _by_parts(
+    method: str, serves: Serves, solve: Any, seconds: Any, memory: Any, **more: Any
+) -> Route:
+    """A route that takes the sectors of a state one by one."""
+
+    def whole(state: State, bits: int) -> Solution:
+        with blas_threads(state.parts[0].size):
+            return check_residual(from_parts([solve(part, bits) for part in state.parts]))
+
+    return Route(
+        method,
+        lambda state: all(map(serves, state.parts)),
+        lambda state, bits: sum(seconds(part, bits) for part in state.parts),
+        lambda state, bits: max(memory(part, bits) for part in state.parts),
+        whole,
+        **more,
+    )
+
+
+def _float64(serves: Serves, prepare: Callable[[Any], Any], work: int, dense: int = 0) -> Route:
+    """K in float64. It takes ``work`` Sylvester equations, and ``dense`` eigendecompositions."""
+
+    def seconds(state: State, bits: int) -> float:
+        n = state.size
+        return costs.seconds(sylvester_cube=work * n**3, pivot=work * n, dense_cube=dense * n**3)
+
+    def solve(state: State, bits: int) -> Solution:
+        return perturbation.solve(state, prepare)
+
+    route = _by_parts(FLOAT64, serves, solve, seconds, None, prepare=prepare)
+    return replace(route, memory=lambda state, bits: costs.memory(float_entry=state.size**2))
+
+
+def _many_digits(serves: Serves, module: Any, *, squares: bool = False) -> Route:
+    functions = module.solve, module.seconds, module.memory
+    two_point = getattr(module, "two_point", None)
+    return _by_parts(MANY_DIGITS, serves, *functions, two_point=two_point, squares=squares)
+
+
+def _finite(serves: Serves, found: Callable[[Any, Rounding], Spectrum]) -> Route:
+    """The energies of a finite lattice in float64."""
+    return Route(FLOAT64, serves, finite_lattice.seconds, finite_lattice.memory, spectrum=found)
+
+
+#: Of the routes that serve a state, the first is the fastest.
+ROUTES = (
+    _finite(_gibbs(Lattice, Bosons), spectrum.of_lattice),
+    _finite(_kind(Ensemble | Quench, Bosons), finite_lattice.bosons),
+    _finite(_kind(Equilibrium | Quench, Fermions), finite_lattice.fermions),
+    Route(
+        FLOAT64,
+        lambda state: _kind(Infinite)(state) and not distant.serves(state),
+        lambda state, bits: momenta.seconds(state),
+        lambda state, bits: momenta.memory(state),
+        spectrum=lambda state, rounding: momenta.reduced(state, rounding.size).spectrum(),
+    ),
+    _finite(_kind(Given), reduced_state.of_correlators),
+    _float64(_kind(BlockVacuum), lambda state: block_rows.coupling(state.blocks, state.inner), 1),
+    _float64(
+        _gibbs(Green, warm=False),
+        lambda state: boundaries.coupling(state.operator.semiseparable(), state.inside),
+        1,
+    ),
+    _float64(
+        _one_point,
+        lambda state: boundaries.split(state.operator.semiseparable(), state),
+        SPLIT_WORK,
+    ),
+    _float64(
+        _gibbs(FirstOrder),
+        lambda state: linked_cells.Sides.of(state.operator.cells, state),
+        SPLIT_WORK,
+    ),
+    _float64(
+        _few_channels, lambda state: local_lattice.coupling(state.operator, state.inside), 1, 1
+    ),
+    _float64(_one_channel, lambda state: local_lattice.split(state.operator, state), SPLIT_WORK, 1),
+    _float64(
+        lambda state: _kind(Infinite)(state) and single_band.serves(state),
+        single_band.Waves,
+        SPLIT_WORK,
+    ),
+    _many_digits(_gibbs(statistics=Bosons, warm=False), vacuum),
+    _many_digits(_gibbs(statistics=Bosons, warm=True), thermal),
+    _many_digits(_kind(Equilibrium, Bosons), occupied_bosons),
+    _many_digits(_kind(Equilibrium, Fermions), finite_fermions),
+    _many_digits(_kind(Quench), quench),
+    _many_digits(distant.serves, distant, squares=True),
+    _many_digits(_kind(Infinite), infinite_chain, squares=True),
+    _many_digits(_kind(Given), given_correlators, squares=True),
+    Route(JULIA, _gibbs(statistics=Bosons), julia.seconds, julia.memory, julia.solve),
+    Route(MPMATH, _kind(State), reference.seconds, reference.memory, reference.solve),
+)
+
+
+def serving(state: State, *methods: str) -> Iterator[Route]:
+    return (route for route in ROUTES if route.method in methods and route.serves(state))
+
+
+def for_matrices(state: State, *methods: str) -> Route | None:
+    """The first that gives K."""
+    return next((r for r in ROUTES if r.solve and r.method in methods and r.serves(state)), None)

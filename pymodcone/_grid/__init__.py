@@ -1,0 +1,1 @@
+"""The paper's method: a scalar field on a grid of boxes."""

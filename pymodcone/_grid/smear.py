@@ -1,0 +1,179 @@
+"""Matrix elements between smooth test functions, in which M converges."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import TypeVar
+
+import numpy as np
+import xarray as xr
+
+from pymodcone._fields.cutoff import CUT_OFF, FIT
+from pymodcone._fields.profiles import TestFunction
+from pymodcone._fields.smearing import AT_THE_END, REACHES_END, Smearing, listed, reaches
+from pymodcone._gaussian.solution import ACCURACY
+from pymodcone._results import gaps
+from pymodcone._results.cells import (
+    GRIDS_DIFFER,
+    boxes_of,
+    cuts_of,
+    geometry_of_cells,
+    tidy,
+    truncation_of,
+    without_cells,
+)
+from pymodcone._results.concatenation import map_parts
+from pymodcone._results.labels import GRID, derived, settings_of
+from pymodcone._results.layout import LONG_NAMES
+from pymodcone._support.inputs import MAX_VALUES
+from pymodcone._support.report import warn
+from pymodcone._support.types import Floats, OneOrMany
+
+Result = TypeVar("Result", xr.DataArray, xr.Dataset)
+
+# The weight h²σ/‖h‖² allowed where a matrix was sliced. A Gaussian has it at 4.7σ.
+AT_A_CUT = 1e-10
+
+
+def smear(
+    M: Result,
+    mu: OneOrMany | None = None,
+    sigma: OneOrMany | None = None,
+    *,
+    nu: OneOrMany | None = None,
+    function: TestFunction | None = None,
+) -> Result:
+    """Return ⟨h_μ, M h_μ⟩ over ``mu``, or with ``nu`` the table ⟨h_μ, M h_ν⟩.
+
+    The entries of M depend on the grid, but these values converge as the cells shrink. The test
+    function h_μ has unit norm: (πσ²)^(−1/4) exp(−(x − μ)²/2σ²) on a line or a lattice, a
+    log-Gaussian in the ball, and their analogues on the circle and the cap. There is a warning if
+    the cells do not resolve it, or if the end of the grid spoils a value.
+
+    Args:
+        M: One matrix over x and y, as from ``compute``. Or a whole result of ``solve`` or a
+            lattice, which gives a Dataset with all its matrices smeared. Other dims are kept.
+        mu, nu: Centres of the test functions. A sequence adds that dim. By default ``mu`` runs
+            across the region. A lattice needs ``mu`` and ``sigma``, in sites.
+        sigma: Their width. A sequence adds that dim. By default 6/32 for the wedge, and times the
+            radius 6/64 for the interval and 6/128 for the ball.
+        function: Your own real ``function(x, mu, sigma)``, which is not normalised. It is
+            integrated over each cell, or on a lattice taken at the sites.
+
+    Examples:
+        >>> M = pymodcone.compute("interval", 1, n=128)
+        >>> print(pymodcone.smear(M, mu=[0, 0.5], sigma=0.1).values.round(3))
+        [4.223 2.778]
+    """
+    if not isinstance(M, xr.DataArray | xr.Dataset):
+        raise TypeError(f"M must be a result of compute() or solve(), not {type(M).__name__}.")
+    if isinstance(M, xr.Dataset) and not any({"x", "y"} <= set(v.dims) for v in M.values()):
+        raise ValueError(
+            "These data hold no matrix over x and y. Pass the result of solve(), or that of "
+            "a lattice with matrices=True, or a sweep's group from load(file, group=...)."
+        )
+    # Each part reads these anew, and an iterator can be read only once.
+    mu, sigma, nu = map(_reusable, (mu, sigma, nu))
+    doubts: dict[str, str] = {}
+
+    def smear_part(part: Result) -> Result:
+        smearing = Smearing.read(geometry_of_cells(part), mu, sigma, nu, function)
+        return _smeared(tidy(part), smearing, doubts)
+
+    smeared = map_parts(smear_part, tidy(M))
+    if {REACHES_END, CUT_OFF} <= doubts.keys():
+        doubts[REACHES_END] += f" {doubts.pop(CUT_OFF)}"
+    for doubt in doubts.values():
+        warn(doubt)
+    return smeared
+
+
+def _reusable(values: OneOrMany | None) -> OneOrMany | None:
+    return list(islice(values, MAX_VALUES + 1)) if isinstance(values, Iterator) else values
+
+
+def _smeared(part: Result, smearing: Smearing, doubts: dict[str, str]) -> Result:
+    variables = part.values() if isinstance(part, xr.Dataset) else [part]
+    matrices = [matrix for matrix in variables if {"x", "y"} <= set(matrix.dims)]
+    if taken := sorted(set(smearing.coordinates) & set(map(str, part.dims))):
+        raise ValueError(f"These data have a dim {taken[0]!r} already. Rename it, then smear.")
+    components = {str(matrix.attrs.get("component", "minus")) for matrix in matrices}
+    overlaps = [_overlaps(part, one, components, doubts) for one in smearing.each]
+    coupled = np.equal.outer(part["x_inside"].values, part["y_inside"].values)
+
+    def smeared(matrix: xr.DataArray) -> xr.DataArray:
+        entries, dims = matrix.values, matrix.dims[:-2]
+        tables = [
+            gaps.form(one.pair, left, entries, right, coupled)
+            for one, (left, right) in zip(smearing.each, overlaps, strict=True)
+        ]
+        values = np.stack(tables, axis=len(dims)).reshape(entries.shape[:-2] + smearing.shape)
+        if smearing.nu is None and _is_hermitian(matrix):
+            values = values.real
+        if np.isnan(values).any():
+            doubts["NaN"] = (
+                f"Some smeared values are NaN. Their test functions reach {gaps.NO_FINITE_M} Move "
+                "them away, use a smaller sigma, or smear M.fillna(0) for the finite side's share."
+            )
+        result = without_cells(xr.Variable(dims + smearing.dims, values), matrix, matrix.name)
+        name = f"smeared {LONG_NAMES.get(str(matrix.name), 'M')}"
+        result = result.assign_coords(smearing.coordinates)
+        return derived(result, matrix, **smearing.attributes, long_name=name)
+
+    if isinstance(part, xr.DataArray):
+        return smeared(part)
+    both = xr.Dataset({matrix.name: smeared(matrix) for matrix in matrices})
+    return derived(both, part, **smearing.attributes)
+
+
+def _is_hermitian(matrix: xr.DataArray) -> bool:
+    """Whether a complex matrix has real expectation values."""
+    if matrix.dtype.kind != "c" or not np.array_equal(matrix["x"], matrix["y"]):
+        return False
+    entries = np.nan_to_num(matrix.values)
+    defect = np.abs(entries - np.swapaxes(entries, -1, -2).conj()).max(initial=0)
+    is_hopping = settings_of(matrix).get("component") == "hopping"
+    return is_hopping and bool(defect <= ACCURACY * np.abs(entries).max(initial=0))
+
+
+def _overlaps(
+    part: xr.DataArray | xr.Dataset, one: Smearing, components: set[str], doubts: dict[str, str]
+) -> list[Floats]:
+    """Those on the left and on the right of M, for one width. Adds to the doubts."""
+    boxes = [boxes_of(part, dim) for dim in "xy"]
+    overlaps, found = one.overlaps(*boxes)
+    truncation, known = truncation_of(part), components & FIT.keys()
+    for dim, cells, centres, values in zip("xy", boxes, one.centres, overlaps, strict=True):
+        _refuse_cuts(part, dim, one, centres, values)
+        if truncation is not None:
+            found |= truncation.smearing_doubt(cells, centres, values, known)
+    for kind, text in found.items():
+        doubts.setdefault(kind, text)
+    return overlaps
+
+
+def _refuse_cuts(
+    part: xr.DataArray | xr.Dataset, dim: str, one: Smearing, centres: Floats, overlaps: Floats
+) -> None:
+    """Raise if a test function reaches past a slice.
+
+    M does not join the two sides. So a slice that ends at a boundary is that side's whole M, and
+    a tail that is cut off on the other side counts only with its square.
+    """
+    if not (cuts := cuts_of(part, dim)):
+        return
+    geometry, inside = geometry_of_cells(part), part[f"{dim}_inside"].values
+    left, squares = part[f"{dim}_left"].values, (overlaps**2).sum(axis=1)
+    side = inside[np.maximum(np.searchsorted(left, centres) - 1, 0)]
+    cut_off = np.zeros(len(centres), dtype=bool)
+    for cut in cuts:
+        if not (geometry and np.isclose(cut, geometry.boundary_points, 1e-12, 0).any()):
+            weight = np.where(side == inside[0 if cut == left[0] else -1], AT_A_CUT, AT_THE_END)
+            cut_off |= reaches(one.profile, [cut], centres, weight * squares)
+    if cut_off.any():
+        lost = GRID not in part.coords and "n" not in settings_of(part)
+        raise ValueError(
+            f"The test function at {listed(centres[cut_off])} reaches beyond the cells that are "
+            f"left along {dim}. " + (GRIDS_DIFFER if lost else "Smear the matrix before slicing.")
+        )

@@ -1,1 +1,0 @@
-"""From a basis and an operator to the problem that an engine solves."""

@@ -1,0 +1,1 @@
+"""Lattices: the solvers for users' own matrices."""

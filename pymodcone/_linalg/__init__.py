@@ -1,0 +1,1 @@
+"""Accurate linear algebra, with no physics."""

@@ -1,0 +1,1 @@
+"""What is asked of a result: entropies, negativity, distances and the modular flow."""

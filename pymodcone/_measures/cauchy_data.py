@@ -1,0 +1,217 @@
+"""A field and a momentum at time zero, from functions, arrays or labelled arrays."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pymodcone._fields.boxes import Boxes
+from pymodcone._fields.geometries.catalogue import OPERATOR
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.smearing import UNRESOLVED
+from pymodcone._results.cells import (
+    GRIDS_DIFFER,
+    boxes_of,
+    geometry_of_cells,
+    holds_the_region,
+    region_sites,
+    tidy,
+    whole_grid,
+)
+from pymodcone._results.concatenation import check_concatenation, vouched
+from pymodcone._results.labels import is_fermionic, settings_of
+from pymodcone._support.report import warn
+from pymodcone._support.types import Floats, Mask
+from pymodcone._support.user_functions import evaluate, real_values
+
+CauchyData: TypeAlias = Callable[[Any], Any] | ArrayLike
+
+#: The component of M that measures each datum.
+COMPONENT = {"field": "plus", "momentum": "minus"}
+# A label names a cell if it is this close to the centre, in cell widths. Printed digits will do.
+SAME_CELL = 1e-2
+# The part of ‖f‖² that may lie on cells of the region that were sliced away.
+SLICED_AWAY = 1e-14
+# Data miss the circle's turn if they stay below this part of their size on the next, at so many
+# points.
+ON_THE_TURN, TURN_POINTS = 1e-3, 1024
+
+
+def given(caller: str, result: Any, field: Any, momentum: Any) -> dict[str, CauchyData]:
+    """Check that there are both matrices and some data; return the data by name."""
+    if isinstance(result, xr.DataArray | xr.Dataset) and is_fermionic(result):
+        raise TypeError(
+            "field= and momentum= give a coherent state of bosons, and this result is of fermions. "
+            f"Give {caller} {'wave_function=' if caller == 'flow' else 'a second result'} instead."
+        )
+    if not isinstance(result, xr.Dataset) or not {"M_minus", "M_plus"} <= set(result):
+        raise TypeError(
+            f"{caller} needs both matrices. Pass the result of solve(), or that of "
+            "solve_operator() with matrices=True."
+        )
+    data = {k: v for k, v in (("field", field), ("momentum", momentum)) if v is not None}
+    if not data:
+        other = "" if caller == "flow" else ", or a second result"
+        raise TypeError(f"{caller} needs Cauchy data. Give field, momentum or both{other}.")
+    return data
+
+
+def has_cross(result: xr.Dataset) -> bool:
+    """Whether K couples field and momentum. A time without that block may be the user's own dim."""
+    quenched = "time" in result.coords and settings_of(result).get("geometry") == OPERATOR
+    if quenched and "M_cross" not in result:
+        warn(
+            "These data have a time but no M_cross, which is taken to be 0. If they come from a "
+            "quench, pass the whole result."
+        )
+    return "M_cross" in result
+
+
+def attach(result: xr.Dataset, data: Mapping[str, CauchyData]) -> xr.Dataset:
+    """The tidy result, with data that are no functions as variables: NaN where not given.
+
+    They then follow the result through sorting, and through the parts of a concatenation.
+    """
+    cells = tidy(result.coords.to_dataset().assign_attrs(result.attrs))
+    if "x" not in result.coords:
+        result = result.assign_coords(x=(result["x_left"] + result["x_right"]).variable / 2)
+    width = float((cells["x_right"] - cells["x_left"]).min())
+    means = {k: _means(k, v, result, width) for k, v in data.items() if not callable(v)}
+    check_concatenation(result)
+    return vouched(tidy(result.assign(means)))
+
+
+def overlaps(
+    name: str, data: CauchyData, part: xr.Dataset, cells: Mask, doubts: dict[str, str]
+) -> xr.Variable:
+    """Those of one datum with the chosen boxes of an ``attach``-ed result."""
+    boxes = boxes_of(part, "x").select(cells)
+    if callable(data):
+        doubts |= turn_doubts(name, data, geometry_of_cells(part))
+        values, square = boxes.project(partial(evaluate, data))
+        if values @ values < (1 - UNRESOLVED) * square:
+            doubts[name] = (
+                f"The {name} is under-resolved: it varies too much within a cell. Use a larger n."
+            )
+        return xr.Variable("x", values)
+    means = part[name].variable.isel(x=cells).transpose(..., "x")
+    if not np.isfinite(means.values).all():
+        raise ValueError(
+            f"{name} has no finite value at some of the cells. Label it with the result's x, as "
+            f"in {name}.interp(x=result.x); or pass {name}.values to have it read by position."
+        )
+    return means.copy(data=means.values * boxes.norms)
+
+
+def turn_doubts(name: str, data: Callable[[Any], Any], geometry: Geometry | None) -> dict[str, str]:
+    """On a circle, whether the data were meant for a neighbouring turn, where they are not read."""
+    if geometry is None or not geometry.period:
+        return {}
+    (low, high), period = geometry.space, geometry.period
+    x = low + period * (np.arange(TURN_POINTS) + 0.5) / TURN_POINTS
+    sizes = {}
+    for shift in (0, -period, period):
+        # The function need not be defined beyond the region, let alone on another turn.
+        with suppress(Exception), np.errstate(all="ignore"):
+            sizes[shift] = np.abs(evaluate(data, x + shift)).max()
+    if sizes.get(0, np.inf) >= ON_THE_TURN * max(sizes.values(), default=0):
+        return {}
+    shift = max(sizes, key=sizes.__getitem__)
+    return {
+        f"turn of the {name}": f"The {name} is read on the turn [{low:g}, {high:g}] of the circle, "
+        f"but lies on another. Make it periodic, or shift it: lambda x: {name}(x {shift:+g})."
+    }
+
+
+def region_cells(part: xr.Dataset, data: Mapping[str, CauchyData]) -> tuple[Mask, Mask]:
+    """Masks of the region's cells along x and y; raise if the data need one that is missing."""
+    x, y = (part[f"{dim}_left"].values for dim in "xy")
+    rows, columns = part["x_inside"].values & np.isin(x, y), part["y_inside"].values & np.isin(y, x)
+    whole = all(holds_the_region(part, d) for d in "xy") and rows.sum() == part["x_inside"].sum()
+    if not whole and not all(_vanishes_elsewhere(datum, part, x[rows]) for datum in data.values()):
+        raise ValueError(
+            "Cells of the region were sliced away, and the data may not vanish there. "
+            "Pass the whole result."
+        )
+    return rows, columns
+
+
+def _vanishes_elsewhere(data: CauchyData, part: xr.Dataset, kept: Floats) -> bool:
+    """Whether the data vanish on the region, but for the cells with these left edges."""
+    if region_sites(part):
+        return False
+    edges, geometry = whole_grid(part), geometry_of_cells(part)
+    if edges is None:
+        raise ValueError(GRIDS_DIFFER)
+    if not callable(data) or not len(kept):
+        return False
+    boxes, centres = Boxes.of(edges[:-1], edges[1:], geometry), (edges[:-1] + edges[1:]) / 2
+    region = geometry.region if geometry else [(-np.inf, np.inf)]
+    inside = np.any([(a < centres) & (centres < b) for a, b in region], axis=0)
+    gone = inside.copy()
+    gone[np.searchsorted(centres, kept)] = False
+    lost, square = (boxes.select(m).project(partial(evaluate, data))[1] for m in (gone, inside))
+    return lost <= SLICED_AWAY * square
+
+
+def _means(name: str, data: Any, result: xr.Dataset, width: float) -> xr.DataArray:
+    """Over the result's x in the order that it has."""
+    size = result.sizes["x"]
+    if hasattr(data, "to_xarray") and np.ndim(data) == 1:
+        data = xr.DataArray(data.to_numpy(), {"x": np.asarray(data.index)}, "x")
+    if name not in COMPONENT and np.iscomplexobj(data):
+        real, imaginary = (_means(name, half(data), result, width) for half in (np.real, np.imag))
+        return real + 1j * imaginary
+    if not isinstance(data, xr.DataArray) or not data.ndim:
+        return xr.DataArray(real_values(name, data, (size,)), dims="x")
+    dim = "x" if "x" in data.dims else data.dims[0]
+    if dim != "x" and data.ndim > 1:
+        raise ValueError(f"{name} has the dims {data.dims}. Name that of the position 'x'.")
+    if data.dtype.kind not in "biufO":
+        raise ValueError(f"{name} must give real numbers, but gives {data.dtype}.")
+    labels = data[dim].values
+    data = data.drop_vars([k for k, c in data.coords.items() if dim in c.dims or not c.ndim])
+    data = _beside(name, data.rename({dim: "x"} if dim != "x" else {}).astype(float), result)
+    places = _places(name, labels, result, width)
+    means: xr.DataArray = data.isel(x=places).where(xr.Variable("x", places >= 0))
+    return means
+
+
+def _places(name: str, labels: Any, result: xr.Dataset, width: float) -> Any:
+    """For each cell the place of its label, or −1. Whole numbers 0, 1, … count the cells."""
+    x, counted = result["x"].values, np.arange(result.sizes["x"])
+    if labels.dtype.kind not in "iuf" or len(np.unique(labels)) < max(len(labels), 1):
+        raise ValueError(
+            f"The labels of {name} are not distinct positions. Label it with the result's x, or "
+            f"pass {name}.values to have it read by position."
+        )
+    order = np.argsort(labels)
+    counting = labels.dtype.kind in "iu" and np.array_equal(labels[order], np.arange(len(labels)))
+    if counting and not (x == np.round(x)).all():
+        real_values(name, labels, counted.shape)
+        return order
+    between: Floats = (labels[order][1:] + labels[order][:-1]) / 2
+    nearest = order[np.searchsorted(between, x)]
+    return np.where(np.abs(labels[nearest] - x) <= SAME_CELL * width, nearest, -1)
+
+
+def _beside(name: str, data: xr.DataArray, result: xr.Dataset) -> xr.DataArray:
+    """Match the data's further dims, such as ``mass``, with those of the result."""
+    for dim in set(data.dims) - {"x"}:
+        if dim in ("y", "mode"):
+            raise ValueError(
+                f"{name} must not have the dim {dim!r}. Select along it, or rename it."
+            )
+        if (
+            dim in result.coords
+            and dim in data.coords
+            and not np.array_equal(data[dim], result[dim])
+        ):
+            if not np.isin(result[dim], data[dim]).all():
+                raise ValueError(f"{name} lacks some values of {dim} that the result has.")
+            data = data.sel({dim: result[dim].values})
+    return data.drop_vars([k for k in data.coords if k in result.coords and k not in data.xindexes])

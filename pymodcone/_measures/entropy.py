@@ -1,0 +1,200 @@
+"""Relative entropy of coherent states, and entanglement entropy."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymodcone._gaussian.renyi import read_renyi
+from pymodcone._measures import cauchy_data
+from pymodcone._measures.cauchy_data import COMPONENT, CauchyData
+from pymodcone._measures.divergences import divergence
+from pymodcone._measures.parts import entropy_of_parts
+from pymodcone._results import gaps
+from pymodcone._results.cells import boxes_of, holds_the_region, tidy, truncation_of, without_cells
+from pymodcone._results.concatenation import map_parts
+from pymodcone._results.labels import attributes_of, derived
+from pymodcone._results.layout import CORRELATORS
+from pymodcone._results.spectrum import check_one_result, energies_of, entropy_function
+from pymodcone._support.report import warn
+from pymodcone._support.types import Floats, OneOrMany
+
+# An entropy that the input leaves open by more than this part of it gets a warning.
+DETERMINED = 1e-10
+# That of a product state is 0, and gets one if it may be more than this.
+AS_GOOD_AS_ZERO = 1e-15
+
+
+def relative_entropy(
+    result: xr.Dataset,
+    other: xr.Dataset | None = None,
+    *,
+    renyi: OneOrMany = 1,
+    kind: str = "sandwiched",
+    field: CauchyData | None = None,
+    momentum: CauchyData | None = None,
+) -> xr.DataArray:
+    """Return the relative entropy of two lattice states, or twice that of a coherent state.
+
+    With ``other``, it is tr ρ(log ρ − log σ) for the state ρ of ``result`` and σ of ``other``. It
+    is right to 1e-10, or 1e-13 absolutely, or warns. A Rényi divergence of bosons may be ``inf``.
+
+    With ``field`` f₊ or ``momentum`` f₋, it is ⟨f₊, M₊f₊⟩ + ⟨f₋, M₋f₋⟩ over the region; after a
+    quench it gains 2⟨f₊, M_cross f₋⟩. This is the convention of Bostelmann, Cadamuro and Minz,
+    arXiv:2209.04681. **Halve it** for tr ρ(log ρ − log ρ₀) of the bosons' state with ⟨φ⟩ = f₊ and
+    ⟨π⟩ = f₋. For the wedge it is 4π∫x T₀₀, with T₀₀ = (f₋² + f₊′² + m²f₊²)/2.
+
+    Args:
+        result: What a solver returned, with matrices. Its other dims are kept.
+        other: A second result on the same sites of a lattice. The other dims of both are broadcast.
+        renyi: With ``other``, the index α of a Rényi divergence. A sequence adds the dim ``renyi``.
+        kind: "sandwiched" for log tr(σ^γ ρ σ^γ)^α/(α − 1) with γ = (1 − α)/2α, or "petz" for
+            log tr(ρ^α σ^(1−α))/(α − 1).
+        field, momentum: Functions of position, or arrays with the mean value in each cell. One
+            left out is zero. A DataArray or Series is read by its labels, and a DataArray may have
+            further dims. For the ball, give the radial factor of one normalised spherical harmonic.
+            A function is averaged over each cell, and a feature narrower than 1/500 of a cell may
+            be missed. On a lattice it is taken at the sites.
+
+    Raises:
+        AccuracyError: K in float64 does not determine the divergence, as for a large α. Among
+            several values, such a one is NaN, with a warning.
+
+    Examples:
+        >>> chain = pymodcone.Periodic({0: 2, 1: -1})
+        >>> K = pymodcone.solve_operator(chain, range(16), mass=[0.5, 2**-10])
+        >>> print(f"{pymodcone.relative_entropy(K.isel(mass=0), K.isel(mass=1)):.6f}")
+        3.818060
+        >>> result = pymodcone.solve("interval", 1, n=64)
+        >>> S = pymodcone.relative_entropy(result, momentum=lambda x: np.exp(-8 * x**2))
+        >>> print(f"{S:.3f}")
+        2.079
+    """
+    if other is not None and field is None and momentum is None:
+        return divergence(result, other, renyi, kind)
+    if other is not None or read_renyi(renyi) != read_renyi(1):
+        raise TypeError(
+            "Give either a second result, with renyi= if you like, or the field= and momentum= of "
+            "a coherent state."
+        )
+    data = cauchy_data.given("relative_entropy", result, field, momentum)
+    doubts: dict[str, str] = {}
+    joined = cauchy_data.attach(result, data)
+    total = map_parts(partial(_relative, data=data, doubts=doubts), joined)
+    for doubt in doubts.values():
+        warn(doubt)
+    return total
+
+
+def _relative(
+    part: xr.Dataset, data: Mapping[str, CauchyData], doubts: dict[str, str]
+) -> xr.DataArray:
+    part = tidy(part)
+    rows, columns = cauchy_data.region_cells(part, data)
+    f = {k: cauchy_data.overlaps(k, datum, part, rows, doubts) for k, datum in data.items()}
+    total = xr.Variable((), 0.0)
+    terms = [(f[name], f"M_{COMPONENT[name]}", f[name]) for name in data]
+    if len(data) == 2 and cauchy_data.has_cross(part):
+        terms.append((2 * f["field"], "M_cross", f["momentum"]))
+    for left, name, right in terms:
+        M, cells = part[name].variable.isel(x=rows, y=columns).load(), [["x"], ["x", "y"], ["x"]]
+        total = total + xr.apply_ufunc(_form, left, M, right, input_core_dims=cells)
+    if (truncation := truncation_of(part)) is not None:
+        arrays = xr.broadcast(*map(xr.DataArray, f.values()))
+        plain = {COMPONENT[k]: a.transpose(..., "x").values for k, a in zip(f, arrays, strict=True)}
+        error = truncation.error(boxes_of(part, "x").select(rows), **plain).max()
+        beyond = [truncation.beyond(v, f[k].values) for k, v in data.items() if callable(v)]
+        doubts |= truncation.doubt("the relative entropy", error + max(beyond, default=0))
+    if total.isnull().any():
+        doubts["NaN"] = f"The relative entropy is NaN. The data reach {gaps.NO_FINITE_M}"
+    labelled = without_cells(total, part, "relative_entropy")
+    return derived(labelled, part, long_name="relative entropy")
+
+
+def _form(f: Floats, M: Floats, g: Floats) -> Floats:
+    return gaps.form(lambda a, b: (a * b).sum(axis=(-2, -1)), f[..., None, :], M, g[..., None, :])
+
+
+def entanglement_entropy(
+    result: xr.Dataset | xr.DataArray, *, renyi: OneOrMany = 1, part: Any = None
+) -> xr.DataArray:
+    """Return −tr ρ log ρ of the region, or a Rényi entropy, from the modular energies ε.
+
+    That is Σ ε/(e^ε − 1) − log(1 − e^−ε) for bosons, and Σ ε/(e^ε + 1) + log(1 + e^−ε) for
+    fermions. An infinite energy adds nothing. At a temperature the thermal entropy is included.
+    For a field it grows without bound as the cells shrink, and for the ball it is that of one
+    spherical harmonic; ``mutual_information`` and ``c_function`` have a continuum limit.
+
+    Args:
+        result: What ``solve``, ``solve_operator``, ``solve_fermions`` or ``solve_correlators``
+            returned, with or without matrices, or its ``energy``. Its other dims are kept.
+        renyi: The index α of log(tr ρ^α)/(1 − α), from above 0 to infinity. A sequence adds the
+            dim ``renyi``.
+        part: Some sites of a lattice's region, by their numbers or as a mask over x, for the
+            entropy of those alone. A list or dict of parts adds the dim ``part``. This needs the
+            correlators, which is quickest, or K. It is right to 1e-10, or 1e-13 absolutely, or
+            warns.
+
+    Examples:
+        >>> K = pymodcone.solve_fermions(pymodcone.Periodic({1: -1}), range(20))
+        >>> print(pymodcone.entanglement_entropy(K, renyi=[1, 2]).values.round(4))
+        [1.7246 1.3206]
+        >>> S = pymodcone.entanglement_entropy(K, part={n: range(n) for n in (1, 10, 20)})
+        >>> print(S.values.round(4))
+        [0.6931 1.4934 1.7246]
+    """
+    if part is not None:
+        return entropy_of_parts(result, part, read_renyi(renyi))
+    energy = result.get("energy") if isinstance(result, xr.Dataset) else result
+    if not isinstance(energy, xr.DataArray) or "mode" not in energy.dims:
+        raise TypeError("entanglement_entropy needs the energies. Pass the result of solve().")
+    indices = read_renyi(renyi)
+    energy = energy.drop_attrs(deep=False).assign_attrs(attributes_of(result))
+    if isinstance(result, xr.Dataset) and all(result.sizes.values()):
+        # One point shows what was done to all, and a sweep's matrices are too many to read.
+        middle = {d: n // 2 for d, n in result.sizes.items() if d not in ("x", "y", "mode")}
+        check_one_result(result.isel(middle))
+        _warn_of_a_slice(result)
+
+    def summed(part: xr.DataArray) -> xr.DataArray:
+        values = np.stack([_entropy(part, index) for index in indices.values], axis=-1)
+        dims = tuple(dim for dim in part.dims if dim != "mode")
+        total = xr.Variable(dims + indices.dims, values.reshape(values.shape[:-1] + indices.shape))
+        labelled = without_cells(total, part, "entanglement_entropy")
+        if indices.values != (1,) or not indices.scalar:
+            labelled = labelled.assign_coords(renyi=indices.coordinate)
+        return derived(labelled, part, long_name="entanglement entropy")
+
+    return map_parts(summed, energy)
+
+
+def _warn_of_a_slice(result: xr.Dataset) -> None:
+    """A slice of correlators is the state of fewer sites, but the energies are not sliced."""
+    cells = [result.coords.get(f"x_{name}") for name in ("left", "right", "inside")]
+    if any(c is None or c.dims != ("x",) for c in cells) or not result.keys() & CORRELATORS.keys():
+        return
+    if not holds_the_region(result, "x"):
+        warn(
+            "Sites were sliced away, but this is the entropy of all that were solved for. For "
+            "that of some sites, name them with part=."
+        )
+
+
+def _entropy(energy: xr.DataArray, index: float) -> Floats:
+    """Warns if ``least_energy``, the least that each can be, gives another value."""
+    entropy, dims = entropy_function(energy), energy.variable.transpose(..., "mode").sizes
+    values = entropy(energies_of(energy, index), index)
+    if "least_energy" in energy.coords:
+        least = energy.coords.variables["least_energy"].set_dims(dict(dims)).values
+        gap = entropy(np.where(np.isnan(least), np.inf, least), index) - values
+        if (gap > np.where(values > 0, DETERMINED * values, AS_GOOD_AS_ZERO)).any():
+            warn(
+                f"The entropy of index {index:g} is known only to about {np.nanmax(gap):.0e}: "
+                "rounding leaves some energies open. Give entries with more digits; if they are "
+                "exact, solve with matrices=True" + ", or use a larger index" * (index < 1) + "."
+            )
+    return values

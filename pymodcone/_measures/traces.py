@@ -1,0 +1,197 @@
+"""Divergences between two Gaussian states, from the modes of their K.
+
+Both Rényi divergences are log Q/(α − 1) with Q = tr (σ^(q/2) ρ^p σ^(q/2))^z, where p = α/z and
+q = (1 − α)/z (Audenaert and Datta, arXiv:1310.7178). Petz's has z = 1, and the sandwiched z = α.
+Below, ρ has the energies e, and σ the energies f. Each function returns a value and its rounding.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from pymodcone._measures.gaussian_state import EPSILON, Bosonic, Fermionic
+from pymodcone._support.types import Floats, Objects
+
+# Weights beyond e^±this are cut off there. If that matters, so does the rounding of K.
+FAR = 100.0
+# Whether Q of bosons is infinite is decided with weights up to this, which multiply the rounding
+# of the modes; and that is taken to be at most so large.
+MAX_WEIGHT, MODE_ERROR = 1e3, 1e-11
+# A canonical correlation above this loses digits in 1 − c².
+HOT = 0.99
+
+
+class Powers(NamedTuple):
+    p: float
+    q: float
+    z: float
+
+    @classmethod
+    def of(cls, alpha: float, *, sandwiched: bool) -> "Powers":
+        if not sandwiched:
+            return cls(alpha, 1 - alpha, 1.0)
+        return cls(1.0, (1 - alpha) / alpha if alpha < math.inf else -1.0, alpha)
+
+
+class FermionPair(NamedTuple):
+    """The energies, and the overlaps W of σ's modes with ρ's. With pairing, each comes twice."""
+
+    e: Floats
+    f: Floats
+    W: Objects
+    halves: int
+
+    @classmethod
+    def of(cls, rho: Fermionic, sigma: Fermionic) -> "FermionPair":
+        halves = max(rho.halves, sigma.halves)
+        (e, U), (f, V) = rho.modes_on(halves), sigma.modes_on(halves)
+        return cls(e, f, V.conj().T @ U, halves)
+
+    def relative_entropy(self) -> tuple[float, float]:
+        """Σ |Wⱼᵢ|² times the relative entropy of one mode at eᵢ to one at fⱼ."""
+        e, f = self.e, self.f[:, None]
+        each = sum(
+            special.expit(s * e) * (special.log_expit(s * e) - special.log_expit(s * f))
+            for s in (1, -1)
+        )
+        return float((np.abs(self.W) ** 2 * each).sum()) / self.halves, 0.0
+
+    def renyi(self, powers: Powers) -> tuple[float, float]:
+        """Q is Π(1 + λ^z) over the eigenvalues λ of YY†, Y = e^(−qf/2) W e^(−pe/2), normalised.
+
+        Factor the stack [e^(pe/2); e^(−qf/2) W] = QR. Sorted rows and pivoting keep each row right
+        relative to its own weight (Cox and Higham). R gives Π(1 + λ), and the two halves of Q have
+        the singular values c = 1/√(1 + λ) and s = c√λ.
+        """
+        (e, f, W, halves), (p, q, z), n = self, powers, len(self.e)
+        logs = np.append(p * e, -q * f)
+        order = np.argsort(-logs)
+        middle = np.clip(0, logs[order[n]], logs[order[n - 1]])
+        weights = np.exp(((logs[order] - middle) / 2).clip(-FAR, FAR))
+        stack = np.vstack([np.eye(n), W])[order] * weights[:, None]
+        *Q, R, _ = linalg.qr(stack, mode="r" if z == 1 else "economic", pivoting=True)
+        # The large terms come in pairs that cancel exactly.
+        terms = [logs[order[:n]], -logs[np.append(e > 0, f < 0)]]
+        terms += [-power * np.log1p(np.exp(-np.abs(x))) for power, x in ((p, e), (q, f))]
+        with np.errstate(divide="ignore"):
+            terms.append(2 * np.log(np.abs(R.diagonal()) / weights[:n]))
+        error = EPSILON * math.sqrt(n)
+        if Q:
+            c, s = (linalg.svdvals(Q[0][half]) for half in (order < n, order >= n))
+            ratio = np.minimum(c, s[::-1]) / np.maximum(c, s[::-1])
+            excess, doubt = _powers_of(ratio, z)
+            terms += [np.log1p(excess) / z, -np.log1p(ratio**2)]
+            error += doubt
+        return -math.fsum(np.concatenate(terms)) / (q * halves), error / abs(q * halves)
+
+
+class BosonPair(NamedTuple):
+    """The energies, and the Bogoliubov transformation b = ua + va† from ρ's modes to σ's."""
+
+    e: Floats
+    f: Floats
+    u: Objects
+    v: Objects
+
+    @classmethod
+    def of(cls, rho: Bosonic, sigma: Bosonic) -> "BosonPair":
+        (e, F, G), (f, F_b, G_b) = rho.modes, sigma.modes
+        return cls(e, f, F_b @ G.conj().T + G_b @ F.conj().T, F_b @ G.T - G_b @ F.T)
+
+    def relative_entropy(self) -> tuple[float, float]:
+        """Σ f⟨b†b⟩ + log Z_σ − S(ρ). As |u|² − |v|² sums to 1, that is a sum of positive terms."""
+        e, f = self.e, self.f[:, None]
+        n, logs = np.exp(-e) / -np.expm1(-e), _log_vacancy(e) - _log_vacancy(f)
+        kept, created = (f - e) * n + logs, f + (f + e) * n - logs
+        return float((np.abs(self.u) ** 2 * kept + np.abs(self.v) ** 2 * created).sum()), 0.0
+
+    def renyi(self, powers: Powers) -> tuple[float, float]:
+        """Read ρ^(p/2)σ^(q/2) as the vector exp(½c†Ac†)|0⟩/√det u of the modes c = (a, b).
+
+        Its norm² is det(1 − AA†)^(−1/2)/|det u|, and infinite unless ‖A‖ < 1. Q is the sum of its
+        Schmidt weights to the power z.
+        """
+        (e, f, u, v), (p, q, z) = self, powers
+        inverse, logs = np.linalg.inv(u), -np.append(p * e, q * f) / 2
+        bare = np.block([[-inverse @ v, inverse], [inverse.T, v.conj() @ inverse]])
+
+        try:
+            A, L, error = _factor(bare, logs)
+        except np.linalg.LinAlgError:
+            lower = logs.clip(max=math.log(MAX_WEIGHT))  # That cannot raise ‖A‖.
+            try:
+                _factor(bare, lower, MODE_ERROR * math.exp(2 * max(lower.max(), 0)))
+            except np.linalg.LinAlgError:
+                return math.inf if q < 0 else math.nan, 0.0
+            return math.nan, 0.0
+        terms = [-np.log(L.diagonal().real), p * _log_vacancy(e), q * _log_vacancy(f)]
+        terms.append(-np.log1p(linalg.svdvals(v) ** 2) / 2)
+        if z != 1:
+            eta = _schmidt_energies(A, L)
+            terms += [_log_vacancy(eta), -_log_vacancy(z * eta) / z]
+            error += _powers_of(np.exp(-eta / 2), z)[1]
+        return -math.fsum(np.concatenate(terms)) / q, error / abs(q)
+
+
+def _factor(S: Objects, logs: Floats, margin: float = 0.0) -> tuple[Objects, Objects, float]:
+    """A = DSD for D = e^``logs``, the Cholesky factor of 1 + ``margin`` − AA†, and log det's error.
+
+    S is unitary, so 1 − AA† = (1 − D²) + DS(1 − D²)S†D. In that form hot modes, with D near 1, do
+    not cancel; but large D would.
+    """
+    A = S * np.exp(np.add.outer(logs, logs).clip(-FAR, FAR))
+    if logs.max() < 1:
+        rest, DS = -np.expm1(2 * logs), np.exp(logs.clip(-FAR))[:, None] * S
+        M = np.diag(rest) + DS * rest @ DS.conj().T
+        sizes = np.abs(rest) + np.abs(DS) ** 2 @ np.abs(rest)
+    else:
+        M, sizes = np.eye(len(A)) - A @ A.conj().T, np.ones(len(A))
+    L = np.linalg.cholesky(M + margin * np.eye(len(A)))
+    lost = sizes / L.diagonal().real ** 2 - 1
+    return A, L, EPSILON * float(math.sqrt(len(A)) + 2 * np.abs(lost).sum())
+
+
+def _schmidt_energies(A: Objects, L: Objects) -> Floats:
+    """The η of the pairs of modes, whose Schmidt weights fall as e^(−nη). ⟨cc†⟩ is 1/LL†.
+
+    The canonical correlations of a with b are 1/cosh(η/2). Where they are near 1, the symplectic
+    eigenvalues ½coth(η/2) of a alone tell more.
+    """
+    n = len(A) // 2
+    N = linalg.cho_solve((L, True), np.eye(2 * n))
+    M, N = N @ A, N - np.eye(2 * n) / 2
+
+    def covariance(rows: slice, columns: slice, *, whole: bool = np.iscomplexobj(A)) -> Objects:
+        """The fields alone will do, if they are not correlated with the momenta."""
+        normal, anomalous = N[rows, columns], M[rows, columns]
+        if not whole:
+            return np.asarray(normal + anomalous)
+        return np.block([[normal, anomalous], [anomalous.conj(), normal.conj()]])
+
+    a, b = slice(n), slice(n, None)
+    whitened = covariance(a, b)
+    for side in (a, b):
+        root = np.linalg.cholesky(covariance(side, side))
+        whitened = linalg.solve_triangular(root, whitened, lower=True).conj().T
+    c = linalg.svdvals(whitened)[:: len(whitened) // n]
+    hot = np.count_nonzero(c > HOT)
+    eta = 2 * np.arccosh(1 / c[hot:].clip(math.exp(-2 * FAR)))
+    if not hot:
+        return np.asarray(eta)
+    root = np.linalg.cholesky(covariance(a, a, whole=True))
+    nu = np.linalg.eigvalsh(root.conj().T * np.repeat([1, -1], n) @ root)[-hot:]
+    return np.append(np.log1p(1 / (nu - 0.5)), eta)
+
+
+def _powers_of(singular: Floats, z: float) -> tuple[Floats, float]:
+    """s^2z for singular values s, and what their rounding does to Σ s^2z/z, if 2z is below 1."""
+    found = singular ** (2 * z)
+    if z >= 1:
+        return found, 0.0
+    return found, float((found - (singular - EPSILON).clip(0) ** (2 * z)).sum()) / z
+
+
+def _log_vacancy(energy: Floats) -> Floats:
+    return np.asarray(np.log(-np.expm1(-energy)))

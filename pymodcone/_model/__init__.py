@@ -1,1 +1,0 @@
-"""The physics: geometry, wave operator and state."""

@@ -1,0 +1,215 @@
+"""The cells of a result that xarray may have sorted, sliced, padded or interpolated."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymodcone._fields.box_basis import box_basis
+from pymodcone._fields.boxes import Boxes
+from pymodcone._fields.cutoff import Truncation
+from pymodcone._fields.geometries.catalogue import from_attributes
+from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.physics import Physics
+from pymodcone._fields.potential import Potential
+from pymodcone._results.labels import (
+    MEASURE,
+    REGION,
+    SITES,
+    Data,
+    attributes_of,
+    geometry_of,
+    settings_of,
+)
+from pymodcone._results.storage import check_numbers
+from pymodcone._support.types import Floats
+
+# Edges this close, in cell widths, are the same. Float32 storage moves them by less.
+SAME_EDGE = 1e-3
+
+GRIDS_DIFFER = (
+    "These data mix matrices of several grids, or are padded with NaN: the grids differ; smear "
+    "first, or take the entropy of each, and combine the values afterwards."
+)
+NOT_A_GRID = (
+    "These data are not a matrix of a grid: cells are missing or repeated, as after striding, "
+    "coarsening or interpolation. Use the result as it was computed, or solve with another n."
+)
+
+
+def tidy(data: Data, *, sites: bool = False) -> Data:
+    """The data with x and y ascending and last; raise unless these run over cells of one grid.
+
+    A slice of neighbouring cells is accepted, and so is any choice among a region's sites; with
+    ``sites``, among those of a whole lattice too.
+    """
+    for values in data.values() if isinstance(data, xr.Dataset) else [data]:
+        check_numbers(values)
+    edges = whole_grid(data)
+    for dim in ("x", "y"):
+        data = _sorted(data, dim, edges, sites)
+    return data.transpose(..., "x", "y")
+
+
+def unpadded(part: Data) -> Data:
+    """One part of a concatenation, without the cells that only the others have."""
+    edges = {dim: part.coords.get(f"{dim}_left") for dim in "xy"}
+    kept = {d: e.notnull().values for d, e in edges.items() if e is not None and e.dims == (d,)}
+    return part.isel({dim: mask for dim, mask in kept.items() if not mask.all()})
+
+
+def _sorted(data: Data, dim: str, edges: Floats | None, sites: bool) -> Data:
+    names, coordinates = [f"{dim}_{k}" for k in ("left", "right", "inside")], data.coords.variables
+    found = [coordinates[k] for k in names if k in coordinates and dim in coordinates[k].dims]
+    if dim not in data.dims or not (found or "format_version" in attributes_of(data)):
+        raise ValueError(
+            f"These data have no dim {dim!r} with cell edges. "
+            "Pass the matrices from compute() or solve()."
+        )
+    if len(found) < len(names) or not data.sizes[dim]:
+        raise ValueError(f"The cells along {dim} are lost. {GRIDS_DIFFER}")
+    left, right, inside = (_along(coordinate, dim) for coordinate in found)
+    if max(c.ndim for c in found) > 1 or found[-1].dtype != bool:
+        plain = zip(names, (left, right, inside > 0), strict=True)
+        data = data.assign_coords({name: (dim, values) for name, values in plain})
+    if dim not in coordinates:
+        data = data.assign_coords({dim: (left + right) / 2})
+    order = np.argsort(left)
+    if not (sites or region_sites(data)):
+        _check_cells(left[order], right[order], edges)
+    elif (left % 1 != 0.5).any() or (right - left != 1).any() or not np.diff(left[order]).all():
+        raise ValueError(NOT_A_GRID)
+    return data if (np.diff(order) > 0).all() else data.isel({dim: order})
+
+
+def _along(coordinate: xr.Variable, dim: str) -> Floats:
+    """The values along ``dim``. Concatenating and unstacking repeat them along other dims."""
+    rows = coordinate.transpose(..., dim).values.astype(float).reshape(-1, coordinate.sizes[dim])
+    if not len(rows) or not (rows == rows[0]).all():
+        raise ValueError(GRIDS_DIFFER)
+    return np.asarray(rows[0])
+
+
+def _check_cells(left: Floats, right: Floats, edges: Floats | None) -> None:
+    """They must touch, and lie on the grid: interpolation can shift equal cells as a whole."""
+    expected = np.append(left[0], right[:-1])
+    if edges is not None:
+        first = int(np.abs(edges - left[0]).argmin())
+        expected = edges[:-1][first : first + len(left)]
+    if len(expected) < len(left) or (abs(expected - left) > SAME_EDGE * (right - left)).any():
+        raise ValueError(NOT_A_GRID)
+
+
+def region_sites(data: xr.DataArray | xr.Dataset) -> int:
+    """How many sites the region has, if x and y ran over those alone; otherwise 0."""
+    return _count(data, SITES)
+
+
+def ends_of_runs(data: xr.DataArray | xr.Dataset, dim: str) -> list[float]:
+    """The edges that only one cell has."""
+    left, right = (data.coords.variables[f"{dim}_{side}"].values for side in ("left", "right"))
+    return [float(edge) for edge in np.setxor1d(left, right)]
+
+
+def whole_grid(data: xr.DataArray | xr.Dataset) -> Floats | None:
+    """The edges of the grid on which the data were computed, if their labels tell."""
+    settings = settings_of(data)
+    if not {"geometry", "n"} <= settings.keys() or SITES in settings:
+        return None
+    try:
+        geometry = geometry_of(data)
+        if geometry is None:
+            return np.arange(settings["n"] + 1) - 0.5
+        return _edges(geometry, int(settings["n"]), float(settings["cutoff"]), settings["grid"])
+    except (KeyError, ValueError):
+        return None
+
+
+@functools.lru_cache(maxsize=16)
+def _edges(geometry: Geometry, n: int, cutoff: float, grid: str) -> Floats:
+    return box_basis(geometry, n, cutoff, grid).points
+
+
+def geometry_of_cells(data: xr.DataArray | xr.Dataset) -> Geometry | None:
+    """The geometry, or one that stands in for it in a difference of two on the same cells.
+
+    Such a difference has lost its region, but the attributes of its first term still tell the
+    cells' measure and the default test functions, as long as the measure was not lost too.
+    """
+    if REGION in data.coords or MEASURE not in data.coords:
+        return geometry_of(data)
+    try:
+        return from_attributes(attributes_of(data))
+    except ValueError:
+        if data.coords[MEASURE].item() == "dimension=2":
+            return None
+        return geometry_of(data)
+
+
+def boxes_of(data: xr.DataArray | xr.Dataset, dim: str) -> Boxes:
+    """Those along x or y of one tidy result."""
+    left, right = (data.coords.variables[f"{dim}_{side}"].values for side in ("left", "right"))
+    return Boxes.of(left, right, geometry_of_cells(data))
+
+
+def cuts_of(data: xr.DataArray | xr.Dataset, dim: str) -> list[float]:
+    """The ends of the cells along x or y that come from slicing, and are not the grid's own."""
+    if sites := region_sites(data):
+        # Which of the gaps the region had from the start is not known.
+        return [] if data.sizes[dim] == sites else ends_of_runs(data, dim)
+    if data.sizes[dim] == _count(data, "n"):
+        return []
+    boxes, edges = boxes_of(data, dim), whole_grid(data)
+    low, high = float(boxes.left[0]), float(boxes.right[-1])
+    if edges is None:
+        geometry = geometry_of_cells(data)
+        return [e for e in (low, high) if not geometry or e not in geometry.space]
+    return [low] * bool(low > edges[:2].mean()) + [high] * bool(high < edges[-2:].mean())
+
+
+def holds_the_region(data: xr.DataArray | xr.Dataset, dim: str) -> bool:
+    """Whether no cell of the region was sliced away. It has one mode for each of its cells."""
+    modes = region_sites(data) or _count(data, "modes") or _count(data, "n") // 2
+    return not cuts_of(data, dim) or 0 < modes <= int(data.coords[f"{dim}_inside"].sum())
+
+
+def _count(data: xr.DataArray | xr.Dataset, key: str) -> int:
+    """A difference on the same cells may have lost the grid's label, but not its size."""
+    return int({**attributes_of(data), **settings_of(data)}.get(key, 0))
+
+
+def without_cells(values: xr.Variable, data: xr.DataArray | xr.Dataset, name: Any) -> xr.DataArray:
+    """Label values that were summed over cells or modes with the other coordinates of the data."""
+    kept = set(values.dims) - {"x", "y", "mode"}
+    coordinates = data.coords.to_dataset()
+    others = [k for k, c in coordinates.variables.items() if not set(c.dims) <= kept]
+    order = [dim for dim in data.dims if dim in kept]
+    ordered = values.transpose(*order, ...)
+    labels = coordinates.drop_vars(others).coords
+    return xr.DataArray(ordered.data, labels, ordered.dims, name, dict(ordered.attrs))
+
+
+def truncation_of(data: xr.DataArray | xr.Dataset) -> Truncation | None:
+    """The grid of one part at its least mass, ℓ and temperature, where the cut-off does most harm.
+
+    A mass that was lost counts as one over the region's size.
+    """
+    settings, edges = settings_of(data), whole_grid(data)
+    if edges is None or (geometry := geometry_of(data)) is None:
+        return None
+
+    def least(name: str, default: float) -> float:
+        values = data.coords[name].values if name in data.coords else np.array(default)
+        finite = values[np.isfinite(values)] if values.dtype.kind in "iuf" else np.array([])
+        return max(0.0, float(finite.min())) if finite.size else default
+
+    table = [np.ravel(settings[k]) for k in ("potential_x", "potential_values") if k in settings]
+    physics = Physics(
+        geometry,
+        least("mass", 1 / geometry.scale),
+        int(least("ell", 0)) if geometry.spacetime_dimension > 2 else 0,
+        least("temperature", 0.0),
+        Potential.table(*table) if table else None,
+    )
+    return Truncation(physics, edges, settings.get("discretization"))

@@ -1,0 +1,229 @@
+"""Any result as a table: one row for each value, and one column for each parameter."""
+
+from __future__ import annotations
+
+import csv
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+import xarray as xr
+
+from pymodcone._fields.geometries.catalogue import KINDS
+from pymodcone._fields.theory import SCALAR, THEORY
+from pymodcone._results import latex
+from pymodcone._results.compare import errors_of
+from pymodcone._results.concatenation import check_concatenation
+from pymodcone._results.files import SIGNATURE, warn_if_unfinished
+from pymodcone._results.labels import LABELS, settings_of
+from pymodcone._results.layout import error_name, long_name_of
+from pymodcone._results.rounding import POSITIONS, significant
+from pymodcone._results.storage import as_dataset, check_numbers
+from pymodcone._support.paths import PathLike, as_path, is_table, replacing, writable
+from pymodcone._support.report import warn
+from pymodcone._support.version import __version__
+
+MAX_ROWS = 2**24
+BLOCK_ROWS = 10_000
+# These tell how values are stored, not what they are.
+STORAGE = ("configuration", "checksums", "format_version", "long_name", "group", "done", *LABELS)
+# These tell how a value was reached; a table for print leaves them to the CSV file.
+WORKINGS = ("n", "cutoff", "backend", "precision", "rounding", "converged")
+# An attribute with more numbers than this, such as a potential's table, does not fit in a cell.
+MAX_LISTED = 32
+# A spreadsheet would run a cell that begins so.
+FORMULA = tuple("=+-@\t\r\n")
+
+
+def export(data: xr.DataArray | xr.Dataset, path: PathLike) -> None:
+    """Write a result as a table, with one row for each value and one column for each parameter.
+
+    Args:
+        data: Any result. Variables that do not fit the rows of the largest, such as ``energy``
+            beside the matrices, are left out with a warning. Rows without a value are left out.
+            A complex variable gets two columns, such as ``hopping_real`` and ``hopping_imag``.
+        path: A ``.csv`` file gets all digits and all settings. A ``.tex`` file gets a ``tabular``
+            of what varies, with each value rounded to its error, as in 4.2166828534(2). A file of
+            that name is replaced.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> K = pymodcone.solve_fermions(pymodcone.Periodic({1: -1}), range(4))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     pymodcone.export(K.energy, f"{folder}/energy.tex")
+        ...     print(pathlib.Path(folder, "energy.tex").read_text().splitlines()[-3].split()[2])
+        $4.468385974$
+    """
+    if not is_table(path):
+        raise ValueError(f"Cannot tell the format of {path}. End the name in .csv or .tex.")
+    variables = as_dataset("data", data)
+    is_csv = as_path("path", path).suffix.lower() == ".csv"
+    check_concatenation(data)
+    file, table = writable(path), _Rows.of(variables, settings_of(data), all_digits=is_csv)
+    warn_if_unfinished(data)
+    # Without the mark, Excel reads UTF-8 as a local code page.
+    encoding = "utf-8-sig" if is_csv and not table.is_ascii() else "utf-8"
+    with (
+        replacing(file) as draft,
+        draft.open("w", encoding=encoding, errors="backslashreplace", newline="") as stream,
+    ):
+        (_write_csv if is_csv else _write_tex)(table, stream)
+
+
+@dataclass(frozen=True)
+class _Rows:
+    sizes: dict[Any, int]
+    parameters: dict[str, xr.Variable]
+    values: dict[str, xr.Variable]
+
+    @classmethod
+    def of(cls, data: xr.Dataset, settings: dict[Any, Any], *, all_digits: bool) -> _Rows:
+        variables = {str(k): v.variable for k, v in data.data_vars.items() if k not in STORAGE}
+        if "value" in variables:
+            variables["value"] = (
+                data["value"].assign_attrs(long_name=long_name_of(data["value"])).variable
+            )
+        if not variables:
+            raise ValueError("These data hold no values to export.")
+        for name in variables:
+            check_numbers(data[name])
+        for name in variables.keys() & map(error_name, variables):
+            errors_of(data, name)
+        sizes = dict(max(variables.values(), key=lambda v: (v.ndim, v.size)).sizes)
+        if math.prod(sizes.values()) > MAX_ROWS:
+            raise ValueError(f"The table would have over {MAX_ROWS} rows. Export a selection.")
+        if apart := [k for k, v in variables.items() if not set(v.dims) <= sizes.keys()]:
+            warn(
+                f"The table leaves out {', '.join(apart)}, which does not fit its rows. Export "
+                f"that on its own: data[{apart[0]!r}], or pymodcone export --variable {apart[0]}.",
+                UserWarning,
+            )
+        columns = {str(dim): data[dim].variable for dim in sizes if _is_a_column(data, dim)}
+        columns |= {str(k): v.variable for k, v in data.coords.items() if _is_a_column(data, k)}
+        columns = {k: v for k, v in columns.items() if set(v.dims) <= sizes.keys()}
+        if not all_digits:
+            columns |= {k: significant(data[k]) for k in POSITIONS if k in columns}
+            for name in (k for k in variables if error_name(k) not in variables):
+                variables[name] = variables[name].copy(data=significant(data[name], data).values)
+        columns = dict(sorted(columns.items(), key=lambda item: _place(item[1], list(sizes))))
+        parameters = (
+            _constants(settings, {*columns, *variables}) | _varying_settings(data) | columns
+        )
+        return cls(
+            sizes,
+            {k: v for k, v in parameters.items() if k not in STORAGE},
+            _in_real_parts({k: v for k, v in variables.items() if k not in apart}),
+        )
+
+    def rows(self, names: list[str]) -> Iterator[tuple[Any, ...]]:
+        columns: dict[str, Any] = self.parameters | self.values
+        empty = np.ones(tuple(self.sizes.values()), bool)
+        for variable in self.values.values():
+            if variable.ndim == len(self.sizes):
+                empty &= variable.isnull().transpose(*self.sizes).values
+        kept = np.flatnonzero(~empty)
+        arrays = [columns[name].set_dims(self.sizes).values for name in names]
+        for start in range(0, len(kept), BLOCK_ROWS):
+            block = kept[start : start + BLOCK_ROWS]
+            yield from zip(*(_plain(array.flat[block]) for array in arrays), strict=True)
+
+    def is_ascii(self) -> bool:
+        columns = self.parameters | self.values
+        cells = (cell for v in columns.values() if v.dtype.kind in "OUT" for cell in v.values.flat)
+        return all(str(text).isascii() for text in (*columns, *cells))
+
+
+def _in_real_parts(variables: dict[str, Any]) -> dict[str, xr.Variable]:
+    columns = {}
+    for name, values in variables.items():
+        if values.dtype.kind == "c":
+            known = values.notnull()
+            columns[f"{name}_real"] = values.real.where(known)
+            columns[f"{name}_imag"] = values.imag.where(known)
+        else:
+            columns[name] = values
+    return columns
+
+
+def _is_a_column(data: xr.Dataset, name: Any) -> bool:
+    """Points have a column for each of their coordinates, and none for their number."""
+    return name not in ("mu", "nu", "wavevector") or f"{name}_y" not in data.coords
+
+
+def _place(column: xr.Variable, dims: list[Any]) -> int:
+    return max((dims.index(dim) for dim in column.dims), default=-1)
+
+
+def _plain(array: Any) -> Any:
+    return (array.astype(str) if array.dtype.kind in "mMS" else array).tolist()
+
+
+def _constants(settings: dict[Any, Any], taken: set[str]) -> dict[str, xr.Variable]:
+    return {
+        str(name): xr.Variable((), str(np.ravel(value).tolist()) if np.ndim(value) else value)
+        for name, value in {**settings, SIGNATURE: settings.get(SIGNATURE, __version__)}.items()
+        if name not in taken and np.size(value) <= MAX_LISTED
+    }
+
+
+def _varying_settings(data: xr.Dataset) -> dict[str, xr.Variable]:
+    """After ``concat``, only the labels tell which part has which radius, n or component."""
+    columns = {}
+    for name in (name for name in LABELS if name in data.coords and data[name].ndim):
+        label = data[name]
+        indices = (dict(zip(label.dims, k, strict=True)) for k in np.ndindex(label.shape))
+        parts = [_constants(settings_of(data.isel(index)), set()) for index in indices]
+        for key in (k for k in LABELS[name] if k not in data and any(k in p for p in parts)):
+            cells = [
+                part[key].values.item() if key in part else _absent(key, part) for part in parts
+            ]
+            columns[key] = xr.Variable(label.dims, np.array(cells, object).reshape(label.shape))
+    return columns
+
+
+def _absent(key: str, settings: dict[str, xr.Variable]) -> Any:
+    """The scalar field goes without a ``theory``, and a lattice has none."""
+    is_field = "geometry" in settings and settings["geometry"].values.item() in KINDS
+    return SCALAR if key == THEORY and is_field else math.nan
+
+
+def _write_csv(table: _Rows, stream: IO[str]) -> None:
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            risky = value.startswith(FORMULA) or value.lstrip().startswith(FORMULA)
+            return f"'{value}" if risky else value
+        return "" if value != value else value
+
+    names = [*table.parameters, *table.values]
+    writer = csv.writer(stream)
+    writer.writerow(map(cell, names))
+    writer.writerows(map(cell, row) for row in table.rows(names))
+
+
+def _write_tex(table: _Rows, stream: IO[str]) -> None:
+    fixed = {k: v for k, v in table.parameters.items() if len(set(map(str, v.values.flat))) == 1}
+    cells = {f"{dim}_{what}" for dim in "xy" for what in ("left", "right", "inside")}
+    errors = [error_name(name) for name in table.values if error_name(name) in table.values]
+    values = [k for k in table.values if k not in (*errors, *WORKINGS)] or list(table.values)
+    shown = [*(k for k in table.parameters if k not in {*fixed, *cells}), *values]
+
+    stream.write(f"% {SIGNATURE}: {__version__}\n")
+    for name in (name for name in fixed if name != SIGNATURE):
+        stream.write(f"% {latex.text(f'{name}: {fixed[name].values.flat[0]}')}\n")
+    stream.write(f"\\begin{{tabular}}{{{'r' * len(shown)}}}\n\\hline\n")
+    titles = {"value": table.values["value"].attrs.get("long_name")} if "value" in values else {}
+    headings = (latex.heading(str(titles.get(name) or name)) for name in shown)
+    stream.write(" & ".join(headings) + " \\\\\n\\hline\n")
+    for entries in table.rows([*shown, *errors]):
+        row = dict(zip([*shown, *errors], entries, strict=True))
+        line = (_tex_cell(row[name], row.get(error_name(name), math.nan)) for name in shown)
+        stream.write(" & ".join(line) + " \\\\\n")
+    stream.write("\\hline\n\\end{tabular}\n")
+
+
+def _tex_cell(value: Any, error: float) -> str:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return latex.number(value, error)
+    return latex.text(str(value))
