@@ -3,8 +3,6 @@
 from . import plot as plot
 from ._continuum.coherent import continuum_relative_entropy as continuum_relative_entropy
 from ._continuum.entropies import c_function as c_function
-from ._continuum.information import mutual_information as mutual_information
-from ._continuum.information import negativity as negativity
 from ._continuum.smeared import continuum as continuum
 from ._fields.geometries.curved import Cap as Cap
 from ._fields.geometries.curved import Circle as Circle
@@ -32,6 +30,8 @@ from ._measures.entropy import relative_entropy as relative_entropy
 from ._measures.exact import exact as exact
 from ._measures.exact import reference_curves as reference_curves
 from ._measures.flow import flow as flow
+from ._measures.information import mutual_information as mutual_information
+from ._measures.information import negativity as negativity
 from ._results.compare import difference as difference
 from ._results.compare import relative_error as relative_error
 from ._results.files import load as load

@@ -2,7 +2,7 @@ import matplotlib
 import numpy as np
 import pytest
 
-from pymodcone._gaussian.julia import julia_engine as julia
+from pymodcone._gaussian.julia import julia_engine
 
 matplotlib.use("Agg")
 
@@ -27,7 +27,7 @@ def _embedded_unless_named(monkeypatch):
 
 @pytest.fixture
 def real_julia(request):
-    if not julia.is_ready():
+    if not julia_engine.is_ready():
         refuse = pytest.fail if request.config.getoption("--require-julia") else pytest.skip
         refuse("Julia is not set up; 'pymodcone julia setup' does that")
 

@@ -3,6 +3,7 @@
 import decimal
 import inspect
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,9 +11,10 @@ import flint
 import mpmath
 import numpy as np
 import pytest
-from helpers import coarse, python
+from helpers import assert_same_solution, coarse, python, solved
 from matplotlib.figure import Figure
 
+import pymodcone
 import pymodcone as p
 from pymodcone._support.threads import usual_arithmetic
 
@@ -166,3 +168,40 @@ def test_public_functions_keep_their_signatures_and_can_be_sent_to_other_process
     for function in (p.solve, p.plot.kernel):
         assert pickle.loads(pickle.dumps(function)) is function
         assert not {"arguments", "keywords"} & inspect.signature(function).parameters.keys()
+
+
+def test_threads_do_not_disturb_each_other():
+    before, masses = flint.ctx.prec, [0.2, 0.5, 1, 2] * 2
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(lambda m: pymodcone.solve("interval", m, n=32), masses))
+    assert flint.ctx.prec == before
+    for mass, result in zip(masses, results, strict=True):
+        assert_same_solution(result, solved("interval", mass, n=32))
+
+
+def test_global_state_is_left_as_it_was():
+    outcome = python("""
+import logging, multiprocessing, os, sys, warnings
+import flint, gmpy2, matplotlib, mpmath, numpy, scipy.linalg, threadpoolctl
+from matplotlib.figure import Figure
+import pymodcone
+
+def state():
+    return (
+        flint.ctx.prec, mpmath.mp.prec, gmpy2.get_context().precision, numpy.geterr(),
+        dict(os.environ), list(logging.root.handlers), dict(dict.items(matplotlib.rcParams)),
+        multiprocessing.get_start_method(allow_none=True), numpy.random.get_state()[2],
+        [pool["num_threads"] for pool in threadpoolctl.threadpool_info()],
+    )
+
+flint.ctx.prec, mpmath.mp.prec = 20, 30
+before = state()
+for backend in ("embedded", "mpmath"):
+    M = pymodcone.compute("interval", 1, n=8, backend=backend)
+    assert abs(M[3, 3] - pymodcone.compute("interval", 1, n=8, precision=300)[3, 3]) < 1e-13
+pymodcone.solve_operator(lambda bits: [[2, -1], [-1, 2]], [True, False])
+pymodcone.plot.kernel(M, Figure().add_subplot())
+assert state() == before
+assert not {"juliacall", "matplotlib.pyplot"} & sys.modules.keys()
+""")
+    assert outcome.returncode == 0, outcome.stderr

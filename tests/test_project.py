@@ -1,4 +1,4 @@
-"""The docs' code, the scripts, the layout, and the one-way flow between the stages."""
+"""The docs' code, the scripts and the layout of the package."""
 
 import ast
 import doctest
@@ -10,65 +10,21 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT, python
+from helpers import DATA, ROOT, python
 from matplotlib import pyplot
 
 import pymodcone
 from pymodcone._cli import main
 
-# A module may import only from its own stage and those before it.
-STAGES = [
-    "_support",
-    "_digits",
-    "_model",
-    "_bases",
-    "_kernels",
-    "_engines",
-    "_results",
-    "_analysis",
-    "_continuum",
-    "plot _sweep",
-    "_cli __main__ __init__",
-]
-RANK = {name: rank for rank, stage in enumerate(STAGES) for name in stage.split()}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCRIPTS = ROOT / "scripts" / "README.md"
 
 
-def imported_names(file):
-    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("pymodcone"):
-            yield from (f"{node.module}.{alias.name}".split(".")[1] for alias in node.names)
-
-
-def test_data_flows_one_way_and_engines_see_no_geometry():
-    for file in (ROOT / "pymodcone").rglob("*.py"):
-        stage = file.relative_to(ROOT / "pymodcone").parts[0].removesuffix(".py")
-        for name in imported_names(file):
-            assert RANK[name] <= RANK[stage], f"{file} imports {name}"
-            assert stage != "_engines" or name not in ("_model", "_bases"), file
-
-
-def test_only_the_door_leads_into_the_engines():
-    """Besides it, other stages may know what it returns. The command line also sets up Julia."""
-    package, used = ROOT / "pymodcone", set()
-    for file in set(package.rglob("*.py")) - set((package / "_engines").rglob("*.py")):
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                for alias in node.names:
-                    name = f"{getattr(node, 'module', 'import')}.{alias.name}"
-                    if found := re.search(r"\b_engines\b\.?(\w*)", name):
-                        used.add((found[1], file.relative_to(package).as_posix()))
-    assert {"door", "solution"} < {module for module, _ in used}
-    others = {pair for pair in used if pair[0] not in ("door", "solution")}
-    assert others == {("julia", "_cli/julia_commands.py")}
-
-
-def test_each_stage_is_a_folder():
-    package = ROOT / "pymodcone"
-    assert {file.stem for file in package.glob("*.py")} == {"__init__", "__main__"}
-    folders = {file.parent.name for file in package.glob("*/__init__.py")}
-    assert folders == RANK.keys() - {"__init__", "__main__"}
+def test_no_two_files_or_classes_share_a_name():
+    files = list((ROOT / "pymodcone").rglob("*.py"))
+    names = [file.stem.lstrip("_") for file in files if file.stem != "__init__"]
+    names += [c for f in files for c in re.findall(r"^class _?(\w+)", f.read_text("utf-8"), re.M)]
+    assert [name for name in set(names) if names.count(name) > 1] == []
 
 
 def test_an_init_file_only_re_exports():
@@ -163,3 +119,10 @@ def test_a_ready_made_sweep(tmp_path):
     subprocess.run([sys.executable, script, tmp_path / "a.nc"], check=True, timeout=120)
     values = pymodcone.load(tmp_path / "a.nc").M_minus.sel(mass=1, mu=0.5)
     assert (values.diff("ell") < 0).all()
+
+
+def test_every_exported_name_exists_and_is_documented():
+    manual = "".join(page.read_text("utf-8") for page in (DATA.parents[1] / "docs").glob("*.md"))
+    for name in pymodcone.__all__:
+        assert getattr(pymodcone, name)
+        assert re.search(rf"(`|pymodcone\.){name}[`(.]", manual), name

@@ -19,13 +19,13 @@ from pymodcone._continuum.refine import Step
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums import spatial_data
 from pymodcone._continuum.sums.sectors import Ell, is_sum, label_as_sum
+from pymodcone._fields.classical_waves import turn_doubts
 from pymodcone._fields.geometries.catalogue import takes_geometry
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.geometries.star import Planar
 from pymodcone._fields.physics import Family, Physics
 from pymodcone._fields.potential import PotentialLike
 from pymodcone._fields.theory import require_scalar
-from pymodcone._measures.cauchy_data import turn_doubts
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, OneOrMany
 from pymodcone._support.user_functions import evaluate

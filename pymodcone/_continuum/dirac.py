@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pymodcone._continuum.dirac_elements import Ends, dirac_cells
 from pymodcone._continuum.elements import Samples
 from pymodcone._continuum.mesh import Mesh
 from pymodcone._continuum.space import Space, Term
 from pymodcone._fields.physics import Physics
 from pymodcone._fields.theory import SCALAR, zero_mode
 from pymodcone._fields.wave_operator import Dirac
-from pymodcone._gaussian.first_order import Ends, FirstOrder, dirac_cells
+from pymodcone._gaussian.first_order import FirstOrder
 from pymodcone._gaussian.renyi import fermion_entropy
 from pymodcone._gaussian.solution import Solution
 from pymodcone._gaussian.states import Equilibrium

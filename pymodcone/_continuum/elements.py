@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from pymodcone._continuum.mesh import Mesh
+from pymodcone._linalg.quadrature import gauss, polynomials
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats, Indices, Mask
 
@@ -45,18 +46,6 @@ class Shapes(NamedTuple):
     legendre: Floats
     values: Floats
     slopes: Floats
-
-
-@functools.cache
-def gauss(count: int) -> tuple[Floats, Floats]:
-    """Nodes and weights on [0, 1]."""
-    nodes, weights = legendre.leggauss(count)
-    return (nodes + 1) / 2, weights / 2
-
-
-def polynomials(t: Floats, count: int) -> Floats:
-    """The first orthonormal polynomials on [0, 1], along a new last axis."""
-    return np.asarray(legendre.legvander(2 * t - 1, count - 1) * np.sqrt(2 * np.arange(count) + 1))
 
 
 @functools.cache

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymodcone._linalg.quadrature import ranks
 from pymodcone._support.types import Floats, Indices, Mask
 
 # Each layer ends at most this many times as far from the boundary as it begins.
@@ -190,8 +191,3 @@ def _degrees(nearness: Floats, phase: Floats, accuracy: Floats) -> Indices:
     waves = phase + MARGIN * np.cbrt(phase * accuracy**2)
     needed = np.hypot(singular, waves)
     return np.asarray(np.ceil(needed + np.minimum(needed, 1)), np.intp).clip(1)
-
-
-def ranks(counts: Indices) -> Indices:
-    """0, 1, … within each of the groups of those sizes, such as the parts of each cell."""
-    return np.asarray(np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts))

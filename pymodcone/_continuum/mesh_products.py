@@ -11,8 +11,9 @@ from pymodcone._continuum.forms import Form
 from pymodcone._continuum.mesh import Mesh
 from pymodcone._continuum.refine import Step
 from pymodcone._gaussian import dispatch
-from pymodcone._gaussian.solution import IllConditioned, Solution
+from pymodcone._gaussian.solution import Solution
 from pymodcone._gaussian.states import Equilibrium
+from pymodcone._linalg.failures import IllConditioned
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.threads import blas_threads
 from pymodcone._support.types import Floats

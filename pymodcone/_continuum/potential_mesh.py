@@ -9,10 +9,11 @@ import math
 
 import numpy as np
 
-from pymodcone._continuum.elements import NOISE, PIECE_NODES, SPARE_NODES, Samples, gauss, knots
+from pymodcone._continuum.elements import NOISE, PIECE_NODES, SPARE_NODES, Samples, knots
 from pymodcone._continuum.mesh import Mesh
 from pymodcone._continuum.space import TINY, Space
 from pymodcone._fields.wave_operator import Dirac
+from pymodcone._linalg.quadrature import gauss
 from pymodcone._support.types import Floats, Mask
 
 # Between its knots a potential is a polynomial of this degree.

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from pymodcone._continuum.elements import gauss
-from pymodcone._continuum.mesh import ranks
 from pymodcone._fields.wave_operator import Helmholtz
+from pymodcone._linalg.quadrature import gauss, ranks
 from pymodcone._support.types import Floats, Indices
 
 # Solutions change by at most e^1.5 over a panel; this order then reaches float64 accuracy.

@@ -6,10 +6,10 @@ Radial functions are taken times ρ^((d−2)/2), which makes A = −∂² + V in
 import numpy as np
 from numpy.polynomial import legendre
 
-from pymodcone._continuum.mesh import ranks
 from pymodcone._fields.boxes import Boxes
 from pymodcone._fields.cuts import TO_SERIES, WEIGHTS, Panels, T, View, cut
 from pymodcone._linalg.positivity import not_positive
+from pymodcone._linalg.quadrature import ranks
 from pymodcone._linalg.semiseparable import Cells
 from pymodcone._support.types import Floats, Indices
 

@@ -45,7 +45,9 @@ def profile_of(
     if sphere:
         return Stereographic(sigma, dimension, sphere)
     if geometry and geometry.period:
-        return Periodic(sigma, dimension, geometry.period, -1 if geometry.antiperiodic else 1)
+        return WrappedGaussian(
+            sigma, dimension, geometry.period, -1 if geometry.antiperiodic else 1
+        )
     return (LogGaussian if dimension > 2 else Gaussian)(sigma, dimension)
 
 
@@ -98,7 +100,7 @@ class Gaussian(Profile):
 
 
 @dataclass(frozen=True)
-class Periodic(Profile):
+class WrappedGaussian(Profile):
     """h ∝ Σₖ signᵏ exp(−(x − μ − kL)²/(2σ²)), of unit norm on a circle of length L."""
 
     period: float

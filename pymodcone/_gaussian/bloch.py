@@ -17,8 +17,8 @@ import numpy as np
 from flint import acb, arb, fmpz_mat, fmpz_poly
 from scipy import linalg
 
-from pymodcone._continuum.elements import gauss
 from pymodcone._linalg.fixed_point.fixed import objects, working_precision
+from pymodcone._linalg.quadrature import gauss
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats, Indices, Mask, Objects
 

@@ -14,20 +14,15 @@ from pymodcone._gaussian.embedded.levels import Rounding
 from pymodcone._gaussian.embedded.many_digits import finite_fermions, powers
 from pymodcone._gaussian.embedded.many_digits.boson_negativity import check_cost as check_transposed
 from pymodcone._gaussian.embedded.many_digits.boson_negativity import negativity as transposed
-from pymodcone._gaussian.julia import julia_engine as julia
+from pymodcone._gaussian.julia import julia_engine
 from pymodcone._gaussian.operators import Lattice
 from pymodcone._gaussian.reduction import Reduction
 from pymodcone._gaussian.routes import FLOAT64, JULIA, MANY_DIGITS, MPMATH
 from pymodcone._gaussian.several_regions import levels_of_regions, negativity
-from pymodcone._gaussian.solution import (
-    FLOAT64_BITS,
-    IllConditioned,
-    Solution,
-    beyond_float64,
-    sensitivity,
-)
+from pymodcone._gaussian.solution import Solution, sensitivity
 from pymodcone._gaussian.states import Equilibrium, State, is_vacuum
 from pymodcone._gaussian.statistics import Bosons
+from pymodcone._linalg.failures import FLOAT64_BITS, IllConditioned, beyond_float64
 from pymodcone._support import inputs
 from pymodcone._support.threads import blas_threads
 from pymodcone._support.types import Floats
@@ -78,7 +73,7 @@ def check(state: State, backend: str, precision: int | None) -> None:
     if precision and precision != FLOAT64_BITS and route.method == FLOAT64:
         route = search.first_route(state, MANY_DIGITS)
     if backend == JULIA:
-        julia.require()
+        julia_engine.require()
     search.check_feasible(route, state, precision or search.first_bits(route, state))
 
 

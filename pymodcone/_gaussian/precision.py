@@ -6,19 +6,13 @@ from dataclasses import replace
 from pymodcone._gaussian import routes
 from pymodcone._gaussian.embedded.float64.perturbation import Unsettled
 from pymodcone._gaussian.embedded.many_digits import infinite_chain
-from pymodcone._gaussian.julia import julia_engine as julia
+from pymodcone._gaussian.julia import julia_engine
 from pymodcone._gaussian.operators import Lattice
 from pymodcone._gaussian.routes import FLOAT64, JULIA, MANY_DIGITS, Route
-from pymodcone._gaussian.solution import (
-    FLOAT64_BITS,
-    FOR_ENTROPIES,
-    MARGIN_BITS,
-    Solution,
-    TooFewBits,
-    Unentangled,
-)
+from pymodcone._gaussian.solution import FOR_ENTROPIES, Solution, Unentangled
 from pymodcone._gaussian.states import Equilibrium, Given, Infinite, Quench, State
 from pymodcone._gaussian.statistics import Fermions
+from pymodcone._linalg.failures import FLOAT64_BITS, MARGIN_BITS, TooFewBits
 from pymodcone._support import costs
 from pymodcone._support.errors import AccuracyError, PrecisionError
 
@@ -53,7 +47,7 @@ def bits_for(route: Route, dynamic_range: int) -> int:
 
 
 def first_bits(route: Route, state: State) -> int:
-    return max(bits_for(route, state.dynamic_range), julia.BITS * (route.method == JULIA))
+    return max(bits_for(route, state.dynamic_range), julia_engine.BITS * (route.method == JULIA))
 
 
 def on_textbook(route: Route, state: State, precision: int | None) -> Solution:

@@ -13,17 +13,9 @@ from pymodcone._gaussian.embedded.float64.perturbation import SAFETY, Unsettled
 from pymodcone._gaussian.embedded.levels import Rounding, Spectrum, bounded, compared
 from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint
 from pymodcone._gaussian.routes import FLOAT64, MANY_DIGITS, Route
-from pymodcone._gaussian.solution import (
-    ACCURACY,
-    FLOAT64_BITS,
-    SEEDS,
-    ULP,
-    IllConditioned,
-    Levels,
-    beyond_float64,
-    sensitivity,
-)
+from pymodcone._gaussian.solution import ACCURACY, SEEDS, Levels, sensitivity
 from pymodcone._gaussian.states import Equilibrium, Given, Infinite, Quench, State, smaller_side
+from pymodcone._linalg.failures import FLOAT64_BITS, ULP, IllConditioned, beyond_float64
 from pymodcone._support.threads import blas_threads
 
 Answer = TypeVar("Answer")

@@ -33,7 +33,7 @@ from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint
 from pymodcone._gaussian.embedded.modes import check_residual
 from pymodcone._gaussian.ensemble import Ensemble
 from pymodcone._gaussian.first_order import FirstOrder
-from pymodcone._gaussian.julia import julia_engine as julia
+from pymodcone._gaussian.julia import julia_engine
 from pymodcone._gaussian.operators import Green, Lattice, Operator
 from pymodcone._gaussian.reference import mpmath_engine as reference
 from pymodcone._gaussian.solution import Solution, from_parts
@@ -192,7 +192,7 @@ ROUTES = (
     _float64(_one_channel, lambda state: local_lattice.split(state.operator, state), SPLIT_WORK, 1),
     _float64(
         lambda state: _kind(Infinite)(state) and single_band.serves(state),
-        single_band.Waves,
+        single_band.SingleBand,
         SPLIT_WORK,
     ),
     _many_digits(_gibbs(statistics=Bosons, warm=False), vacuum),
@@ -203,7 +203,13 @@ ROUTES = (
     _many_digits(distant.serves, distant, squares=True),
     _many_digits(_kind(Infinite), infinite_chain, squares=True),
     _many_digits(_kind(Given), given_correlators, squares=True),
-    Route(JULIA, _gibbs(statistics=Bosons), julia.seconds, julia.memory, julia.solve),
+    Route(
+        JULIA,
+        _gibbs(statistics=Bosons),
+        julia_engine.seconds,
+        julia_engine.memory,
+        julia_engine.solve,
+    ),
     Route(MPMATH, _kind(State), reference.seconds, reference.memory, reference.solve),
 )
 

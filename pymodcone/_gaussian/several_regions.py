@@ -11,9 +11,10 @@ from pymodcone._gaussian.embedded.float64.occupied import over_temperature
 from pymodcone._gaussian.fermion_negativity import time_reversed
 from pymodcone._gaussian.first_order import FirstOrder
 from pymodcone._gaussian.operators import Green
-from pymodcone._gaussian.solution import Levels, beyond_float64
+from pymodcone._gaussian.solution import Levels
 from pymodcone._gaussian.states import Equilibrium
 from pymodcone._linalg.eigenbasis import Eigenbasis, by_scales
+from pymodcone._linalg.failures import beyond_float64
 from pymodcone._linalg.resolvent import inverse_root, square_root
 from pymodcone._linalg.semiseparable import Semiseparable
 from pymodcone._support.threads import blas_threads

@@ -8,16 +8,15 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pymodcone._gaussian.statistics import Fermions, Statistics
+from pymodcone._linalg.failures import (
+    FLOAT64_BITS,
+    ULP,
+)
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats, Mask
 
-FLOAT64_BITS = 53
-ULP = 2.0**-FLOAT64_BITS
 # Results are right to this, relative to their largest entry, or the user is told.
 ACCURACY = 1e-10
-# The smallest quantity that matters must stand this far above the rounding noise. That leaves
-# it right to float64 accuracy, with ten bits to spare.
-MARGIN_BITS = 64
 # The K of fermions is a difference of two logarithms, and vanishes in the maximally mixed state.
 # If all its entries are smaller than this, errors count relative to this.
 LEAST_SCALE = 1e-3
@@ -125,14 +124,6 @@ def sensitivity(
     return change
 
 
-class TooFewBits(Exception):
-    """The smallest pivot or eigenvalue is lost in rounding noise. ``guess`` may be enough."""
-
-    def __init__(self, guess: int) -> None:
-        super().__init__(guess)
-        self.guess = guess
-
-
 class Unentangled(AccuracyError):
     """A mode of the region is in a pure state, so that its modular energy is infinite."""
 
@@ -146,27 +137,6 @@ def larger_than_the_rest() -> Unentangled:
 
 class Indefinite(AccuracyError):
     """A two-point function is not positive."""
-
-
-class IllConditioned(AccuracyError):
-    """A check failed in one of the embedded engine's float64 steps."""
-
-    def __init__(self, symptom: str, remedy: str) -> None:
-        super().__init__(symptom, remedy)
-        self.symptom, self.remedy = symptom, remedy
-
-    def __str__(self) -> str:
-        cause = "This problem is too ill-conditioned for the embedded engine"
-        return f"{cause}: {self.symptom}. {self.remedy}"
-
-
-def beyond_float64(symptom: str) -> IllConditioned:
-    """With the remedy for a grid. Callers that have none raise it again with their own."""
-    return IllConditioned(
-        symptom,
-        "Use a larger mass or a smaller cutoff, discretization='quarter', or backend='mpmath' at "
-        "small n.",
-    )
 
 
 def from_blocks(inside: Mask, inner: Floats | float, outer: Floats | float) -> Floats:

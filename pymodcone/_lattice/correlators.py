@@ -10,7 +10,6 @@ from typing import Any, SupportsInt
 import numpy as np
 import xarray as xr
 
-from pymodcone._gaussian.solution import FLOAT64_BITS, ULP
 from pymodcone._gaussian.states import Given
 from pymodcone._gaussian.statistics import Bosons, Fermions, Statistics
 from pymodcone._lattice.jobs import Job, Request
@@ -18,6 +17,7 @@ from pymodcone._lattice.matrices import real_forms
 from pymodcone._lattice.matrices.entries import Entries
 from pymodcone._lattice.matrices.model import Model, first_values
 from pymodcone._lattice.tabulate import tabulate
+from pymodcone._linalg.failures import FLOAT64_BITS, ULP
 
 # A calculation or a file may leave correlators indefinite by this part of their norm, or by so
 # many of their rounding errors.

@@ -11,10 +11,11 @@ import scipy  # It loads scipy.optimize, which is slow to import, only on first 
 
 from pymodcone._gaussian import dispatch
 from pymodcone._gaussian.bloch import Bloch
-from pymodcone._gaussian.solution import ACCURACY, SEEDS, ULP, sensitivity
+from pymodcone._gaussian.solution import ACCURACY, SEEDS, sensitivity
 from pymodcone._gaussian.statistics import Fermions, Statistics
 from pymodcone._lattice.matrices.model import Model
 from pymodcone._lattice.matrices.uncoupled import is_singular
+from pymodcone._linalg.failures import ULP
 from pymodcone._support import inputs
 from pymodcone._support.types import Floats
 

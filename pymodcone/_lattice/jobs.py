@@ -12,11 +12,8 @@ import numpy as np
 from pymodcone._gaussian import dispatch
 from pymodcone._gaussian.solution import (
     ACCURACY,
-    FLOAT64_BITS,
     HARMLESS,
-    MARGIN_BITS,
     SEEDS,
-    IllConditioned,
     Indefinite,
     Levels,
     Solution,
@@ -25,6 +22,7 @@ from pymodcone._gaussian.solution import (
 from pymodcone._gaussian.states import Equilibrium, Given, State
 from pymodcone._gaussian.statistics import Bosons
 from pymodcone._lattice.matrices.model import Model
+from pymodcone._linalg.failures import FLOAT64_BITS, MARGIN_BITS, IllConditioned
 from pymodcone._support.errors import PrecisionError
 from pymodcone._support.types import Mask
 

@@ -75,7 +75,7 @@ def tabulate(
                 raise
     size = first.size
     del first, job
-    run = _Run(settle, [axis.name for axis in axes if not axis.scalar], len(sites), excused)
+    run = _Progress(settle, [axis.name for axis in axes if not axis.scalar], len(sites), excused)
 
     def solutions() -> Iterator[Solution]:
         jobs.reverse()
@@ -94,7 +94,7 @@ def tabulate(
     return result
 
 
-class _Run:
+class _Progress:
     """Solves one job after another, and remembers what the user must be told."""
 
     def __init__(

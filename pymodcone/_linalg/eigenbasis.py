@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymodcone._gaussian.solution import beyond_float64
+from pymodcone._linalg.failures import beyond_float64
 from pymodcone._support.types import Floats
 
 # Up to this condition number, one decomposition will do.

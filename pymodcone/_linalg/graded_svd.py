@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from pymodcone._gaussian.solution import beyond_float64
+from pymodcone._linalg.failures import beyond_float64
 from pymodcone._support.interrupt import lapack
 from pymodcone._support.types import Floats
 

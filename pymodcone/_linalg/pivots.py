@@ -8,7 +8,7 @@ import numpy as np
 from flint import arb_mat
 from scipy import linalg
 
-from pymodcone._gaussian.solution import MARGIN_BITS, TooFewBits
+from pymodcone._linalg.failures import MARGIN_BITS, TooFewBits
 from pymodcone._linalg.fixed_point.carries import WIDTH
 from pymodcone._linalg.fixed_point.fixed import WORD_BITS, working_precision
 from pymodcone._linalg.fixed_point.limbs import Limbs

@@ -14,8 +14,8 @@ import numpy as np
 import xarray as xr
 
 from pymodcone._gaussian.solution import ACCURACY
-from pymodcone._measures.gaussian_state import Gaussian
-from pymodcone._measures.reading import Point
+from pymodcone._measures.gaussian_state import GaussianState
+from pymodcone._measures.reading import ResultPoint
 from pymodcone._results.concatenation import vouched
 from pymodcone._support import inputs
 from pymodcone._support.errors import AccuracyError
@@ -37,7 +37,7 @@ def tolerance(values: Floats) -> Floats:
     return np.asarray(np.fmax(ACCURACY * np.abs(values), ABSOLUTE))
 
 
-def estimate(measure: Callable[..., Estimate], *states: Gaussian) -> Estimate:
+def estimate(measure: Callable[..., Estimate], *states: GaussianState) -> Estimate:
     """The measure of these states, with the errors that their K adds."""
     values, errors = _attempt(measure, states)
     change, rng = np.zeros(np.shape(values)), np.random.default_rng(0)
@@ -51,7 +51,7 @@ def estimate(measure: Callable[..., Estimate], *states: Gaussian) -> Estimate:
     return values, np.nan_to_num(errors + change, nan=np.inf, posinf=np.inf)
 
 
-def _attempt(measure: Callable[..., Estimate], states: Sequence[Gaussian]) -> Estimate:
+def _attempt(measure: Callable[..., Estimate], states: Sequence[GaussianState]) -> Estimate:
     """Rounding can leave a matrix of bosons indefinite."""
     try:
         return measure(*states)
@@ -59,7 +59,9 @@ def _attempt(measure: Callable[..., Estimate], states: Sequence[Gaussian]) -> Es
         return np.nan, np.inf
 
 
-def best(measure: Callable[[Gaussian], Estimate], point: Point, *, factored: bool) -> Estimate:
+def best(
+    measure: Callable[[GaussianState], Estimate], point: ResultPoint, *, factored: bool
+) -> Estimate:
     """From the correlators, or from K where these are absent or not enough."""
     values, errors = np.array(np.nan), np.array(np.nan)
     for state in _sources(point, factored):
@@ -71,7 +73,7 @@ def best(measure: Callable[[Gaussian], Estimate], point: Point, *, factored: boo
     return values, errors
 
 
-def _sources(point: Point, factored: bool) -> Iterator[Gaussian]:
+def _sources(point: ResultPoint, factored: bool) -> Iterator[GaussianState]:
     if given := point.state(modular=False):
         yield given
     if state := point.state(modular=True):

@@ -1,7 +1,6 @@
 """A field and a momentum at time zero, from functions, arrays or labelled arrays."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -10,8 +9,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymodcone._fields.boxes import Boxes
+from pymodcone._fields.classical_waves import COMPONENT, turn_doubts
 from pymodcone._fields.geometries.catalogue import OPERATOR
-from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.smearing import UNRESOLVED
 from pymodcone._results.cells import (
     GRIDS_DIFFER,
@@ -30,15 +29,10 @@ from pymodcone._support.user_functions import evaluate, real_values
 
 CauchyData: TypeAlias = Callable[[Any], Any] | ArrayLike
 
-#: The component of M that measures each datum.
-COMPONENT = {"field": "plus", "momentum": "minus"}
 # A label names a cell if it is this close to the centre, in cell widths. Printed digits will do.
 SAME_CELL = 1e-2
 # The part of ‖f‖² that may lie on cells of the region that were sliced away.
 SLICED_AWAY = 1e-14
-# Data miss the circle's turn if they stay below this part of their size on the next, at so many
-# points.
-ON_THE_TURN, TURN_POINTS = 1e-3, 1024
 
 
 def given(caller: str, result: Any, field: Any, momentum: Any) -> dict[str, CauchyData]:
@@ -105,26 +99,6 @@ def overlaps(
             f"in {name}.interp(x=result.x); or pass {name}.values to have it read by position."
         )
     return means.copy(data=means.values * boxes.norms)
-
-
-def turn_doubts(name: str, data: Callable[[Any], Any], geometry: Geometry | None) -> dict[str, str]:
-    """On a circle, whether the data were meant for a neighbouring turn, where they are not read."""
-    if geometry is None or not geometry.period:
-        return {}
-    (low, high), period = geometry.space, geometry.period
-    x = low + period * (np.arange(TURN_POINTS) + 0.5) / TURN_POINTS
-    sizes = {}
-    for shift in (0, -period, period):
-        # The function need not be defined beyond the region, let alone on another turn.
-        with suppress(Exception), np.errstate(all="ignore"):
-            sizes[shift] = np.abs(evaluate(data, x + shift)).max()
-    if sizes.get(0, np.inf) >= ON_THE_TURN * max(sizes.values(), default=0):
-        return {}
-    shift = max(sizes, key=sizes.__getitem__)
-    return {
-        f"turn of the {name}": f"The {name} is read on the turn [{low:g}, {high:g}] of the circle, "
-        f"but lies on another. Make it periodic, or shift it: lambda x: {name}(x {shift:+g})."
-    }
 
 
 def region_cells(part: xr.Dataset, data: Mapping[str, CauchyData]) -> tuple[Mask, Mask]:

@@ -12,8 +12,8 @@ from scipy import linalg
 from pymodcone._gaussian.renyi import read_renyi
 from pymodcone._measures import accuracy
 from pymodcone._measures.accuracy import Estimate
-from pymodcone._measures.gaussian_state import Bosonic, Fermionic, Gaussian
-from pymodcone._measures.parts import BIAS, REMEDY, TRACE
+from pymodcone._measures.gaussian_state import Bosonic, Fermionic, GaussianState
+from pymodcone._measures.part_entropy import BIAS, REMEDY, TRACE
 from pymodcone._measures.reading import points_of
 from pymodcone._results.concatenation import map_parts
 from pymodcone._results.labels import stamp
@@ -56,7 +56,7 @@ def entanglement_contour(result: xr.Dataset, *, renyi: OneOrMany = 1) -> xr.Data
     return map_parts(of_part, result) if isinstance(result, xr.Dataset) else of_part(result)
 
 
-def _contour(indices: Sequence[float], state: Gaussian) -> Estimate:
+def _contour(indices: Sequence[float], state: GaussianState) -> Estimate:
     """Over (index, site). As for the entropy, a site's share in the modes that count as pure is
     known better than each of them, and bounds what they add.
     """
@@ -75,7 +75,7 @@ def _contour(indices: Sequence[float], state: Gaussian) -> Estimate:
     return found @ shares[mixed], np.sqrt((found - least) ** 2 @ shares[mixed] ** 2) + rest
 
 
-def _shares(state: Gaussian) -> tuple[Floats, Floats]:
+def _shares(state: GaussianState) -> tuple[Floats, Floats]:
     """The value of each mode, and its share in each site."""
     if isinstance(state, Fermionic):
         values, U = state.modes

@@ -13,8 +13,8 @@ import xarray as xr
 from pymodcone._gaussian.renyi import read_renyi
 from pymodcone._measures import accuracy
 from pymodcone._measures.accuracy import Estimate
-from pymodcone._measures.gaussian_state import Gaussian
-from pymodcone._measures.reading import Point, points_of
+from pymodcone._measures.gaussian_state import GaussianState
+from pymodcone._measures.reading import ResultPoint, points_of
 from pymodcone._measures.traces import BosonPair, FermionPair, Powers
 from pymodcone._support import inputs
 from pymodcone._support.types import OneOrMany
@@ -34,7 +34,7 @@ def divergence(first: Any, second: Any, renyi: OneOrMany, kind: str) -> xr.DataA
     if math.inf in indices.values and not sandwiched:
         raise ValueError("Petz's divergence needs a finite index. Use kind='sandwiched'.")
 
-    def at(pair: Callable[[], tuple[Point, Point]]) -> Estimate:
+    def at(pair: Callable[[], tuple[ResultPoint, ResultPoint]]) -> Estimate:
         values, errors = _estimate(indices.values, sandwiched, *pair())
         scale = np.where(np.equal(indices.values, 1), np.fmax(values, 1), 1)
         return np.where(errors > LINEAR * scale, np.nan, values), errors
@@ -63,7 +63,7 @@ def fidelity(first: xr.Dataset, second: xr.Dataset) -> xr.DataArray:
         [1.     0.9964 0.2304]
     """
 
-    def at(pair: Callable[[], tuple[Point, Point]]) -> Estimate:
+    def at(pair: Callable[[], tuple[ResultPoint, ResultPoint]]) -> Estimate:
         values, errors = _estimate([0.5], True, *pair())
         with np.errstate(over="ignore"):
             return np.exp(-values).item(), (np.exp(errors - values) - np.exp(-values)).item()
@@ -93,7 +93,7 @@ def _pairs(first: Any, second: Any, caller: str) -> xr.DataArray:
     return pairs
 
 
-def _pair(first: Point, second: Point) -> Callable[[], tuple[Point, Point]]:
+def _pair(first: ResultPoint, second: ResultPoint) -> Callable[[], tuple[ResultPoint, ResultPoint]]:
     if first.fermionic != second.fermionic:
         raise ValueError(
             "One result is of bosons, and the other of fermions. Pass two of one kind."
@@ -106,7 +106,7 @@ def _pair(first: Point, second: Point) -> Callable[[], tuple[Point, Point]]:
     return lambda: (first, second)
 
 
-def _estimate(indices: Sequence[float], sandwiched: bool, *points: Point) -> Estimate:
+def _estimate(indices: Sequence[float], sandwiched: bool, *points: ResultPoint) -> Estimate:
     rho, sigma = (point.state(modular=True) for point in points)
     if rho is None or sigma is None:
         return np.array(np.nan), np.array(np.nan)
@@ -114,7 +114,7 @@ def _estimate(indices: Sequence[float], sandwiched: bool, *points: Point) -> Est
     return np.maximum(values, 0), np.where(np.isnan(values), np.inf, errors)
 
 
-def _divergences(indices: Sequence[float], sandwiched: bool, *states: Gaussian) -> Estimate:
+def _divergences(indices: Sequence[float], sandwiched: bool, *states: GaussianState) -> Estimate:
     kind: Any = FermionPair if states[0].sign > 0 else BosonPair
     pair = kind.of(*states)
     found = [

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymodcone._fields.classical_waves import COMPONENT
 from pymodcone._gaussian.renyi import read_renyi
 from pymodcone._measures import cauchy_data
-from pymodcone._measures.cauchy_data import COMPONENT, CauchyData
+from pymodcone._measures.cauchy_data import CauchyData
 from pymodcone._measures.divergences import divergence
-from pymodcone._measures.parts import entropy_of_parts
+from pymodcone._measures.part_entropy import entropy_of_parts
 from pymodcone._results import gaps
 from pymodcone._results.cells import boxes_of, holds_the_region, tidy, truncation_of, without_cells
 from pymodcone._results.concatenation import map_parts

@@ -12,7 +12,7 @@ import xarray as xr
 from pymodcone._gaussian.solution import ACCURACY
 from pymodcone._measures import cauchy_data
 from pymodcone._measures.gaussian_state import EPSILON, Fermionic
-from pymodcone._measures.reading import Point, points_of
+from pymodcone._measures.reading import ResultPoint, points_of
 from pymodcone._results.cells import without_cells
 from pymodcone._results.concatenation import map_parts
 from pymodcone._results.labels import derived, is_fermionic, settings_of
@@ -81,7 +81,7 @@ def _of_part(part: xr.Dataset, times: inputs.Axis[float]) -> xr.Dataset:
     return derived(xr.Dataset(variables), part)
 
 
-def _turned(point: Point, psi: Objects, s: Floats) -> Objects:
+def _turned(point: ResultPoint, psi: Objects, s: Floats) -> Objects:
     """exp(−iKs)ψ over (particle or hole, s, site)."""
     state, shape = point.state(modular=True), (len(psi), len(s), psi.shape[1])
     if not isinstance(state, Fermionic):

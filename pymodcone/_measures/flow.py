@@ -11,10 +11,11 @@ import numpy as np
 import xarray as xr
 
 from pymodcone._fields.boxes import Boxes
+from pymodcone._fields.classical_waves import COMPONENT
 from pymodcone._fields.cutoff import CUT_OFF, FARTHER_OUT, SPOILT, Truncation
 from pymodcone._fields.smearing import UNDER_RESOLVED
 from pymodcone._measures import cauchy_data, fermion_flow
-from pymodcone._measures.cauchy_data import COMPONENT, CauchyData
+from pymodcone._measures.cauchy_data import CauchyData
 from pymodcone._measures.rotation import Rotation, mean_square_kh
 from pymodcone._results import gaps
 from pymodcone._results.cells import (

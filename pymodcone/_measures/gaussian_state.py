@@ -30,7 +30,7 @@ class Occupations(NamedTuple):
     noise: Floats
 
 
-class NormalModes(NamedTuple):
+class LadderOperators(NamedTuple):
     """The bosons' a = Fφ + iGπ, so that φ = G†a + h.c. and π = −iF†a + h.c."""
 
     values: Floats
@@ -38,7 +38,7 @@ class NormalModes(NamedTuple):
     G: Objects
 
 
-def williamson(H: Floats) -> NormalModes:
+def williamson(H: Floats) -> LadderOperators:
     """The modes with ½ξᵀHξ = Σ ε(a†a + ½), for ξ = (φ, π). They are real if H has no cross block.
 
     With H = LLᵀ, ±ε are the eigenvalues of iLᵀΩL. Raises ``LinAlgError`` unless H is definite.
@@ -48,18 +48,18 @@ def williamson(H: Floats) -> NormalModes:
         K, L = np.linalg.cholesky(H[:n, :n]), np.linalg.cholesky(H[n:, n:])
         U, values, Vt = np.linalg.svd(K.T @ L)
         root = np.sqrt(2 * values)[:, None]
-        return NormalModes(values, (K @ U).T / root, Vt @ L.T / root)
+        return LadderOperators(values, (K @ U).T / root, Vt @ L.T / root)
     L = np.linalg.cholesky(H)
     half = L[:n].T @ L[n:]
     values, V = np.linalg.eigh(1j * (half - half.T))
     if not values[n] > 0:
         raise np.linalg.LinAlgError("An energy is lost in rounding noise.")
     a = (L @ V[:, n:]).conj().T / np.sqrt(values[n:])[:, None]
-    return NormalModes(values[n:], a[:, :n], -1j * a[:, n:])
+    return LadderOperators(values[n:], a[:, :n], -1j * a[:, n:])
 
 
 @dataclass(frozen=True, eq=False)
-class Gaussian(ABC):
+class GaussianState(ABC):
     """One Hermitian matrix, with one row for each site, or with two halves of such rows."""
 
     matrix: Objects
@@ -152,7 +152,7 @@ class Gaussian(ABC):
     def _from_factors(self, rows: Indices) -> Floats: ...
 
 
-class Fermionic(Gaussian):
+class Fermionic(GaussianState):
     """k or N = ⟨cₖ†cⱼ⟩ = 1/(1 + eᵏ). With pairing they act on (c, c†), and have each mode twice."""
 
     sign = 1
@@ -198,7 +198,7 @@ class Fermionic(Gaussian):
         return np.asarray(np.minimum(filled, empty[::-1])[: len(rows) // self.halves] ** 2)
 
 
-class Bosonic(Gaussian):
+class Bosonic(GaussianState):
     """H with K = ½ξᵀHξ, or Γ = ½⟨{ξ, ξᵀ}⟩, for ξ = (φ, π)."""
 
     sign = -1
@@ -212,7 +212,7 @@ class Bosonic(Gaussian):
         return np.asarray(linalg.block_diag(*(np.outer(half, half) for half in np.split(roots, 2))))
 
     @cached_property
-    def modes(self) -> NormalModes:
+    def modes(self) -> LadderOperators:
         """With the values ε if the matrix is K. Γ has ν = n + ½, and F and G exchanged."""
         found = williamson(self.matrix)
         return found if self.modular else found._replace(F=found.G, G=found.F)

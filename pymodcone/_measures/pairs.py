@@ -14,9 +14,9 @@ from pymodcone._gaussian.fermion_negativity import time_reversed
 from pymodcone._gaussian.renyi import read_renyi
 from pymodcone._measures import accuracy
 from pymodcone._measures.accuracy import Estimate
-from pymodcone._measures.gaussian_state import Gaussian
-from pymodcone._measures.parts import REMEDY, entropies
-from pymodcone._measures.reading import Point, places_of, points_of, read_part
+from pymodcone._measures.gaussian_state import GaussianState
+from pymodcone._measures.part_entropy import REMEDY, entropies
+from pymodcone._measures.reading import ResultPoint, places_of, points_of, read_part
 from pymodcone._support.types import Indices, OneOrMany
 
 # A negativity of bosons is tiny, and may have died, unless it is so many times its error.
@@ -31,7 +31,7 @@ def mutual_information(result: xr.Dataset, parts: Any, renyi: OneOrMany = 1) -> 
     points, indices = points_of(result, "mutual_information"), read_renyi(renyi)
     measure = partial(_mutual, _read_pair(parts, result), indices.values)
 
-    def at(point: Point) -> Estimate:
+    def at(point: ResultPoint) -> Estimate:
         """Von Neumann's is never negative. Raised to 0 any earlier, it would hide its error."""
         values, errors = accuracy.best(measure, point, factored=True)
         least = np.where(np.equal(indices.values, 1), 0, -np.inf)
@@ -65,12 +65,12 @@ def _read_pair(parts: Any, result: xr.Dataset) -> tuple[Indices, Indices]:
     return first, second
 
 
-def _mutual(pair: Sequence[Indices], indices: Sequence[float], state: Gaussian) -> Estimate:
+def _mutual(pair: Sequence[Indices], indices: Sequence[float], state: GaussianState) -> Estimate:
     (first, second, both), errors = entropies([*pair, np.concatenate(pair)], indices, state)
     return first + second - both, np.linalg.norm(errors, axis=0)
 
 
-def _negativity(pair: Sequence[Indices], state: Gaussian) -> Estimate:
+def _negativity(pair: Sequence[Indices], state: GaussianState) -> Estimate:
     """Bosons reverse one part's momenta, and sum −log 2ν over symplectic eigenvalues below ½."""
     places, signs = places_of(np.concatenate(pair), state), np.repeat([1, -1], list(map(len, pair)))
     block, noise = state.block(places), state.occupations(places).noise.max()

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymodcone._measures.gaussian_state import EPSILON, Bosonic, Fermionic, Gaussian
+from pymodcone._measures.gaussian_state import EPSILON, Bosonic, Fermionic, GaussianState
 from pymodcone._results.cells import region_sites, tidy, unpadded, without_cells
 from pymodcone._results.concatenation import map_parts
 from pymodcone._results.labels import derived, geometry_of, is_fermionic, settings_of
@@ -33,7 +33,7 @@ SITES = "site numbers as in result.x, such as range(10), or a mask of True and F
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class ResultPoint:
     """One state of a result. Its matrices are read when they are asked for."""
 
     fermionic: bool
@@ -49,7 +49,7 @@ class Point:
         values = self.variables[name].isel(self.place, missing_dims="ignore").values
         return None if np.isnan(values).all() else values
 
-    def state(self, *, modular: bool) -> Gaussian | None:
+    def state(self, *, modular: bool) -> GaussianState | None:
         """From K or from the correlators, if these are there and finite."""
         blocks = [self.read(k) for k in BLOCKS[self.fermionic, modular]]
         found = [M for M in blocks if M is not None]
@@ -85,7 +85,7 @@ def _bosons(first: Floats, second: Floats, cross: Floats | None) -> Floats:
     return np.block([[first, cross], [cross.T, second]])
 
 
-def _check_energies(state: Gaussian, energy: Floats) -> None:
+def _check_energies(state: GaussianState, energy: Floats) -> None:
     """The trace of the matrix's square is Σ ε², or for a correlator Σ (n ∓ ½)²."""
     M, n = state.matrix, len(state.sites)
     if state.sign > 0:
@@ -107,7 +107,7 @@ def _check_energies(state: Gaussian, energy: Floats) -> None:
 
 
 def points_of(result: Any, caller: str, *, modular: bool = False) -> xr.DataArray:
-    """The ``Point`` at each place along the result's other dims, with the result's labels.
+    """The ``ResultPoint`` at each place along the result's other dims, with the result's labels.
 
     ``modular`` says that K is needed. Otherwise the correlators do, and of those even a slice.
     """
@@ -150,7 +150,7 @@ def _points(part: xr.Dataset, caller: str, modular: bool) -> xr.DataArray:
     used = {dim for name in part.keys() & {*MATRICES, *CORRELATORS} for dim in part[name].dims}
     dims = [dim for dim in part.dims if dim in used - {"x", "y"}]
     points = np.empty([part.sizes[dim] for dim in dims], object)
-    common = partial(Point, fermionic, sites.astype(np.intp), variables)
+    common = partial(ResultPoint, fermionic, sites.astype(np.intp), variables)
     for index in np.ndindex(points.shape):
         points[index] = common(dict(zip(dims, index, strict=True)))
     return derived(without_cells(xr.Variable(dims, points), part, None), part)
@@ -218,7 +218,7 @@ def _is_flat(part: Any) -> bool:
     return not any(isinstance(k, Iterable | slice) and getattr(k, "ndim", 1) for k in part)
 
 
-def places_of(part: Indices, state: Gaussian) -> Indices:
+def places_of(part: Indices, state: GaussianState) -> Indices:
     places = np.searchsorted(state.sites, part)
     for site in part[state.sites.take(places, mode="clip") != part][:1]:
         raise ValueError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymodcone._fields.boxes import Boxes
-from pymodcone._measures.gaussian_state import NormalModes, williamson
+from pymodcone._measures.gaussian_state import LadderOperators, williamson
 from pymodcone._support.types import Floats, Objects
 
 
@@ -17,7 +17,7 @@ class Rotation:
     relative entropy, is conserved.
     """
 
-    modes: NormalModes
+    modes: LadderOperators
     sign: int
 
     @classmethod

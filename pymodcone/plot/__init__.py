@@ -3,7 +3,7 @@
 What all curves on the axes share goes into the title, and what sets one apart into the legend.
 """
 
-from pymodcone.plot._couplings import couplings
+from pymodcone.plot._coupling_curves import couplings
 from pymodcone.plot._curves import convergence, dependence, diagonal, mass_dependence, spectrum
 from pymodcone.plot._heat import flow, mu_nu_map
 from pymodcone.plot._kernel import kernel, surface

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 
 from pymodcone._support import inputs
 from pymodcone._support.threads import usual_arithmetic
-from pymodcone.plot._cells import (
+from pymodcone.plot._captions import axis_label, quantity, set_title, write
+from pymodcone.plot._colour_mesh import (
     decades_below,
     dimension_of,
     edges,
@@ -23,7 +24,6 @@ from pymodcone.plot._cells import (
 )
 from pymodcone.plot._common import axes_for, main_variable, one_over
 from pymodcone.plot._lines import draw, finish, split
-from pymodcone.plot._text import axis_label, quantity, set_title, write
 
 #: The variables that a result of ``flow`` can have.
 MOVED = ("field", "momentum", "wave_function", "hole")

@@ -15,7 +15,8 @@ from pymodcone._results.cells import tidy, unpadded
 from pymodcone._results.labels import settings_of
 from pymodcone._support.threads import usual_arithmetic
 from pymodcone._support.types import Floats
-from pymodcone.plot._cells import (
+from pymodcone.plot._captions import quantity, set_title, write
+from pymodcone.plot._colour_mesh import (
     COLOURS,
     dimension_of,
     edges,
@@ -26,7 +27,6 @@ from pymodcone.plot._cells import (
     with_gaps,
 )
 from pymodcone.plot._common import axes_for, main_variable, one_over
-from pymodcone.plot._text import quantity, set_title, write
 
 if TYPE_CHECKING:
     from mpl_toolkits.mplot3d import Axes3D

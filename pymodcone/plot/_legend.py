@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
 from matplotlib.legend import Legend
 
-from pymodcone.plot._text import write
+from pymodcone.plot._captions import write
 
 # With more entries, or more of the axes' width, the legend stands beside them.
 _INSIDE, _WIDE = 6, 0.6

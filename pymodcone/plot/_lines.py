@@ -15,10 +15,10 @@ from pymodcone._gaussian.solution import ACCURACY
 from pymodcone._results.labels import geometry_of, part_dims, settings_of
 from pymodcone._support.report import warn
 from pymodcone._support.types import Indices, Mask
+from pymodcone.plot._captions import axis_label, legend_labels, plain, quantity, set_title, write
 from pymodcone.plot._colours import dashes, fresh_colours
 from pymodcone.plot._facts import COMPLEX_PART, Facts, facts_of, in_proportion, shared
 from pymodcone.plot._legend import place_legend
-from pymodcone.plot._text import axis_label, legend_labels, plain, quantity, set_title, write
 
 MAX_CURVES = 40
 # Curves with more points have no markers, which would hide the line style, unless some are missing.

@@ -18,9 +18,9 @@ from pymodcone._results.compare import point_coordinates
 from pymodcone._results.labels import geometry_of, part_dims
 from pymodcone._support.threads import usual_arithmetic
 from pymodcone._support.types import Floats
-from pymodcone.plot._cells import COLOURS, beyond
+from pymodcone.plot._captions import quantity, set_title, write
+from pymodcone.plot._colour_mesh import COLOURS, beyond
 from pymodcone.plot._common import axes_for, main_variable
-from pymodcone.plot._text import quantity, set_title, write
 
 # Fewer points than this are drawn as dots: contours between them would be mostly guesswork.
 _FEW = 30

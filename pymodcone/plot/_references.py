@@ -19,10 +19,10 @@ from pymodcone._measures.exact import exact, reference_curves
 from pymodcone._results.labels import POTENTIAL, geometry_of, settings_of
 from pymodcone._support.errors import AccuracyWarning
 from pymodcone._support.types import Floats
+from pymodcone.plot._captions import legend_labels
 from pymodcone.plot._facts import REGION, Facts
 from pymodcone.plot._legend import BENEATH
 from pymodcone.plot._lines import Curve
-from pymodcone.plot._text import legend_labels
 
 _POINTS = 81
 _LINESTYLES = {"exact": "-", "parabola": "-", "conformal": "-", "piecewise linear": "--"}

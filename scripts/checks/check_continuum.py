@@ -19,10 +19,11 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
+import pymodcone
+
+sys.path.append(str(Path(__file__).parents[2] / "tests" / "references"))
 from continuum_cases import FUNCTIONS, Case, fixed_cases, random_case
 from continuum_reference import references
-
-import pymodcone
 
 #: The true error over the reported one is ``share``. A refused case has ``refused`` instead.
 Outcome = dict[str, Any]

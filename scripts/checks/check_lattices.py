@@ -18,12 +18,17 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
 import xarray as xr
 from flint import ctx
+
+import pymodcone
+
+sys.path.append(str(Path(__file__).parents[2] / "tests" / "references"))
 from lattice_cases import MODELS, VACUA, state
 from lattice_extremes import EXTREMES, soft
 from lattice_reference import (
@@ -38,8 +43,6 @@ from lattice_reference import (
     symbol,
     to_mpmath,
 )
-
-import pymodcone
 
 TOLERANCE = 1e-10
 # The reference's smallest occupation stands this many bits above its rounding errors.

@@ -17,17 +17,20 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from check_lattices import ABSOLUTE, solver
 from flint import ctx
+
+import pymodcone
+
+sys.path.append(str(Path(__file__).parents[2] / "tests" / "references"))
 from lattice_cases import FERMIONS, MODELS, chern, harmonic, state
 from lattice_reference import Array, Case, on_region
 from measures_reference import State, divergences
-
-import pymodcone
 
 RELATIVE = 1e-10
 INDICES = [0.1, 0.3, 0.5, 0.75, 0.999, 1, 1.2, 2, 3]

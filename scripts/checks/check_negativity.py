@@ -12,18 +12,21 @@ import sys
 import time
 import warnings
 from dataclasses import replace
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
 from check_continuum import Outcome, check, describe, line, summary
-from continuum_cases import EXACT_ERROR, Case, Draw, log_cross_ratio
-from negativity_reference import in_many_digits
 
 import pymodcone
 from pymodcone import Circle, Intervals
 from pymodcone._gaussian import dispatch
 from pymodcone._gaussian.states import Equilibrium
 from pymodcone._support.types import Mask
+
+sys.path.append(str(Path(__file__).parents[2] / "tests" / "references"))
+from continuum_cases import EXACT_ERROR, Case, Draw, log_cross_ratio
+from negativity_reference import in_many_digits
 
 # Up to so many unknowns, many digits take some ten seconds for bosons, and for fermions.
 MOST_UNKNOWNS = 800, 1300

@@ -13,15 +13,18 @@ import time
 import warnings
 from collections import defaultdict
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import sums_reference as known
 from scipy import special
 
 import pymodcone
 from pymodcone import Ball, continuum, mutual_information
 from pymodcone import continuum_relative_entropy as relative_entropy
+
+sys.path.append(str(Path(__file__).parents[2] / "tests" / "references"))
+import sums_reference as known
 
 Random = np.random.Generator
 #: A result, its reference, and the error of that.

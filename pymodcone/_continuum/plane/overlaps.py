@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy import linalg
 
-from pymodcone._continuum.elements import gauss, polynomials
 from pymodcone._continuum.plane.angles import Outline, spectrum
 from pymodcone._continuum.plane.ring_green import Radial
 from pymodcone._continuum.plane.rings import Demand
+from pymodcone._linalg.quadrature import gauss, polynomials
 from pymodcone._support.types import Floats
 from pymodcone._support.user_functions import call_at, real_values
 

@@ -108,7 +108,7 @@ def _read_points(name: str, value: Any, count: int) -> Points:
 
 
 @dataclass(frozen=True)
-class Waves:
+class SphericalWaves:
     """The radial functions of Gaussians of one width, at some distances from the centre."""
 
     physics: Physics
@@ -205,10 +205,10 @@ def plan(physics: Physics, smearing: SpaceSmearing, component: str, tolerance: f
     return Series.of(tolerance, range(count), term, left_out.ravel())
 
 
-def _waves(physics: Physics, smearing: SpaceSmearing) -> tuple[list[Waves], Indices]:
+def _waves(physics: Physics, smearing: SpaceSmearing) -> tuple[list[SphericalWaves], Indices]:
     """Groups of neighbours, and for each test function the number of its wave among all."""
     distances = np.linalg.norm(smearing.centres, axis=1)
-    groups: list[Waves] = []
+    groups: list[SphericalWaves] = []
     numbers, count = [], 0
     for sigma in smearing.sigma.values:
         if distances.max() > MAX_ELL * sigma:
@@ -216,7 +216,7 @@ def _waves(physics: Physics, smearing: SpaceSmearing) -> tuple[list[Waves], Indi
         rounded = np.round(distances / sigma, SAME_RADIUS)
         _, first, where = np.unique(rounded, return_index=True, return_inverse=True)
         parts = np.array_split(distances[first], -(-len(first) // BUNDLE_SIZE))
-        groups += [Waves(physics, sigma, radii) for radii in parts]
+        groups += [SphericalWaves(physics, sigma, radii) for radii in parts]
         numbers.append(count + where)
         count += len(first)
     if count > MAX_RADII:
@@ -244,7 +244,7 @@ def _form(
     space: Space,
     component: str,
     smearing: SpaceSmearing,
-    groups: list[Waves],
+    groups: list[SphericalWaves],
     wave_of: Indices,
     kept: Mask,
 ) -> Form:
@@ -253,7 +253,7 @@ def _form(
     masks = np.split(kept, np.cumsum([len(group.radii) for group in groups[:-1]]))
     for group, mask in zip(groups, masks, strict=True):
         if mask.any():
-            waves = Waves(group.physics, group.sigma, group.radii[mask])
+            waves = SphericalWaves(group.physics, group.sigma, group.radii[mask])
             bundles.append(Bundle.of(space, partial(waves.at, ell), waves.cuts(ell)))
     row_of = (np.cumsum(kept) * kept)[wave_of]
 

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from pymodcone._continuum.elements import JUST_INSIDE, MAX_HALVINGS, SPLIT, Samples, gauss
+from pymodcone._continuum.elements import JUST_INSIDE, MAX_HALVINGS, SPLIT, Samples
 from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._linalg.quadrature import gauss
 from pymodcone._support.types import Floats
 from pymodcone._support.user_functions import call_at, real_values
 

@@ -14,9 +14,9 @@ from pymodcone._continuum.sums import series
 from pymodcone._continuum.sums.harmonics import BANDS, Expansion, Squares, checked
 from pymodcone._continuum.sums.sectors import plan_sector
 from pymodcone._continuum.sums.series import LocalWeights, Mapped, Series
+from pymodcone._fields.classical_waves import COMPONENT
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.physics import Physics
-from pymodcone._measures.cauchy_data import COMPONENT
 from pymodcone._support.types import Floats
 
 # The terms must fall: the top quarter of the ℓ may hold this part of what the second quarter does.

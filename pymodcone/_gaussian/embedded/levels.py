@@ -11,17 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymodcone._gaussian.solution import (
-    FLOAT64_BITS,
     HARMLESS,
     HARMLESS_CONDITION,
     SEEDS,
-    ULP,
     Levels,
     Solution,
-    beyond_float64,
     sensitivity,
 )
 from pymodcone._gaussian.statistics import Bosons, Statistics
+from pymodcone._linalg.failures import FLOAT64_BITS, ULP, beyond_float64
 from pymodcone._support.types import Floats
 
 # An error is taken to be this many times the change that perturbed runs show.

@@ -11,16 +11,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import linalg
 
-from pymodcone._gaussian.solution import (
-    FLOAT64_BITS,
-    LEAST_SCALE,
-    Solution,
-    beyond_float64,
-    from_blocks,
-)
+from pymodcone._gaussian.solution import LEAST_SCALE, Solution, from_blocks
 from pymodcone._gaussian.states import Equilibrium
 from pymodcone._gaussian.statistics import Bosons, Statistics
 from pymodcone._linalg.eigenbasis import Eigenbasis
+from pymodcone._linalg.failures import FLOAT64_BITS, beyond_float64
 from pymodcone._linalg.graded_svd import Factors, graded_svd
 from pymodcone._support.types import Floats, Mask
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from importlib.metadata import version
 
 from pymodcone._gaussian import dispatch
-from pymodcone._gaussian.julia import bridge, readiness
-from pymodcone._gaussian.julia import julia_engine as julia
-from pymodcone._gaussian.solution import ACCURACY, TooFewBits
+from pymodcone._gaussian.julia import bridge, julia_engine, readiness
+from pymodcone._gaussian.solution import ACCURACY
 from pymodcone._gaussian.states import Equilibrium
+from pymodcone._linalg.failures import TooFewBits
 from pymodcone._support.errors import AccuracyError, EngineError
 from pymodcone._support.worker import Worker
 
@@ -17,8 +17,8 @@ INSTALL_TIMEOUT = 3600
 
 def set_up(checks: Mapping[str, Equilibrium], say: Callable[[str], None]) -> readiness.Installation:
     readiness.remove()
-    julia.stop()
-    worker = julia.new_worker(None)
+    julia_engine.stop()
+    worker = julia_engine.new_worker(None)
     try:
         say(
             "Loading your Julia project. The first time, this compiles for a minute or two."
@@ -28,7 +28,7 @@ def set_up(checks: Mapping[str, Equilibrium], say: Callable[[str], None]) -> rea
         installation = _install(worker)
         # The checks run in a worker that is started just as every later one will be.
         worker.stop()
-        worker = julia.new_worker(installation)
+        worker = julia_engine.new_worker(installation)
         for name, state in checks.items():
             difference = _difference(worker, state)
             say(f"  {name}: the engines differ by {difference:.0e}")
@@ -64,7 +64,7 @@ def _install(worker: Worker) -> readiness.Installation:
 def _difference(worker: Worker, state: Equilibrium) -> float:
     expected = dispatch.solve(state)
     try:
-        found = julia.solve_on(worker, state, julia.BITS)
+        found = julia_engine.solve_on(worker, state, julia_engine.BITS)
     except TooFewBits:
         return math.inf
     return expected.difference(found)

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pymodcone._gaussian.solution import MARGIN_BITS, Solution, TooFewBits
+from pymodcone._gaussian.solution import Solution
 from pymodcone._gaussian.states import Equilibrium
+from pymodcone._linalg.failures import MARGIN_BITS, TooFewBits
 from pymodcone._linalg.fixed_point.fixed import Fixed
 from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._support.types import Mask

@@ -19,9 +19,10 @@ from pymodcone._gaussian.reference.mpmath_correlators import (
     two_point,
     variances,
 )
-from pymodcone._gaussian.solution import MARGIN_BITS, Solution, TooFewBits, from_blocks
+from pymodcone._gaussian.solution import Solution, from_blocks
 from pymodcone._gaussian.states import Equilibrium, Infinite, State, is_vacuum
 from pymodcone._gaussian.statistics import Bosons, Fermions
+from pymodcone._linalg.failures import MARGIN_BITS, TooFewBits
 from pymodcone._support import costs
 from pymodcone._support.types import Floats, Mask, Objects
 

@@ -13,9 +13,9 @@ from pymodcone._gaussian.embedded.float64.occupied import over_temperature
 from pymodcone._gaussian.embedded.levels import Rounding, Spectrum
 from pymodcone._gaussian.embedded.modes import below, cholesky
 from pymodcone._gaussian.operators import Lattice
-from pymodcone._gaussian.solution import beyond_float64
 from pymodcone._gaussian.states import Equilibrium, Quench, smaller_side
 from pymodcone._linalg.eigenbasis import Eigenbasis
+from pymodcone._linalg.failures import beyond_float64
 from pymodcone._support.types import Floats, Mask
 
 # Rounding alone leaves this much in every s, relative to the terms that were added up for it.

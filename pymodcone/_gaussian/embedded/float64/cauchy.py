@@ -13,8 +13,9 @@ import numpy as np
 from scipy.linalg import blas
 
 from pymodcone._gaussian.embedded.modes import both_sides, pure_bosons
-from pymodcone._gaussian.solution import FLOAT64_BITS, Solution, beyond_float64
+from pymodcone._gaussian.solution import Solution
 from pymodcone._linalg.eigenbasis import Eigenbasis
+from pymodcone._linalg.failures import FLOAT64_BITS, beyond_float64
 from pymodcone._linalg.graded_svd import Factors
 from pymodcone._support.report import progress
 from pymodcone._support.types import Floats, Indices, Mask
@@ -143,7 +144,7 @@ def eliminate(
     This is the elimination of Gohberg, Kailath and Olshevsky. The ``offsets`` are added to β,
     and count in full where αⱼ + βₖ is zero.
     """
-    rows, columns = _Side(a, alpha), _Side(b, beta, offsets)
+    rows, columns = _CoupledSide(a, alpha), _CoupledSide(b, beta, offsets)
     size = min(len(alpha), len(beta))
     L, R, log_d = np.empty((size, len(alpha))), np.empty((size, len(beta))), np.empty(size)
     for step in counted(size):
@@ -180,7 +181,7 @@ def counted(size: int) -> Iterator[int]:
             bar.update()
 
 
-class _Side:
+class _CoupledSide:
     """The rows, or the columns, of the matrix that is being eliminated.
 
     aⱼ is ``vectors[:, j]``·2^``exponent[j]``. ``weights`` are those powers of two over the largest.
@@ -205,12 +206,12 @@ class _Side:
         self.weights = np.ldexp(1.0, self.exponent - self.exponent.max())
         return int((mantissa * self.weights).argmax())
 
-    def against(self, other: "_Side", q: int) -> tuple[Floats, Floats]:
+    def against(self, other: "_CoupledSide", q: int) -> tuple[Floats, Floats]:
         """aⱼ·b_q/(αⱼ + β_q) for all j: without the powers of two, and on one scale."""
         entries = other.vectors[:, q].dot(self.vectors) / self._shifted(other, q, 1)
         return entries, entries * self.weights
 
-    def remove(self, p: int, column: Floats, other: "_Side", q: int) -> None:
+    def remove(self, p: int, column: Floats, other: "_CoupledSide", q: int) -> None:
         """Eliminating the pivot (p, q) leaves the same form, with aⱼ −= a_p·C_jq/C_pq.
 
         For r = 1 that is aⱼ times (αⱼ − α_p)/(αⱼ + β_q), in which nothing cancels.
@@ -222,7 +223,7 @@ class _Side:
         self.vectors = blas.dger(-1 / column[p], column, pivot, a=self.vectors.T, overwrite_a=1).T
         self.vectors[:, p] = 0
 
-    def _shifted(self, other: "_Side", q: int, sign: int) -> Floats:
+    def _shifted(self, other: "_CoupledSide", q: int, sign: int) -> Floats:
         """The nodes, plus or minus the node q of a side."""
         sums: Floats = self.nodes + sign * other.nodes[q]
         if other.offsets is not None:

@@ -15,8 +15,9 @@ from pymodcone._gaussian.embedded.float64.reduced_state import Reduced
 from pymodcone._gaussian.embedded.levels import Rounding, Spectrum
 from pymodcone._gaussian.ensemble import Ensemble
 from pymodcone._gaussian.operators import Lattice
-from pymodcone._gaussian.solution import ACCURACY, ULP
+from pymodcone._gaussian.solution import ACCURACY
 from pymodcone._gaussian.states import Equilibrium, Quench
+from pymodcone._linalg.failures import ULP
 from pymodcone._support import costs
 from pymodcone._support.types import Floats
 

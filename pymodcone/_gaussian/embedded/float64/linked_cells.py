@@ -18,9 +18,10 @@ from pymodcone._gaussian.embedded.float64.cauchy import Wide, eliminate
 from pymodcone._gaussian.embedded.float64.occupied import by_occupation, over_temperature
 from pymodcone._gaussian.embedded.float64.split import Half, Split
 from pymodcone._gaussian.first_order import LinkedCells
-from pymodcone._gaussian.solution import Levels, Solution, beyond_float64, from_blocks
+from pymodcone._gaussian.solution import Levels, Solution, from_blocks
 from pymodcone._gaussian.states import Equilibrium
 from pymodcone._linalg.eigenbasis import by_scales
+from pymodcone._linalg.failures import beyond_float64
 from pymodcone._linalg.graded_svd import Factors
 from pymodcone._linalg.secular import distinct
 from pymodcone._support.types import Floats, Indices, Mask
@@ -40,7 +41,7 @@ Eigenpairs: TypeAlias = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Modes:
+class DiracModes:
     """Inverse energies, and the amplitudes at the boundary points in a row for each."""
 
     values: Floats
@@ -49,10 +50,10 @@ class Modes:
     floor: Floats
 
     @classmethod
-    def of(cls, values: Floats, vectors: Floats, sources: Floats) -> "Modes":
+    def of(cls, values: Floats, vectors: Floats, sources: Floats) -> "DiracModes":
         return cls(values, vectors.T @ sources, np.abs(vectors).T @ np.abs(sources))
 
-    def perturbed(self, size: float, rng: np.random.Generator) -> "Modes":
+    def perturbed(self, size: float, rng: np.random.Generator) -> "DiracModes":
         """Thin cells of one width have equal values, which a rounding error may not part."""
         values = self.values * (1 + size * rng.standard_normal(len(self.values)))
         order = np.argsort(np.abs(values))
@@ -97,8 +98,8 @@ class Overlaps:
     vectors: Floats
     occupations: Floats
     natural: Floats
-    region: Modes
-    whole: Modes
+    region: DiracModes
+    whole: DiracModes
     #: For each Φₖ, the j whose gap is read off the overlap, and that overlap; or zero.
     partner: Indices
     overlap: Floats
@@ -115,8 +116,8 @@ class Overlaps:
         walled[boundary, boundary] = np.take(WALLS, boundary % 2)
         G, sources = cells.piece(np.flatnonzero(inside), walled[np.ix_(own, own)]).inverse()
         values, vectors = by_scales(G)
-        region = Modes.of(values, vectors, sources[:, np.cumsum(own)[boundary] - 1])
-        whole = Modes.of(*modes, images @ (cells.links - walled)[boundary].T)
+        region = DiracModes.of(values, vectors, sources[:, np.cumsum(own)[boundary] - 1])
+        whole = DiracModes.of(*modes, images @ (cells.links - walled)[boundary].T)
         overlaps = vectors.T @ modes[1][mask]
         gaps = whole.values - region.values[:, None]
         j = np.abs(overlaps / (np.abs(gaps) + np.spacing(np.abs(whole.values)))).argmax(axis=0)
@@ -166,7 +167,7 @@ def split(cells: LinkedCells, state: Equilibrium) -> Split:
         links[end, end] = -(weight**2)
         G, sources = cells.piece(np.flatnonzero(side), links).inverse()
         values, vectors = by_scales(G)
-        z = Modes.of(values, vectors / values, weight * sources[:, [end]])
+        z = DiracModes.of(values, vectors / values, weight * sources[:, [end]])
         halves.append(Half(1 / values, vectors, Wide.of(z.amplitudes), z.floor))
     return Split(state, halves[0], halves[1])
 

@@ -12,10 +12,10 @@ from scipy import sparse
 from pymodcone._gaussian.embedded.float64.cauchy import Coupling, Wide
 from pymodcone._gaussian.embedded.float64.split import Half, Split
 from pymodcone._gaussian.operators import Lattice
-from pymodcone._gaussian.solution import beyond_float64
 from pymodcone._gaussian.states import Equilibrium
 from pymodcone._gaussian.statistics import Fermions
 from pymodcone._linalg.eigenbasis import Eigenbasis
+from pymodcone._linalg.failures import beyond_float64
 from pymodcone._support.types import Floats, Mask
 
 # With more boundary sites than this, the elimination is slow and its check next to never passes.

@@ -19,9 +19,9 @@ from scipy import linalg
 
 from pymodcone._gaussian.bloch import RESOLUTION, Bloch
 from pymodcone._gaussian.embedded.float64.reduced_state import Reduced
-from pymodcone._gaussian.solution import IllConditioned
 from pymodcone._gaussian.states import Infinite, InfiniteQuench
 from pymodcone._gaussian.statistics import Fermions
+from pymodcone._linalg.failures import IllConditioned
 from pymodcone._linalg.fixed_point.fixed import working_precision
 from pymodcone._support import costs
 from pymodcone._support.report import progress
@@ -86,7 +86,7 @@ class _Bands(NamedTuple):
         return waves._replace(matrix=waves.matrix @ self.vectors.conj().swapaxes(1, 2))
 
 
-class _Columns:
+class _FactorColumns:
     """A factor Z that grows by columns. A QR factorisation keeps ZZ† with as many as rows."""
 
     def __init__(self, rows: int) -> None:
@@ -115,7 +115,9 @@ def reduced(state: Infinite, uncertainty: float) -> Reduced:
     fermionic, rows = isinstance(state.statistics, Fermions), _rows(state)
     cells, orbitals = state.cells[:rows], state.orbitals[:rows]
     distinct, index = np.unique(cells - (cells.max() + cells.min()) / 2, return_inverse=True)
-    factors = [_Columns(rows), _Columns(rows)] if fermionic else [_Columns(2 * rows)]
+    factors = (
+        [_FactorColumns(rows), _FactorColumns(rows)] if fermionic else [_FactorColumns(2 * rows)]
+    )
 
     def on_region(waves: _Waves, phases: Any) -> Any:
         columns = waves.matrix.swapaxes(1, 2)

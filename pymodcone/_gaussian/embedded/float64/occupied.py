@@ -13,8 +13,9 @@ from scipy import special
 from pymodcone._gaussian.embedded import modes
 from pymodcone._gaussian.embedded.float64.cauchy import MAX_ROOK_ROUNDS, ROOK_GAIN, counted
 from pymodcone._gaussian.embedded.modes import NormalModes
-from pymodcone._gaussian.solution import LEAST_SCALE, Solution, beyond_float64
+from pymodcone._gaussian.solution import LEAST_SCALE, Solution
 from pymodcone._gaussian.statistics import Fermions
+from pymodcone._linalg.failures import beyond_float64
 from pymodcone._linalg.graded_svd import Factors, graded_svd
 from pymodcone._linalg.secular import Modes
 from pymodcone._support.types import Floats, Indices

@@ -15,15 +15,10 @@ from scipy import sparse
 from pymodcone._gaussian.embedded.float64.cauchy import Coupling
 from pymodcone._gaussian.first_order import FirstOrder
 from pymodcone._gaussian.operators import Green, Lattice
-from pymodcone._gaussian.solution import (
-    ACCURACY,
-    HARMLESS_CONDITION,
-    Solution,
-    beyond_float64,
-    sensitivity,
-)
+from pymodcone._gaussian.solution import ACCURACY, HARMLESS_CONDITION, Solution, sensitivity
 from pymodcone._gaussian.states import Equilibrium, State
 from pymodcone._gaussian.statistics import Bosons, Fermions
+from pymodcone._linalg.failures import beyond_float64
 from pymodcone._linalg.semiseparable import Cells
 from pymodcone._support.errors import AccuracyError
 

@@ -9,9 +9,9 @@ from scipy import linalg
 from pymodcone._gaussian.embedded.levels import Rounding, Spectrum
 from pymodcone._gaussian.embedded.modes import below, cholesky
 from pymodcone._gaussian.operators import Lattice
-from pymodcone._gaussian.solution import ULP, beyond_float64
 from pymodcone._gaussian.states import Given
 from pymodcone._gaussian.statistics import Fermions, Statistics
+from pymodcone._linalg.failures import ULP, beyond_float64
 from pymodcone._support.types import Floats
 
 # A singular value or an eigenvalue is off by so many rounding errors, and by the root of the size.

@@ -44,13 +44,13 @@ def serves(state: Infinite) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Waves:
+class SingleBand:
     state: Infinite
     density: float = 1.0
     samples: int = 1
     noise: float = 0.0
 
-    def perturbed(self, size: float, seed: int) -> "Waves":
+    def perturbed(self, size: float, seed: int) -> "SingleBand":
         """Other momenta change the error of the quadrature, and most rounding errors.
 
         Those of the Fermi point and of the block's own levels would stay, so these are moved.

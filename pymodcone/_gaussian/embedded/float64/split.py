@@ -12,9 +12,10 @@ import numpy as np
 from pymodcone._gaussian.embedded.float64 import occupied
 from pymodcone._gaussian.embedded.float64.cauchy import Wide
 from pymodcone._gaussian.embedded.modes import NormalModes, both_sides, thermal_sides
-from pymodcone._gaussian.solution import Solution, beyond_float64, from_blocks
+from pymodcone._gaussian.solution import Solution, from_blocks
 from pymodcone._gaussian.states import Equilibrium
 from pymodcone._gaussian.statistics import Fermions
+from pymodcone._linalg.failures import beyond_float64
 from pymodcone._linalg.secular import secular_modes
 from pymodcone._support.types import Floats, Mask
 

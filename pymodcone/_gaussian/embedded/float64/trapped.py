@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pymodcone._gaussian.embedded.float64.cauchy import Wide
-from pymodcone._gaussian.solution import beyond_float64
 from pymodcone._linalg.eigenbasis import Eigenbasis
+from pymodcone._linalg.failures import beyond_float64
 from pymodcone._linalg.semiseparable import Semiseparable
 from pymodcone._support.types import Floats
 

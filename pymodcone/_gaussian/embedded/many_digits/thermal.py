@@ -22,10 +22,11 @@ from pymodcone._gaussian.embedded import modes
 from pymodcone._gaussian.embedded.many_digits import powers
 from pymodcone._gaussian.embedded.many_digits.powers import Frequencies, boltzmann
 from pymodcone._gaussian.embedded.modes import MAX_COLD_BITS, NormalModes, below
-from pymodcone._gaussian.solution import MARGIN_BITS, Solution, TooFewBits
+from pymodcone._gaussian.solution import Solution
 from pymodcone._gaussian.states import Equilibrium
 from pymodcone._linalg import pivots
 from pymodcone._linalg.equilibration import even_scales, rescaled
+from pymodcone._linalg.failures import MARGIN_BITS, TooFewBits
 from pymodcone._linalg.fixed_point.fixed import ball
 from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._linalg.graded_svd import Factors, graded_svd

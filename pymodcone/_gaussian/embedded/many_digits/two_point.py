@@ -8,10 +8,11 @@ from scipy import linalg
 
 from pymodcone._gaussian.embedded import modes
 from pymodcone._gaussian.embedded.levels import Spectrum
-from pymodcone._gaussian.solution import MARGIN_BITS, ULP, Indefinite, Solution
+from pymodcone._gaussian.solution import Indefinite, Solution
 from pymodcone._gaussian.statistics import Fermions, Statistics
 from pymodcone._linalg import pivots
 from pymodcone._linalg.equilibration import rescaled
+from pymodcone._linalg.failures import MARGIN_BITS, ULP
 from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._linalg.graded_svd import Factors, graded_svd
 from pymodcone._support import costs

@@ -9,11 +9,12 @@ import numpy as np
 from pymodcone._gaussian.embedded.many_digits import occupied_bosons, powers, sparse_root
 from pymodcone._gaussian.embedded.modes import both_sides, pure_bosons
 from pymodcone._gaussian.operators import Lattice
-from pymodcone._gaussian.solution import ACCURACY, IllConditioned, Solution
+from pymodcone._gaussian.solution import ACCURACY, Solution
 from pymodcone._gaussian.states import Equilibrium
 from pymodcone._linalg import pivots
 from pymodcone._linalg.eigenbasis import Eigenbasis
 from pymodcone._linalg.equilibration import even_scales, rescaled
+from pymodcone._linalg.failures import IllConditioned
 from pymodcone._linalg.fixed_point.fixed import last_bit
 from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._linalg.fixed_point.products import product, work_space

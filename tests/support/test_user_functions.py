@@ -1,68 +1,55 @@
-"""Input is read as it was meant, or refused."""
+"""Users write their functions for arrays, or for one point at a time."""
 
 import math
-import warnings
 
 import numpy as np
-import pandas as pd
 import pytest
-import xarray as xr
 from helpers import assert_close, solved
 
 import pymodcone
 from pymodcone import AccuracyWarning, Potential, Star, relative_entropy, smear, solve_operator
-from pymodcone._results.sites import read_sites
+from pymodcone._continuum.plane.overlaps import checked
 from pymodcone._support.user_functions import evaluate
-from pymodcone._sweep.config import read_potential
 
-MASK = np.arange(8) < 3
-SHUFFLE = [5, 2, 7, 0, 3, 6, 1, 4]
+
+def _shifting_in_place(x):
+    x -= 0.25
+    return 1 / (1 + (x + 0.25) ** 2)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: 1 / (1 + math.pow(x, 2)),
+        lambda x: 1 / (1 + np.linalg.norm(x) ** 2),
+        lambda x: 1 / (1 + np.dot(x, x)),
+        _shifting_in_place,
+    ],
+)
+def test_every_way_to_write_a_function_gives_its_values(function):
+    x = np.linspace(-1, 1, 9)
+    assert evaluate(function, x) == pytest.approx(1 / (1 + x**2), rel=1e-14)
+    assert (x == np.linspace(-1, 1, 9)).all()
+
+
+def test_a_norm_is_no_constant_in_an_entropy():
+    result = pymodcone.solve("interval", 1, n=64)
+    by_norm, by_square = (
+        float(pymodcone.relative_entropy(result, momentum=f))
+        for f in (lambda x: np.exp(-5 * np.linalg.norm(x) ** 2), lambda x: np.exp(-5 * x**2))
+    )
+    assert by_norm == pytest.approx(by_square, rel=1e-12)
+
+
+def test_a_norm_in_the_plane_and_a_constant():
+    x, y = np.random.default_rng(0).normal(size=(2, 3, 4))
+    radius = checked("field", "x, y", lambda x, y: np.linalg.norm([x, y]))
+    assert radius(x, y) == pytest.approx(np.hypot(x, y), rel=1e-14)
+    assert (checked("field", "x, y", lambda x, y: 2)(x, y) == np.full((3, 4), 2.0)).all()
 
 
 def chain(n=8):
     return 3 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
-
-
-@pytest.mark.parametrize(
-    "inside",
-    [
-        pd.Series(MASK).iloc[SHUFFLE],
-        pd.Series(MASK.astype(int)).iloc[::-1],
-        pd.Series(MASK, index=np.arange(1, 9)),
-        pd.DataFrame(MASK.reshape(2, 4)).iloc[::-1, [2, 0, 3, 1]],
-        xr.DataArray(MASK, {"x": np.arange(8.0)}).isel(x=SHUFFLE),
-        pd.Series([2, 0, 1], index=[7, 5, 6]),
-        np.nonzero(MASK),
-        np.ma.array(MASK),
-        MASK.reshape(4, 2).astype(int),
-    ],
-)
-def test_a_region_is_read_by_its_labels(inside):
-    assert read_sites(inside, 8).tolist() == MASK.tolist()
-
-
-def test_a_mask_follows_the_labels_of_the_matrix():
-    matrix = pd.DataFrame(chain(), index=SHUFFLE, columns=SHUFFLE)
-    inside = pd.Series(MASK, index=SHUFFLE)
-    for given in (inside, inside.sort_index()):
-        assert solve_operator(matrix, given).x_inside.values.tolist() == MASK.tolist()
-
-
-@pytest.mark.parametrize(
-    ("inside", "message"),
-    [
-        ([(1, 2)], "ravel_multi_index"),
-        (np.argwhere(np.arange(8).reshape(2, 4) == 6), "ravel_multi_index"),
-        (np.argwhere(np.arange(8).reshape(2, 4) % 4 < 2), "ravel_multi_index"),
-        (np.nonzero(np.arange(8).reshape(2, 4) % 4 < 2), "ravel_multi_index"),
-        (np.ma.masked_equal([1, 2, 3], 2), "masked"),
-        (np.ma.array(MASK, mask=np.arange(8) == 1), "masked"),
-        (pd.Series(MASK, index=np.arange(1, 9)).iloc[SHUFFLE], "out of order"),
-    ],
-)
-def test_a_region_that_could_mean_something_else_is_refused(inside, message):
-    with pytest.raises(ValueError, match=message):
-        read_sites(inside, 8)
 
 
 def bump(x):
@@ -119,18 +106,6 @@ def test_masked_values_are_refused():
     assert Potential.table([0, 1], np.ma.array([2, 3])).rows == ((0, 2), (1, 3))
 
 
-def test_the_columns_of_a_potential_are_paired_by_their_labels():
-    table = pd.DataFrame({"x": [-1.0, 0.0, 1.0], "V": [3.0, 1.0, 2.0]})
-    rows = ((-1, 3), (0, 1), (1, 2))
-    assert Potential.table(table.x, table.V.sort_values()).rows == rows
-    assert Potential.table([-1, 0, 1], table.set_index("x").V.sort_values()).rows == rows
-    assert Potential.table([1, 0, -1], table.V).rows == ((-1, 2), (0, 1), (1, 3))
-    with pytest.raises(TypeError, match="no order"):
-        Potential.table([-1, 0, 1], {3, 1, 2})
-    with pytest.raises(TypeError, match="is a table"):
-        pymodcone.solve("interval", pd.DataFrame([[3.0, 4.0]]))
-
-
 def test_on_a_lattice_a_function_counts_at_the_sites():
     result = solve_operator(chain(12), range(3, 7))
     entry = result.M_minus.values[4, 4]
@@ -157,23 +132,3 @@ def test_a_narrow_spike_is_seen(centre):
     with pytest.warns(AccuracyWarning, match="under-resolved"):
         found = smear(result.M_minus, centre, width, function=spike)
     assert_close(found, relative_entropy(result, momentum=means), 1e-8)
-
-
-@pytest.mark.parametrize(
-    ("text", "rows", "said"),
-    [
-        ("0,1\n-1.0,0.5\n1.0,0.25\n", [(-1, 0.5), (1, 0.25)], "a heading"),
-        ("0,1\n0.0,0.5\n1.0,0.25\n", [(0, 0.5), (1, 0.25)], "a heading"),
-        ("A well\n0,1,\n-1.0,0.5,\n1.0,0.25,\n", [(-1, 0.5), (1, 0.25)], "a heading"),
-        ("0\t1\n-1\t3\n1\t2\n", [(-1, 3), (1, 2)], "a heading"),
-        ("0,1\n0.5,0.5\n1.0,0.25\n", [(0, 1), (0.5, 0.5), (1, 0.25)], "for the point"),
-        ("0,1\n0.5,2\n1,3\n", [(0, 1), (0.5, 2), (1, 3)], ""),
-        ("0,1\n1,2\n", [(0, 1), (1, 2)], ""),
-        ("x,V\n0,1\n0.5,0.5\n", [(0, 1), (0.5, 0.5)], ""),
-    ],
-)
-def test_the_heading_that_pandas_makes_up_is_not_silently_a_point(tmp_path, text, rows, said):
-    (tmp_path / "V.csv").write_text(text)
-    with warnings.catch_warnings(record=True, action="always") as heard:
-        assert list(read_potential("V.csv", tmp_path).rows) == rows
-    assert [said in str(warning.message) for warning in heard] == [True] * bool(said)

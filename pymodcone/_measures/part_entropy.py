@@ -11,7 +11,7 @@ import xarray as xr
 
 from pymodcone._measures import accuracy
 from pymodcone._measures.accuracy import Estimate
-from pymodcone._measures.gaussian_state import Gaussian
+from pymodcone._measures.gaussian_state import GaussianState
 from pymodcone._measures.reading import places_of, points_of, read_parts
 from pymodcone._support import inputs
 from pymodcone._support.types import Indices
@@ -33,7 +33,7 @@ def entropy_of_parts(result: Any, part: Any, indices: inputs.Axis[float]) -> xr.
     return accuracy.report(*found, REMEDY)
 
 
-def entropies(parts: Sequence[Indices], indices: Sequence[float], state: Gaussian) -> Estimate:
+def entropies(parts: Sequence[Indices], indices: Sequence[float], state: GaussianState) -> Estimate:
     """Over (part, index). Modes within their noise of a pure state count as pure.
 
     None of those is negative, and their sum is known better than each. So their entropy, which is

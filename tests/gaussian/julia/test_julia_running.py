@@ -23,10 +23,10 @@ from pymodcone._gaussian import dispatch
 from pymodcone._gaussian.julia import bridge
 from pymodcone._gaussian.julia import julia_engine as julia
 from pymodcone._gaussian.reference import mpmath_engine as reference
-from pymodcone._gaussian.solution import TooFewBits
 from pymodcone._grid.setup import Setup
 from pymodcone._lattice.matrices.entries import Entries
 from pymodcone._lattice.matrices.model import Model
+from pymodcone._linalg.failures import TooFewBits
 
 pytestmark = pytest.mark.usefixtures("real_julia")
 

@@ -16,10 +16,10 @@ from helpers import DATA, assert_close
 import pymodcone
 from pymodcone._fields.physics import Physics
 from pymodcone._gaussian.julia import transfer
-from pymodcone._gaussian.solution import TooFewBits
 from pymodcone._grid.setup import Setup
 from pymodcone._lattice.matrices.entries import Entries
 from pymodcone._lattice.matrices.model import Model
+from pymodcone._linalg.failures import TooFewBits
 
 CASES = tomllib.loads((DATA / "julia-values.toml").read_text("utf-8"))["case"]
 

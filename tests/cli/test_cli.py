@@ -272,3 +272,11 @@ def test_plot_draws_the_chosen_panel(run, monkeypatch):
     assert "nearest is 2" in run("plot v.nc --select mass=3")[2]
     for flag in ("--against radius", "--select radius=1"):
         assert "mass, mu" in run(f"plot v.nc {flag}")[2]
+
+
+def test_the_command_says_that_it_draws_only_some_curves(tmp_path, capsys):
+    masses = np.linspace(1, 3, 14)
+    values = pymodcone.exact("wedge", masses, mu=[0.5, 1])
+    values.to_netcdf(tmp_path / "many.nc")
+    assert main(["plot", str(tmp_path / "many.nc")]) == 0
+    assert "12 of 14 values of mass" in capsys.readouterr().err

@@ -58,8 +58,8 @@ def test_a_child_that_is_forked_during_a_solve_has_its_settings_back():
         """
 import os, signal, threading, flint, mpmath, pymodcone
 from threadpoolctl import threadpool_info, threadpool_limits
-from pymodcone._digits.fixed import working_precision
-from pymodcone._kernels.lattice.model import _mpmath_precision
+from pymodcone._linalg.fixed_point.fixed import working_precision
+from pymodcone._lattice.matrices.model import _mpmath_precision
 from pymodcone._support.threads import blas_threads
 
 def settings():

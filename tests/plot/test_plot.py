@@ -527,3 +527,22 @@ def test_the_number_of_a_point_is_not_given_as_its_wavevector(ax, tmp_path):
     assert title == "lattice fermions: $n = 2$, $q_y = 2$, $q_z = 2$"
     pymodcone.export(K.energy, tmp_path / "energy.tex")
     assert "\n$q_y$ & mode & energy" in (tmp_path / "energy.tex").read_text()
+
+
+def test_plots_say_or_show_what_is_off_their_axes():
+    values = pymodcone.exact("wedge", [1, 2], mu=[0.5, 1])
+    with pytest.warns(UserWarning, match="1 of 2 curves"):
+        plot.diagonal(values.where(values.mass == 1), Figure().add_subplot())
+    with pytest.warns(UserWarning, match="2 errors that are 0"):
+        plot.convergence(values * (values.mu > 0.5), Figure().add_subplot(), against="mu")
+    ax = Figure().add_subplot()
+    for masses in ([0, 1], [0.01, 1, 100]):
+        plot.mass_dependence(pymodcone.exact("wedge", masses, mu=1), ax)
+    assert ax.get_xscale() == "linear"
+    ax = plot.kernel(solved("interval", 1, n=64), Figure().add_subplot(), vmin=-1e9, vmax=1)
+    assert ax.collections[0].colorbar.extend == "max"
+
+
+def test_one_s_of_a_flow_has_its_scale():
+    moved = pymodcone.flow(solved("interval", 1), 0.01, field=lambda x: np.exp(-20 * x**2))
+    assert plot.flow(moved, Figure().add_subplot(), scale="symlog").get_yscale() == "symlog"

@@ -19,7 +19,19 @@ from helpers import DATA, assert_close, assert_same_solution, coarse, python, so
 from sweeping import SMALL, run_here
 
 import pymodcone
-from pymodcone import Ball, load, save, smear, sweep
+from pymodcone import (
+    Ball,
+    Cap,
+    Circle,
+    HalfLine,
+    Interval,
+    Intervals,
+    Wedge,
+    load,
+    save,
+    smear,
+    sweep,
+)
 from pymodcone._cli import main
 from pymodcone._results import files
 
@@ -298,3 +310,58 @@ def test_the_stub_of_a_failed_to_netcdf_is_refused_and_can_be_replaced(derive):
         load("K.nc")
     save(K, "K.nc")
     assert load("K.nc").identical(K)
+
+
+@pytest.mark.parametrize(
+    "geometry",
+    [
+        Wedge(),
+        Interval(2),
+        Ball(0.5, 5),
+        HalfLine(),
+        HalfLine(1, "robin", 0),
+        Intervals([(0, 1), (2, 3)]),
+        HalfLine(distance=0.5),
+        Ball(1, 3, 0.5),
+        Circle(5, (4, 1)),
+        Cap(2, 3, "minimal", 0.5),
+    ],
+    ids=str,
+)
+def test_a_stored_result_is_whole_and_can_be_redone_from_itself(backend, geometry, tmp_path):
+    result = solved(geometry, (0.5, 1), n=16, grid="geometric", backend=backend)
+    result.to_netcdf(tmp_path / "first.nc")
+    pymodcone.load(tmp_path / "first.nc").to_netcdf(tmp_path / "second.nc")
+    stored = xr.load_dataset(tmp_path / "second.nc")
+    xr.testing.assert_identical(stored, result)
+    assert stored.x_inside.dtype == bool
+
+    keys = ("n", "cutoff", "discretization", "grid", "backend", "precision")
+    again = solved(
+        pymodcone._fields.geometries.catalogue.from_attributes(stored.attrs),
+        tuple(stored.mass.values),
+        **{key: stored.attrs[key] for key in keys},
+    )
+    assert_same_solution(again, result)
+
+
+def test_the_stored_result_of_format_1_still_opens():
+    stored = pymodcone.load(DATA / "result-format-1.nc")
+    fresh = solved("ball", (0.5, 1), ell=1, n=8)
+    assert_same_solution(stored, fresh)
+    for name in stored.coords:
+        assert stored[name].variable.equals(fresh[name].variable)
+    assert stored.attrs.keys() <= fresh.attrs.keys()
+
+
+def test_load_refuses_what_it_cannot_vouch_for(tmp_path):
+    solved("wedge", 1, n=8).assign_attrs(format_version=3).to_netcdf(tmp_path / "new.nc")
+    xr.Dataset({"a": 1}).to_netcdf(tmp_path / "other.nc")
+    (tmp_path / "text.nc").write_text("notes")
+    for name, cause in [
+        ("new", "version 3.*Upgrade"),
+        ("other", "not written by"),
+        ("text", "not a"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            pymodcone.load(tmp_path / f"{name}.nc")

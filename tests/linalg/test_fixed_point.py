@@ -11,8 +11,8 @@ from scipy import linalg, sparse
 
 import pymodcone
 from pymodcone._gaussian.embedded.many_digits import sparse_root, vacuum
-from pymodcone._gaussian.solution import TooFewBits
 from pymodcone._linalg import pivots
+from pymodcone._linalg.failures import TooFewBits
 from pymodcone._linalg.fixed_point import carries, eigen, products, residues, sparse_solves
 from pymodcone._linalg.fixed_point.fixed import Fixed, objects
 from pymodcone._linalg.fixed_point.limbs import Limbs

@@ -16,11 +16,11 @@ from pymodcone import Periodic, solve_fermions, solve_operator
 from pymodcone._gaussian.bloch import Bloch
 from pymodcone._gaussian.embedded.float64 import momenta, single_band
 from pymodcone._gaussian.embedded.many_digits import infinite_chain
-from pymodcone._gaussian.solution import IllConditioned
 from pymodcone._gaussian.states import Infinite, InfiniteQuench
 from pymodcone._gaussian.statistics import Bosons, Fermions
 from pymodcone._lattice.fermi_level import chemical_potential
 from pymodcone._lattice.matrices.periodic import section
+from pymodcone._linalg.failures import IllConditioned
 
 BITS = 100
 
@@ -177,7 +177,9 @@ def test_the_float64_check_sees_the_error_at_a_band_edge():
     blocks = state.operator.blocks(0)[:, :1, :1]
     operator = Bloch(Fraction(1), lambda bits: blocks, *[blocks.astype(float)] * 2, embedded=False)
     fields = {"inside": state.inside[:8], "cells": case.sites, "orbitals": 0 * case.sites}
-    route = single_band.Waves(replace(state, statistics=Fermions(), operator=operator, **fields))
+    route = single_band.SingleBand(
+        replace(state, statistics=Fermions(), operator=operator, **fields)
+    )
     found = route.solve(False)
     expected = sine_kernel_hamiltonian(8, lambda mp: mp.acos(-case.first.shift / 2))
     error = abs(found.blocks["hopping"] - expected).max() / abs(expected).max()

@@ -16,10 +16,10 @@ from pymodcone._results.sites import MAX_NUMBER
 from pymodcone._support import inputs
 from pymodcone._support.threads import usual_arithmetic
 from pymodcone._support.types import OneOrMany
+from pymodcone.plot._captions import write
 from pymodcone.plot._common import axes_for, main_variable, one_over
 from pymodcone.plot._facts import COMPLEX_PART
 from pymodcone.plot._lines import draw, finish, split
-from pymodcone.plot._text import write
 
 # Unless ranges are given, so many of the strongest are drawn.
 _RANGES = 4

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pymodcone
-from pymodcone._gaussian.solution import IllConditioned
+from pymodcone._linalg.failures import IllConditioned
 from pymodcone._linalg.graded_svd import Factors
 from pymodcone._linalg.secular import secular_modes
 

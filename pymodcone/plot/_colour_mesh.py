@@ -12,7 +12,7 @@ from pymodcone._results.cells import region_sites
 from pymodcone._results.labels import geometry_of, settings_of
 from pymodcone._support import inputs
 from pymodcone._support.types import Floats
-from pymodcone.plot._text import write
+from pymodcone.plot._captions import write
 
 #: Red is positive, blue negative, and grey has no value.
 COLOURS = colormaps["RdBu_r"].with_extremes(bad="0.8")

@@ -1,19 +1,16 @@
-"""Labels, storage, input, and what a call leaves behind."""
+"""The defaults, labels and refusals of ``compute`` and ``solve``."""
 
 import itertools
-import re
-from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from fractions import Fraction
 
-import flint
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import DATA, assert_close, assert_same_solution, python, solved
+from helpers import assert_close, solved
 
 import pymodcone
-from pymodcone import Ball, Cap, Circle, HalfLine, Interval, Intervals, Potential, Wedge
+from pymodcone import Ball, HalfLine, Interval, Intervals
 
 
 def test_the_defaults_are_the_papers():
@@ -42,61 +39,6 @@ def test_sequences_add_dims(backend):
     assert M.sizes == {"mass": 2, "ell": 3, "x": 16, "y": 16}
     assert_close(M.sel(mass=0.5, ell=1), solved("ball", 0.5, ell=1, **options).M_plus)
     assert pymodcone.compute("ball", [1], **options).dims == ("mass", "x", "y")
-
-
-@pytest.mark.parametrize(
-    "geometry",
-    [
-        Wedge(),
-        Interval(2),
-        Ball(0.5, 5),
-        HalfLine(),
-        HalfLine(1, "robin", 0),
-        Intervals([(0, 1), (2, 3)]),
-        HalfLine(distance=0.5),
-        Ball(1, 3, 0.5),
-        Circle(5, (4, 1)),
-        Cap(2, 3, "minimal", 0.5),
-    ],
-    ids=str,
-)
-def test_a_stored_result_is_whole_and_can_be_redone_from_itself(backend, geometry, tmp_path):
-    result = solved(geometry, (0.5, 1), n=16, grid="geometric", backend=backend)
-    result.to_netcdf(tmp_path / "first.nc")
-    pymodcone.load(tmp_path / "first.nc").to_netcdf(tmp_path / "second.nc")
-    stored = xr.load_dataset(tmp_path / "second.nc")
-    xr.testing.assert_identical(stored, result)
-    assert stored.x_inside.dtype == bool
-
-    keys = ("n", "cutoff", "discretization", "grid", "backend", "precision")
-    again = solved(
-        pymodcone._fields.geometries.catalogue.from_attributes(stored.attrs),
-        tuple(stored.mass.values),
-        **{key: stored.attrs[key] for key in keys},
-    )
-    assert_same_solution(again, result)
-
-
-def test_the_stored_result_of_format_1_still_opens():
-    stored = pymodcone.load(DATA / "result-format-1.nc")
-    fresh = solved("ball", (0.5, 1), ell=1, n=8)
-    assert_same_solution(stored, fresh)
-    for name in stored.coords:
-        assert stored[name].variable.equals(fresh[name].variable)
-    assert stored.attrs.keys() <= fresh.attrs.keys()
-
-
-def test_load_refuses_what_it_cannot_vouch_for(tmp_path):
-    solved("wedge", 1, n=8).assign_attrs(format_version=3).to_netcdf(tmp_path / "new.nc")
-    xr.Dataset({"a": 1}).to_netcdf(tmp_path / "other.nc")
-    (tmp_path / "text.nc").write_text("notes")
-    for name, cause in [
-        ("new", "version 3.*Upgrade"),
-        ("other", "not written by"),
-        ("text", "not a"),
-    ]:
-        with pytest.raises(ValueError, match=cause):
-            pymodcone.load(tmp_path / f"{name}.nc")
 
 
 @pytest.mark.parametrize(
@@ -180,91 +122,7 @@ def test_bad_input_is_refused_before_any_work(options, error, message, monkeypat
         pymodcone.compute(**{"geometry": "interval", "mass": 1, **options})
 
 
-@pytest.mark.parametrize(
-    ("build", "message"),
-    [
-        (lambda: Interval(0), "positive"),
-        (lambda: Ball(dimension=2), "3 or more"),
-        (lambda: HalfLine(boundary="neuman"), "Did you mean 'neumann'"),
-        (lambda: HalfLine(boundary="robin"), "go together"),
-        (lambda: HalfLine(eta=1), "go together"),
-        (lambda: Intervals([(0, 2), (1, 3)]), "overlap"),
-        (lambda: Intervals([(1, 0)]), "a < b"),
-        (lambda: Intervals([0, 1]), "pairs"),
-        (lambda: HalfLine(distance=-1), "negative"),
-        (lambda: Ball(inner_radius=1), "no shell"),
-        (lambda: Circle(6, [(0, 2), (1, 3)]), "overlap"),
-        (lambda: Circle(6, [(5, 1), (0.5, 2)]), "overlap"),
-        (lambda: Circle(6, [(0, 1), (6.5, 8)]), "overlap"),
-        (lambda: Circle(6, [(0, 6)]), "leave a gap"),
-        (lambda: Circle(6, [(1, 1)]), "empty"),
-        (lambda: Cap(60), "radians"),
-        (lambda: Cap(dimension=2), "Use Circle"),
-        (lambda: Cap(coupling="conformall"), "Did you mean 'conformal'"),
-        (lambda: Potential.table([0, 1], [1]), "one value for each"),
-    ],
-)
-def test_bad_geometries(build, message):
-    with pytest.raises(ValueError, match=message):
-        build()
-
-
-def test_the_geometries_can_be_read_without_a_numerical_library():
-    outcome = python("""
-import re
-import sys
-from pymodcone._model.catalogue import FIELDS
-assert FIELDS["arcs"].kind == "pairs" and "ball: " in FIELDS["radius"].help
-assert not {"numpy", "scipy", "xarray"} & sys.modules.keys()
-""")
-    assert outcome.returncode == 0, outcome.stderr
-
-
 def test_an_unresolved_mass_warns_at_the_callers_line():
     with pytest.warns(pymodcone.AccuracyWarning, match="n above 80") as caught:
         pymodcone.compute("interval", 20, n=16)
     assert caught[0].filename == __file__
-
-
-def test_threads_do_not_disturb_each_other():
-    before, masses = flint.ctx.prec, [0.2, 0.5, 1, 2] * 2
-    with ThreadPoolExecutor(4) as pool:
-        results = list(pool.map(lambda m: pymodcone.solve("interval", m, n=32), masses))
-    assert flint.ctx.prec == before
-    for mass, result in zip(masses, results, strict=True):
-        assert_same_solution(result, solved("interval", mass, n=32))
-
-
-def test_global_state_is_left_as_it_was():
-    outcome = python("""
-import logging, multiprocessing, os, sys, warnings
-import flint, gmpy2, matplotlib, mpmath, numpy, scipy.linalg, threadpoolctl
-from matplotlib.figure import Figure
-import pymodcone
-
-def state():
-    return (
-        flint.ctx.prec, mpmath.mp.prec, gmpy2.get_context().precision, numpy.geterr(),
-        dict(os.environ), list(logging.root.handlers), dict(dict.items(matplotlib.rcParams)),
-        multiprocessing.get_start_method(allow_none=True), numpy.random.get_state()[2],
-        [pool["num_threads"] for pool in threadpoolctl.threadpool_info()],
-    )
-
-flint.ctx.prec, mpmath.mp.prec = 20, 30
-before = state()
-for backend in ("embedded", "mpmath"):
-    M = pymodcone.compute("interval", 1, n=8, backend=backend)
-    assert abs(M[3, 3] - pymodcone.compute("interval", 1, n=8, precision=300)[3, 3]) < 1e-13
-pymodcone.solve_operator(lambda bits: [[2, -1], [-1, 2]], [True, False])
-pymodcone.plot.kernel(M, Figure().add_subplot())
-assert state() == before
-assert not {"juliacall", "matplotlib.pyplot"} & sys.modules.keys()
-""")
-    assert outcome.returncode == 0, outcome.stderr
-
-
-def test_every_exported_name_exists_and_is_documented():
-    manual = "".join(page.read_text("utf-8") for page in (DATA.parents[1] / "docs").glob("*.md"))
-    for name in pymodcone.__all__:
-        assert getattr(pymodcone, name)
-        assert re.search(rf"(`|pymodcone\.){name}[`(.]", manual), name

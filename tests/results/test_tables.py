@@ -138,3 +138,27 @@ def test_indexed_points_of_the_plane_have_two_columns(tmp_path):
         heading, *_, last = (tmp_path / "t.csv").read_text().splitlines()
         assert heading == "pymodcone_version,mu_x,mu_y,value"
         assert last.endswith(",0.3,0.1,2.0")
+
+
+def last_column(data, folder):
+    export(data, folder / "table.tex")
+    rows = (folder / "table.tex").read_text().split("\\hline\n")[2].splitlines()
+    return [row.removesuffix(" \\\\").split(" & ")[-1] for row in rows]
+
+
+def test_a_table_for_print_has_no_rounding_noise(tmp_path):
+    M = solved("wedge", 20).M_minus
+    assert last_column(smear(M, 0), tmp_path) == ["$0$"]
+    values = smear(M, np.arange(-0.3, 0.35, 0.1))
+    printed = [float(cell.strip("$")) for cell in last_column(values, tmp_path)]
+    assert printed[3] == 0
+    assert printed == pytest.approx(values.values, abs=1e-9)
+    assert "times" not in (tmp_path / "table.tex").read_text()
+    error = pymodcone.relative_error(values[4:] * (1 + 1e-15), values[4:])
+    assert last_column(error, tmp_path) == ["$0$"] * 3
+    assert last_column(M[130, [130, 250]], tmp_path)[1] == "$0$"
+
+
+def test_a_small_value_keeps_its_digits_beside_a_large_one_of_another_state(tmp_path):
+    values = smear(solved("interval", 1, n=64).M_minus, 0, 0.2) * xr.DataArray([1, 1e12], dims="k")
+    assert abs(float(last_column(values, tmp_path)[0].strip("$")) - values[0]) < 1e-9

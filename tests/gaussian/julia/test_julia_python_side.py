@@ -94,7 +94,7 @@ def test_the_real_juliapkg_keeps_our_requirements_apart_from_a_neighbours(tmp_pa
     with monkeypatch.context() as patch:
         for name, value in julia.new_worker(None).environment.items():
             patch.setenv(name, value)
-        ours = required("from pymodcone._engines.julia import bridge; bridge.declare()")
+        ours = required("from pymodcone._gaussian.julia import bridge; bridge.declare()")
     assert ours - {"OpenSSL_jll", "LinearAlgebra", "Random"} == {
         "GenericLinearAlgebra",
         "PythonCall",

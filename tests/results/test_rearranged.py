@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from traceback import extract_tb
 
@@ -10,9 +11,20 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import DATA, assert_close, assert_same_solution, coarse, solved
+from matplotlib.figure import Figure
 
 import pymodcone
-from pymodcone import Ball, HalfLine, entanglement_entropy, flow, relative_entropy, smear
+from pymodcone import (
+    AccuracyWarning,
+    Ball,
+    HalfLine,
+    entanglement_entropy,
+    export,
+    flow,
+    plot,
+    relative_entropy,
+    smear,
+)
 from pymodcone._results.labels import LABELS, geometry_of, settings_of
 
 OUTER = {"join": "outer", "coords": "different", "compat": "equals"}
@@ -306,3 +318,43 @@ def test_a_stored_result_of_format_2_is_what_is_computed_today():
     fresh = pymodcone.solve(geometry_of(stored), stored.mass, **options)
     assert_same_solution(stored, fresh)
     assert set(LABELS) & set((stored - fresh).coords) == set(LABELS) & set(fresh.coords)
+
+
+@pytest.fixture
+def two_balls():
+    return [solved(Ball(), 1, n=64), solved(Ball(dimension=10), 2, n=64)]
+
+
+def test_results_joined_along_mass_under_the_coming_defaults(two_balls, tmp_path, monkeypatch):
+    """The option that announces them is gone by then."""
+    monkeypatch.setattr(xr, "concat", partial(xr.concat, coords="minimal", compat="override"))
+    values = xr.concat([smear(ball.M_minus, 0.5, 0.1) for ball in two_balls], "mass")
+    for use in (
+        lambda: smear(xr.concat([ball.M_minus for ball in two_balls], "mass"), 0.5, 0.1),
+        lambda: export(values, tmp_path / "table.csv"),
+        lambda: plot.mass_dependence(values, Figure().add_subplot()),
+    ):
+        with pytest.warns(AccuracyWarning, match="coords='all'"):
+            use()
+    kept = smear(xr.concat([ball.M_minus for ball in two_balls], "mass", coords="all"), 0.5, 0.1)
+    assert kept[1] == pytest.approx(2.42108, abs=1e-5)
+    export(kept, tmp_path / "table.csv")
+    fields = xr.DataArray(np.ones((2, 64)), dims=("k", "x"))
+    assert pymodcone.relative_entropy(two_balls[0], momentum=fields).dims == ("k",)
+    with pytest.warns(AccuracyWarning, match="coords='all'"):
+        pymodcone.relative_entropy(xr.concat(two_balls, "mass", data_vars="all"), momentum=fields)
+    whole = solved("interval", (1, 2), ell=(0,), n=64)
+    export(smear(whole.stack(state=("mass", "ell")), [0, 0.5], 0.2), tmp_path / "table.csv")
+
+
+def test_spectra_show_that_labels_were_dropped(two_balls):
+    joined = xr.concat(two_balls, "d", data_vars="all", coords="minimal", compat="override")
+    with pytest.warns(AccuracyWarning, match="coords='all'"):
+        smear(joined, 0.5, 0.1)
+
+
+def test_the_note_on_the_labels_does_not_disturb_xarray(two_balls, tmp_path):
+    result = two_balls[0]
+    result.to_netcdf(tmp_path / "a.nc", encoding={k: result[k].encoding for k in result.coords})
+    with xr.open_dataset(tmp_path / "a.nc") as opened:
+        xr.testing.assert_equal(smear(opened, 0.5, 0.1), smear(result, 0.5, 0.1))

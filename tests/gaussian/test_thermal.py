@@ -15,8 +15,8 @@ import pymodcone
 from pymodcone._gaussian import dispatch
 from pymodcone._gaussian.embedded.many_digits import thermal
 from pymodcone._gaussian.operators import Operator
-from pymodcone._gaussian.solution import TooFewBits
 from pymodcone._gaussian.states import Equilibrium
+from pymodcone._linalg.failures import TooFewBits
 from pymodcone._linalg.fixed_point.fixed import Fixed, objects
 from pymodcone._linalg.semiseparable import Cells, Semiseparable
 
