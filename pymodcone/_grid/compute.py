@@ -21,7 +21,6 @@ from pymodcone._results.layout import (
     read_component,
     warn_of_rounding,
 )
-from pymodcone._support.interrupt import interruptible
 from pymodcone._support.report import progress
 from pymodcone._support.types import OneOrMany
 
@@ -92,7 +91,7 @@ def solve(
     def solutions() -> Iterator[Solution]:
         with progress("parameter values", count, shown=count > 1) as bar:
             for physics in family:
-                yield interruptible(setup.n, setup.solve, physics)
+                yield setup.solve(physics)
                 bar.update()
 
     basis, attributes = setup.basis, {**setup.attributes, **family.attributes}

@@ -26,10 +26,12 @@ from pymodcone._results.layout import (
 )
 from pymodcone._support import inputs
 from pymodcone._support.errors import AccuracyError
-from pymodcone._support.interrupt import LONG_SIZE, interruptible
 from pymodcone._support.report import progress, warn
 from pymodcone._support.threads import blas_threads
 from pymodcone._support.types import Indices, Mask
+
+# From this many sites on, a single step may take seconds, so progress shows at once.
+LONG_SIZE = 2000
 
 # What the dynamic range may gain from one time to the next, for a first guess.
 LATER_RANGE = 16
@@ -75,14 +77,14 @@ def tabulate(
                 raise
     size = first.size
     del first, job
-    run = _Progress(settle, [axis.name for axis in axes if not axis.scalar], len(sites), excused)
+    run = _JobRunner(settle, [axis.name for axis in axes if not axis.scalar], len(sites), excused)
 
     def solutions() -> Iterator[Solution]:
         jobs.reverse()
-        large = size >= LONG_SIZE  # Its first step is long and silent.
+        large = size >= LONG_SIZE
         with progress("states", count, shown=count > 1 or large, at_once=large) as bar:
             while jobs:
-                found = interruptible(size, run.solve, jobs.pop())
+                found = run.solve(jobs.pop())
                 yield found if whole is None else run.on_all_sites(found, whole)
                 bar.update()
 
@@ -94,7 +96,7 @@ def tabulate(
     return result
 
 
-class _Progress:
+class _JobRunner:
     """Solves one job after another, and remembers what the user must be told."""
 
     def __init__(

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import linalg
 
 from pymodcone._linalg.failures import beyond_float64
-from pymodcone._support.interrupt import lapack
 from pymodcone._support.types import Floats
 
 # Columns whose scales differ by more than e^PADDING do not feel each other in float64.
@@ -84,12 +83,10 @@ def _damp(T: Floats, log_d: Floats) -> Floats:
 def _jacobi_svd(block: Floats, log_d: Floats) -> Factors:
     """LAPACK's Jacobi SVD of block·diag(d), which column scaling does not disturb."""
     shift = (log_d[0] + log_d[-1]) / 2
-    n, A = len(block), np.array(block * np.exp(log_d - shift), order="F")
-    values, U, V = np.empty(n), np.empty_like(A), np.empty_like(A)
-    work, indices = np.empty(2 * n * (n + 3) + 7), np.empty(4 * n + 3, np.intc)
-    # C asks for relative accuracy. N forbids dropping small columns, transposing and perturbing.
-    jobs = b"C", b"U", b"V", b"N", b"N", b"N"
-    info = lapack("dgejsv", *jobs, n, n, A, n, values, U, n, V, n, work, len(work), indices)
+    # joba=0 asks for relative accuracy. The others forbid dropping small columns and perturbing.
+    values, U, V, work, _, info = linalg.lapack.dgejsv(
+        block * np.exp(log_d - shift), joba=0, jobr=0, jobp=0
+    )
     if info != 0 or not (values > 0).all():
         raise beyond_float64("the singular value decomposition lost a mode")
     return Factors(U, np.log(values * (work[0] / work[1])) + shift, V)

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 from flint import arb
+from scipy.linalg import lapack
 
 from pymodcone._linalg.fixed_point.fixed import WORD_BITS, Fixed, working_precision
 from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._linalg.fixed_point.products import product
 from pymodcone._support.errors import AccuracyError
-from pymodcone._support.interrupt import lapack
 from pymodcone._support.report import progress, quiet
 from pymodcone._support.types import Indices, Objects
 
@@ -72,9 +72,10 @@ def _in_float64(A: Limbs, spread: int) -> Eigen:
     """The QR algorithm, begun at the large end, resolves the small end of a graded matrix too."""
     floats = A.floats(A.top)
     order = np.argsort(-floats.diagonal())
-    n, vectors = len(order), np.array(floats[np.ix_(order, order)], order="F")
-    values, work = np.empty(n), np.empty(66 * n)
-    if lapack("dsyev", b"V", b"L", n, vectors, n, values, work, len(work)):
+    values, vectors, info = lapack.dsyev(
+        floats[np.ix_(order, order)], lower=1, lwork=66 * len(order)
+    )
+    if info:
         raise AccuracyError("The eigenvalues did not settle. Use less extreme entries.")
     return Eigen(
         Limbs.from_floats(values, A.top - WORD_BITS - spread, A.top),
