@@ -57,7 +57,7 @@ def read_ell(name: str, value: Any) -> int:
     if means_all(value):
         raise TypeError(
             f"Here {name} takes whole numbers. The sum ell='all' stands alone, and only in "
-            "continuum(), continuum_relative_entropy() and mutual_information() of a ball."
+            "continuum(), continuum_coherent_entropy() and mutual_information() of a ball."
         )
     return inputs.whole(name, value)
 

@@ -40,7 +40,7 @@ def given(caller: str, result: Any, field: Any, momentum: Any) -> dict[str, Cauc
     if isinstance(result, xr.DataArray | xr.Dataset) and is_fermionic(result):
         raise TypeError(
             "field= and momentum= give a coherent state of bosons, and this result is of fermions. "
-            f"Give {caller} {'wave_function=' if caller == 'flow' else 'a second result'} instead."
+            + ("Give wave_function=." if caller == "flow" else "Use relative_entropy() of two.")
         )
     if not isinstance(result, xr.Dataset) or not {"M_minus", "M_plus"} <= set(result):
         raise TypeError(
@@ -49,8 +49,7 @@ def given(caller: str, result: Any, field: Any, momentum: Any) -> dict[str, Cauc
         )
     data = {k: v for k, v in (("field", field), ("momentum", momentum)) if v is not None}
     if not data:
-        other = "" if caller == "flow" else ", or a second result"
-        raise TypeError(f"{caller} needs Cauchy data. Give field, momentum or both{other}.")
+        raise TypeError(f"{caller} needs Cauchy data. Give field, momentum or both.")
     return data
 
 

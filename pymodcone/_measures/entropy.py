@@ -1,22 +1,16 @@
-"""Relative entropy of coherent states, and entanglement entropy."""
+"""The entanglement entropy of one state, and the relative entropy of two."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pymodcone._fields.classical_waves import COMPONENT
 from pymodcone._gaussian.renyi import read_renyi
-from pymodcone._measures import cauchy_data
-from pymodcone._measures.cauchy_data import CauchyData
 from pymodcone._measures.divergences import divergence
 from pymodcone._measures.part_entropy import entropy_of_parts
-from pymodcone._results import gaps
-from pymodcone._results.cells import boxes_of, holds_the_region, tidy, truncation_of, without_cells
+from pymodcone._results.cells import holds_the_region, without_cells
 from pymodcone._results.concatenation import map_parts
 from pymodcone._results.labels import attributes_of, derived
 from pymodcone._results.layout import CORRELATORS
@@ -31,35 +25,19 @@ AS_GOOD_AS_ZERO = 1e-15
 
 
 def relative_entropy(
-    result: xr.Dataset,
-    other: xr.Dataset | None = None,
-    *,
-    renyi: OneOrMany = 1,
-    kind: str = "sandwiched",
-    field: CauchyData | None = None,
-    momentum: CauchyData | None = None,
+    result: xr.Dataset, other: xr.Dataset, *, renyi: OneOrMany = 1, kind: str = "sandwiched"
 ) -> xr.DataArray:
-    """Return the relative entropy of two lattice states, or twice that of a coherent state.
+    """Return tr ρ(log ρ − log σ) for the lattice states ρ of ``result`` and σ of ``other``.
 
-    With ``other``, it is tr ρ(log ρ − log σ) for the state ρ of ``result`` and σ of ``other``. It
-    is right to 1e-10, or 1e-13 absolutely, or warns. A Rényi divergence of bosons may be ``inf``.
-
-    With ``field`` f₊ or ``momentum`` f₋, it is ⟨f₊, M₊f₊⟩ + ⟨f₋, M₋f₋⟩ over the region; after a
-    quench it gains 2⟨f₊, M_cross f₋⟩. This is the convention of Bostelmann, Cadamuro and Minz,
-    arXiv:2209.04681. **Halve it** for tr ρ(log ρ − log ρ₀) of the bosons' state with ⟨φ⟩ = f₊ and
-    ⟨π⟩ = f₋. For the wedge it is 4π∫x T₀₀, with T₀₀ = (f₋² + f₊′² + m²f₊²)/2.
+    It is right to 1e-10, or 1e-13 absolutely, or warns. A Rényi divergence of bosons may be
+    ``inf``. For the state that a classical wave makes, see ``coherent_entropy``.
 
     Args:
-        result: What a solver returned, with matrices. Its other dims are kept.
-        other: A second result on the same sites of a lattice. The other dims of both are broadcast.
-        renyi: With ``other``, the index α of a Rényi divergence. A sequence adds the dim ``renyi``.
+        result, other: What a lattice solver returned, with matrices, for the same sites. The other
+            dims of both are broadcast.
+        renyi: The index α of a Rényi divergence. A sequence adds the dim ``renyi``.
         kind: "sandwiched" for log tr(σ^γ ρ σ^γ)^α/(α − 1) with γ = (1 − α)/2α, or "petz" for
             log tr(ρ^α σ^(1−α))/(α − 1).
-        field, momentum: Functions of position, or arrays with the mean value in each cell. One
-            left out is zero. A DataArray or Series is read by its labels, and a DataArray may have
-            further dims. For the ball, give the radial factor of one normalised spherical harmonic.
-            A function is averaged over each cell, and a feature narrower than 1/500 of a cell may
-            be missed. On a lattice it is taken at the sites.
 
     Raises:
         AccuracyError: K in float64 does not determine the divergence, as for a large α. Among
@@ -70,54 +48,8 @@ def relative_entropy(
         >>> K = pymodcone.solve_operator(chain, range(16), mass=[0.5, 2**-10])
         >>> print(f"{pymodcone.relative_entropy(K.isel(mass=0), K.isel(mass=1)):.6f}")
         3.818060
-        >>> result = pymodcone.solve("interval", 1, n=64)
-        >>> S = pymodcone.relative_entropy(result, momentum=lambda x: np.exp(-8 * x**2))
-        >>> print(f"{S:.3f}")
-        2.079
     """
-    if other is not None and field is None and momentum is None:
-        return divergence(result, other, renyi, kind)
-    if other is not None or read_renyi(renyi) != read_renyi(1):
-        raise TypeError(
-            "Give either a second result, with renyi= if you like, or the field= and momentum= of "
-            "a coherent state."
-        )
-    data = cauchy_data.given("relative_entropy", result, field, momentum)
-    doubts: dict[str, str] = {}
-    joined = cauchy_data.attach(result, data)
-    total = map_parts(partial(_relative, data=data, doubts=doubts), joined)
-    for doubt in doubts.values():
-        warn(doubt)
-    return total
-
-
-def _relative(
-    part: xr.Dataset, data: Mapping[str, CauchyData], doubts: dict[str, str]
-) -> xr.DataArray:
-    part = tidy(part)
-    rows, columns = cauchy_data.region_cells(part, data)
-    f = {k: cauchy_data.overlaps(k, datum, part, rows, doubts) for k, datum in data.items()}
-    total = xr.Variable((), 0.0)
-    terms = [(f[name], f"M_{COMPONENT[name]}", f[name]) for name in data]
-    if len(data) == 2 and cauchy_data.has_cross(part):
-        terms.append((2 * f["field"], "M_cross", f["momentum"]))
-    for left, name, right in terms:
-        M, cells = part[name].variable.isel(x=rows, y=columns).load(), [["x"], ["x", "y"], ["x"]]
-        total = total + xr.apply_ufunc(_form, left, M, right, input_core_dims=cells)
-    if (truncation := truncation_of(part)) is not None:
-        arrays = xr.broadcast(*map(xr.DataArray, f.values()))
-        plain = {COMPONENT[k]: a.transpose(..., "x").values for k, a in zip(f, arrays, strict=True)}
-        error = truncation.error(boxes_of(part, "x").select(rows), **plain).max()
-        beyond = [truncation.beyond(v, f[k].values) for k, v in data.items() if callable(v)]
-        doubts |= truncation.doubt("the relative entropy", error + max(beyond, default=0))
-    if total.isnull().any():
-        doubts["NaN"] = f"The relative entropy is NaN. The data reach {gaps.NO_FINITE_M}"
-    labelled = without_cells(total, part, "relative_entropy")
-    return derived(labelled, part, long_name="relative entropy")
-
-
-def _form(f: Floats, M: Floats, g: Floats) -> Floats:
-    return gaps.form(lambda a, b: (a * b).sum(axis=(-2, -1)), f[..., None, :], M, g[..., None, :])
+    return divergence(result, other, renyi, kind)
 
 
 def entanglement_entropy(

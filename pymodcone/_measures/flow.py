@@ -60,7 +60,7 @@ def flow(
     the boost of rapidity 2πs. The region and its complement each move by their own block of M. The
     Dataset has the cell means ``field`` and ``momentum`` over ``x``. Its attribute ``cutoff_error``
     estimates by what part of their size the end of the grid has changed them at the largest |s|, in
-    the norm whose square is the relative entropy.
+    the norm whose square is their modular energy.
 
     After a quench the two rates gain M_crossᵀf₊ and −M_cross f₋.
 
@@ -71,7 +71,7 @@ def flow(
         result: What a solver returned, with matrices.
         s: The modular parameter. A sequence adds the dim ``s``.
         field, momentum: The data at s = 0: functions of position, arrays of cell means, or
-            DataArrays over x, as for ``relative_entropy``. One left out is zero.
+            DataArrays over x, as for ``coherent_entropy``. One left out is zero.
         wave_function, hole: For fermions, ψ and χ of the operator Σ ψⱼcⱼ† + χⱼcⱼ at s = 0, in the
             same forms, and real or complex. ``hole`` needs pairing.
 

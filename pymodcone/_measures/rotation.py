@@ -13,7 +13,7 @@ from pymodcone._support.types import Floats, Objects
 class Rotation:
     """The solution of dξ/ds = ΩHξ for ξ = (f₊, f₋), where H is definite with this ``sign``.
 
-    Each normal mode's amplitude a turns as exp(∓iεs). No error grows with s, and Σ 2ε|a|², the
+    Each normal mode's amplitude a turns as exp(∓iεs). No error grows with s, and Σ ε|a|², the
     relative entropy, is conserved.
     """
 

@@ -27,7 +27,7 @@ def test_the_wedge_at_its_defaults():
     for name in ("field", "momentum"):
         for centre, expected in [(0.7, False), (3, True), (6, True)]:
             data = {name: lambda x, c=centre: np.clip(1 - ((x - c) / 0.6) ** 2, 0, None) ** 3}
-            assert warns(pymodcone.relative_entropy, result, **data)[1] == expected
+            assert warns(pymodcone.coherent_entropy, result, **data)[1] == expected
     assert not warns(
         smear, solved("wedge", 1, n=512, cutoff=16, discretization="green").M_minus, 3
     )[1]

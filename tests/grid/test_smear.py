@@ -138,7 +138,7 @@ def test_smear_warns(geometry, options, message):
         (lambda M: exact("wedge", mu=0, function=lambda x, m, s: 1.0), ValueError, "died away"),
         (lambda M: exact("halfline", mu=0.1, component="plus"), ValueError, "Dirichlet wall"),
         (lambda M: pymodcone.relative_error(smear(M, 0.5), smear(M, 0.6)), ValueError, "in mu"),
-        (lambda M: pymodcone.relative_entropy(M, field=np.sin), TypeError, "solve"),
+        (lambda M: pymodcone.coherent_entropy(M, field=np.sin), TypeError, "solve"),
         (lambda M: pymodcone.entanglement_entropy(M), TypeError, "solve"),
     ],
 )

@@ -16,39 +16,47 @@ def gaussian(x, mu, sigma):
     return (np.pi * sigma**2) ** -0.25 * np.exp(-((x - mu) ** 2) / (2 * sigma**2))
 
 
+@pytest.mark.parametrize(("data", "expected"), [({"field": [1, 0]}, 4), ({"momentum": [3, 0]}, 9)])
+def test_a_displaced_thermal_oscillator_has_its_added_energy_over_the_temperature(data, expected):
+    result = pymodcone.solve_operator([[4, 0], [0, 1]], [True, False], temperature=0.5)
+    assert_close(pymodcone.coherent_entropy(result, **data), expected)
+    with pytest.raises(TypeError, match="unexpected keyword"):
+        pymodcone.relative_entropy(result, **data)
+
+
 @pytest.mark.parametrize("centre", [1.0, 0.1])
-def test_relative_entropy_approaches_the_energy_density_formula(centre):
+def test_coherent_entropy_approaches_the_energy_density_formula(centre):
     def field(x):
         return np.exp(-(((x - centre) / 0.4) ** 2))
 
     def momentum(x):
         return np.sin(3 * x) * field(x)
 
-    def twice_boost_energy(x):
+    def boost_energy(x):
         slope = -2 * (x - centre) / 0.16 * field(x)
-        return 2 * np.pi * x * (momentum(x) ** 2 + slope**2 + 4 * field(x) ** 2)
+        return np.pi * x * (momentum(x) ** 2 + slope**2 + 4 * field(x) ** 2)
 
-    expected = integrate.quad(twice_boost_energy, 0, 5)[0]
+    expected = integrate.quad(boost_energy, 0, 5)[0]
     errors = []
     for n in (256, 512, 1024):
         result = solved("wedge", 2, n=n, cutoff=12, grid="geometric", discretization="green")
-        found = pymodcone.relative_entropy(result, field=field, momentum=momentum)
+        found = pymodcone.coherent_entropy(result, field=field, momentum=momentum)
         errors.append(abs(found / expected - 1))
     assert errors[0] > 3 * errors[1] > 9 * errors[2]
     assert errors[2] < 1e-3
 
 
-def test_relative_entropy_from_cell_means_keeps_dims_and_ignores_the_outside(backend):
+def test_coherent_entropy_from_cell_means_keeps_dims_and_ignores_the_outside(backend):
     result = solved("ball", (0, 1), n=64, backend=backend)
     a, b = result.x_left.values, result.x_right.values
     means = np.where(result.x_inside, 0.75 * (b**4 - a**4) / (b**3 - a**3), 1e6)
-    from_array = pymodcone.relative_entropy(result, momentum=means)
+    from_array = pymodcone.coherent_entropy(result, momentum=means)
     assert from_array.dims == ("mass",)
-    assert_close(from_array, pymodcone.relative_entropy(result, momentum=lambda r: r))
+    assert_close(from_array, pymodcone.coherent_entropy(result, momentum=lambda r: r))
     with pytest.raises(ValueError, match="64 real numbers"):
-        pymodcone.relative_entropy(result, field=[1, 2])
+        pymodcone.coherent_entropy(result, field=[1, 2])
     with pytest.warns(pymodcone.AccuracyWarning, match="under-resolved"):
-        pymodcone.relative_entropy(result, field=lambda r: np.sin(200 * r))
+        pymodcone.coherent_entropy(result, field=lambda r: np.sin(200 * r))
 
 
 def test_entanglement_entropy_of_two_oscillators(backend):
@@ -100,14 +108,14 @@ def test_the_side_without_a_finite_matrix_gives_nan_only_where_data_reach_it():
     )
     h = gaussian(np.arange(70), 15, 2.5)
     value = smear(small.M_minus, 15, 2.5)
-    assert_close(value, pymodcone.relative_entropy(small, momentum=h), 0.02)
+    assert_close(value / 2, pymodcone.coherent_entropy(small, momentum=h), 0.02)
     assert_close(smear(large.M_minus, 15, 2.5), -value)
     with pytest.warns(pymodcone.AccuracyWarning, match="no finite M"):
         values = smear(small.M_minus, [15, 28, 50], 2.5)
     assert values.isnull().values.tolist() == [False, True, True]
-    assert np.isfinite(pymodcone.relative_entropy(small, field=np.ones(70)))
+    assert np.isfinite(pymodcone.coherent_entropy(small, field=np.ones(70)))
     with pytest.warns(pymodcone.AccuracyWarning, match="no finite M"):
-        assert pymodcone.relative_entropy(large, field=np.ones(70)).isnull()
+        assert pymodcone.coherent_entropy(large, field=np.ones(70)).isnull()
     assert np.isfinite(flow(small, 1, field=h).field).all()
     with pytest.warns(pymodcone.AccuracyWarning, match="no finite M"):
         assert (flow(small, 1, field=np.ones(70)).field.notnull() == small.x_inside).all()
@@ -122,7 +130,7 @@ def test_a_result_without_matrices_has_an_entropy_and_nothing_else():
     full, bare = (pymodcone.solve_operator(A, [4, 5, 6], matrices=m) for m in (True, False))
     assert_close(*(pymodcone.entanglement_entropy(r, renyi=[1, 2]) for r in (bare, full)))
     with pytest.raises(TypeError, match="matrices=True"):
-        pymodcone.relative_entropy(bare, field=np.cos)
+        pymodcone.coherent_entropy(bare, field=np.cos)
     with pytest.raises(ValueError, match="matrices=True"):
         smear(bare, 5, 2)
     with pytest.warns(pymodcone.AccuracyWarning, match="known only to"):

@@ -17,8 +17,8 @@ from pymodcone import (
     Circle,
     HalfLine,
     Intervals,
+    coherent_entropy,
     flow,
-    relative_entropy,
 )
 from pymodcone._results.cells import boxes_of
 
@@ -110,13 +110,13 @@ def test_the_equations_the_group_law_and_the_conserved_entropy(geometry, options
         twice = flow(result, 0.7, field=step.field, momentum=step.momentum)
         for name in data:
             assert_close(twice[name], moved[name].sel(s=1), 1e-9)
-        entropy = relative_entropy(result, field=moved.field, momentum=moved.momentum)
-        assert_close(entropy, relative_entropy(result, **data).broadcast_like(entropy))
-        # In the symplectic form, ⟨f₋, df₊/ds⟩ − ⟨f₊, df₋/ds⟩ is the relative entropy.
+        entropy = coherent_entropy(result, field=moved.field, momentum=moved.momentum)
+        assert_close(entropy, coherent_entropy(result, **data).broadcast_like(entropy))
+        # In the symplectic form, ⟨f₋, df₊/ds⟩ − ⟨f₊, df₋/ds⟩ is twice the relative entropy.
         rate = (moved.isel(s=2, drop=True) - moved.isel(s=1, drop=True)) / 2e-6
         volumes = boxes_of(result, "x").norms ** 2 * result.x_inside
         form = ((step.momentum * rate.field - step.field * rate.momentum) * volumes).sum("x")
-    assert_close(form, entropy.isel(s=0), 1e-6)
+    assert_close(form / 2, entropy.isel(s=0), 1e-6)
 
 
 def test_it_agrees_with_the_matrix_exponential_and_works_on_a_stored_result(tmp_path):
@@ -167,7 +167,7 @@ def test_bad_input(call, error, message):
         call(solved("interval", (1, 2), n=32))
 
 
-@pytest.mark.parametrize("analyse", [pymodcone.relative_entropy, partial(pymodcone.flow, s=0.0)])
+@pytest.mark.parametrize("analyse", [pymodcone.coherent_entropy, partial(pymodcone.flow, s=0.0)])
 def test_data_on_another_turn_of_the_circle_get_a_warning(analyse):
     def bump(x):
         return np.exp(-4 * (x - 0.2) ** 2)
