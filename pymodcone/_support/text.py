@@ -1,10 +1,12 @@
 """Text and numbers as people save and type them. Nothing is evaluated."""
 
-import codecs
 import re
 from pathlib import Path
 
 MAX_BYTES = 4 * 2**20
+# Keys and numbers are ASCII, so one legacy code page stands for all. Offered more, the library
+# takes a short table in UTF-8 for one of them.
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
 # Word processors and keyboards put these in place of the plain characters.
 PLAIN = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u3000": " "}
@@ -13,29 +15,22 @@ PLAIN = str.maketrans(
     | dict.fromkeys("\u2018\u2019", "'")
     | dict.fromkeys("\ufeff\u200b\x1a", "")
 )
-# UTF-32's marks come first, since one of them begins like UTF-16's.
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+
+
+def read_text(file: Path) -> str:
+    """The text of a file in any encoding, with plain line ends."""
+    import charset_normalizer  # The command line starts without it.
+
+    if file.stat().st_size > MAX_BYTES:
+        raise ValueError(f"This file is above {MAX_BYTES >> 20} MiB. Check the name.")
+    match = charset_normalizer.from_path(file, cp_isolation=ENCODINGS).best()
+    if match is None:
+        raise ValueError("This is not text. Check the name, and save it as UTF-8 text or as CSV.")
+    return re.sub(r"\r*\n|\r", "\n", str(match))
 
 
 def read_lines(file: Path) -> list[str]:
-    """Whatever the encoding and the line ends."""
-    with file.open("rb") as stream:
-        data = stream.read(MAX_BYTES + 1)
-    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"\x89HDF")):
-        raise ValueError("This is not a text file. Check the name; save a spreadsheet as CSV.")
-    if len(data) > MAX_BYTES:
-        raise ValueError(f"This file is above {MAX_BYTES >> 20} MiB. Check the name.")
-    encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    # Keys and numbers are ASCII, so a comment in a legacy code page does no harm.
-    text = data.decode(encoding, errors="surrogateescape" if encoding == "utf-8" else "replace")
-    return re.split(r"\r*\n|\r", text)
+    return read_text(file).split("\n")
 
 
 def number(name: str, text: str) -> float:
@@ -52,11 +47,6 @@ def number(name: str, text: str) -> float:
         raise ValueError(
             f"{name}: {text!r} is not a number. Write it like 0.5, 1e-3 or 6/64."
         ) from None
-
-
-def is_number(text: str) -> bool:
-    """Whether it is meant as one; ``number`` may still refuse it."""
-    return bool(re.match(r"\s*[-+]?([.,]?\d|(nan|inf|infinity)\s*$)", text.translate(PLAIN), re.I))
 
 
 def printable(text: str) -> str:
