@@ -15,7 +15,7 @@ import xarray as xr
 
 from pymodcone._gaussian.solution import ACCURACY
 from pymodcone._measures.gaussian_state import GaussianState
-from pymodcone._measures.reading import ResultPoint
+from pymodcone._measures.result_point import ResultPoint
 from pymodcone._results.concatenation import vouched
 from pymodcone._support import inputs
 from pymodcone._support.errors import AccuracyError

@@ -14,7 +14,8 @@ from pymodcone._gaussian.renyi import read_renyi
 from pymodcone._measures import accuracy
 from pymodcone._measures.accuracy import Estimate
 from pymodcone._measures.gaussian_state import GaussianState
-from pymodcone._measures.reading import ResultPoint, points_of
+from pymodcone._measures.reading import points_of
+from pymodcone._measures.result_point import ResultPoint
 from pymodcone._measures.traces import BosonPair, FermionPair, Powers
 from pymodcone._support import inputs
 from pymodcone._support.types import OneOrMany

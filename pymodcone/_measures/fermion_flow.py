@@ -12,7 +12,8 @@ import xarray as xr
 from pymodcone._gaussian.solution import ACCURACY
 from pymodcone._measures import cauchy_data
 from pymodcone._measures.gaussian_state import EPSILON, Fermionic
-from pymodcone._measures.reading import ResultPoint, points_of
+from pymodcone._measures.reading import points_of
+from pymodcone._measures.result_point import ResultPoint
 from pymodcone._results.cells import without_cells
 from pymodcone._results.concatenation import map_parts
 from pymodcone._results.labels import derived, is_fermionic, settings_of

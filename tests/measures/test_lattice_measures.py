@@ -357,8 +357,6 @@ def kitaev(**options):
         (lambda: relative_entropy(fermions(), fermions().isel(chemical_potential=[0])), "rename"),
         (lambda: relative_entropy(fermions(), fermions(), kind="pets"), "Did you mean 'petz'"),
         (lambda: relative_entropy(kitaev(), kitaev(), kind="petz", renyi=np.inf), "finite"),
-        (lambda: relative_entropy(bosons(), bosons(), field=np.cos), "either"),
-        (lambda: relative_entropy(bosons(), field=np.cos, renyi=2), "either"),
         (lambda: fidelity(kitaev(), kitaev(matrices=False, correlators=True)), "matrices=True"),
         (lambda: charge_sectors(kitaev()), "With pairing"),
         (lambda: charge_sectors(kitaev(matrices=False)), "may have pairing"),

@@ -1,0 +1,98 @@
+"""One point of a lattice result, and the Gaussian state that its matrices describe."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymodcone._measures.gaussian_state import EPSILON, Bosonic, Fermionic, GaussianState
+from pymodcone._results.layout import CORRELATOR_ERROR
+from pymodcone._results.spectrum import SAME_TRACE
+from pymodcone._support.types import Floats, Indices, Objects
+
+#: The variables of a state, by whether it is of fermions and given as K. The last may be absent.
+BLOCKS = {
+    (True, False): ("normal", "anomalous"),
+    (True, True): ("hopping", "pairing"),
+    (False, False): ("field", "momentum", "cross"),
+    (False, True): ("M_plus", "M_minus", "M_cross"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class ResultPoint:
+    """One state of a result. Its matrices are read when they are asked for."""
+
+    fermionic: bool
+    sites: Indices
+    #: Over (x, y) on the region, or over the modes. ``place`` selects along their other dims.
+    variables: Mapping[Any, xr.Variable]
+    place: Mapping[Any, int]
+
+    def read(self, name: str) -> Objects | None:
+        """None for what is absent. Concatenation pads that with NaN."""
+        if name not in self.variables:
+            return None
+        values = self.variables[name].isel(self.place, missing_dims="ignore").values
+        return None if np.isnan(values).all() else values
+
+    def state(self, *, modular: bool) -> GaussianState | None:
+        """From K or from the correlators, if these are there and finite."""
+        blocks = [self.read(k) for k in BLOCKS[self.fermionic, modular]]
+        found = [M for M in blocks if M is not None]
+        if any(M is None for M in blocks[:-1]) or not all(np.isfinite(M).all() for M in found):
+            return None
+        join: Any = partial(_fermions, modular) if self.fermionic else _bosons
+        matrix = join(*blocks)
+        stored = max(float(np.finfo(M.dtype).eps) if M.dtype.kind in "fc" else 0 for M in found)
+        if not modular and (error := self.read(CORRELATOR_ERROR)) is not None:
+            stored = max(stored, float(error.max()))
+        state = (Fermionic if self.fermionic else Bosonic)(
+            matrix.astype(np.result_type(matrix, float), copy=False),
+            self.sites,
+            modular,
+            max(EPSILON, stored),
+            pure=(least := self.read("least_energy")) is not None and bool(np.isinf(least).all()),
+        )
+        if (energy := self.read("energy")) is not None:
+            _check_energies(state, np.abs(energy[~np.isnan(energy)]).astype(float))
+        return state
+
+
+def _fermions(modular: bool, first: Objects, second: Objects | None) -> Objects:
+    if modular:
+        return first if second is None else np.block([[first, second], [second.conj().T, -first.T]])
+    if second is None:
+        return first.T
+    return np.block([[first.T, second.T], [second.conj(), np.eye(len(first)) - first]])
+
+
+def _bosons(first: Floats, second: Floats, cross: Floats | None) -> Floats:
+    cross = np.zeros_like(first) if cross is None else cross
+    return np.block([[first, cross], [cross.T, second]])
+
+
+def _check_energies(state: GaussianState, energy: Floats) -> None:
+    """The trace of the matrix's square is Σ ε², or for a correlator Σ (n ∓ ½)²."""
+    M, n = state.matrix, len(state.sites)
+    if state.sign > 0:
+        centred = M if state.modular else M - np.eye(len(M)) / 2
+        found = scale = np.vdot(centred, centred).real / state.halves
+    else:
+        terms = np.array([M[:n, :n] * M[n:, n:], -M[:n, n:] * M[n:, :n]])
+        found, scale = terms.sum(), np.abs(terms).sum()
+    if state.modular:
+        expected = energy @ energy
+    else:  # Modes that are not listed are pure.
+        expected = (n + (np.tanh(energy / 2) ** (2 * state.sign) - 1).sum()) / 4
+    if not abs(found - expected) <= SAME_TRACE * (scale + SAME_TRACE):
+        raise ValueError(
+            "The matrices do not fit the energies: one was dropped or changed, or they come from "
+            "arithmetic or interpolation between results. Pass a result as it was computed; or, "
+            "if you changed the matrices on purpose, pass result.drop_vars('energy')."
+        )
