@@ -228,6 +228,11 @@ def is_vacuum(state: State) -> bool:
     return isinstance(state, Equilibrium) and bosonic and not state.temperature
 
 
+def is_whole_gibbs(state: State) -> bool:
+    """Whether it is the thermal state of all of a finite lattice, whose K is H/T."""
+    return type(state) is Equilibrium and bool(state.temperature and state.inside.all())
+
+
 def smaller_side(inside: Mask) -> Mask:
     """``inside`` itself, unless its complement is smaller."""
     return inside if 2 * np.count_nonzero(inside) <= len(inside) else ~inside

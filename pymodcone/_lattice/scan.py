@@ -44,7 +44,7 @@ _recent = functools.lru_cache(maxsize=1 + len(SEEDS))
 
 
 def read_axes(quench: Any, **values: Any) -> list[inputs.Axis[Any]]:
-    """Those that are not None, in the order of the dims."""
+    """An axis for each of the ``values`` that was given, in the order of a result's dims."""
     if (quench is None) != (values["time"] is None):
         raise TypeError(
             "A quench needs both quench=, the Hamiltonian afterwards, and time=, a number or a "
@@ -94,14 +94,9 @@ def solve(
         numbers = filling.read_occupation(occupation, statistics, size, models[0][0].power)
         occupation, attributes["occupation"] = numbers, np.array(occupation, float)
     setting = _Setting(statistics, sites, cell, occupation)
-    for *_, after in models if "time" in values else ():
-        setting.check_time(after, max(map(abs, values["time"])))
-    jobs = list(
-        _jobs(
-            setting, dict(zip(values.get("wavevector", [0]), models, strict=True)), values, request
-        )
-    )
-    result = tabulate(jobs, axes, sites, attributes, _settler(setting))
+    by_wavevector = dict(zip(values.get("wavevector", [0]), models, strict=True))
+    jobs = list(_jobs(setting, by_wavevector, values, request))
+    result = tabulate(jobs, axes, sites, attributes, _preparer(setting))
     if len(wavevectors[0]) < 2:
         return result
     dims, columns = across[0].dims, np.reshape(np.transpose(wavevectors), (2, *across[0].shape))
@@ -130,7 +125,7 @@ def _jobs(
     request: Request,
 ) -> Iterator[Job]:
     """One for each combination of the values. Those that follow each other share their work."""
-    shifted, initial = _recent(setting.shifted), _recent(setting.initial)
+    shifted, initial = _recent(Model.shifted), _recent(setting.initial)
 
     def build(point: Mapping[str, Any], model: Model, after: Model | None = None) -> State:
         state = initial(model, point["temperature"])
@@ -139,26 +134,36 @@ def _jobs(
     for combination in itertools.product(*values.values()):
         point = dict(zip(values, combination, strict=True))
         first, *after = models[point.get("wavevector", 0)]
-        first = shifted(first, point.get("mass", 0), point.get("chemical_potential", 0))
-        yield Job([first, *after], functools.partial(build, point), request, point)
+        shift = Fraction(point.get("mass", 0)) ** 2 - Fraction(point.get("chemical_potential", 0))
+        yield Job([shifted(first, shift), *after], functools.partial(build, point), request, point)
 
 
-def _settler(setting: "_Setting") -> Callable[[Job], Job]:
-    """What gives a job the chemical potential for its particles, or raises ``Ambiguous``."""
-    settled = _recent(setting.settled)
+def _preparer(setting: "_Setting") -> Callable[[Job], Job]:
+    """The function that checks a job's state, and sets the chemical potential for its particles."""
 
-    def settle(job: Job) -> Job:
+    @_recent
+    def outcome(model: Model, particles: float | None, T: float) -> Model | ValueError:
+        """All times after a quench share it, even if it is a failure."""
+        try:
+            return setting.filled(model, particles, T)
+        except ValueError as fault:
+            return fault
+
+    def prepare(job: Job) -> Job:
         def filled(model: Model) -> Model:
-            found = settled(model, job.point.get("particles"), job.point["temperature"])
-            if isinstance(found, filling.Ambiguous):
+            found = outcome(model, job.point.get("particles"), job.point["temperature"])
+            if isinstance(found, ValueError):
                 raise found
             return found
 
-        if filled(job.models[0]) is job.models[0]:
+        unchanged = filled(job.models[0]) is job.models[0]
+        for after in job.models[1:]:
+            setting.check_time(after, abs(job.point["time"]))
+        if unchanged:
             return job
         return replace(job, build=lambda model, *after: job.build(filled(model), *after))
 
-    return settle
+    return prepare
 
 
 class _Setting(NamedTuple):
@@ -170,36 +175,27 @@ class _Setting(NamedTuple):
     cell: int | None
     occupation: tuple[Fraction, ...] | None
 
-    def shifted(self, model: Model, mass: float, mu: float) -> Model:
-        model = model.shifted(Fraction(mass) ** 2 - Fraction(mu))
-        if isinstance(self.statistics, Bosons) and not self.cell:
-            check_positive(model.entries())
-        return model
-
-    def settled(self, model: Model, particles: float | None, T: float) -> Model | filling.Ambiguous:
-        """With the chemical potential for the particles; or why the state is left open."""
+    def filled(self, model: Model, particles: float | None, T: float) -> Model:
+        """The model less the chemical potential for the particles. Raises if there is no state."""
         statistics = self.statistics
-        try:
-            if self.occupation is not None:
-                size = model.entries().size // statistics.copies
-                filling.check_occupation(model, self.occupation, size)
-            elif isinstance(statistics, Bosons):
-                pass
-            elif self.cell and particles is not None:
-                state = chains.infinite(model, statistics, self.cell, self.sites, T)
-                mu = chemical_potential(
-                    state, inputs.rational(particles), model.entries().uncertainty
-                )
-                return model.shifted(-mu)
-            elif self.cell:
-                h = chains.bloch(model, statistics.copies, self.cell)
-                filling.check_chain(h, model, statistics, T)
-            elif particles is None:
-                filling.check_lattice(model, statistics, T)
-            else:
-                return filling.with_particles(model, particles, T)
-        except filling.Ambiguous as fault:
-            return fault.with_traceback(None)
+        if isinstance(statistics, Bosons) and not self.cell:
+            check_positive(model.entries())
+        if self.occupation is not None:
+            size = model.entries().size // statistics.copies
+            filling.check_occupation(model, self.occupation, size)
+        elif isinstance(statistics, Bosons):
+            pass
+        elif self.cell and particles is not None:
+            state = chains.infinite(model, statistics, self.cell, self.sites, T)
+            mu = chemical_potential(state, inputs.rational(particles), model.entries().uncertainty)
+            return model.shifted(-mu)
+        elif self.cell:
+            h = chains.bloch(model, statistics.copies, self.cell)
+            filling.check_chain(h, model, statistics, T)
+        elif particles is None:
+            filling.check_lattice(model, statistics, T)
+        else:
+            return filling.with_particles(model, particles, T)
         return model
 
     def initial(self, model: Model, T: float) -> Equilibrium | Infinite:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +12,16 @@ import xarray as xr
 from pymodcone._fields.geometries.catalogue import OPERATOR
 from pymodcone._gaussian import dispatch
 from pymodcone._gaussian.solution import ACCURACY, HARMLESS, Levels, Solution, Unentangled
-from pymodcone._gaussian.states import Equilibrium, Given, InfiniteQuench, Quench, State
+from pymodcone._gaussian.states import (
+    Equilibrium,
+    Given,
+    Infinite,
+    InfiniteQuench,
+    Quench,
+    State,
+    is_whole_gibbs,
+)
 from pymodcone._gaussian.statistics import Fermions
-from pymodcone._lattice.filling import Ambiguous
 from pymodcone._lattice.jobs import Job
 from pymodcone._results.labels import FERMIONS, STATISTICS
 from pymodcone._results.layout import (
@@ -25,7 +33,6 @@ from pymodcone._results.layout import (
     site_coordinates,
 )
 from pymodcone._support import inputs
-from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import progress, warn
 from pymodcone._support.threads import blas_threads
 from pymodcone._support.types import Indices, Mask
@@ -39,6 +46,11 @@ LATER_RANGE = 16
 FERMION_NOISE = 4e-15
 # A warning names so many points of a sequence.
 NAMED = 5
+FAILED = "have no result, and all their values are NaN. At the first: {}"
+INFINITE = (
+    "have modes that are not entangled at all, as a product state has. Their highest energies are "
+    "infinite, and their matrices are NaN."
+)
 
 
 def tabulate(
@@ -46,10 +58,11 @@ def tabulate(
     axes: Sequence[inputs.Axis[Any]],
     sites: Indices,
     attributes: Mapping[str, Any],
-    settle: Callable[[Job], Job] = lambda job: job,
+    prepare: Callable[[Job], Job] = lambda job: job,
 ) -> xr.Dataset:
-    """Refuse what is beyond the limits, and then ``settle`` and solve each job, which uses it up.
+    """Solve the jobs, and empty their list to free their matrices.
 
+    ``prepare`` raises if a job has no definite state, and else may set its chemical potential.
     Finitely many bosons have x and y over the whole lattice, and all else over the region.
     """
     first, request, count = jobs[0].state, jobs[0].request, len(jobs)
@@ -64,33 +77,21 @@ def tabulate(
     check_size(
         count, n, pairs, "Ask for fewer at a time, or pass matrices=False without correlators."
     )
-    # Among several states, one with infinite energies is no reason to lose the others.
-    excused = count > 1 and (whole is None or type(first) is not Equilibrium)
-    for job in jobs:
-        if request.transposed is not None:
-            dispatch.check_transposed(job.state)
-        try:
-            job.check()
-        except AccuracyError as fault:
-            if not (excused and isinstance(fault, Unentangled)):
-                settle(job)  # What that finds is the deeper cause.
-                raise
-    size = first.size
-    del first, job
-    run = _JobRunner(settle, [axis.name for axis in axes if not axis.scalar], len(sites), excused)
+    size, dims = first.size, [axis.name for axis in axes if not axis.scalar]
+    del first
+    run = _JobRunner(prepare, dims, len(sites), whole, count)
 
     def solutions() -> Iterator[Solution]:
         jobs.reverse()
         large = size >= LONG_SIZE
         with progress("states", count, shown=count > 1 or large, at_once=large) as bar:
             while jobs:
-                found = run.solve(jobs.pop())
-                yield found if whole is None else run.on_all_sites(found, whole)
+                yield run.solve(jobs.pop())
                 bar.update()
 
     with blas_threads(size):  # Once, and not for each state again.
         result = label(solutions(), axes, coordinates, attributes)
-    run.report(count)
+    run.report()
     if request.correlators and not (result[CORRELATOR_ERROR].values > HARMLESS).any():
         del result[CORRELATOR_ERROR]
     return result
@@ -100,31 +101,57 @@ class _JobRunner:
     """Solves one job after another, and remembers what the user must be told."""
 
     def __init__(
-        self, settle: Callable[[Job], Job], dims: list[str], sites: int, excused: bool
+        self,
+        prepare: Callable[[Job], Job],
+        dims: list[str],
+        sites: int,
+        whole: Mask | None,
+        count: int,
     ) -> None:
-        self._settle, self._dims, self._sites, self._excused = settle, dims, sites, excused
+        """``whole`` marks the region's ``sites``, if the result covers all of the lattice."""
+        self._prepare, self._dims, self._sites = prepare, dims, sites
+        self._whole, self._count = whole, count
         #: The dynamic range at one time is the guess for the next.
         self._guess: int | None = None
-        self._faults: dict[type, list[tuple[str, Exception]]] = defaultdict(list)
-        #: For each warning, with a place for it, the largest error.
+        #: The points that have no values at all, and those that have energies but no K.
+        self._failed: list[tuple[str, Exception]] = []
+        self._infinite: list[tuple[str, Exception]] = []
+        #: The largest error for each warning, whose text has a field for that number.
         self._errors: dict[str, float] = defaultdict(float)
 
     def solve(self, job: Job) -> Solution:
+        """A point that fails is NaN, whatever its axis and the cause, and costs no other point."""
         try:
-            job = self._settle(job)
-        except Ambiguous as fault:
-            self._note(job, fault)
-            nothing = np.full(self._sites, np.nan)
-            blocks = self._blank(job.state, job.request.matrices, job.request.correlators)
-            if job.request.transposed is not None:
+            found = self._solve(job)
+        except ValueError as fault:
+            if self._count == 1:
+                raise
+            self._failed.append((self._name(job), fault.with_traceback(None)))
+            request, nothing = job.request, np.full(self._sites, np.nan)
+            n = self._sites if self._whole is None else len(self._whole)
+            blocks = _blank(job.state, n, request.matrices, request.correlators)
+            if request.transposed is not None:
                 blocks["negativity"] = np.array(np.nan)
-            if job.request.matrices:
+            if request.matrices:
                 return Solution(blocks, nothing)
             return Levels(blocks, nothing, least=nothing)
+        return found if self._whole is None else self._on_all_sites(found, self._whole)
+
+    def _solve(self, job: Job) -> Solution:
+        if job.request.transposed is not None:
+            dispatch.check_transposed(job.state)
+        try:
+            with suppress(Unentangled):  # The solve raises this again, if the state is definite.
+                job.check()
+        except ValueError:
+            if isinstance(job.state, Infinite):  # This is quick, and may find a deeper cause.
+                self._prepare(job)
+            raise
+        job = self._prepare(job)
         found = self._matrices(job) if job.request.matrices else job.levels()
         if job.request.correlators:
             blocks, error = job.correlators()
-            self._doubt(
+            self._record(
                 "The correlators are known only to about {:.0e}. Give exact entries, or a lattice "
                 "small enough for many digits.",
                 error,
@@ -135,7 +162,7 @@ class _JobRunner:
             found = replace(found, blocks={**found.blocks, **blocks})
         if job.request.transposed is not None:
             value, error = job.negativity(job.request.transposed)
-            self._doubt(
+            self._record(
                 "The entries' digits give the negativity only to about {:.0e} of itself. Give "
                 "exact entries, such as Fractions, and the mass as mass=.",
                 error,
@@ -143,7 +170,7 @@ class _JobRunner:
             found = replace(found, blocks={**found.blocks, "negativity": np.array(value)})
         return found
 
-    def on_all_sites(self, found: Solution, inside: Mask) -> Solution:
+    def _on_all_sites(self, found: Solution, inside: Mask) -> Solution:
         """Pad the blocks that cover only the region. K does not couple it to the rest."""
         blocks = dict(found.blocks)
         for name, block in blocks.items():
@@ -152,7 +179,7 @@ class _JobRunner:
                 blocks[name] = np.where(unknown, np.nan, 0.0)
                 blocks[name][np.ix_(inside, inside)] = block
             elif name == "M_minus" and np.isnan(block.diagonal()[inside]).all():
-                self._doubt(
+                self._record(
                     "The region is larger than the rest, so in or near the vacuum its K is "
                     "infinite and its blocks are NaN. Its finite energies are given. Take the "
                     "rest as the region, or pass matrices=False for the entropy.",
@@ -160,23 +187,15 @@ class _JobRunner:
                 )
         return replace(found, blocks=blocks)
 
-    def report(self, count: int) -> None:
-        """Raise if no state is left."""
-        if sum(map(len, self._faults.values())) == count and Ambiguous in self._faults:
-            raise self._faults[Ambiguous][0][1] from None
-        for kind, faults in self._faults.items():
-            if len(faults) == count:
-                raise faults[0][1] from None
-            points = "; ".join(
-                [point for point, _ in faults[:NAMED]] + ["…"] * (len(faults) > NAMED)
-            )
-            what = (
-                f"are ambiguous, and all their values are NaN. At the first: {faults[0][1]}"
-                if kind is Ambiguous
-                else "have modes that are not entangled at all, as a product state has. Their "
-                "highest energies are infinite, and their matrices are NaN."
-            )
-            warn(f"{len(faults)} of the {count} states, at {points}, {what}")
+    def report(self) -> None:
+        """Warn of the points that failed or are inaccurate. Raise if no point has a full result."""
+        if len(self._failed) + len(self._infinite) >= self._count:
+            raise (self._failed + self._infinite)[0][1] from None
+        for faults, what in ((self._failed, FAILED), (self._infinite, INFINITE)):
+            if faults:
+                points = [point for point, _ in faults[:NAMED]] + ["…"] * (len(faults) > NAMED)
+                which = f"{len(faults)} of the {self._count} states, at {'; '.join(points)}"
+                warn(f"{which}, {what.format(faults[0][1])}")
         for message, error in self._errors.items():
             if error > ACCURACY:
                 warn(message.format(error))
@@ -186,39 +205,40 @@ class _JobRunner:
         try:
             found = job.solution(self._guess)
         except Unentangled as fault:
-            if not self._excused:
+            if self._count == 1:
                 raise
-            self._note(job, fault)
-            levels = job.levels()
-            return Solution(self._blank(state, True, False), levels.energy, levels.bits)
+            levels, blocks = job.levels(), _blank(state, self._sites, True, False)
+            self._infinite.append((self._name(job), fault.with_traceback(None)))
+            return Solution(blocks, levels.energy, levels.bits)
         if isinstance(state, Quench | InfiniteQuench):
             self._guess = found.dynamic_range + LATER_RANGE
         error = found.rounding
-        if "hopping" in found.blocks and found.engine == "embedded":
+        if "hopping" in found.blocks and found.engine == "embedded" and not is_whole_gibbs(state):
             heat = job.point.get("temperature", 0) / (
                 abs(job.models[0].entries().floats).max() or np.inf
             )
             error = max(error, FERMION_NOISE * heat)
-        self._doubt(
+        self._record(
             "Rounding errors reach about {:.0e} of the largest entry. For more digits, use "
             "backend='mpmath' on a small matrix.",
             error,
         )
         return replace(found, rounding=error)
 
-    def _blank(self, state: State, matrices: bool, correlators: bool) -> dict[str, Any]:
-        statistics = state.statistics
-        nothing = np.full((self._sites * statistics.copies,) * 2, np.nan)
-        blocks = statistics.blocks([nothing] * 2) if matrices else {}
-        if correlators:
-            both = nothing if isinstance(statistics, Fermions) else np.tile(nothing, (2, 2))
-            blocks |= statistics.correlators(statistics.two_point(both))
-            blocks[CORRELATOR_ERROR] = np.array(np.nan)
-        return blocks
+    def _name(self, job: Job) -> str:
+        return ", ".join(f"{dim}={job.point[dim]:g}" for dim in self._dims)
 
-    def _note(self, job: Job, fault: Exception) -> None:
-        point = ", ".join(f"{dim}={job.point[dim]:g}" for dim in self._dims)
-        self._faults[type(fault)].append((point, fault.with_traceback(None)))
-
-    def _doubt(self, message: str, error: float) -> None:
+    def _record(self, message: str, error: float) -> None:
         self._errors[message] = max(self._errors[message], error)
+
+
+def _blank(state: State, sites: int, matrices: bool, correlators: bool) -> dict[str, Any]:
+    """The blocks that were asked for, filled with NaN."""
+    statistics = state.statistics
+    nothing = np.full((sites * statistics.copies,) * 2, np.nan)
+    blocks = statistics.blocks([nothing] * 2) if matrices else {}
+    if correlators:
+        both = nothing if isinstance(statistics, Fermions) else np.tile(nothing, (2, 2))
+        blocks |= statistics.correlators(statistics.two_point(both))
+        blocks[CORRELATOR_ERROR] = np.array(np.nan)
+    return blocks

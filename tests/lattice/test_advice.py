@@ -117,11 +117,39 @@ def test_the_remedies_for_equal_levels_of_a_ring():
 @pytest.mark.parametrize("matrices", [True, False])
 def test_a_degenerate_point_of_a_sequence_is_named_and_costs_no_other(matrices):
     h, options = chain(np.ones(8)), {"matrices": matrices, "correlators": True}
-    with pytest.warns(AccuracyWarning, match="1 of the 3 states, at chemical_potential=0, are amb"):
+    with pytest.warns(AccuracyWarning, match="1 of the 3 states, at chemical_potential=0, .* amb"):
         found = solve_fermions(h, range(3), chemical_potential=[-0.3, 0, 0.3], **options)
     assert found.sel(chemical_potential=0).to_dataarray().isnull().all()
     assert_close(S(found)[2], S(solve_fermions(h, range(3), chemical_potential=0.3)))
     assert np.isnan(S(found)[1])
+
+
+SQUARE = Periodic({(0, 0): 4, (1, 0): -1, (0, 1): -1})
+DIAMOND = Periodic(
+    {0: [[0, -1, -1], [-1, 0, 0], [-1, 0, 0]], 1: [[0, 0, 0], [-1, 0, 0], [-1, 0, 0]]}
+)
+
+
+@pytest.mark.parametrize("matrices", [True, False])
+@pytest.mark.parametrize(
+    ("solve", "matrix", "options", "axis", "bad", "good"),
+    [
+        (solve_fermions, DIAMOND, {}, "particles", 1.5, 0.5),
+        (solve_operator, SQUARE, {}, "wavevector", 0, 1),
+        (solve_operator, Periodic({0: 2, 1: -1}), {}, "mass", 0, 1),
+        (solve_operator, 2 * np.eye(4) - abs(ring(4)), {}, "mass", 0, 1),
+        (solve_operator, grid(4), {"quench": -grid(4)}, "time", 1e3, 1),
+        (solve_fermions, ring(12), {"particles": 6}, "temperature", 1e-9, 1),
+    ],
+)
+def test_a_failed_point_of_any_axis_is_nan(solve, matrix, options, axis, bad, good, matrices):
+    options = options | {"inside": [0, 1], "matrices": matrices, "correlators": True}
+    with pytest.warns(AccuracyWarning, match=f"1 of the 2 states, at {axis}={bad:g}, .* NaN"):
+        found = solve(matrix, **options, **{axis: [bad, good]})
+    assert found.sel({axis: bad}).to_dataarray().isnull().all()
+    assert_close(S(found)[1], S(solve(matrix, **options, **{axis: good})))
+    assert np.isnan(S(found)[0])
+    assert refusal(solve, matrix, **options, **{axis: bad})
 
 
 @pytest.mark.parametrize("hopping", [Periodic({1: -1}), chain(np.ones(9))], ids=["chain", "finite"])
