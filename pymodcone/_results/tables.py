@@ -16,15 +16,17 @@ from pymodcone._fields.theory import SCALAR, THEORY
 from pymodcone._results import latex
 from pymodcone._results.compare import errors_of
 from pymodcone._results.concatenation import check_concatenation
-from pymodcone._results.files import SIGNATURE, warn_if_unfinished
+from pymodcone._results.files import warn_if_unfinished
 from pymodcone._results.labels import LABELS, settings_of
 from pymodcone._results.layout import error_name, long_name_of
 from pymodcone._results.rounding import POSITIONS, significant
 from pymodcone._results.storage import as_dataset, check_numbers
-from pymodcone._support.paths import PathLike, as_path, is_table, replacing, writable
+from pymodcone._support.paths import PathLike, as_path, is_table
 from pymodcone._support.report import warn
 from pymodcone._support.version import __version__
+from pymodcone._support.writing import BLANK_CHECKSUM, writing
 
+SIGNATURE = "pymodcone_version"
 MAX_ROWS = 2**24
 BLOCK_ROWS = 10_000
 # These tell how values are stored, not what they are.
@@ -37,7 +39,7 @@ MAX_LISTED = 32
 FORMULA = tuple("=+-@\t\r\n")
 
 
-def export(data: xr.DataArray | xr.Dataset, path: PathLike) -> None:
+def export(data: xr.DataArray | xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a result as a table, with one row for each value and one column for each parameter.
 
     Args:
@@ -45,15 +47,15 @@ def export(data: xr.DataArray | xr.Dataset, path: PathLike) -> None:
             beside the matrices, are left out with a warning. Rows without a value are left out.
             A complex variable gets two columns, such as ``hopping_real`` and ``hopping_imag``.
         path: A ``.csv`` file gets all digits and all settings. A ``.tex`` file gets a ``tabular``
-            of what varies, with each value rounded to its error, as in 4.2166828534(2). A file of
-            that name is replaced.
+            of what varies, with each value rounded to its error, as in 4.2166828534(2).
+        overwrite: Also replace a file that pymodcone did not write, or that has changed since.
 
     Examples:
         >>> import pathlib, tempfile
         >>> K = pymodcone.solve_fermions(pymodcone.Periodic({1: -1}), range(4))
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     pymodcone.export(K.energy, f"{folder}/energy.tex")
-        ...     print(pathlib.Path(folder, "energy.tex").read_text().splitlines()[-3].split()[2])
+        ...     print(pathlib.Path(folder, "energy.tex").read_text().splitlines()[-4].split()[2])
         $4.468385974$
     """
     if not is_table(path):
@@ -61,12 +63,12 @@ def export(data: xr.DataArray | xr.Dataset, path: PathLike) -> None:
     variables = as_dataset("data", data)
     is_csv = as_path("path", path).suffix.lower() == ".csv"
     check_concatenation(data)
-    file, table = writable(path), _Rows.of(variables, settings_of(data), all_digits=is_csv)
+    table = _Rows.of(variables, settings_of(data), all_digits=is_csv)
     warn_if_unfinished(data)
     # Without the mark, Excel reads UTF-8 as a local code page.
     encoding = "utf-8-sig" if is_csv and not table.is_ascii() else "utf-8"
     with (
-        replacing(file) as draft,
+        writing(path, overwrite) as draft,
         draft.open("w", encoding=encoding, errors="backslashreplace", newline="") as stream,
     ):
         (_write_csv if is_csv else _write_tex)(table, stream)
@@ -198,8 +200,8 @@ def _write_csv(table: _Rows, stream: IO[str]) -> None:
 
     names = [*table.parameters, *table.values]
     writer = csv.writer(stream)
-    writer.writerow(map(cell, names))
-    writer.writerows(map(cell, row) for row in table.rows(names))
+    writer.writerow([*map(cell, names), "checksum"])
+    writer.writerows([*map(cell, row), BLANK_CHECKSUM] for row in table.rows(names))
 
 
 def _write_tex(table: _Rows, stream: IO[str]) -> None:

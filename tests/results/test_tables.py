@@ -53,7 +53,7 @@ def test_matrices_energies_and_single_numbers():
     assert rows["intervals"][0] == "[-2.0, -1.0, 0.0, 1.0]"
     assert table(result.energy)["energy"].tolist() == result.energy.values.tolist()
     entropy = pymodcone.entanglement_entropy(result)
-    assert table(entropy).iloc[:, -1].tolist() == [entropy]
+    assert table(entropy)["entanglement_entropy"].tolist() == [entropy]
 
 
 def test_the_parts_of_a_concatenation_keep_their_own_settings():
@@ -136,8 +136,8 @@ def test_indexed_points_of_the_plane_have_two_columns(tmp_path):
     for data in (values, values.sel(mu=(0.3, 0.1))):
         pymodcone.export(data, tmp_path / "t.csv")
         heading, *_, last = (tmp_path / "t.csv").read_text().splitlines()
-        assert heading == "pymodcone_version,mu_x,mu_y,value"
-        assert last.endswith(",0.3,0.1,2.0")
+        assert heading == "pymodcone_version,mu_x,mu_y,value,checksum"
+        assert ",0.3,0.1,2.0," in last
 
 
 def last_column(data, folder):
