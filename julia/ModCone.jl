@@ -7,7 +7,7 @@ argument, so that they can be tested without it.
 module ModCone
 
 import GenericLinearAlgebra
-using LinearAlgebra: Symmetric, eigvals!
+using LinearAlgebra: Symmetric, eigen!, eigvals!
 
 include("steps/steps.jl")
 
@@ -27,10 +27,16 @@ function generic_eigen(A::Matrix{BigFloat})
     return λ, reflect(Q.factors, Q.τ, inverse_iteration(T, λ))
 end
 
+"The same in Float64, from which `green_eigen` starts."
+function generic_eigen(A::Matrix{Float64})
+    found = eigen!(GenericLinearAlgebra.symtri!(Symmetric(copy(A), :L)))
+    return found.values, found.vectors
+end
+
 "The entry point for Python. See `answer`."
 solve(request::String) = answer(request, generic_eigen)
 
 # This runs when the module is precompiled, which saves each new process seconds of compiling.
-solve("200 64 1 1 0.5\nio\n0x3p0 -0x1p0 0x3p0")
+solve("200 64 1 1 0.5\niioo\n3 -1 3 0 -1 3 0 0 -1 3")
 
 end # module

@@ -4,15 +4,15 @@
 #   julia --project=. -e 'import Pkg; Pkg.instantiate()'
 #   julia --project=. julia/runtests.jl
 
-using LinearAlgebra: Diagonal, I, SymTridiagonal, diag, tril
+using LinearAlgebra: Diagonal, I, SymTridiagonal, diag, istril
 using Random: Xoshiro
 using Test: @test, @test_throws, @testset
 import TOML
 
 "Jacobi's method: rotate each entry off the diagonal away, until none is left."
 function jacobi(matrix)
-    A, V = Matrix(matrix), Matrix{BigFloat}(I, size(matrix))
-    small = eps(BigFloat) * maximum(abs, A)
+    A, V = Matrix(matrix), Matrix{eltype(matrix)}(I, size(matrix))
+    small = eps(eltype(A)) * maximum(abs, A)
     for _ in 1:60, q in axes(A, 1), p in 1:(q - 1)
         abs(A[p, q]) > small || continue
         θ = (A[q, q] - A[p, p]) / (2 * A[p, q])
@@ -58,6 +58,13 @@ function hard_tridiagonals()
         [tridiagonal(scale * [2, 3, 2, 5], scale * ones(3)) for scale in (tiny^2, inv(tiny)^2)]
         [tridiagonal(grades, grades[2:end]), tridiagonal([2], Int[]), tridiagonal([2, 2], [1])]
     ]
+end
+
+"A Green's matrix, whose entries fall by `decay` with each step from the diagonal."
+function green(seed, n, decay)
+    u, v = cumsum(1 .+ random(seed, n) .^ 2), BigFloat(decay) .^ -(1:n)
+    K = [u[min(k, j)] * v[max(k, j)] / v[min(k, j)] for k in 1:n, j in 1:n]
+    return K + Diagonal(n * u .* (2 .+ random(seed + 100, n) .^ 2))
 end
 
 function is_decomposition(A, λ, V)
@@ -114,20 +121,60 @@ end
     setprecision(BigFloat, 500) do
         tolerance = 1000 * eps(BigFloat)
 
-        @testset "products and solves leave their arguments alone" for n in (1, 2, 7)
+        @testset "products leave their arguments alone" for n in (1, 2, 7, 300)
             A, B, weights = random(1, 5, n) * big(1e200), random(2, n, 3) / 1e90, random(3, n)
-            F = tril(random(4, n, n)) + 2I
-            before = deepcopy((A, B, F))
+            before = deepcopy((A, B))
             @test near(Steps.product(A, B), A * B, tolerance)
             @test near(Steps.product(A, B, 100), A * B, 1e-27)
+            @test near(Steps.product(A, B, 12), A * B, 1e-3)
             @test iszero(Steps.product(0A, 0B))
             @test near(Steps.sandwich(A, weights), A * Diagonal(weights) * A', tolerance)
-            @test near(F * Steps.forward(F, B), B, tolerance)
-            @test near(F' * Steps.backward(F, B, 500), B, tolerance)
-            @test (A, B, F) == before
+            @test (A, B) == before
         end
 
-        @testset "reflections in blocks equal those one by one" for n in (1, 2, 17, 40)
+        @testset "products of several tasks" begin
+            A, B = random(1, 3, 70), random(2, 3, 67)
+            @test near(Steps.transposed_product(A, B), A' * B, tolerance)
+            @test near(Steps.transposed_product(A, A; symmetric = true), A' * A, tolerance)
+        end
+
+        @testset "the largest sums: $terms terms, $bits bits" for (terms, bits) in
+                                                                  ((256, 488), (9000, 104), (3, 9000))
+            setprecision(BigFloat, bits) do
+                column = fill(prevfloat(one(BigFloat)), terms, 1)
+                exact = terms * column[1]^2
+                found = Steps.transposed_product(column, [column -column])
+                @test near(found, [exact -exact], 2eps(BigFloat))
+            end
+        end
+
+        @testset "triangular factors" for n in (1, 16, 17, 37)
+            B = random(4, n, n)
+            A = Steps.transposed_product(B, B; symmetric = true) + I
+            F, W = Steps.lower_factor(A)
+            @test istril(F) && near(F * F', A, tolerance) && largest(W * F - I) < tolerance
+            @test near(Steps.lower_inverse(F), W, tolerance)
+            A[n, n] = 0
+            @test_throws Steps.TooFewBits Steps.lower_factor(A)
+        end
+
+        @testset "Green's matrices need no eigensolver in BigFloat" begin
+            float64_only(A::Matrix{Float64}) = EIGENSOLVER(A)
+            chain = Matrix(tridiagonal(fill(3, 11), ones(10)))  # Its eigenvectors have exact zeros.
+            cases = [green(1, 3, 2), green(2, 20, 1.01), green(3, 9, 1e40), chain, inv(chain)]
+            for K in [cases; cases * big"1e-900"]
+                @test is_decomposition(K, Steps.checked_eigen(K, float64_only, 64)[1:2]...)
+            end
+        end
+
+        @testset "a Green's matrix but for $off is none" for off in (1e-9, 1e-30, 1e-130)
+            K = green(4, 8, 2)
+            K[1, 6] = K[6, 1] = K[1, 6] + off
+            @test isnothing(Steps.green_eigen(K, EIGENSOLVER)) == (off > 1e-16)
+            @test is_decomposition(K, Steps.checked_eigen(K, EIGENSOLVER, 64)[1:2]...)
+        end
+
+        @testset "reflections all at once equal those one by one" for n in (1, 2, 17, 40)
             factors, Z = random(5, n, n) / 2, random(6, n, 3)
             τ = [random(7, max(n - 2, 0)); 0][1:(n - 1)]
             expected = Z
@@ -151,6 +198,7 @@ end
 
         @testset "a faulty eigensolver is caught" begin
             A = Matrix(tridiagonal(fill(3, 6), ones(5)))
+            A[1, 6] = A[6, 1] = 0.5  # Now it is no Green's matrix, and the eigensolver has the word.
             λ, V = jacobi(A)
             check(values, vectors) = Steps.checked_eigen(A, _ -> (values, vectors), 64)
             off = big(2)^-440

@@ -26,18 +26,13 @@ function covariance(K::Matrix{BigFloat}, power::Rational, temperature::Real, eig
     return [same across; across same], noise
 end
 
-"The lower triangular F with F F' = block, and an estimate of the norm of the block's inverse."
-function lower_factor(block::Matrix{BigFloat})
-    factors = cholesky(Symmetric(block); check = false)
-    issuccess(factors) || throw(TooFewBits())
-    F = Matrix(factors.L)
-    return F, sum(abs2, forward(F, probes(2, size(F, 1), 4)))
-end
+"An estimate of the norm of W' W."
+square_norm(W) = sum(x -> sum(abs2, times(W, x)), eachcol(probes(2, size(W, 1), 4)))
 
-"M₋ = FU diag(ερ) (FU)' and M₊ = F'⁻¹U diag(ε/ρ) (F'⁻¹U)'."
-function blocks_of(F, U, ε, ρ, bits::Int)
+"M₋ = FU diag(ερ) (FU)' and M₊ = W'U diag(ε/ρ) (W'U)', where W = F⁻¹."
+function blocks_of((F, W), U, ε, ρ, bits::Int)
     minus = sandwich(product(F, U, bits), ε .* ρ, bits)
-    return minus, sandwich(backward(F, U, bits), ε ./ ρ, bits)
+    return minus, sandwich(transposed_product(W, U, bits), ε ./ ρ, bits)
 end
 
 """
@@ -52,11 +47,11 @@ slowly at this precision. Each c² must stand `margin` bits clear of the noise, 
 function paired_modes(X::Matrix{BigFloat}, noise::BigFloat, side::Vector{Bool}, eigensolver, margin)
     i, o = findall(side), findall(.!side)
     length(i) <= length(o) || error("the larger side has no finite modular Hamiltonian")
-    (Fi, inverse_i), (Fo, inverse_o) = lower_factor(X[i, i]), lower_factor(X[o, o])
-    condition = sum(k -> X[k, k], axes(X, 1)) * max(inverse_i, inverse_o)
+    (Fi, Wi), (Fo, Wo) = lower_factor(X[i, i]), lower_factor(X[o, o])
+    condition = sum(k -> X[k, k], axes(X, 1)) * max(square_norm(Wi), square_norm(Wo))
     least = ldexp(noise * condition, margin)
 
-    Cᵀ = forward(Fo, permutedims(forward(Fi, X[i, o])))
+    Cᵀ = product(Wo, permutedims(product(Wi, X[i, o])))
     c², U = checked_eigen(transposed_product(Cᵀ, Cᵀ; symmetric = true), eigensolver, margin)
     clear = c²[1] > least && 1 - c²[end] > max(least, ldexp(eigen_noise(length(i)), margin))
     clear || throw(TooFewBits())
@@ -64,7 +59,7 @@ function paired_modes(X::Matrix{BigFloat}, noise::BigFloat, side::Vector{Bool}, 
     ρ = sqrt.(1 .- c²)
     ε = 2 .* acoth.(inv.(ρ))
     bits = min(precision(BigFloat), FINAL_BITS + exponent(condition))
-    return (; Fi, Fo, Cᵀ, U, c = sqrt.(c²), ρ, ε, bits)
+    return (; own = (Fi, Wi), rest = (Fo, Wo), Cᵀ, U, c = sqrt.(c²), ρ, ε, bits)
 end
 
 """
@@ -97,12 +92,12 @@ function modular_blocks(
     end
     for (side, sign) in ((outside, -1), (inside, 1))
         any(side) || continue
-        (; Fi, Fo, Cᵀ, U, c, ρ, ε, bits) = paired_modes(X, noise, side, eigensolver, margin)
-        store(side, sign, blocks_of(Fi, U, ε, ρ, bits))
+        (; own, rest, Cᵀ, U, c, ρ, ε, bits) = paired_modes(X, noise, side, eigensolver, margin)
+        store(side, sign, blocks_of(own, U, ε, ρ, bits))
         energy = sort(Float64.(ε))
         if sign < 0 && inside == .!outside  # Two halves of a pure state share their modes.
-            length(c) == size(Fo, 1) || error("the larger side has no finite modular Hamiltonian")
-            store(inside, 1, blocks_of(Fo, product(Cᵀ, U) .* inv.(c)', ε, ρ, bits))
+            length(c) == size(Cᵀ, 1) || error("the larger side has no finite modular Hamiltonian")
+            store(inside, 1, blocks_of(rest, product(Cᵀ, U) .* inv.(c)', ε, ρ, bits))
             break
         end
     end

@@ -26,7 +26,7 @@ function answer(request::String, eigensolver)
     temperature = parse(Float64, words[5])
     answers, problems = fill("", length(lines) ÷ 2), Vector{Any}(nothing, length(lines) ÷ 2)
     setprecision(BigFloat, bits) do
-        in_parallel(eachindex(answers)) do k
+        in_parallel(length(answers)) do (k,)
             try
                 sides = lines[2k - 1]
                 K = decode(lines[2k], length(sides))
