@@ -104,6 +104,8 @@ def solutions(geometry, m, ell):
         (Ball(), 2.0, 2),
         (Ball(), 0.0, 2),
         (Ball(dimension=3), 1.0, 0),
+        (Ball(dimension=3), 1.0, 2),
+        (Ball(dimension=5), 1.0, 2),
     ],
     ids=str,
 )

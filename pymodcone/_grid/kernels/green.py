@@ -29,6 +29,7 @@ from pymodcone._linalg.fixed_point.fixed import (
 )
 from pymodcone._support import costs
 from pymodcone._support.errors import AccuracyError
+from pymodcone._support.types import Objects
 
 Antiderivatives: TypeAlias = Callable[[arb], tuple[arb, arb, arb]]
 #: A sum of terms r^exponent·polynomial(r²).
@@ -55,14 +56,19 @@ def _matrix(basis: Basis, operator: Helmholtz, bits: int) -> Fixed:
                 functions = _radial(operator, basis.points[-1], bits, precision)
             else:
                 functions = _line(operator)
-            entries = _entries(basis, operator.dimension, functions)
-            if all(entry > 0 for entry in entries.diagonal()):
-                exponent = last_bit(entries.diagonal().astype(float), bits)
-                if all(entry.rad() < arb(2) ** exponent for entry in entries.flat):
-                    integers = objects(
-                        (in_units(e, exponent) for e in entries.flat), *entries.shape
-                    )
-                    return Fixed(integers, exponent)
+            diagonal, left, right = _generators(basis, operator.dimension, functions)
+        if all(entry > 0 for entry in diagonal):
+            exponent = last_bit(diagonal.astype(float), bits)
+            rows, columns = np.triu_indices(basis.size, 1)
+            # No entry exceeds the largest on the diagonal, and products do not cancel.
+            with working_precision(last_bit(float(max(diagonal)), -GUARD_BITS) - exponent):
+                entries = np.concatenate([diagonal, (+left)[rows] * (+right)[columns]])
+                unit = arb(2) ** exponent
+            if all(entry.rad() < unit for entry in entries):
+                found = objects(in_units(entry, exponent) for entry in entries)
+                integers = np.diag(found[: basis.size])
+                integers[rows, columns] = integers[columns, rows] = found[basis.size :]
+                return Fixed(integers, exponent)
         precision *= 2
     raise AccuracyError(
         f"The integrals of the Green's function did not settle at {precision // 2} bits. "
@@ -74,27 +80,33 @@ def _seconds(basis: Basis, operator: Helmholtz, bits: int) -> float:
     """Roughly the time of ``_matrix``."""
     precision = _first_precision(basis, operator, bits)
     terms = series_terms(operator.mass * basis.points[-1], precision) + operator.order
-    products = basis.size**2 + PRODUCTS_PER_TERM * terms * basis.size * operator.radial
+    products = basis.size**2 / 2 + PRODUCTS_PER_TERM * terms * basis.size * operator.radial
     return costs.seconds(python_product=products * costs.length(precision))
 
 
 def _first_precision(basis: Basis, operator: Helmholtz, bits: int) -> int:
     if not operator.radial:
         return bits + 2 * GUARD_BITS
-    # K_ν is a difference of terms e^(2mr) times its size, with up to two poles at whole ν.
-    return 3 * (bits + 2 * GUARD_BITS) + math.ceil(3 * operator.mass * float(basis.edges[-1]))
+    # K_ν is a difference of terms e^(2mr) times its size, and each pole cancels ``bits`` more.
+    growth = math.ceil(3 * operator.mass * float(basis.edges[-1]))
+    return (1 + _poles(operator)) * (bits + 2 * GUARD_BITS) + growth
 
 
-def _entries(basis: Basis, dimension: int, functions: Antiderivatives) -> np.ndarray:
+def _poles(operator: Helmholtz) -> int:
+    """How often ``_radial`` would divide by zero: by sin πν, and when it integrates 1/r."""
+    lowest_power = (operator.dimension - 1) / 2 - operator.order
+    return int(operator.order % 1 == 0) + int(lowest_power < 0 and lowest_power % 2 == 1)
+
+
+def _generators(
+    basis: Basis, dimension: int, functions: Antiderivatives
+) -> tuple[Objects, Objects, Objects]:
+    """The diagonal of the matrix, and the two vectors whose outer product lies above it."""
     edges = objects(map(ball, basis.edges))
     U, T, W = (objects(column) for column in zip(*map(functions, edges), strict=True))
     volumes = np.diff(edges ** (dimension - 1)) / (dimension - 1)
     norms = objects(volume.rsqrt() for volume in volumes)
-    entries = np.outer(np.diff(U) * norms, np.diff(T) * norms)
-    below = np.tril_indices(basis.size, -1)
-    entries[below] = entries.T[below]
-    entries[np.diag_indices(basis.size)] = 2 * (np.diff(W) - U[:-1] * np.diff(T)) / volumes
-    return entries
+    return 2 * (np.diff(W) - U[:-1] * np.diff(T)) / volumes, np.diff(U) * norms, np.diff(T) * norms
 
 
 def _line(operator: Helmholtz) -> Antiderivatives:
@@ -126,12 +138,16 @@ def _line(operator: Helmholtz) -> Antiderivatives:
 def _radial(operator: Helmholtz, reach: float, bits: int, precision: int) -> Antiderivatives:
     """φ = r^(−a) I_ν(mr) and ψ = r^(−a) K_ν(mr) with a = (d − 3)/2, in the measure r^(2a+1) dr.
 
-    K_ν = π (I_−ν − I_ν)/(2 sin πν) and its integrals turn into logarithms at whole and half-whole
-    ν. Moving ν by less than the accuracy asked for takes all those limits at once.
+    K_ν = π (I_−ν − I_ν)/(2 sin πν) and its integrals turn into logarithms at their ``_poles``.
+    Moving ν by less than the accuracy asked for takes all those limits at once.
     """
-    nu = ball(Fraction(operator.order) + Fraction(1, 2 ** (bits + GUARD_BITS)))
+    nu = ball(Fraction(operator.order) + Fraction(_poles(operator), 2 ** (bits + GUARD_BITS)))
     half_mass = ball(operator.mass) / 2
-    terms = series_terms(operator.mass * reach, precision) + math.ceil(operator.order)
+    # A product of two series falls as one of twice the argument.
+    terms, product_terms = (
+        series_terms(k * operator.mass * reach, precision) + math.ceil(operator.order)
+        for k in (1, 2)
+    )
     lift = arb(operator.dimension - 1) / 2
 
     def bessel(order: arb) -> arb_poly:
@@ -147,7 +163,7 @@ def _radial(operator: Helmholtz, reach: float, bits: int, precision: int) -> Ant
         psi.append((lift + nu, regular * (-front * half_mass ** (2 * nu))))
     U = _integrate([(lift + nu, regular)])
     T = _integrate(psi)
-    W = _integrate([(p + q, f * g) for p, f in psi for q, g in U])
+    W = _integrate([(p + q, (f * g).truncate(product_terms)) for p, f in psi for q, g in U])
 
     def value(series: Series, r: arb) -> arb:
         # U and W vanish at the origin; T does not, but there it only ever multiplies U.
