@@ -9,10 +9,10 @@ USE = "To use it, pass backend='julia' or --backend julia, or set PYMODCONE_BACK
 
 def run(action: str) -> None:
     if action == "setup":
-        from pymodcone._cli.trial_states import samples
+        from pymodcone._cli.trial_states import trial_states
         from pymodcone._gaussian.julia.installation import set_up
 
-        set_up(samples(), lambda line: print(line, flush=True))
+        set_up(trial_states(), lambda line: print(line, flush=True))
     installation, text = readiness.status()
     if installation is None:
         print(f"{text}. Run 'pymodcone julia setup' before you use backend='julia'.")

@@ -39,7 +39,7 @@ LATTICES = {
 }
 
 
-def samples() -> dict[str, Equilibrium]:
+def trial_states() -> dict[str, Equilibrium]:
     states = {}
     for name, physics in CASES.items():
         for kind in ("green",) if physics.potential else physics.geometry.discretizations:

@@ -67,12 +67,12 @@ def start() -> Measured:
     return measure(partial(pymodcone.compute, "wedge", 1, n=4, backend="julia"))
 
 
-def compare(n: int, formula_n: int) -> None:
+def compare(sizes: list[int], formula_n: int) -> None:
     print("| case | CPU s | wall s | GB | off the embedded engine by | formula on gmpy2, CPU s |")
     print("| --- | --- | --- | --- | --- | --- |")
     begun = start()
     print(f"| start | {begun.own + begun.worker:.1f} | {begun.wall:.1f} | | | |")
-    for size in sorted({formula_n, n}):
+    for size in sizes:
         for geometry in ("interval", "ball"):
             compute = partial(pymodcone.compute, geometry, 1, n=size)
             expected = compute(backend="embedded").values
@@ -117,8 +117,10 @@ def fit() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--n", type=int, default=256)
-    parser.add_argument("--formula-n", type=int, default=128, help="the size for the formula")
+    parser.add_argument("--n", type=int, nargs="+", default=[128, 256])
+    parser.add_argument(
+        "--formula-n", type=int, default=128, help="the n that also gets the formula"
+    )
     parser.add_argument("--fit", action="store_true", help="fit _gaussian/julia/timings.py instead")
     options = parser.parse_args()
     warnings.simplefilter("ignore", pymodcone.AccuracyWarning)

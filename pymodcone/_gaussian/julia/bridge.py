@@ -58,6 +58,27 @@ def declare() -> None:
     if juliacall is not None and juliacall.origin is not None:
         files = [juliapkg.deps.cur_deps_file(), Path(juliacall.origin).with_name("juliapkg.json")]
         juliapkg.deps.deps_files = lambda: list(map(str, files))
+    if executable := os.environ.get("PYTHON_JULIAPKG_EXE"):
+        _check_version(executable)
+
+
+def _check_version(executable: str) -> None:
+    """Refuse a Julia for which juliapkg would only warn, and then fail to resolve."""
+    import ssl
+
+    import juliapkg.deps
+    import juliapkg.find_julia
+
+    found, allowed = (
+        juliapkg.find_julia.julia_version(executable),
+        juliapkg.deps.find_requirements()[0],
+    )
+    if found is not None and found not in allowed:
+        raise ValueError(
+            f"PYTHON_JULIAPKG_EXE is Julia {found}, but juliapkg allows only {allowed} here. For "
+            f"1.12 it needs a Python with OpenSSL 3.5, and this one has {ssl.OPENSSL_VERSION}. "
+            "Unset the variable, or name an allowed Julia"
+        )
 
 
 def solve(request: str) -> str:

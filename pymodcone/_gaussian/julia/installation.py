@@ -56,8 +56,8 @@ def _install(worker: Worker) -> readiness.Installation:
         raise EngineError(
             f"Your Julia project could not be loaded ({error}). Set {own}"
             if bridge.has_own_julia()
-            else f"Julia could not be installed and loaded ({error}). The setup needs the network; "
-            f"if that was down, run the command again. To do without it, set {own}"
+            else f"Julia could not be installed ({error}). To do without juliapkg and its "
+            f"downloads, set {own}"
         ) from None
 
 

@@ -1,12 +1,8 @@
 """The "julia" engine: hand the sectors to ``ModCone.solve`` in a worker process."""
 
 import atexit
-import math
 import os
-import threading
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +15,7 @@ from pymodcone._gaussian.julia.timings import memory, seconds
 from pymodcone._gaussian.solution import Solution, from_parts
 from pymodcone._gaussian.states import Equilibrium
 from pymodcone._support.errors import EngineError
-from pymodcone._support.report import progress
+from pymodcone._support.report import progress, ticking
 from pymodcone._support.types import Floats, Mask
 from pymodcone._support.worker import Worker, allowed_threads, cores
 
@@ -31,9 +27,8 @@ TIMEOUT = 6 * 3600
 # About half of the work is serial, so more threads gain little.
 MAX_THREADS = 8
 
-# By process id: a forked child must not talk to its parent's worker, nor wait for its lock.
-_LOCKS: dict[int, threading.Lock] = {}
-_WORKERS: dict[int, Worker] = {}
+# The one worker, under the environment in which it started.
+_WORKERS: dict[str, Worker] = {}
 
 
 def is_ready() -> bool:
@@ -50,7 +45,7 @@ def require() -> readiness.Installation:
 def solve(state: Equilibrium, bits: int) -> Solution:
     worker = _worker()
     try:
-        with _clock(seconds(state, bits)):
+        with progress(f"Julia, about {seconds(state, bits):.0f} s", 1) as bar, ticking(bar):
             return solve_on(worker, state, bits)
     except EngineError as error:
         raise EngineError(
@@ -73,6 +68,7 @@ def new_worker(installation: readiness.Installation | None) -> Worker:
         "PYTHON_JULIACALL_THREADS": str(threads),
         "PYTHON_JULIACALL_HANDLE_SIGNALS": "yes",
         "PYTHON_JULIACALL_STARTUP_FILE": "no",
+        "OPENBLAS_NUM_THREADS": "1",  # Each of Julia's threads calls BLAS.
     }
     if installation is None:
         environment["PYTHON_JULIAPKG_PROJECT"] = str(readiness.project())
@@ -83,45 +79,21 @@ def new_worker(installation: readiness.Installation | None) -> Worker:
 
 
 def stop() -> None:
-    """End this process's worker, if it has one."""
-    worker = _WORKERS.pop(os.getpid(), None)
-    if worker is not None:
-        worker.stop()
+    """End the worker, if there is one."""
+    with suppress(KeyError):
+        _WORKERS.popitem()[1].stop()
 
 
 atexit.register(stop)
 
 
 def _worker() -> Worker:
-    """This process's own, unless the installation or the threads have changed."""
-    pinned = new_worker(require())
-    with _LOCKS.setdefault(os.getpid(), threading.Lock()):
-        worker = _WORKERS.setdefault(os.getpid(), pinned)
-        if worker.environment != pinned.environment:
-            worker.stop()
-            worker = _WORKERS[os.getpid()] = pinned
-    return worker
-
-
-@contextmanager
-def _clock(estimate: float) -> Iterator[None]:
-    """A bar of the seconds spent out of those estimated: Julia's longest step reports nothing."""
-    done, start = threading.Event(), time.monotonic()
-    with progress("Julia, estimated seconds", math.ceil(estimate)) as bar:
-
-        def tick() -> None:
-            while not done.wait(1):
-                spent = int(time.monotonic() - start)
-                bar.total = max(math.ceil(estimate), spent + 1)
-                bar.update(spent - bar.n)
-
-        ticker = threading.Thread(target=tick, daemon=True)
-        ticker.start()
-        try:
-            yield
-        finally:
-            done.set()
-            ticker.join()
+    """The running worker, or a new one if the installation or the threads have changed."""
+    fresh = new_worker(require())
+    key = repr(fresh.environment)
+    if _WORKERS.keys() - {key}:
+        stop()
+    return _WORKERS.setdefault(key, fresh)
 
 
 def _finite(part: Equilibrium, bits: int) -> tuple[Mask, Floats | None]:

@@ -4,18 +4,20 @@ from fractions import Fraction
 
 import numpy as np
 
+from pymodcone._gaussian.operators import Green
 from pymodcone._gaussian.states import Equilibrium
 
-#: At 2200 bits: a product of two BigFloats with its sum, and all else for an entry of a matrix.
-SECONDS = {"product": 9e-7, "entry": 8e-5}
+#: At 2200 bits: each n³ of a reduction to tridiagonal form, each entry of a matrix that is
+#: diagonalised, and each entry of X for every side that is solved.
+SECONDS = {"reduction": 9e-7, "diagonalised": 3e-5, "entry": 2e-5}
 #: Starting Julia and Python's worker.
 START_SECONDS, START_BYTES = 7, 7e8
-#: The memory beyond that, in units of X: the text that brought it, other matrices, and garbage.
+#: The memory beyond that, in units of X: its residues, other matrices, and garbage.
 COPIES = 20
-# A product grows as this power of the bits. Its overhead is that part of one at 2200 bits.
+# Arithmetic grows as this power of the bits. Its overhead is that part of it at 2200 bits.
 GROWTH, OVERHEAD = 1.6, 0.15
-# An eigendecomposition of order n takes as long as so many n³ products.
-EIGEN_CUBES = 2.1
+# The matrix products for one side take this part of the time of reducing X.
+PRODUCT = 0.04
 
 
 def seconds(state: Equilibrium, bits: int) -> float:
@@ -30,29 +32,24 @@ def memory(state: Equilibrium, bits: int) -> float:
 def work(state: Equilibrium, bits: int) -> dict[str, float]:
     """The count for each of ``SECONDS``."""
     length = (OVERHEAD + (bits / 2200) ** GROWTH) / (OVERHEAD + 1)
-    products, entries = np.sum([_operations(part) for part in state.parts], axis=0) * length
-    return {"product": float(products), "entry": float(entries)}
+    counts = np.sum([_operations(part) for part in state.parts], axis=0) * length
+    return dict(zip(SECONDS, counts.tolist(), strict=True))
 
 
 def held(state: Equilibrium, bits: int) -> float:
-    """The bytes of X in all sectors, which are solved side by side."""
-    return sum(_order(part) ** 2 for part in state.parts) * (bits / 8 + 64)
+    """The bytes of X and of the tables of residues in all sectors, which run side by side."""
+    return sum(_order(part) ** 2 * (bits / 8 + 64) + bits**2 / 100 for part in state.parts)
 
 
 def _order(part: Equilibrium) -> int:
     return part.size * (2 if part.temperature else 1)
 
 
-def _operations(part: Equilibrium) -> tuple[float, float]:
-    """Products, and entries of matrices that are diagonalised or read."""
+def _operations(part: Equilibrium) -> tuple[float, float, float]:
+    """The counts of one sector. A Green's matrix is diagonalised without a reduction."""
     n, k, power = part.size, int(part.inside.sum()), part.operator.textbook.power
-    if part.temperature or power not in (Fraction(-1, 2), Fraction(-1, 4)):
-        products, entries = (EIGEN_CUBES + 0.3 * _order(part) / n) * n**3, 1.2 * n**2
-    else:
-        products, entries = 0.3 * n**3, 0.2 * n**2
-    for side in (k, n - k) if part.temperature else (min(k, n - k),):
-        rest = _order(part) - side
-        factors, whitening = (side**3 + rest**3) / 3, side * rest * (side + rest) / 2
-        products += factors + whitening + 0.9 * side**2 * rest + EIGEN_CUBES * side**3
-        entries += side**2
-    return products, entries
+    sides = np.array([k, n - k] if part.temperature else [min(k, n - k)], float)
+    whole = n if part.temperature or power not in (Fraction(-1, 2), Fraction(-1, 4)) else 0
+    reduced = np.sum(sides**3) + (0 if isinstance(part.operator, Green) else whole**3)
+    entries = len(sides) * _order(part) ** 2
+    return reduced + PRODUCT * entries * _order(part), np.sum(sides**2) + whole**2, entries

@@ -104,6 +104,28 @@ def test_the_real_juliapkg_keeps_our_requirements_apart_from_a_neighbours(tmp_pa
     assert not list((ROOT / "pymodcone").rglob("juliapkg.json"))
 
 
+@pytest.mark.skipif(os.name == "nt", reason="the Julia here is a shell script")
+@pytest.mark.parametrize(
+    ("version", "openssl", "fits"),
+    [("1.12.5", (3, 0, 0), False), ("1.12.5", (3, 5, 0), True), ("1.11.7", (3, 0, 0), True)],
+)
+def test_a_julia_that_the_real_juliapkg_cannot_resolve_for_is_refused_with_the_cause(
+    tmp_path, monkeypatch, version, openssl, fits
+):
+    """That happens before any download."""
+    executable = tmp_path / "julia"
+    executable.write_text(f"#!/bin/sh\necho julia version {version}\n")
+    executable.chmod(0o755)
+    monkeypatch.setenv("PYTHON_JULIAPKG_EXE", str(executable))
+    monkeypatch.setenv("PYTHON_JULIAPKG_PROJECT", str(tmp_path))
+    outcome = python(
+        f"import ssl; ssl.OPENSSL_VERSION_INFO = {openssl};"
+        "from pymodcone._gaussian.julia import bridge; bridge.declare()"
+    )
+    assert (outcome.returncode == 0) == fits, outcome.stderr
+    assert fits or re.search(r"is Julia 1.12.5.*only.*1\.11.*OpenSSL 3.5", outcome.stderr)
+
+
 def test_without_julia_auto_is_embedded_and_julia_is_an_error(stand_in, capsys):
     assert pymodcone.compute("wedge", 1, n=8).backend == "embedded"
     with pytest.raises(pymodcone.EngineError, match="pymodcone julia setup"):
@@ -122,7 +144,7 @@ def test_the_scripts_can_ask_for_julia(stand_in, monkeypatch, script):
 
 
 def test_setup_installs_into_a_project_of_its_own_and_marks(stand_in, monkeypatch, capsys):
-    monkeypatch.setattr(trial_states, "samples", dict)
+    monkeypatch.setattr(trial_states, "trial_states", dict)
     assert main(["julia", "setup"]) == 0
     assert "PYMODCONE_BACKEND" in capsys.readouterr().out
     assert julia.is_ready()
@@ -132,7 +154,7 @@ def test_setup_installs_into_a_project_of_its_own_and_marks(stand_in, monkeypatc
 @pytest.mark.parametrize(
     ("mode", "message"),
     [
-        ("no network", "needs the network.*PYTHON_JULIACALL_EXE.*PYTHON_JULIACALL_PROJECT"),
+        ("no network", "name resolution.*PYTHON_JULIACALL_EXE.*PYTHON_JULIACALL_PROJECT"),
         ("", "does not agree"),
         ("too few bits", "does not agree"),
         ("crash", "crashed"),
@@ -245,7 +267,7 @@ def test_a_bar_moves_while_julia_is_silent(ready, monkeypatch, capsys):
     before = threading.active_count()
     with pytest.raises(pymodcone.EngineError, match="ran out of time"):
         pymodcone.compute("wedge", 1, n=8, backend="julia")
-    assert re.search(r"Julia, estimated seconds.* [23]/\d", capsys.readouterr().err)
+    assert re.search(r"Julia, about \d+ s.*00:0[23]", capsys.readouterr().err)
     wait_until(lambda: threading.active_count() <= before)
 
 

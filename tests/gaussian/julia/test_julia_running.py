@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import psutil
@@ -17,7 +18,7 @@ from helpers import alive, assert_close, assert_same_solution, coarse, solved, w
 
 import pymodcone
 from pymodcone._cli import main
-from pymodcone._cli.trial_states import samples
+from pymodcone._cli.trial_states import trial_states
 from pymodcone._fields.physics import Physics
 from pymodcone._gaussian import dispatch
 from pymodcone._gaussian.julia import bridge
@@ -54,7 +55,7 @@ def test_setup_takes_a_project_that_has_the_packages(tmp_path, monkeypatch, caps
     assert not julia.is_ready()
     assert main(["julia", "setup"]) == 0
     said = capsys.readouterr().out
-    assert all(f"  {name}: " in said for name in samples())
+    assert all(f"  {name}: " in said for name in trial_states())
     assert julia.require() == installation
 
 
@@ -121,6 +122,21 @@ def test_the_least_precision_that_is_accepted_gives_the_right_result(seed):
     assert found.difference(expected) < 1e-14
 
 
+@pytest.mark.parametrize(
+    ("geometry", "mass", "options"),
+    [
+        ("ball", 0, {"ell": 200}),
+        ("ball", 60, {}),
+        ("ball", 1e-8, {"temperature": 0.5}),
+        ("interval", 1e-8, {}),
+        ("circle", 1, {}),
+    ],
+)
+def test_greens_matrices_far_from_the_papers(geometry, mass, options):
+    options = {"n": 40, "discretization": "green", **options}
+    assert_same_solution(on_julia(geometry, mass, **options), solved(geometry, mass, **options))
+
+
 def test_more_than_2200_bits_are_taken_where_needed(monkeypatch):
     expected = solved("wedge", 300, n=8, backend="mpmath")
     guess = "pymodcone._grid.kernels.discretize._vacuum_range"
@@ -149,7 +165,7 @@ def test_two_python_threads_share_one_julia():
 def test_a_killed_julia_is_one_error_and_the_next_call_starts_another():
     on_julia("wedge", 1, n=8)
     with ThreadPoolExecutor(1) as pool:
-        call = pool.submit(pymodcone.solve, "wedge", 1, backend="julia")
+        call = pool.submit(pymodcone.solve, "wedge", 1, n=512, backend="julia")
         wait_until_busy(julia_process())
         julia_process().kill()
         with pytest.raises(pymodcone.EngineError, match="killed"):
@@ -204,4 +220,22 @@ def test_a_sweep_on_several_workers_leaves_no_julia_behind(tmp_path):
     assert set(found.backend.values.flat) == {"julia"}
     assert_close(found.M_minus, expected.M_minus)
     assert len(family) >= 8  # Two workers and their two Julias, each with its watcher.
+    wait_until(lambda: not any(map(alive, family)), 30)
+
+
+def test_a_sweep_under_dask(tmp_path):
+    """Dask runs its tasks off the main thread, where juliacall itself could hang."""
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    sweep = partial(pymodcone.sweep, "ball", [1, 2], n=32, mu=[0.5], sigma=0.15)
+    with coarse(), cluster, distributed.Client(cluster, set_as_default=False) as client:
+        found = sweep(backend="julia", client=client, output=tmp_path / "julia.nc")
+        expected = sweep(workers=1, output=tmp_path / "own.nc")
+        (worker,) = client.run(os.getpid).values()
+        family = psutil.Process(worker).children(recursive=True)
+    assert set(found.backend.values.flat) == {"julia"}
+    assert_close(found.M_minus, expected.M_minus, 1e-12)
+    assert family
     wait_until(lambda: not any(map(alive, family)), 30)
