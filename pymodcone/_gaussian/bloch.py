@@ -33,6 +33,9 @@ RATIO = 4.0
 ROOT_BITS, LEAST_DISTANCE = 400, 1e-90
 # In float64, a root this near the real axis is a Fermi point, and two this near are one.
 RESOLUTION = 1e-13
+# A flat band that touches another is put this many bits of the band width above or below zero. The
+# Fermi points that this gives the other band, at its root, are nearer than ``LEAST_DISTANCE``.
+FLAT_BITS = 640
 # A band is straight at a Fermi point if that is known to this part of the step that probes it.
 STRAIGHT = 1 / 16
 # Only a flat band is zero at all of these momenta, to so many times the noise.
@@ -84,11 +87,16 @@ class Bloch:
         rounding = np.finfo(float).eps * (self.slope(0) + self.slope(1) + onsite / 2)
         return float(uncertainty * rows.max() + rounding) or 1e-300
 
-    def flat_band(self, uncertainty: float) -> float | None:
-        """If a flat band lies at zero as far as the entries tell, about how far the next lies."""
-        sizes = np.sort(abs(np.linalg.eigvalsh(self.at(GENERIC)))).max(axis=0)
-        flat = sizes <= FLAT * self.noise(uncertainty)
-        return float(min(sizes[~flat], default=1.0)) if flat[0] else None
+    def flat_bands(self, uncertainty: float) -> Floats:
+        """The energies of the bands that are flat as far as the entries tell."""
+        first, *others = np.linalg.eigvalsh(self.at(GENERIC))
+        distances = np.abs(np.subtract.outer(first, others)).min(axis=2).max(axis=1)
+        return np.asarray(first[distances <= FLAT * self.noise(uncertainty)])
+
+    def is_flat_at_zero(self, uncertainty: float) -> bool:
+        """Whether one of them lies at zero."""
+        sizes = np.abs(np.linalg.eigvalsh(self.at(GENERIC))).min(axis=1)
+        return bool(sizes.max() <= FLAT * self.noise(uncertainty))
 
     def float_roots(self, level: complex = 0) -> Any:
         """The complex momenta at which h(k) − ``level`` is singular in float64, in three zones.

@@ -32,7 +32,7 @@ def first_route(state: State, engine: str) -> Route:
     if route is None:
         raise ValueError(
             "The Julia module serves finite matrices of bosons in equilibrium: no fermions, "
-            "infinite lattices, quenches, occupations or given correlators. Leave backend out."
+            "whole or infinite lattices, quenches, occupations or correlators. Leave backend out."
         )
     return route
 
@@ -143,6 +143,11 @@ def _search(route: Route, state: State, bits: int) -> Solution:
 
 
 def check_feasible(route: Route, state: State, bits: int) -> None:
+    if state.inside.all() and not state.mixed_modes:
+        raise Unentangled(
+            "The region is the whole lattice, whose state is pure, so its K is infinite. Leave "
+            f"some sites out, or give a temperature. {FOR_ENTROPIES}"
+        )
     if route.method != FLOAT64 and (count := state.uncoupled):
         count = -(-count // state.statistics.copies)
         modes = "1 mode is" if count == 1 else f"{count} modes are"

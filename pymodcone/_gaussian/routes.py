@@ -16,6 +16,7 @@ from pymodcone._gaussian.embedded.float64 import (
     perturbation,
     reduced_state,
     single_band,
+    whole_lattice,
 )
 from pymodcone._gaussian.embedded.float64 import boson_energies as spectrum
 from pymodcone._gaussian.embedded.levels import Rounding, Spectrum
@@ -37,7 +38,15 @@ from pymodcone._gaussian.julia import julia_engine
 from pymodcone._gaussian.operators import Green, Lattice, Operator
 from pymodcone._gaussian.reference import mpmath_engine as reference
 from pymodcone._gaussian.solution import Solution, from_parts
-from pymodcone._gaussian.states import BlockVacuum, Equilibrium, Given, Infinite, Quench, State
+from pymodcone._gaussian.states import (
+    BlockVacuum,
+    Equilibrium,
+    Given,
+    Infinite,
+    Quench,
+    State,
+    is_whole_gibbs,
+)
 from pymodcone._gaussian.statistics import Bosons, Fermions
 from pymodcone._support import costs
 from pymodcone._support.threads import blas_threads
@@ -87,6 +96,11 @@ def _gibbs(operator: Any = Operator, statistics: Any = object, warm: bool | None
         and isinstance(state.statistics, statistics)
         and warm in (None, bool(state.temperature))
     )
+
+
+def _two_sides(warm: bool | None = None) -> Serves:
+    """The same for bosons, if the region is not the whole lattice."""
+    return lambda state: _gibbs(statistics=Bosons, warm=warm)(state) and not state.inside.all()
 
 
 def _one_point(state: Any) -> bool:
@@ -170,6 +184,13 @@ ROUTES = (
         spectrum=lambda state, rounding: momenta.reduced(state, rounding.size).spectrum(),
     ),
     _finite(_kind(Given), reduced_state.of_correlators),
+    Route(
+        FLOAT64,
+        lambda state: is_whole_gibbs(state) and state.operator.power == 1,
+        finite_lattice.seconds,
+        finite_lattice.memory,
+        whole_lattice.solve,
+    ),
     _float64(_kind(BlockVacuum), lambda state: block_rows.coupling(state.blocks, state.inner), 1),
     _float64(
         _gibbs(Green, warm=False),
@@ -196,7 +217,7 @@ ROUTES = (
         SPLIT_WORK,
     ),
     _many_digits(_gibbs(statistics=Bosons, warm=False), vacuum),
-    _many_digits(_gibbs(statistics=Bosons, warm=True), thermal),
+    _many_digits(_two_sides(warm=True), thermal),
     _many_digits(_kind(Equilibrium, Bosons), occupied_bosons),
     _many_digits(_kind(Equilibrium, Fermions), finite_fermions),
     _many_digits(_kind(Quench), quench),
@@ -205,7 +226,7 @@ ROUTES = (
     _many_digits(_kind(Given), given_correlators, squares=True),
     Route(
         JULIA,
-        _gibbs(statistics=Bosons),
+        _two_sides(),
         julia_engine.seconds,
         julia_engine.memory,
         julia_engine.solve,

@@ -27,7 +27,7 @@ SEEDS, HARMLESS = range(2), 1e-13
 # one, a check takes a further run in any case.
 HARMLESS_CONDITION = 3e4
 
-FOR_ENTROPIES = "If you need only entropies, pass matrices=False."
+FOR_ENTROPIES = "For entropies pass matrices=False, and for other measures also correlators=True."
 
 Answer = TypeVar("Answer")
 

@@ -65,7 +65,7 @@ def solve_operator(
             and needs no more digits than the entropies do. Energies that are infinite or too
             high to resolve are ``inf``; the coordinate ``least_energy`` bounds each from below.
         correlators: True adds the region's ``field`` ⟨φⱼφₖ⟩ and ``momentum`` ⟨πⱼπₖ⟩, and after a
-            quench ``cross`` ½⟨{φⱼ, πₖ}⟩. Without matrices, the region may then be all sites.
+            quench ``cross`` ½⟨{φⱼ, πₖ}⟩.
         transpose: Some of the region's sites, named as for ``inside``. This adds ``negativity``,
             the logarithmic negativity between them and the region's others. It is right to 1e-10
             of itself however small it is, and 0 where the entanglement has died.

@@ -81,13 +81,13 @@ def solve_correlators(
         )
     request = Request.read(matrices, correlators, backend, precision)
     limit = request.limit // 4
-    tables = real_forms.tables(first_values(given), None, limit, least=1)
+    tables = real_forms.tables(first_values(given), None, limit)
     statistics: Statistics = Bosons(cross is not None)
     if normal is not None:
         statistics = Fermions(len(given) > 1, any(t.imaginary.any() for t in tables.values()))
 
     def read(*values: Any) -> Entries:
-        found = real_forms.tables(dict(zip(given, values, strict=True)), None, limit, least=1)
+        found = real_forms.tables(dict(zip(given, values, strict=True)), None, limit)
         if isinstance(statistics, Fermions):
             entries = real_forms.fermion_correlators(statistics, found)
         else:

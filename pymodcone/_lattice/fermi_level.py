@@ -5,25 +5,30 @@ and the holes within them are counted apart, so that a few of either keep their 
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
 import scipy  # It loads scipy.optimize, which is slow to import, only on first use.
-from flint import acb, acb_mat
+from flint import acb, acb_mat, arb
 
 from pymodcone._gaussian.bloch import (
     FLAT,
+    FLAT_BITS,
     GENERIC,
     LEAST_DISTANCE,
     ROOT_BITS,
+    Bloch,
     Momenta,
     ends_of,
     momenta,
 )
 from pymodcone._gaussian.states import CLEAR_GAP, Infinite
-from pymodcone._linalg.fixed_point.fixed import ball, working_precision
+from pymodcone._gaussian.statistics import Fermions
+from pymodcone._lattice.filling import on_flat_band
+from pymodcone._linalg.fixed_point.fixed import ball, in_units, working_precision
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats
 
@@ -38,6 +43,8 @@ SEARCHES, LEAST_FILLING = 6, 1e-30
 DENSITIES = (1, 2, 4, 8, 16, 32, 64)
 # The first guess takes so many momenta, and is rounded to so many bits to hit a symmetric point.
 GRID, GUESS_BITS = 32, 30
+# The edges of a flat band are sought so many rounding errors of the entries away from it.
+EDGE_STEPS = 0, 1 / 4, 1, 4
 
 
 def chemical_potential(state: Infinite, particles: Fraction, uncertainty: float = 0.0) -> Fraction:
@@ -65,7 +72,7 @@ def chemical_potential(state: Infinite, particles: Fraction, uncertainty: float 
     reach = Fraction(width + T * math.log(2 * size / min(particles, size - particles)))
     if not T:
         low, high = _between_flat_bands(state, particles, uncertainty, -2 * reach, 2 * reach)
-        return _search(state, particles, 1, low, guess, high)
+        return low if low == high else _search(state, particles, 1, low, guess, high)
     for density, denser in pairwise(DENSITIES):
         guess = _search(state, particles, density, -2 * reach, guess, 2 * reach)
         if not _excess(state, particles, denser, guess, ENERGY_ERROR)[0]:
@@ -79,25 +86,43 @@ def chemical_potential(state: Infinite, particles: Fraction, uncertainty: float 
 def _between_flat_bands(
     state: Infinite, particles: Fraction, uncertainty: float, low: Fraction, high: Fraction
 ) -> tuple[Fraction, Fraction]:
-    """Bounds on the chemical potential with no flat band between them, where the density jumps."""
-    first, *others = np.linalg.eigvalsh(state.operator.at(GENERIC))
-    noise = FLAT * state.operator.noise(uncertainty)
-    margin = Fraction(2 * noise + 10 * CLEAR_GAP * state.operator.noise(0))
-    for energy in first:
-        flat = all(abs(values - energy).min() <= noise for values in others)
-        if not (flat and low < energy < high):
+    """Bounds on the chemical potential with no flat band between them, where the density jumps.
+
+    They are equal if the last filled band touches the first empty one, and one of them is flat.
+    """
+    h = state.operator
+    margin = Fraction(2 * FLAT * h.noise(uncertainty) + 10 * CLEAR_GAP * h.noise(0))
+    for energy in map(Fraction, h.flat_bands(uncertainty)):
+        if not low < energy < high:
             continue
-        if _excess(state, particles, 1, Fraction(energy) + margin)[0] <= 0:
-            low = Fraction(energy) + margin
-        elif _excess(state, particles, 1, Fraction(energy) - margin)[0] >= 0:
-            high = Fraction(energy) - margin
+        if _excess(state, particles, 1, energy + margin)[0] <= 0:
+            low = energy + margin
+        elif _excess(state, particles, 1, energy - margin)[0] >= 0:
+            high = energy - margin
         else:
-            raise ValueError(
-                f"particles={float(particles):g} puts the Fermi energy on the flat band at "
-                f"{round(energy, 12) + 0:g}, so the ground state is ambiguous. For the even "
-                f"mixture of all, give temperature={1e-3 * (state.operator.slope(0) or 1):.0e}."
+            # Where rounded entries leave it not quite flat, a parabola dips into it by the root of
+            # their error. The runs with perturbed entries show what that costs.
+            for mu in _edges(h, energy, margin, uncertainty) if particles.denominator == 1 else ():
+                if abs(_excess(state, particles, 1, mu)[0]) <= FLAT * math.sqrt(uncertainty):
+                    return mu, mu
+            cause = (
+                f"particles={float(particles):g} needs chemical_potential="
+                f"{round(float(energy), 14) + 0}, where a flat band lies"
             )
+            raise on_flat_band(cause, h, float(energy), uncertainty, Fermions())
     return low, high
+
+
+def _edges(h: Bloch, energy: Fraction, margin: Fraction, uncertainty: float) -> Iterator[Fraction]:
+    """Energies just below and above the flat band within that margin, the nearest first."""
+    exponent = math.frexp(h.slope(0))[1] - FLAT_BITS
+    with working_precision(2 * ROOT_BITS):
+        bands = (E for values in _exact_bands(h, map(arb, GENERIC)) for E in values)
+        units = [int(in_units(E, exponent)) for E in bands if abs(float(E) - energy) < margin]
+    low, high = (n * Fraction(2) ** exponent for n in (min(units) - 2, max(units) + 2))
+    for steps in EDGE_STEPS if uncertainty else EDGE_STEPS[:1]:
+        spare = Fraction(steps * uncertainty * h.slope(0))
+        yield from (low - spare, high + spare)
 
 
 def _search(
@@ -195,11 +220,15 @@ def _energies(state: Infinite, rule: Momenta, exact: bool) -> Floats:
         ]
         return np.sort(np.hstack([found[0], found[-1]]))
     with working_precision(2 * ROOT_BITS):
-        blocks = [acb_mat([list(map(ball, row)) for row in M]) for M in operator.blocks(ROOT_BITS)]
-        found = []
-        for end, offset in zip(rule.end, rule.offset, strict=True):
-            z = acb(0, rule.ends[end] + offset).exp()
-            half = sum((M * z**d for d, M in enumerate(blocks) if d), blocks[0] / 2)
-            values = (half + half.conjugate().transpose()).eig(algorithm="approx")
-            found.append(np.repeat([float(value.real) for value in values], 2 - operator.embedded))
-    return np.sort(found)
+        k = (rule.ends[end] + offset for end, offset in zip(rule.end, rule.offset, strict=True))
+        found = [list(map(float, values)) for values in _exact_bands(operator, k)]
+    return np.sort(np.repeat(found, 2 - operator.embedded, axis=1))
+
+
+def _exact_bands(h: Bloch, ks: Iterable[arb]) -> Iterator[list[arb]]:
+    """The eigenvalues of its real form at each momentum, to the working precision."""
+    blocks = [acb_mat([list(map(ball, row)) for row in M]) for M in h.blocks(ROOT_BITS)]
+    for k in ks:
+        z = acb(0, k).exp()
+        half = sum((M * z**d for d, M in enumerate(blocks) if d), blocks[0] / 2)
+        yield [E.real for E in (half + half.conjugate().transpose()).eig(algorithm="approx")]

@@ -58,7 +58,7 @@ def solve_fermions(
         matrices: False returns ``energy`` alone, which is all that entropies need. Energies too
             high to resolve are ``±inf``; the coordinate ``least_energy`` bounds their sizes.
         correlators: True adds the region's ``normal`` ⟨cⱼ†cₖ⟩, and with pairing ``anomalous``
-            ⟨cⱼcₖ⟩. Without matrices, the region may then be all sites.
+            ⟨cⱼcₖ⟩.
         backend: "auto", "embedded", or "mpmath" for the textbook formulas on small cases.
         precision: Bits. Left out, the engine finds what it needs.
 

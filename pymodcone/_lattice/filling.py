@@ -10,7 +10,7 @@ import numpy as np
 import scipy  # It loads scipy.optimize, which is slow to import, only on first use.
 
 from pymodcone._gaussian import dispatch
-from pymodcone._gaussian.bloch import Bloch
+from pymodcone._gaussian.bloch import FLAT, Bloch
 from pymodcone._gaussian.solution import ACCURACY, SEEDS, sensitivity
 from pymodcone._gaussian.statistics import Fermions, Statistics
 from pymodcone._lattice.matrices.model import Model
@@ -27,6 +27,9 @@ SURE = 0.2
 LEVEL_BITS, MAX_ROWS, MAX_SECONDS = (128, 256, 512, 960), 1200, 20
 # The advice fills a level at the Fermi energy by half at this part of the distance to the next.
 COLD = 1e-2
+# The gap around a flat band is sought at these momenta. If another band touches or crosses it, the
+# advice moves the Fermi energy, and so that band's filling, by this part of the band width.
+GAP_MOMENTA, TOUCHING = 2 * math.pi * (np.arange(2048) + 0.5) / 2048, 1e-10
 
 
 class Ambiguous(ValueError):
@@ -34,8 +37,26 @@ class Ambiguous(ValueError):
 
 
 def check_chain(h: Bloch, model: Model, statistics: Fermions, temperature: float) -> None:
-    if not temperature and (gap := h.flat_band(model.entries().uncertainty)):
-        raise _ambiguous("A flat band lies at the Fermi energy", gap, statistics)
+    """Raise if a flat band lies at the Fermi energy."""
+    uncertainty = model.entries().uncertainty
+    if not temperature and h.is_flat_at_zero(uncertainty):
+        raise on_flat_band("A flat band lies at the Fermi energy", h, 0, uncertainty, statistics)
+
+
+def on_flat_band(
+    cause: str, h: Bloch, energy: float, uncertainty: float, statistics: Fermions
+) -> Ambiguous:
+    """The error for a Fermi energy on that flat band, with advice from the gap to the others."""
+    levels = np.array([np.linalg.eigvalsh(h.at(k)) for k in GAP_MOMENTA]) - energy
+    flat = np.sum(np.abs(h.flat_bands(uncertainty) - energy) <= 2 * FLAT * h.noise(uncertainty))
+    others = np.take_along_axis(levels, np.abs(levels).argsort(axis=1)[:, flat:], axis=1)
+    width, below = h.slope(0) or 1, (others < 0).sum(axis=1)
+    # Between two momenta, a band moves by no more than its slope allows.
+    gap = np.abs(others).min(initial=width) - h.slope(1) * math.pi / len(levels)
+    if gap > 0 or np.ptp(below):
+        return _ambiguous(cause, max(gap, TOUCHING * width), statistics)
+    choice = f"give particles={below[0]} to leave it empty, or {below[0] + flat} to fill it"
+    return _ambiguous(cause, TOUCHING * width, statistics, choice)
 
 
 def check_lattice(model: Model, statistics: Fermions, temperature: float) -> None:
@@ -205,8 +226,14 @@ def _mean_potential(levels: Floats, particles: float, temperature: float, scale:
     return float(mu)
 
 
-def _ambiguous(cause: str, gap: float, statistics: Fermions) -> Ambiguous:
-    choice = f"raise chemical_potential by {gap / 2:.1g} to fill it, or lower it to leave it empty"
+def _ambiguous(
+    cause: str, gap: float, statistics: Fermions, choice: str | None = None
+) -> Ambiguous:
+    """``gap`` is the distance to the next level."""
+    if choice is None:
+        choice = (
+            f"raise chemical_potential by {gap / 2:.1g} to fill it, or lower it to leave it empty"
+        )
     if statistics.pairing:
         choice = "add a weak term that lifts it, such as a hopping between the two ends"
     return Ambiguous(

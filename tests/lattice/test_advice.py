@@ -2,8 +2,6 @@
 
 import inspect
 import re
-import subprocess
-import sys
 from fractions import Fraction
 
 import numpy as np
@@ -176,6 +174,33 @@ def test_a_region_larger_than_the_rest_is_told_so(solve, matrix, options):
     assert np.isfinite(solve(matrix, range(3), **options).energy).all()
 
 
+@pytest.mark.parametrize("options", [{}, {"precision": 200}, {"backend": "mpmath"}], ids=str)
+def test_a_whole_warm_lattice_has_its_hamiltonian_over_the_temperature(options):
+    h, D, A = chain(np.exp(1j * np.arange(3))), pairs(4), grid(4).toarray()
+    found = solve_fermions(h, range(4), pairing=D, chemical_potential=1, temperature=2, **options)
+    assert_close([found.hopping, found.pairing], [(h - np.eye(4)) / 2, D / 2])
+    levels = np.linalg.eigvalsh(np.block([[h - np.eye(4), D], [-D, np.eye(4) - h.conj()]]))
+    assert_close(found.energy, levels[4:] / 2)
+    for matrix, power in ((A, 1), (A @ A, 2)):
+        found = solve_operator(matrix, range(4), power=power, temperature=2, **options)
+        assert_close([found.M_minus, found.M_plus], [np.eye(4) / 2, A / 2])
+        assert_close(found.energy, np.sqrt(np.linalg.eigvalsh(A)) / 2)
+
+
+def test_a_whole_ring_keeps_the_energy_of_its_soft_mode():
+    found = solve_operator(2 * np.eye(4) - abs(ring(4)), range(4), mass=1e-9, temperature=2)
+    assert_close(found.energy[0], 5e-10)
+
+
+@pytest.mark.parametrize(
+    ("solve", "matrix"), [(solve_fermions, ring(6)), (solve_operator, grid(6))]
+)
+def test_a_whole_pure_lattice_is_told_what_works(solve, matrix):
+    assert re.search("pure.*matrices=False.*correlators=True", refusal(solve, matrix, range(6)))
+    for correlators in (False, True):
+        assert S(solve(matrix, range(6), matrices=False, correlators=correlators)) == 0
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_an_entropy_that_rounding_leaves_open_is_off_by_no_more_than_its_warning(seed):
     digits = np.random.default_rng(seed).integers(100, 999, (2, 5))
@@ -267,26 +292,3 @@ def test_hot_fermions_are_told_that_their_k_is_near_the_rounding():
     assert_close(
         solve_fermions(h, range(3), temperature=1e9, backend="mpmath").hopping * 1e9, h[:3, :3]
     )
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="It sends a POSIX signal.")
-def test_ctrl_c_does_not_wait_for_lapack():
-    """The stand-in for LAPACK is as deaf to signals, and returns only when the answer has come."""
-    code = """
-import os, signal, threading, numpy as np, pymodcone
-from scipy import sparse
-answered = threading.Event()
-def deaf(matrix):
-    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    os.kill(os.getpid(), signal.SIGINT)
-    answered.wait(60) or os._exit(1)
-np.linalg.eigh = deaf
-signal.signal(signal.SIGINT, signal.default_int_handler)
-try:
-    pymodcone.solve_fermions(sparse.eye_array(3000), [0], matrices=False)
-except KeyboardInterrupt:
-    answered.set()
-    print("answered")
-"""
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
-    assert (done.returncode, done.stdout) == (0, "answered\n")

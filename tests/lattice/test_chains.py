@@ -12,7 +12,7 @@ from flint import ctx
 from helpers import assert_close
 from lattice_reference import Case, Hamiltonian, hamiltonian, on_region, to_mpmath
 
-from pymodcone import Periodic, solve_fermions, solve_operator
+from pymodcone import Periodic, entanglement_entropy, solve_fermions, solve_operator
 from pymodcone._gaussian.bloch import Bloch
 from pymodcone._gaussian.embedded.float64 import momenta, single_band
 from pymodcone._gaussian.embedded.many_digits import infinite_chain
@@ -310,6 +310,67 @@ def test_impossible_fillings_are_refused_with_advice_that_works():
     T = float(re.findall(r"temperature=(.*)\.", str(refusal.value))[0])
     assert abs(filled(stub, 1.25, T) / T + np.log(3)) < 1e-10
     assert filled(stub, 1) < -0.1 < 0.1 < filled(stub, 2)
+
+
+def three_sites(*bonds):
+    """A lattice with the hopping −1 from site j of a cell to site k of the cell at each offset."""
+    blocks = {offset: np.zeros((3, 3)) for offset, _, _ in bonds}
+    for offset, j, k in bonds:
+        blocks[offset][j, k] = -1
+    blocks[0, 0] += blocks[0, 0].T.copy()
+    return blocks
+
+
+HUB = ((0, 0), 0, 1), ((0, 0), 0, 2), ((1, 0), 1, 0)
+DIAMOND, LIEB = three_sites(*HUB, ((1, 0), 2, 0)), three_sites(*HUB, ((0, 1), 2, 0))
+KAGOME = three_sites(*HUB, ((0, 1), 2, 0), ((0, 0), 1, 2), ((1, -1), 1, 2))
+
+
+def lowest_bands(blocks, q, count, sites):
+    """⟨c†c⟩, by Gauss's rule on each side of k = 0. Bands touch only there and at ±π."""
+    t, weights = np.polynomial.legendre.leggauss(60)
+    k, weights = np.pi * np.append(t - 1, t + 1) / 2, np.tile(weights, 2) / 4
+    half = sum(
+        np.multiply.outer(np.exp(1j * (k * x + q * y)), block) / (1 if x or y else 2)
+        for (x, y), block in blocks.items()
+    )
+    cells, orbitals = np.divmod(sites, 3)
+    waves = np.linalg.eigh(half + half.conj().swapaxes(1, 2))[1][:, orbitals, :count]
+    waves = waves * np.exp(1j * np.outer(k, cells))[..., None]
+    return np.einsum("k,kib,kjb->ij", weights, waves.conj(), waves)
+
+
+@pytest.mark.parametrize(
+    ("blocks", "q", "count", "scale"),
+    [(DIAMOND, 0, 1, 1), (LIEB, np.pi, 2, 0.3), (KAGOME, 0, 2, 0.3)],
+    ids=["diamond", "Lieb", "kagome"],
+)
+def test_a_flat_band_that_another_touches_can_be_empty_or_full(blocks, q, count, scale):
+    lattice, sites = Periodic({R: scale * block for R, block in blocks.items()}), np.arange(9)
+    options = {"wavevector": q, "particles": count, "matrices": False, "correlators": True}
+    found = solve_fermions(lattice, sites, **options)
+    assert_close(found.normal, lowest_bands(blocks, q, count, sites))
+    if blocks is DIAMOND:
+        assert_close(entanglement_entropy(found), 1.32281628934, 1e-11)
+
+
+@pytest.mark.parametrize(("blocks", "q"), [(DIAMOND, 0), (LIEB, 3)], ids=["touching", "small gap"])
+def test_the_advice_on_a_flat_band_leaves_the_other_bands_alone(blocks, q):
+    options = {"wavevector": q, "matrices": False, "correlators": True}
+    with pytest.raises(ValueError, match="flat band") as refusal:
+        solve_fermions(Periodic(blocks), range(6), **options)
+    text, sites = str(refusal.value), np.arange(6)
+    empty, full = (lowest_bands(blocks, q, count, sites) for count in (1, 2))
+    if q:
+        step = float(re.search(r"by ([\d.]+) to fill", text)[1])
+        choice = {"chemical_potential": [-step, step]}
+    else:
+        choice = {
+            "particles": [*map(int, re.search(r"=(\d) to leave.*(\d) to fill", text).groups())]
+        }
+    assert_close(solve_fermions(Periodic(blocks), sites, **options | choice).normal, [empty, full])
+    options["temperature"] = float(re.search(r"temperature=(.*)\.", text)[1])
+    assert_close(solve_fermions(Periodic(blocks), sites, **options).normal, (empty + full) / 2)
 
 
 @pytest.mark.parametrize("scale", [2.0**200, 2.0**-200])

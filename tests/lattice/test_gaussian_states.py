@@ -77,7 +77,7 @@ def test_the_mpmath_engine_agrees(call):
 
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 def test_julia_says_what_it_does_not_serve(call):
-    with pytest.raises(ValueError, match="no fermions, infinite lattices, quenches"):
+    with pytest.raises(ValueError, match="no fermions, whole or infinite lattices, quenches"):
         call(backend="julia")
 
 

@@ -135,7 +135,7 @@ class Model:
             inside=inside,
             temperature=temperature,
             dynamic_range=self._range(inside, temperature),
-            outside=True,
+            outside=not inside.all(),
         )
         even = self.fixed and len(inside) % 2 == 0 and (inside == inside[::-1]).all()
         if not (even and self.entries().mirrored):

@@ -207,4 +207,4 @@ def _block(block: Any) -> Triplets:
         block = np.ma.asarray(block).reshape(1, 1)
     elif isinstance(block, numbers.Number) or hasattr(block, "_mpf_"):
         block = np.array([[block]], None if isinstance(block, float | complex) else object)
-    return read_triplets(block, MAX_CELL, least=1, real=False)
+    return read_triplets(block, MAX_CELL, real=False)

@@ -34,16 +34,14 @@ def common_cell(matrices: Mapping[str, Any]) -> int | None:
     return cell
 
 
-def tables(
-    matrices: Mapping[str, Any], cell: int | None, limit: int, least: int = 2
-) -> dict[str, Triplets]:
+def tables(matrices: Mapping[str, Any], cell: int | None, limit: int) -> dict[str, Triplets]:
     """The entries of each, real or complex. Periodic ones give those of their first cells."""
     if cell:
         return windows(matrices, cell)
     found = {}
     for name, matrix in matrices.items():
         try:
-            found[name] = read_triplets(matrix, limit, least=least, real=False)
+            found[name] = read_triplets(matrix, limit, real=False)
         except (TypeError, ValueError) as error:
             raise type(error)(f"{name}: {error}") from None
     if len({table.size for table in found.values()}) > 1:

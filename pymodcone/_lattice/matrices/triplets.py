@@ -77,18 +77,16 @@ class Triplets(NamedTuple):
         return whole._replace(imaginary=np.zeros_like(whole.imaginary))
 
 
-def read_triplets(matrix: Any, max_size: int, *, least: int = 2, real: bool = True) -> Triplets:
-    """The entries of a square matrix with ``least`` rows or more."""
+def read_triplets(matrix: Any, max_size: int, *, real: bool = True) -> Triplets:
+    """The entries of a square matrix."""
     if hasattr(matrix, "matvec"):
         raise TypeError(
             "A LinearOperator does not tell its entries, on which the highest modes depend. Give "
             "the matrix itself, dense or sparse, as from operator @ np.eye(n)."
         )
     table: Any = matrix if sparse.issparse(matrix) else _array(matrix)
-    if len(table.shape) != 2 or table.shape[0] != table.shape[1] or table.shape[0] < least:
-        raise ValueError(
-            f"The matrix must be square, {least}×{least} or more, but its shape is {table.shape}."
-        )
+    if len(table.shape) != 2 or table.shape[0] != table.shape[1] or not table.shape[0]:
+        raise ValueError(f"The matrix must be square and not empty, but has shape {table.shape}.")
     size = table.shape[0]
     if size > max_size:
         raise ValueError(

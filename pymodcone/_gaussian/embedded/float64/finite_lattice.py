@@ -133,7 +133,7 @@ def _bosons(state: Equilibrium | Quench, uncertainty: float, nudge: int) -> tupl
     later, t = lattice_of(state, nudge), state.time
     squares, W = later.modes
     phase, rows = np.sqrt(squares + 0j) * t, W[state.inside]
-    cosine, sine = np.cos(phase).real, np.sinc(phase / np.pi).real * t
+    cosine, sine = np.cos(phase).real, sinc(phase) * t
     Z = np.empty((2 * len(rows), field.shape[1]), complex)
     Z.real = np.vstack([rows * cosine, rows * (-squares * sine)]) @ field
     Z.imag = np.vstack([rows * -sine, rows * -cosine]) @ momentum
@@ -141,6 +141,11 @@ def _bosons(state: Equilibrium | Quench, uncertainty: float, nudge: int) -> tupl
     sizes = norms * [max(np.abs(cosine).max(), 1), max(np.abs(sine).max(), swing)]
     error += 2 * _error(later, uncertainty) * (sizes @ sizes) * abs(t)
     return Reduced(state.statistics, (Z,), 0).spectrum(), error
+
+
+def sinc(phase: Any) -> Floats:
+    """sin x/x for real or imaginary x. NumPy's rounds x anew, and so would not match cos x."""
+    return np.divide(np.sin(phase), phase, out=np.ones_like(phase), where=phase != 0).real
 
 
 def _error(h: Lattice, uncertainty: float) -> float:

@@ -18,6 +18,7 @@ from numpy.polynomial import legendre
 from scipy import linalg
 
 from pymodcone._gaussian.bloch import RESOLUTION, Bloch
+from pymodcone._gaussian.embedded.float64.finite_lattice import sinc
 from pymodcone._gaussian.embedded.float64.reduced_state import Reduced
 from pymodcone._gaussian.states import Infinite, InfiniteQuench
 from pymodcone._gaussian.statistics import Fermions
@@ -219,7 +220,7 @@ def _bosons(state: Infinite, bands: _Bands, later: _Bands | None = None) -> list
     assert isinstance(state, InfiniteQuench)
     t = state.time
     c = later.function(lambda square: np.cos(np.sqrt(square + 0j) * t).real)
-    s = later.function(lambda square: t * np.sinc(np.sqrt(square + 0j) * (t / math.pi)).real)
+    s = later.function(lambda square: t * sinc(np.sqrt(square + 0j) * t))
     r = later.function(
         lambda square: -(np.sqrt(square + 0j) * np.sin(np.sqrt(square + 0j) * t)).real
     )
@@ -278,7 +279,7 @@ def _fermi_error(state: Infinite, noise: float) -> float:
     shift, and where two bands cross, a gap within the noise acts through its logarithm.
     """
     operator = state.operator
-    if not state.temperature and operator.flat_band(0) is not None:
+    if not state.temperature and operator.is_flat_at_zero(0):
         raise _undecided("a flat band lies at zero")
     errors, seas, meeting = operator.probe(operator.fermi_points(state.level), noise)
     if np.isinf(errors).any() or (len(errors) and not isinstance(state.statistics, Fermions)):

@@ -14,6 +14,7 @@ from flint import acb, acb_mat, arb, ctx
 
 from pymodcone._gaussian.bloch import (
     FAR,
+    FLAT_BITS,
     LEAST_DISTANCE,
     ROOT_BITS,
     Bloch,
@@ -122,6 +123,7 @@ def _summed(state: Infinite, bits: int, rule: Momenta, far: Indices) -> tuple[Tw
     sizes = np.frexp(state.operator.floats[state.operator.floats != 0])[1]
     graded = max(0, int(np.ptp(sizes)) - GRADED_BITS) if len(sizes) else 0
     wanted = bits + scale_bits(state) + 4 * small + graded + int(state.spread).bit_length()
+    wanted += FLAT_BITS * state.operator.is_flat_at_zero(0)
     # Each matrix is Hermitian or anti-Hermitian, so its upper triangle will do.
     upper = np.triu_indices(size)
     places = list(zip(*(index.tolist() for index in upper), strict=True))
