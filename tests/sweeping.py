@@ -6,7 +6,7 @@ import pandas
 import pytest
 
 from pymodcone._sweep import executors
-from pymodcone._sweep.task import evaluate
+from pymodcone._sweep.point import evaluate
 
 SMALL = {"n": 32, "mu": [0.0, 0.25], "sigma": 0.3}
 
@@ -26,8 +26,8 @@ def run_here(monkeypatch):
 
     def run(tasks, count):
         for task in tasks:
-            points.append(task.point)
-            yield task.point, evaluate(task)
+            points.append(task)
+            yield task, evaluate(task)
 
     monkeypatch.setattr(executors, "run_locally", run)
     return points

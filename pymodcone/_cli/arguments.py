@@ -1,8 +1,7 @@
 """The commands and their flags. Values stay text here, and no numerical library is imported."""
 
-import argparse
 import re
-from typing import Any, NoReturn
+from argparse import ArgumentParser
 
 from pymodcone._fields.geometries.catalogue import FIELDS, KINDS
 from pymodcone._fields.physics import AXES, STATE
@@ -11,43 +10,18 @@ from pymodcone._support.version import __version__
 SEVERAL = ("numbers", "pairs")
 
 
-class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        # An abbreviation that works today could become ambiguous with a later flag.
-        super().__init__(allow_abbrev=False, **options)
-        # Left alone, argparse takes -1e-3 and -1/2 for flags.
-        self._negative_number_matcher = re.compile(r"-\.?\d")
-        self._subject: str | None = None
-
-    def add_subject(self, name: str, help: str) -> None:
-        """Add the one positional argument, which may also stand after a flag's list of numbers."""
-        self._subject = name
-        self.add_argument(name, help=help).required = False
-
-    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
-        options, rest = super().parse_known_args(args, namespace)
-        if self._subject and getattr(options, self._subject) is None:
-            lists = (v for v in vars(options).values() if isinstance(v, list) and len(v) > 1)
-            taker = next((v for v in lists if not re.fullmatch(r"[-+−\d.,/eE]+", v[-1])), None)
-            if taker is None:
-                self.error(f"the following arguments are required: {self._subject}")
-            setattr(options, self._subject, taker.pop())
-        return options, rest
-
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"pymodcone: error: {message}. See '{self.prog} --help'.\n")
-
-
-def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="pymodcone",
-        description="The modular Hamiltonian of free fields.",
-    )
+def build_parser() -> ArgumentParser:
+    # An abbreviation that works today could become ambiguous with a later flag.
+    about = "The modular Hamiltonian of free fields."
+    parser = ArgumentParser("pymodcone", description=about, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"pymodcone {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str) -> _Parser:
-        return commands.add_parser(name, help=summary, description=summary)
+    def command(name: str, summary: str) -> ArgumentParser:
+        made = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        # Before Python 3.14, argparse takes -1e-3 and -1/2 for flags.
+        made._negative_number_matcher = re.compile(r"-\.?\d")
+        return made
 
     compute = command("compute", "compute the matrices M₋ and M₊ and the modular energies")
     _add_problem(compute)
@@ -84,6 +58,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     sweep = command("sweep", "run the parameter scan of a TOML file, or finish it")
     sweep.add_argument("config", help="the TOML file")
+    sweep.add_argument("--component", nargs="+", help="only these, such as minus (all)")
     _add_output(sweep, required=True)
     where = sweep.add_mutually_exclusive_group()
     where.add_argument("--workers", help="local processes (one for each core)")
@@ -92,11 +67,11 @@ def build_parser() -> argparse.ArgumentParser:
     export = command("export", "write a stored result or sweep as a table")
     _add_stored(export)
     export.add_argument("--variable", nargs="+", metavar="NAME", help="only these, such as energy")
-    _add_output(export, required=False, what="a .csv or .tex file; by default, its name with .csv")
+    _add_output(export, what="a .csv or .tex file; by default, its name with .csv")
 
     plot = command("plot", "draw a stored result, continuum table or sweep")
     _add_stored(plot)
-    plot.add_argument("-o", "--output", metavar="IMAGE", help="by default, its name with .png")
+    _add_output(plot, what="the picture; by default, its name with .png")
     plot.add_argument("--component", help="minus (default), plus, or another such as pairing")
     plot.add_argument("--against", metavar="NAME", help="draw only the curves over this parameter")
     plot.add_argument(
@@ -111,8 +86,10 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_problem(parser: _Parser, *, sums: bool = False, without: tuple[str, ...] = ()) -> None:
-    parser.add_subject("geometry", ", ".join(KINDS))
+def _add_problem(
+    parser: ArgumentParser, *, sums: bool = False, without: tuple[str, ...] = ()
+) -> None:
+    parser.add_argument("geometry", help=", ".join(KINDS))
     parser.set_defaults(**dict.fromkeys(without))
     for name in (name for name in STATE if name not in without):
         required = (default := AXES[name].default) is None
@@ -135,7 +112,7 @@ def _add_problem(parser: _Parser, *, sums: bool = False, without: tuple[str, ...
         shape.add_argument(*flags, nargs="+" if about.kind in SEVERAL else None, help=text)
 
 
-def _add_test_functions(parser: _Parser) -> None:
+def _add_test_functions(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--mu",
         nargs="+",
@@ -145,32 +122,31 @@ def _add_test_functions(parser: _Parser) -> None:
     parser.add_argument("--nu", nargs="+", help="second centres, for a two-point table")
 
 
-def _add_entropy(parser: _Parser) -> None:
+def _add_entropy(parser: ArgumentParser) -> None:
     parser.add_argument("--renyi", nargs="+", help="Rényi indices (1)")
     parser.add_argument("--tolerance", help="the absolute error to aim for (1e-8)")
     _add_showing(parser)
 
 
-def _add_stored(parser: _Parser) -> None:
-    parser.add_subject("result", "the NetCDF file")
+def _add_stored(parser: ArgumentParser) -> None:
+    parser.add_argument("result", help="the NetCDF file")
     parser.add_argument("--group", help="of a sweep, the matrices of one grid: n256_cutoff4")
 
 
-def _add_showing(parser: _Parser, component: str | None = None) -> None:
+def _add_showing(parser: ArgumentParser, component: str | None = None) -> None:
     parser.set_defaults(component=None)
     if component:
         parser.add_argument("--component", help=component)
     parser.add_argument("--plot", metavar="IMAGE", help="also draw the result, as in out.png")
-    _add_output(parser, required=False)
+    _add_output(parser)
 
 
 def _add_output(
-    parser: _Parser, *, required: bool, what: str = "a NetCDF file, or a table: .csv or .tex"
+    parser: ArgumentParser,
+    *,
+    required: bool = False,
+    what: str = "a NetCDF file, or a table: .csv or .tex",
 ) -> None:
     parser.add_argument("-o", "--output", metavar="FILE", required=required, help=what)
-    parser.add_argument(
-        "--overwrite",
-        action="store_true",
-        help="let -o replace a sweep, or a file that pymodcone did not write; "
-        "pictures are always replaced",
-    )
+    text = "also replace a sweep, or a file that pymodcone did not write or that has changed since"
+    parser.add_argument("--overwrite", action="store_true", help=text)

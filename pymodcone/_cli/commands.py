@@ -22,14 +22,15 @@ from pymodcone._fields.potential import Potential
 from pymodcone._fields.theory import SCALAR, THEORIES, require_scalar
 from pymodcone._results import tables
 from pymodcone._results.compare import POINT_AXES
-from pymodcone._results.files import ANOTHER_NAME, load, replaceable, save, warn_if_unfinished
+from pymodcone._results.files import load, save, warn_if_unfinished
 from pymodcone._results.layout import VARIABLES, error_name, read_component
 from pymodcone._support import inputs
 from pymodcone._support.locks import FileInUse
 from pymodcone._support.paths import as_path, is_table
 from pymodcone._support.text import number
+from pymodcone._support.writing import ANOTHER_NAME, replaceable
 from pymodcone._sweep.config import KINDS, read_plan, read_potential
-from pymodcone._sweep.earlier import load_so_far
+from pymodcone._sweep.parts import load_so_far
 from pymodcone._sweep.run import run
 
 # A number selects a value that it matches to the six digits that are printed, or that is a zero
@@ -108,7 +109,8 @@ def run_smear(options: Namespace) -> None:
 
 
 def run_sweep(options: Namespace) -> None:
-    plan = read_plan(as_path("config", options.config))
+    chosen = {"component": options.component} if options.component else {}
+    plan = read_plan(as_path("config", options.config), **chosen)
     workers = _given(options, ("workers",)).get("workers")
     try:
         computed = run(plan, options.output, workers, options.scheduler, options.overwrite)
@@ -118,15 +120,14 @@ def run_sweep(options: Namespace) -> None:
         raise OSError(
             f"{error}. Finished points are kept; the same command goes on from there."
         ) from None
-    summary.say(f"{options.output}: {plan.scope.size} points, {computed} computed now")
+    summary.say(f"{options.output}: {len(plan.points)} points, {computed} computed now")
 
 
 def run_export(options: Namespace) -> None:
     output = options.output or Path(options.result).with_suffix(".csv")
-    if is_table(output):
-        replaceable(output, options.overwrite)
     result = _stored(options)
-    tables.export(_select(result, options.variable) if options.variable else result, output)
+    result = _select(result, options.variable) if options.variable else result
+    tables.export(result, output, overwrite=options.overwrite)
     summary.say(f"saved {output}")
 
 
@@ -135,7 +136,7 @@ def run_plot(options: Namespace) -> None:
 
     result = reduce(_selected, options.select or (), _stored(options))
     image = options.output or Path(options.result).with_suffix(".png")
-    figures.save(result, options.component, figures.check(image), options.against)
+    figures.save(result, options.component, image, options.overwrite, options.against)
     summary.say(f"saved {image}")
 
 
@@ -242,10 +243,12 @@ def _check_outputs(options: Namespace) -> None:
     if options.plot is not None:
         from pymodcone._cli import figures
 
-        figures.check(options.plot)
+        figures.check(options.plot, options.overwrite)
     if options.output is None:
         return
     file = replaceable(options.output, options.overwrite)
+    if options.plot is not None and file == as_path("--plot", options.plot).resolve():
+        raise ValueError(f"-o and --plot both name {file}. Give each a name of its own.")
     is_source = "result" in options and file == as_path("result", options.result).resolve()
     if is_source and not options.overwrite:
         raise ValueError(f"{file} holds the matrices that are to be smeared. {ANOTHER_NAME}")
@@ -255,7 +258,8 @@ def _check_outputs(options: Namespace) -> None:
 def _saved(result: xr.Dataset, options: Namespace) -> Iterator[None]:
     """Save before the block prints, since the reader of a pipe may have gone; draw after it."""
     if options.output is not None and is_table(options.output):
-        tables.export(result.drop_vars("energy", errors="ignore"), options.output)
+        rows = result.drop_vars("energy", errors="ignore")
+        tables.export(rows, options.output, overwrite=options.overwrite)
     elif options.output is not None:
         save(result, options.output, overwrite=options.overwrite)
     try:
@@ -264,6 +268,6 @@ def _saved(result: xr.Dataset, options: Namespace) -> Iterator[None]:
         if options.plot is not None:
             from pymodcone._cli import figures
 
-            figures.save(result, options.component, figures.check(options.plot))
+            figures.save(result, options.component, options.plot, options.overwrite, None)
     for name in filter(None, (options.output, options.plot)):
         summary.say(f"saved {name}")

@@ -19,8 +19,9 @@ from pymodcone._results.cells import region_sites
 from pymodcone._results.labels import LABELS, attributes_of, geometry_of, settings_of
 from pymodcone._results.layout import CORRELATORS, MATRICES, error_name
 from pymodcone._support import inputs
-from pymodcone._support.paths import PathLike, replacing, writable
+from pymodcone._support.paths import PathLike
 from pymodcone._support.report import warn
+from pymodcone._support.writing import replaceable, writing
 from pymodcone.plot._curves import is_over_points_of_a_ball
 from pymodcone.plot._heat import MOVED
 
@@ -41,17 +42,19 @@ AGAINST = (
 )
 
 
-def check(image: PathLike) -> Path:
+def check(image: PathLike, overwrite: bool) -> str:
+    """Raise unless the picture can be written, and return its format."""
     formats = FigureCanvasBase.get_supported_filetypes()
-    inputs.choice("image format", Path(image).suffix.removeprefix("."), formats)
-    return writable(image)
+    kind = inputs.choice("image format", Path(image).suffix.removeprefix("."), formats)
+    replaceable(image, overwrite)
+    return kind
 
 
 def save(
-    result: xr.Dataset, component: str | None, image: Path, against: str | None = None
+    result: xr.Dataset, component: str | None, image: PathLike, overwrite: bool, against: str | None
 ) -> None:
     """Draw what there is, in up to three panels; or the one panel ``against`` a parameter."""
-    result = result.assign_attrs(attributes_of(result))
+    kind, result = check(image, overwrite), result.assign_attrs(attributes_of(result))
     if against is None:
         panels = list(_panels(result, component))
     else:
@@ -62,8 +65,8 @@ def save(
     figure = Figure(figsize=(6.6 * len(panels), 4.8), layout="constrained")
     for place, draw in enumerate(panels, 1):
         draw(figure.add_subplot(1, len(panels), place))
-    with replacing(image) as draft:
-        figure.savefig(draft, format=image.suffix[1:].lower(), dpi=150)
+    with writing(image, overwrite) as draft:
+        figure.savefig(draft, format=kind, dpi=150)
 
 
 def _panels(result: xr.Dataset, component: str | None) -> Iterator[Panel]:

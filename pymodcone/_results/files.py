@@ -3,41 +3,25 @@
 from __future__ import annotations
 
 import json
-import os
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from pymodcone._results.concatenation import OWN_DIMS
-from pymodcone._results.labels import LABELS, REGION, attributes_of, stamp
+from pymodcone._results.labels import REGION, attributes_of, stamp
 from pymodcone._results.layout import provenance
-from pymodcone._results.storage import (
-    NETCDF_LOCK,
-    Snapshot,
-    as_dataset,
-    replacing_netcdf,
-    to_netcdf,
-)
-from pymodcone._support.locks import check_not_being_written
-from pymodcone._support.paths import (
-    PathLike,
-    as_path,
-    is_table,
-    parts_folder,
-    writable,
-)
+from pymodcone._results.storage import NETCDF_LOCK, Snapshot, as_dataset, netcdf_name, to_netcdf
+from pymodcone._support.paths import PathLike, as_path, is_table, parts_folder
 from pymodcone._support.report import warn
 from pymodcone._support.version import FORMAT_VERSION
+from pymodcone._support.writing import writing
 
 # A group of up to this size is read at once, and is then independent of its file.
 EAGER_BYTES = 32 * 2**20
 #: In the folder of a sweep's finished points, what the sweep is.
 MANIFEST = "sweep.json"
-#: Every table has this word in its first line.
-SIGNATURE = "pymodcone_version"
-ANOTHER_NAME = "Choose another name, or allow replacing it with overwrite=True (--overwrite)."
 GO_ON = "Run the same sweep again to finish it."
 
 
@@ -49,8 +33,8 @@ def save(result: xr.DataArray | xr.Dataset, path: PathLike, *, overwrite: bool =
     Args:
         result: A result, real or complex, a part of one, or anything computed from them. A
             DataArray becomes the one variable of a Dataset, named ``value`` if it has no name.
-        path: The file. An earlier result of that name is replaced.
-        overwrite: Also replace a sweep, a read-only file, or a file that pymodcone did not write.
+        path: The file. It may replace one that pymodcone wrote, if that has not changed since.
+        overwrite: Also replace a sweep, or a read-only, changed or foreign file.
 
     Examples:
         >>> import tempfile
@@ -69,39 +53,14 @@ def save(result: xr.DataArray | xr.Dataset, path: PathLike, *, overwrite: bool =
     data = data.reset_index(
         [k for k in data.dims if k in data.indexes and data.indexes[k].nlevels > 1]
     )
+    # Nor has it categories, which become their values.
+    categorical = [k for k, variable in data.variables.items() if variable.dtype.name == "category"]
+    data = data.assign({k: (data[k].dims, np.asarray(data[k]), data[k].attrs) for k in categorical})
     if not provenance().keys() <= attributes_of(data).keys():
         # Arithmetic may drop the attributes. The labels still say what the values are.
         data = data.assign_attrs(provenance())
-    with replacing_netcdf(replaceable(path, overwrite)) as write:
-        write(to_netcdf, data)
-
-
-def replaceable(path: PathLike, overwrite: bool) -> Path:
-    """An earlier result or table may be replaced; any other file only if that is asked for."""
-    file = writable(path)
-    if not file.exists():
-        return file
-    check_not_being_written(file)
-    try:
-        if file.stat().st_size and not overwrite:
-            _check_is_ours(file, is_table(path))
-    except ValueError as error:
-        raise ValueError(f"{error} {ANOTHER_NAME}") from None
-    return file
-
-
-def _check_is_ours(file: Path, table: bool) -> None:
-    if not os.access(file, os.W_OK):
-        raise ValueError(f"{file} is read-only.")
-    if table:
-        with file.open("rb") as stream:
-            line = stream.readline(100_000)
-        if SIGNATURE.encode() not in line or b"\0" in line:
-            raise ValueError(f"{file} is not a table that pymodcone wrote.")
-        return
-    with closing(Snapshot(file)) as snapshot:
-        if not _is_stub(snapshot) and "configuration" in _checked_attributes(snapshot):
-            raise ValueError(f"{file} holds a sweep.")
+    with writing(path, overwrite) as draft, netcdf_name(draft) as name:
+        to_netcdf(name, data)
 
 
 def load(path: PathLike, group: str | None = None) -> xr.Dataset:
@@ -215,29 +174,16 @@ def _migrated(data: xr.Dataset) -> xr.Dataset:
     return stamp(data) if is_old or REGION in data.coords else data
 
 
-@NETCDF_LOCK
 def _is_stub(snapshot: Snapshot) -> bool:
-    """Whether xarray broke off writing a result. It writes the dims, then one variable at a time.
+    """Whether xarray broke off at a complex matrix. It writes the dims, then each variable.
 
     A coordinate that no variable has claimed yet reads as a variable.
     """
-    data = snapshot.dataset()
-    if snapshot.groups:
-        return False
-    if "format_version" not in attributes_of(data) and REGION not in data.variables:
-        return not data.variables
-    names = {
-        str(k) for k in data.data_vars if REGION not in data.data_vars or not _is_coordinate(str(k))
-    }
-    root = snapshot.acquire()
-    return not names or {*root.dimensions} > {
-        d for v in root.variables.values() for d in v.dimensions
-    }
-
-
-def _is_coordinate(name: str) -> bool:
-    """Such as ``mass`` or ``x_left``."""
-    return name in (*LABELS, *OWN_DIMS) or name.partition("_")[0] in OWN_DIMS
+    file, data = snapshot.acquire(), snapshot.dataset()
+    used = {dim for variable in file.variables.values() for dim in variable.dimensions}
+    has_matrix = any({"x", "y"} <= {*variable.dims} for variable in data.values())
+    unclaimed = "x_left" in data.data_vars and {"x", "y"} <= used and not has_matrix
+    return not file.groups and (unclaimed or not data.data_vars or not used >= {*file.dimensions})
 
 
 def _checked_attributes(snapshot: Snapshot) -> dict[Any, Any]:

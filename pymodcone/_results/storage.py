@@ -7,9 +7,10 @@ insists on locks; and the name must be UTF-8.
 
 import mmap
 import os
+import tempfile
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import ContextDecorator, closing, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import ContextDecorator, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +18,10 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from pymodcone._support.locks import check_not_being_written, has_locks
-from pymodcone._support.paths import plain_name, replacing
-from pymodcone._support.worker import Worker
+from pymodcone._support.locks import check_not_being_written
 
 # The reader of NetCDF-3 looks ahead, and fails where a short file ends too soon for that.
 LOOK_AHEAD = 8192
-WRITING_SECONDS = 48 * 3600
 
 
 class _OneAtATime(ContextDecorator):
@@ -134,24 +132,23 @@ class Snapshot(xr.backends.FileManager[Any]):
 
 
 @contextmanager
-def replacing_netcdf(file: Path, scratch: Path | None = None) -> Iterator[Callable[..., None]]:
-    """Yield ``write(writer, *arguments)``, which calls the writer on a draft that becomes ``file``.
+def netcdf_name(file: Path) -> Iterator[Path]:
+    """Yield a name by which the NetCDF library can write ``file``, while other threads wait.
 
-    HDF5 can be told to do without locks only as it starts, so that takes another process.
+    The library takes only UTF-8, and reads a backslash as a slash, so some folders need a link.
     """
-
-    def write(writer: Callable[..., None], *arguments: Any) -> None:
-        if has_locks(draft.parent):
-            with NETCDF_LOCK:
-                writer(name, *arguments)
-            return
-        with closing(Worker("The writer", {"HDF5_USE_FILE_LOCKING": "FALSE"})) as worker:
-            worker.call(writer, name, *arguments, timeout=WRITING_SECONDS)
-
-    with replacing(file, scratch) as draft, plain_name(draft) as name:
-        yield write
-        if file.exists():
-            check_not_being_written(file)
+    with NETCDF_LOCK, ExitStack() as stack:
+        folder = file.parent
+        if os.name != "nt" and (not str(file).isascii() or "\\" in str(file)):
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()), "folder")
+            folder.symlink_to(file.parent)
+        try:
+            yield folder / file.name
+        except (RuntimeError, PermissionError) as error:  # The library hides the true cause.
+            raise OSError(
+                f"Could not write in {file.parent} ({error}). Is the disk full? If it has no "
+                "locks, set HDF5_USE_FILE_LOCKING=FALSE."
+            ) from None
 
 
 def to_netcdf(file: Path, data: xr.Dataset, group: str | None = None) -> None:

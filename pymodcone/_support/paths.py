@@ -1,10 +1,7 @@
-"""Check paths, and write files so that they appear whole or not at all."""
+"""Read and check the names of files."""
 
 import os
 import tempfile
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -33,36 +30,6 @@ def writable(path: PathLike) -> Path:
             f"Cannot write {path}: {error.strerror}. Choose a folder that exists and is writable."
         ) from None
     return file
-
-
-@contextmanager
-def replacing(file: Path, scratch: Path | None = None) -> Iterator[Path]:
-    """Yield a path to write to, in the folder ``scratch``; once on disk, it becomes ``file``."""
-    draft = (scratch or file.parent) / f".draft-{uuid.uuid4().hex}"
-    try:
-        yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        draft.replace(file)
-    except RuntimeError as error:  # The NetCDF library's way to report a full disk.
-        raise OSError(f"Could not write {file} ({error}). Is the disk full?") from None
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-@contextmanager
-def plain_name(file: Path) -> Iterator[Path]:
-    """Yield a way to ``file`` for the NetCDF library, which misreads some names of folders.
-
-    It takes only UTF-8, and reads a backslash as a slash.
-    """
-    if os.name == "nt" or (str(file).isascii() and "\\" not in str(file)):
-        yield file
-        return
-    with tempfile.TemporaryDirectory() as scratch:
-        link = Path(scratch, "folder")
-        link.symlink_to(file.parent)
-        yield link / file.name
 
 
 def parts_folder(file: Path) -> Path:

@@ -1,1 +1,1 @@
-"""Parameter scans. This file stays empty, so that a worker imports only ``task``."""
+"""Parameter scans. This file stays empty, so that a worker imports only ``point``."""

@@ -1,52 +1,49 @@
-"""Read a sweep's TOML file, as people save and type it."""
+"""Read a sweep's TOML file."""
 
 import math
 import re
 import tomllib
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pymodcone._fields.geometries.catalogue import FIELDS
-from pymodcone._fields.physics import STATE
 from pymodcone._fields.potential import Potential, as_potential
 from pymodcone._support import inputs
 from pymodcone._support.spreadsheet import read_pairs
-from pymodcone._support.text import PLAIN, number, read_lines
-from pymodcone._sweep.plan import Sweep
+from pymodcone._support.text import number, read_text
+from pymodcone._sweep.plan import AXES, SMEAR, SweepPlan
 from pymodcone._sweep.request import read_arguments
-from pymodcone._sweep.scope import GRID, NUMBERS, SmearAxes
 
 #: What each key outside [smear] holds.
 KINDS = {
     **{name: about.kind for name, about in FIELDS.items()},
     **dict.fromkeys(("geometry", "discretization", "grid", "backend", "theory"), "word"),
-    **dict.fromkeys((*NUMBERS, *GRID, *STATE), "axis"),
+    **dict.fromkeys(AXES, "axis"),
     **dict.fromkeys(("precision", "tolerance"), "number"),
     **dict.fromkeys(("matrices", "continuum"), "flag"),
+    "component": "word",
     "potential": "table",
 }
-SMEAR = SmearAxes._fields
-KEYS = (*KINDS, "smear")
 RANGE = ("start", "stop", "num", "step", "spacing")
 FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 # A step such as 0.333333 counts as a third.
 STEP_SLACK = 1e-5
-# The name of a file keeps its letter case and its backslashes, so it is taken out before the rest.
-FILE_NAME = re.compile(
-    r"""(?i)^([^\w#]*potential[^\w#]*=\s*\[?\s*)["'“”„‘’]([^"“”]+?)["'“”‘’](?=[\s\]]*(#|$))"""
-)
+#: For a line that is no TOML, by the first pattern that it holds.
+REMEDIES = {
+    r"^[^#]*[^\t -~]": "Retype it with plain quotes, minus signs and spaces, in a text editor.",
+    r"\\": "Write the name of a file with / or in single quotes.",
+    "": 'Write each key once, words and fractions in quotes ("interval", "6/64"), true and false '
+    "in lower case, decimals like 0.5, and lists like [1, 2].",
+}
 
 
-def read_plan(file: Path) -> Sweep:
+def read_plan(file: Path, **overrides: Any) -> SweepPlan:
     try:
-        lines = read_lines(file)
-        named = next((found[2] for line in lines if (found := FILE_NAME.match(line))), None)
-        table = _parse([FILE_NAME.sub(r'\1"file"', line) for line in lines])
-        if named is not None and "potential" in table:
-            table["potential"] = read_potential(named.strip(), file.parent)
-        return _plan(table)
+        given = _keys(_parse(read_text(file))) | overrides
+        return read_arguments(**{k: _value(k, value, file.parent) for k, value in given.items()})
     except (ValueError, TypeError) as error:
         raise ValueError(f"{file}: {error}") from None
 
@@ -66,10 +63,10 @@ def read_potential(name: str, folder: Path) -> Potential:
     )
 
 
-def _parse(lines: list[str]) -> dict[str, Any]:
-    """No key or value depends on letter case, so all is read in lower case."""
-    lines = [line.translate(PLAIN).lower() for line in lines]
+def _parse(text: str) -> dict[str, Any]:
+    lines = text.rstrip().split("\n")
     for count, line in enumerate(lines, 1):
+        # TOML reads [0,5, 1] as three numbers.
         code = re.sub(r"\{.*\}", "", line.partition("#")[0])
         tight = re.search(r"(?<![\d.])\d+,\d+(?![\d.])", code)
         nested = code.count("[") > 1 or "=" not in code
@@ -79,47 +76,53 @@ def _parse(lines: list[str]) -> dict[str, Any]:
                 "Write decimals with a point, and put a space after each comma in a list."
             )
     try:
-        return tomllib.loads("\n".join(lines))
+        return tomllib.loads(text)
     except RecursionError:
         raise ValueError("Its lists are nested too deeply. Use flat lists.") from None
     except tomllib.TOMLDecodeError as error:
         found = re.search(r"at line (\d+)", str(error))
-        line = lines[int(found[1]) - 1] if found else "\n".join(lines).rstrip().split("\n")[-1]
-        raise ValueError(
-            f"{error}: {line.strip()[:80]!r}. Write each key once, words and fractions in quotes "
-            '("interval", "6/64"), decimals like 0.5, and lists like [1, 2].'
-        ) from None
+        line = lines[min(int(found[1]), len(lines)) - 1 if found else -1]
+        remedy = next(remedy for pattern, remedy in REMEDIES.items() if re.search(pattern, line))
+        raise ValueError(f"{error}: {line.strip()[:80]!r}. {remedy}") from None
 
 
-def _plan(table: dict[str, Any]) -> Sweep:
-    smear = table.pop("smear", {})
-    if not isinstance(smear, dict):
+def _keys(table: dict[str, Any]) -> dict[str, Any]:
+    """The values by their checked keys, which may be in any letter case."""
+    given = _named("key", table, (*KINDS, "smear", *SMEAR))
+    if not isinstance(smear := given.pop("smear", {}), dict):
         raise ValueError("smear must be a table. Write [smear] on a line, and mu and sigma below.")
-    for key in table.keys() & SMEAR:
+    for key in given.keys() & SMEAR:
         raise ValueError(f"{key} belongs in the table [smear]. Move it below that line.")
-    for key in smear.keys() & KEYS:
+    for key in smear.keys() & KINDS.keys():
         raise ValueError(f"{key} stands in the table [smear]. Move it above that line.")
-    given = {inputs.choice("key", key, KEYS): value for key, value in table.items()}
-    given |= {inputs.choice("key in [smear]", key, SMEAR): value for key, value in smear.items()}
-    for key in ("geometry", "mass"):
-        if key not in given:
-            raise ValueError(f"The key {key} is missing. A sweep needs a geometry and a mass.")
-    return read_arguments(**{key: _value(key, value) for key, value in given.items()})
+    for key in sorted({"geometry", "mass"} - given.keys()):
+        raise ValueError(f"The key {key} is missing. A sweep needs a geometry and a mass.")
+    return given | _named("key in [smear]", smear, SMEAR)
 
 
-def _value(key: str, value: Any) -> Any:
+def _named(what: str, table: dict[str, Any], known: Collection[str]) -> dict[str, Any]:
+    named = {inputs.choice(what, key, known): value for key, value in table.items()}
+    if len(named) < len(table):
+        raise ValueError(f"A {what} stands twice, in two spellings: {', '.join(table)}. Keep one.")
+    return named
+
+
+def _value(key: str, value: Any, folder: Path) -> Any:
     kind = KINDS.get(key, "axis")
     if kind == "axis":
-        items = value if isinstance(value, list) else [value]
-        runs = (_range(key, i) if isinstance(i, dict) else [_numbers(key, i)] for i in items)
-        return (item for run in runs for item in run)
+        return _axis(key, value)
+    if isinstance(value, list) and len(value) == 1 and not isinstance(value[0], list):
+        value = value if kind == "numbers" else value[0]
     if kind == "table":
-        return _potential(value)
-    if isinstance(value, list) and len(value) == 1 and kind not in ("numbers", "pairs"):
-        value = value[0]
+        return _potential(value, folder)
     if kind == "flag":
         return FLAGS[inputs.choice(key, str(value), FLAGS)]
     return value if kind == "word" else _numbers(key, value)
+
+
+def _axis(key: str, value: Any) -> Iterator[Any]:
+    for item in value if isinstance(value, list) else [value]:
+        yield from _range(key, item) if isinstance(item, dict) else [_numbers(key, item)]
 
 
 def _numbers(key: str, value: Any) -> Any:
@@ -128,20 +131,22 @@ def _numbers(key: str, value: Any) -> Any:
     return number(key, value) if isinstance(value, str) else value
 
 
-def _potential(value: Any) -> Potential | None:
-    """Pairs [x, V], or a table with the lists x and values."""
+def _potential(value: Any, folder: Path) -> Potential | None:
+    """The name of a file, pairs [x, V], or a table with the lists x and values."""
+    if isinstance(value, str):
+        return read_potential(value.strip(), folder)
     if not isinstance(value, dict):
         return as_potential(_numbers("potential", value))
     names = {"x": "x", "r": "x", "values": "values", "v": "values"}
-    columns = {names[inputs.choice("key in [potential]", k, names)]: v for k, v in value.items()}
+    columns = {names[k]: v for k, v in _named("key in [potential]", value, names).items()}
     if len(columns) != 2 or len(value) != 2:
         raise ValueError("The table [potential] needs the two lists x and values.")
-    return Potential.table(**{name: list(_value(name, v)) for name, v in columns.items()})
+    return Potential.table(**{name: _axis(name, column) for name, column in columns.items()})
 
 
 def _range(key: str, table: dict[str, Any]) -> list[float]:
     """{start, stop, num or step, spacing}, with both ends included."""
-    given = {inputs.choice(f"key in the range of {key}", k, RANGE): v for k, v in table.items()}
+    given = _named(f"key in the range of {key}", table, RANGE)
     if not given.keys() >= {"start", "stop"} or ("num" in given) == ("step" in given):
         raise ValueError(f"The range of {key} needs start, stop and num, or step in place of num.")
     spacings = ("linear", "log", "logarithmic")

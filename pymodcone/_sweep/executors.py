@@ -1,4 +1,4 @@
-"""Run tasks on local processes or on a Dask cluster, with only a few under way at a time."""
+"""Run points on local processes or on a Dask cluster, with only a few under way at a time."""
 
 import os
 from collections.abc import Callable, Generator, Iterator
@@ -11,11 +11,10 @@ from typing import Any, TypeAlias
 from pymodcone._support import costs
 from pymodcone._support.errors import EngineError
 from pymodcone._support.worker import THREAD_VARIABLES, Worker, allowed_threads, cores
-from pymodcone._sweep.scope import Point
-from pymodcone._sweep.task import Record, Task, evaluate
+from pymodcone._sweep.point import Record, SweepPoint, evaluate
 
 #: Each point with its record, or with the reason why it failed.
-Outcomes: TypeAlias = Generator[tuple[Point, Record | str], None, None]
+Outcomes: TypeAlias = Generator[tuple[SweepPoint, Record | str], None, None]
 
 # A worker's memory on Julia: for each matrix entry, and to start.
 JULIA_BYTES_PER_ENTRY, JULIA_BYTES = 15_000, 700_000_000
@@ -38,7 +37,14 @@ def threads_for_each(workers: int) -> int:
     return allowed_threads(cores() // workers)
 
 
-def run_locally(tasks: Iterator[Task], count: int) -> Outcomes:
+def outcomes(points: list[SweepPoint], workers: int, client: Any) -> Outcomes:
+    if points and client is None:
+        yield from run_locally(iter(points), min(workers, len(points)))
+    elif points:
+        yield from run_on_dask(iter(points), client)
+
+
+def run_locally(points: Iterator[SweepPoint], count: int) -> Outcomes:
     """Each worker is a process of its own, so one that dies takes only its point with it."""
     threads = dict.fromkeys(THREAD_VARIABLES, str(threads_for_each(count)))
     workers = [Worker("The worker", threads) for _ in range(count)]
@@ -46,23 +52,23 @@ def run_locally(tasks: Iterator[Task], count: int) -> Outcomes:
     for worker in workers:
         idle.put(worker)
 
-    def call(task: Task) -> Record | str:
+    def call(point: SweepPoint) -> Record | str:
         worker = idle.get()
         try:
-            return worker.call(evaluate, task, timeout=PATIENCE_SECONDS)
+            return worker.call(evaluate, point, timeout=PATIENCE_SECONDS)
         finally:
             idle.put(worker)
 
     with futures.ThreadPoolExecutor(count) as pool:
         try:
-            yield from _drain(tasks, lambda task: pool.submit(call, task), lambda: count + 1)
+            yield from _drain(points, lambda point: pool.submit(call, point), lambda: count + 1)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
             for worker in workers:
                 worker.close()
 
 
-def run_on_dask(tasks: Iterator[Task], client: Any) -> Outcomes:
+def run_on_dask(points: Iterator[SweepPoint], client: Any) -> Outcomes:
     """Records come back over the network, so the workers need no shared file system."""
     try:
         import distributed
@@ -72,8 +78,8 @@ def run_on_dask(tasks: Iterator[Task], client: Any) -> Outcomes:
         ) from None
     dask: Any = distributed
 
-    def submit(task: Task) -> Any:
-        return client.submit(evaluate, task, pure=False)
+    def submit(point: SweepPoint) -> Any:
+        return client.submit(evaluate, point, pure=False)
 
     def window() -> int:
         try:
@@ -94,18 +100,18 @@ def run_on_dask(tasks: Iterator[Task], client: Any) -> Outcomes:
                     f"No Dask scheduler answers at {client}. Check the address, and that it runs."
                 ) from None
             client = stack.enter_context(connection)
-        yield from _drain(tasks, submit, window)
+        yield from _drain(points, submit, window)
 
 
 def _drain(
-    tasks: Iterator[Task], submit: Callable[[Task], Any], window: Callable[[], int]
+    points: Iterator[SweepPoint], submit: Callable[[SweepPoint], Any], window: Callable[[], int]
 ) -> Outcomes:
     """``submit`` returns a future of either kind; ``window`` says how many may be under way."""
-    finished: SimpleQueue[tuple[Point, Any]] = SimpleQueue()
+    finished: SimpleQueue[tuple[SweepPoint, Any]] = SimpleQueue()
     pending = 0
-    while True:  # Each round ends one task.
-        for task in islice(tasks, max(0, window() - pending)):
-            submit(task).add_done_callback(lambda done, p=task.point: finished.put((p, done)))
+    while True:  # Each round ends one point.
+        for point in islice(points, max(0, window() - pending)):
+            submit(point).add_done_callback(lambda done, p=point: finished.put((p, done)))
             pending += 1
         if not pending:
             return

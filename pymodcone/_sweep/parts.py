@@ -2,146 +2,145 @@
 
 import hashlib
 import json
+import shutil
+import uuid
 import zipfile
-from collections.abc import Container, Iterator
-from contextlib import suppress
-from dataclasses import dataclass
+import zlib
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from pymodcone._results.files import MANIFEST
-from pymodcone._support.paths import parts_folder, replacing
-from pymodcone._sweep.held import Held
-from pymodcone._sweep.plan import Sweep
-from pymodcone._sweep.scope import Point, Scope, numbers_of
-from pymodcone._sweep.task import KEPT, Record
+from pymodcone._results.files import MANIFEST, load, unfinished_run
+from pymodcone._results.storage import Snapshot
+from pymodcone._support.paths import PathLike, as_path, parts_folder
+from pymodcone._support.writing import intact_kind, replacing
+from pymodcone._sweep import netcdf
+from pymodcone._sweep.plan import Key, SweepPlan
+from pymodcone._sweep.point import GRID, KEPT, SAMPLED, Record, SweepPoint, agrees
 
-#: The numbers that a geometry could have in format 1, and the axes of a sweep then.
-FORMAT_1_NUMBERS = ("radius", "dimension", "length", "eta")
-FORMAT_1_AXES = ("n", "cutoff", "mass", "ell")
+#: Up to release 0.4, a point's file was named by these labels and by all others that vary.
+NAMED_BEFORE = ("n", "cutoff", "mass", "ell")
 
 
-@dataclass(frozen=True)
-class Parts:
-    """The folder of one configuration. Its files are named by the labels of their points."""
+class RunFolder:
+    """The points of one run, and a manifest that says what they are."""
 
-    folder: Path
-    scope: Scope
-    attributes: dict[str, Any]
-
-    @classmethod
-    def of(cls, output: Path, plan: Sweep) -> "Parts":
-        folder = parts_folder(output) / _digest(plan.scope.configuration())
-        return cls(folder, plan.scope, plan.attributes)
+    def __init__(self, path: Path) -> None:
+        self.path, self.manifest = path, json.loads((path / MANIFEST).read_text())
+        self.plan = SweepPlan.parse(self.manifest | self.manifest["attributes"])
+        self.is_old = not path.name.startswith("run-")
 
     @classmethod
-    def open(cls, folder: Path) -> "Parts | None":
-        """None if the folder does not say what it holds."""
-        with suppress(OSError, ValueError, KeyError):
-            manifest = json.loads((folder / MANIFEST).read_text())
-            attributes = {
-                key: np.array(value) if isinstance(value, list) else value
-                for key, value in manifest["attributes"].items()
-            }
-            return cls(folder, Scope.parse(manifest["configuration"]), attributes)
-        return None
+    def all_of(cls, output: Path) -> Iterator["RunFolder"]:
+        for path in parts_folder(output).glob("*/"):
+            with suppress(OSError, ValueError, KeyError):
+                yield cls(path)
 
-    def begin(self, reused: int) -> None:
-        """``reused`` counts the finished points that lie elsewhere."""
-        self.folder.mkdir(parents=True, exist_ok=True)
-        for draft in self.folder.parent.glob("*/.draft-*"):
-            draft.unlink()
-        manifest = {
-            "configuration": self.scope.configuration(),
-            "attributes": {k: np.asarray(v).tolist() for k, v in self.attributes.items()},
-            "points": self.scope.size,
-            "reused": reused,
-        }
-        with replacing(self.folder / MANIFEST) as draft:
-            draft.write_text(json.dumps(manifest))
+    def file_of(self, point: SweepPoint) -> Path:
+        if self.is_old:
+            named = (k for k, v in self.plan.axes.items() if k in NAMED_BEFORE or len(v) > 1)
+            return self.path / f"{'_'.join(repr(point.labels[k]) for k in named)}.npz"
+        return self.path / f"{hashlib.sha256(point.name.encode()).hexdigest()[:20]}.npz"
 
-    def holdings(self) -> dict[Path, Held]:
+    def records(self) -> dict[Key, Record]:
         """A damaged file counts as missing."""
         found = {}
-        for file in self.folder.glob("*.npz"):
-            with suppress(ValueError, zipfile.BadZipFile), zipfile.ZipFile(file) as archive:
-                values = map(json.loads, file.stem.split("_"))
-                point = self.scope.find(self._labels(list(values)))
-                if point is not None and archive.testzip() is None:
-                    found[file] = self._held(point, file)
+        for key, point in self.plan.points.items():
+            file = self.file_of(point)
+            with suppress(FileNotFoundError, zipfile.BadZipFile), zipfile.ZipFile(file) as archive:
+                if archive.testzip() is None:
+                    # The records of release 0.4 leave their grid to the plan.
+                    given = {"cutoff": point.geometry.default_cutoff} if self.is_old else {}
+                    given |= {k: v for k, v in (point.settings | point.labels).items() if k in GRID}
+                    found[key] = given | _record(file)
         return found
 
-    def write(self, point: Point, record: Record) -> Held:
-        labels = point.labels
-        file = self.folder / ("_".join(repr(labels[name]) for name in self._named) + ".npz")
-        with replacing(file) as draft, draft.open("wb") as stream:
+    def write(self, point: SweepPoint, record: Record) -> Record:
+        with replacing(file := self.file_of(point)) as draft, draft.open("wb") as stream:
             np.savez(stream, **record)
-        return self._held(point, file)
+        return _record(file)
 
-    def discard(self, written: Scope, failed: Container[Point]) -> None:
-        """Remove the points that the file of that sweep has."""
-        for file, held in self.holdings().items():
-            if held.loss(written) is None and written.find(held.labels) not in failed:
-                file.unlink()
-        self.tidy()
+    def remove_if_empty(self) -> None:
+        if not any(self.path.glob("*.npz")):
+            shutil.rmtree(self.path)
 
-    def tidy(self) -> None:
-        """Remove the folders if they hold no points."""
+
+@contextmanager
+def unfinished(output: Path, plan: SweepPlan, reused: Collection[Key]) -> Iterator[RunFolder]:
+    """Yield a new folder, to which the points of earlier runs move if they serve this plan.
+
+    ``reused`` are the points that the output has. The block must write the output, or raise.
+    """
+    earlier, path = list(RunFolder.all_of(output)), parts_folder(output) / f"run-{uuid.uuid4()}"
+    manifest = {
+        "configuration": plan.configuration(),
+        "attributes": {k: np.asarray(v).tolist() for k, v in netcdf.attributes(plan).items()},
+        "points": len(plan.points),
+        "reused": len(reused),
+    }
+    path.mkdir(parents=True)
+    with replacing(path / MANIFEST) as draft:
+        draft.write_text(json.dumps(manifest))
+    folder = RunFolder(path)
+    try:
+        for other in (other for other in earlier if not other.is_old):
+            for key, record in other.records().items():
+                samples = record[SAMPLED]() if SAMPLED in record else None
+                if key in plan.points and agrees(plan.potential, samples):
+                    file = other.file_of(plan.points[key])
+                    file.unlink() if key in reused else file.replace(path / file.name)
+            other.remove_if_empty()
+        yield folder
+        for file in path.glob("*.npz"):
+            file.unlink()
+    finally:
+        folder.remove_if_empty()
         with suppress(OSError):
-            if not any(self.folder.glob("*.npz")):
-                (self.folder / MANIFEST).unlink(missing_ok=True)
-                self.folder.rmdir()
-                self.folder.parent.rmdir()
-
-    @property
-    def _named(self) -> list[str]:
-        """The axes in the name of a file."""
-        axes = self.scope.axes
-        return [name for name in axes if name in FORMAT_1_AXES or len(axes[name]) > 1]
-
-    def _labels(self, values: list[Any]) -> dict[str, Any]:
-        fixed = {name: axis[0] for name, axis in self.scope.axes.items()}
-        return fixed | dict(zip(self._named, values, strict=True))
-
-    def _held(self, point: Point, file: Path) -> Held:
-        matrices = partial(_read, file, True) if self.scope.matrices else None
-        table = self.scope.tables[point.geometry]
-        return Held(point.labels, table, partial(_read, file, False), matrices)
+            path.parent.rmdir()
 
 
-def earlier_parts(output: Path, plan: Sweep) -> Iterator[Parts]:
-    """The folders whose points have this plan's settings, whatever their axes and tables."""
-    for folder in sorted(parts_folder(output).glob("*/")):
-        parts = Parts.open(folder) or _of_format_1(folder, plan)
-        alike = parts and not parts.scope.differences(plan.scope)
-        if parts and alike and plan.shares_potential(parts.attributes):
-            yield parts
+def load_so_far(path: PathLike) -> xr.Dataset:
+    """As ``load``; but of an interrupted sweep, the points that it has finished."""
+    file = as_path("path", path)
+    runs = {run.path: run for run in RunFolder.all_of(file)}
+    if (latest := runs.get(unfinished_run(file) or file)) is None:
+        return load(file)
+    found = {}
+    if latest.manifest["reused"]:
+        with closing(Snapshot(file)) as snapshot, suppress(OSError, ValueError, KeyError):
+            found = _unchanged_points(snapshot)
+    for run in runs.values():
+        # Release 0.4 left the points of earlier runs in their folders.
+        found |= run.records() if run is latest or (run.is_old and latest.is_old) else {}
+    listed = latest.manifest["attributes"].items()
+    shared = {k: np.array(v) if isinstance(v, list) else v for k, v in listed}
+    return netcdf.root(latest.plan, shared, found)
 
 
-def _of_format_1(folder: Path, plan: Sweep) -> Parts | None:
-    """Such a folder has no manifest; its name is a hash of all settings but the four axes."""
-    scope = plan.scope
-    for geometry, table in scope.tables.items():
-        numbers = numbers_of(geometry)
-        smear = {name: values for name, values in table._asdict().items() if values}
-        # A parameter that came later was zero then.
-        known = {k: v for k, v in numbers.items() if k in FORMAT_1_NUMBERS or v}
-        settings = {**scope.settings, **known, "matrices": scope.matrices, "smear": smear}
-        if folder.name == _digest(json.dumps(settings, sort_keys=True)):
-            axes = {name: (value,) for name, value in numbers.items()}
-            axes |= {k: scope.axes.get(k, (float(geometry.default_cutoff),)) for k in FORMAT_1_AXES}
-            axes["temperature"] = (0.0,)
-            return Parts(folder, Scope(scope.settings, axes, smear, scope.matrices), {})
-    return None
+def _unchanged_points(snapshot: Snapshot) -> dict[Key, Record]:
+    """A file of release 0.4 has a checksum for each point, and none for the whole."""
+    plan, records, _ = netcdf.read(snapshot)
+    if intact_kind(snapshot.file):
+        return records
+    sums = dict(zip(plan.points, np.ravel(snapshot.dataset().attrs["checksums"]), strict=True))
+    names = plan.first.variables
+    tables = {key: np.array([record[k] for k in names], "<f8") for key, record in records.items()}
+    return {k: v for k, v in records.items() if zlib.crc32(tables[k].tobytes()) >> 1 == sums[k]}
 
 
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+def _record(file: Path) -> Record:
+    """A point's values, with functions that read what is large: its matrices and its samples."""
 
+    def read(names: Collection[str]) -> Record:
+        with np.load(file) as archive:
+            return {name: archive[name] for name in archive if name in names}
 
-def _read(file: Path, matrices: bool) -> Record:
     with np.load(file) as archive:
-        return {key: archive[key] for key in archive if (key in KEPT.values()) == matrices}
+        small = {k: archive[k] for k in archive if k not in (*KEPT.values(), SAMPLED)}
+        sampled = {SAMPLED: lambda: read([SAMPLED])[SAMPLED]} if SAMPLED in archive else {}
+    record = {name: values if values.ndim else values.item() for name, values in small.items()}
+    return record | sampled | {"matrices": partial(read, KEPT.values())}

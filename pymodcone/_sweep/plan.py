@@ -1,119 +1,121 @@
-"""A sweep's tasks, checked as a whole before any work."""
+"""What a sweep covers: its settings, its points, and the key under which each is stored."""
 
-import math
+import json
+import tomllib
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from itertools import product
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from pymodcone._fields import probing
-from pymodcone._fields.boxes import Boxes
-from pymodcone._fields.cutoff import Truncation, smearing_doubts
-from pymodcone._fields.geometries.catalogue import parameters_of
+from pymodcone._fields.geometries.catalogue import FIELDS, as_geometry, parameters_of
 from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.physics import STATE
 from pymodcone._fields.potential import Potential
-from pymodcone._fields.theory import THEORY
-from pymodcone._grid.setup import Setup
-from pymodcone._results.layout import provenance
-from pymodcone._support.report import warn
-from pymodcone._sweep.scope import NUMBERS, Point, Scope
-from pymodcone._sweep.task import Task
+from pymodcone._support.version import __version__
+from pymodcone._sweep.point import SweepPoint
+from pymodcone._sweep.rounded import Values, distinct, frozen, key_of
 
-MAX_POINTS = 100_000
-MAX_GRIDS = 1000
-# The smeared values are held in memory, unlike the matrices.
-MAX_SMEARED = 10**8
-# A potential's values at the probes of so many geometries fit in an attribute of 64 KB.
-MAX_PROBED = 16
+#: The parameters of geometries that can be swept.
+NUMBERS = tuple(name for name, about in FIELDS.items() if about.kind in ("number", "whole"))
+AXES = (*NUMBERS, "n", "cutoff", *STATE)
+SMEAR = ("sigma", "mu", "nu")
+#: All that decides a point's values, apart from those of a potential's function.
+Key: TypeAlias = tuple[str, str]
 
 
 @dataclass(frozen=True)
-class Sweep:
-    scope: Scope
-    potential: Potential | None
+class SweepPlan:
+    #: What all points share, as TOML would give it.
+    settings: dict[str, Any]
+    #: In the order of the dims.
+    axes: dict[str, Values]
+    #: Without sigma or mu, each geometry has its own default.
+    smear: dict[str, Values]
+    potential: Potential | None = None
+    version: str = __version__
 
-    def task(self, point: Point) -> Task:
-        scope = self.scope
-        table = scope.tables[point.geometry]
-        return Task(point, table, scope.settings, self.potential, scope.matrices)
+    @classmethod
+    def parse(cls, attributes: Mapping[Any, Any]) -> "SweepPlan":
+        """The plan that a file's attributes describe. It can find points, but not compute them."""
+        settings = tomllib.loads(attributes["configuration"])
+        smear = {name: frozen(values) for name, values in settings.pop("smear").items()}
+        axes = {k: tuple(np.ravel(settings.pop(k)).tolist()) for k in [*settings] if k in AXES}
+        return cls(settings, axes, smear, version=attributes["pymodcone_version"])
+
+    def configuration(self) -> str:
+        """A file for ``pymodcone sweep`` that describes this sweep."""
+        axes = {k: v[0] if k in NUMBERS and len(v) == 1 else v for k, v in self.axes.items()}
+
+        def lines(values: dict[str, Any]) -> str:
+            return "".join(f"{key} = {json.dumps(value)}\n" for key, value in values.items())
+
+        return f"{lines(self.settings | axes)}\n[smear]\n{lines(self.smear)}"
+
+    @property
+    def continuum(self) -> bool:
+        return "continuum" in self.settings
 
     @cached_property
-    def attributes(self) -> dict[str, Any]:
-        """What all points share, in values that NetCDF can hold."""
-        scope, task = self.scope, self.task(next(self.scope.points()))
-        given = scope.settings | {k: v[0] for k, v in scope.axes.items() if len(v) == 1}
-        shared = {name: given[name] for name in parameters_of(task.point.geometry) if name in given}
-        told = ("discretization", "grid", "tolerance", THEORY)
-        return {
-            "geometry": scope.settings["geometry"],
-            **{k: np.ravel(v) if isinstance(v, list) else v for k, v in shared.items()},
-            **record_of(self.potential, list(scope.geometries.values())),
-            **{name: scope.settings[name] for name in told if name in scope.settings},
-            **task.smearing.attributes,
-            **provenance(),
-        }
+    def points(self) -> dict[Key, SweepPoint]:
+        """The points by their keys, in the row-major order of the axes."""
+        points, rest = {}, {k: v for k, v in self.axes.items() if k not in NUMBERS}
+        fixed = {name: value for name, value in self.settings.items() if name in FIELDS}
+        for numbers in combinations({k: v for k, v in self.axes.items() if k in NUMBERS}):
+            geometry = as_geometry(self.settings["geometry"], **fixed, **numbers)
+            table = default_smear(geometry) | self.smear
+            shared = key_of([self.version, self.settings, table])
+            for others in combinations(rest):
+                point = SweepPoint(numbers | others, geometry, table, self.settings, self.potential)
+                points[shared, point.name] = point
+        return points
 
-    def shares_potential(self, attributes: dict[str, Any]) -> bool:
-        if self.potential is None:
-            return "potential" not in attributes
-        return self.potential.matches(attributes)
+    @property
+    def first(self) -> SweepPoint:
+        return next(iter(self.points.values()))
 
-    def check(self) -> None:
-        scope = self.scope
-        grids = math.prod(len(v) for k, v in scope.axes.items() if k in (*NUMBERS, "n", "cutoff"))
-        tables = set(scope.tables.values())
-        centres = sum(len(table.mu) for table in tables)
-        values = scope.size * centres * max(len(t.sigma) * (len(t.nu) or 1) for t in tables)
-        if grids > MAX_GRIDS or scope.size > MAX_POINTS or values > MAX_SMEARED:
-            raise too_large()
-        if scope.continuum:
-            self._check_continuum()
-        else:
-            self._check_grids()
-
-    def _check_continuum(self) -> None:
-        """Planning the meshes takes time, so that is left to the ends of the axes."""
-        for point in self.scope.points():
-            task, labels = self.task(point), point.labels
-            if all(labels[k] in (v[0], v[-1]) for k, v in self.scope.axes.items()):
-                task.continuum_plans()
-            else:
-                task.physics.operator  # noqa: B018 (it raises if A has no inverse)
-
-    def _check_grids(self) -> None:
-        setups: dict[Any, tuple[Setup, Task]] = {}
-        for task in map(self.task, self.scope.points()):
-            grid = task.point.geometry, task.point.n, task.point.cutoff
-            if grid not in setups:
-                setups[grid] = task.setup, task
-            setups[grid][0].state(task.physics)
-        coarsest = max((setup for setup, _ in setups.values()), key=lambda s: s.basis.resolution)
-        coarsest.warn_if_unresolved(max(self.scope.axes["mass"]), self.potential)
-        doubts: dict[str, str] = {}
-        for setup, task in setups.values():
-            boxes = Boxes.between(setup.basis.points, setup.geometry)
-            # A grid's first point has the least mass, ℓ and temperature, and so reaches furthest.
-            truncation = Truncation(task.physics, setup.basis.points, setup.discretization)
-            found = [one.overlaps(boxes, boxes)[1] for one in task.smearing.each]
-            for each in (*found, smearing_doubts(truncation, task.smearing)):
-                for kind, text in each.items():
-                    doubts.setdefault(kind, f"At n={setup.n}, cutoff={setup.cutoff:g}: {text}")
-        for text in doubts.values():
-            warn(text)
+    def loss(self, old: "SweepPlan", done: Iterable[Key]) -> str | None:
+        """In what an old sweep differs, if this one lacks any of the values that it has."""
+        names = (self.settings.keys() | old.settings.keys()) - {"matrices", "component"}
+        differing = [
+            k for k in names if key_of(self.settings.get(k)) != key_of(old.settings.get(k))
+        ]
+        differing += self.axes.keys() ^ old.axes.keys()
+        differing += ["matrices"] * (old.settings["matrices"] > self.settings["matrices"])
+        differing += ["component"] * (not {*old.first.components} <= {*self.first.components})
+        if differing:
+            return ", ".join(sorted(differing))
+        by_name = {name: point for (_, name), point in self.points.items()}
+        for key in done:
+            theirs, ours = old.points[key], by_name.get(key[1])
+            if ours is None:
+                other = (k for k, v in theirs.labels.items() if not _within([v], self.axes[k]))
+                return f"{', '.join(other)}: it has points that this sweep lacks, such as {theirs}"
+            if not _covers(ours.table, theirs.table):
+                return "smear: it has a sigma, mu or nu that this one lacks"
+        return None
 
 
-def record_of(potential: Potential | None, geometries: list[Geometry]) -> dict[str, Any]:
-    """A function is recorded where each geometry would probe it, or some of very many."""
-    if potential is None:
-        return {}
-    spread = np.linspace(0, len(geometries) - 1, MAX_PROBED).round().astype(int)
-    probes = [probing.probes(geometries[k].window, geometries[k].space) for k in set(spread)]
-    return potential.record(np.unique(np.concatenate(probes)))
+def combinations(axes: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
 
 
-def too_large() -> ValueError:
-    return ValueError(
-        f"A sweep may have {MAX_POINTS} points, {MAX_GRIDS} grids or geometries, and "
-        f"{MAX_SMEARED:.0e} smeared values. Split this one."
-    )
+def numbers_of(geometry: Geometry) -> dict[str, Any]:
+    return {name: value for name, value in parameters_of(geometry).items() if name in NUMBERS}
+
+
+def default_smear(geometry: Geometry) -> dict[str, Values]:
+    sigma = float(geometry.relative_sigma * geometry.scale)
+    return {"sigma": (sigma,), "mu": distinct(geometry.default_mu.tolist())}
+
+
+def _covers(ours: dict[str, Values], theirs: dict[str, Values]) -> bool:
+    """A table without nu is the diagonal ν = μ, which a table with nu may hold too."""
+    wanted = {"nu": theirs["mu"], **theirs} if "nu" in ours else theirs
+    return ours == theirs or all(_within(v, ours.get(k, ())) for k, v in wanted.items())
+
+
+def _within(some: Iterable[Any], values: Values) -> bool:
+    return {*map(key_of, some)} <= {*map(key_of, values)}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from contextlib import ExitStack, closing
+from contextlib import closing
 from pathlib import Path
 from typing import Any, SupportsFloat, SupportsInt
 
@@ -11,28 +11,25 @@ import xarray as xr
 
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.potential import PotentialLike
-from pymodcone._grid.setup import DEFAULT_N
-from pymodcone._results import storage, tables
-from pymodcone._results.files import read_root, replaceable
+from pymodcone._results import tables
+from pymodcone._results.files import read_root
 from pymodcone._results.layout import warn_of_rounding
+from pymodcone._results.storage import Snapshot
 from pymodcone._support import inputs
 from pymodcone._support.errors import SweepError
 from pymodcone._support.locks import only_writer
-from pymodcone._support.paths import PathLike, as_path, is_table, writable
-from pymodcone._support.report import progress, warn
+from pymodcone._support.paths import PathLike, as_path, is_table
+from pymodcone._support.report import progress, ticking, warn
 from pymodcone._support.types import OneOrMany
-from pymodcone._sweep import executors, netcdf
-from pymodcone._sweep.earlier import Earlier
-from pymodcone._sweep.held import Held, usable
-from pymodcone._sweep.parts import Parts, earlier_parts
-from pymodcone._sweep.plan import Sweep
-from pymodcone._sweep.request import read_arguments
-from pymodcone._sweep.scope import Point
+from pymodcone._support.writing import ANOTHER_NAME, intact_kind, replaceable, writing
+from pymodcone._sweep import executors, netcdf, parts
+from pymodcone._sweep.plan import Key, SweepPlan
+from pymodcone._sweep.point import Record, SweepPoint, agrees
+from pymodcone._sweep.request import check, read_arguments
 
 MAX_WORKERS = 1024
 NAMED_FAILURES = 20
-# For a worker's memory, the finest mesh of a continuum value counts as a grid of this n.
-CONTINUUM_SIZE = 4096
+HOW_TO_RUN = ("output", "workers", "client", "overwrite")
 
 
 def sweep(
@@ -41,14 +38,15 @@ def sweep(
     *,
     output: PathLike,
     ell: OneOrMany = 0,
-    n: OneOrMany = DEFAULT_N,
+    n: OneOrMany | None = None,
     cutoff: OneOrMany | None = None,
     mu: OneOrMany | Iterable[OneOrMany] | None = None,
     sigma: OneOrMany | None = None,
     nu: OneOrMany | Iterable[OneOrMany] | None = None,
+    component: str | Iterable[str] | None = None,
     matrices: bool = False,
     discretization: str | None = None,
-    grid: str = "linear",
+    grid: str | None = None,
     backend: str = "auto",
     precision: SupportsInt | None = None,
     workers: SupportsInt | None = None,
@@ -73,16 +71,18 @@ def sweep(
             and the table is written too.
         mu, sigma, nu: The Gaussian test functions' centres, widths, and centres on the right of M.
             By default they lie across the region, and ν = μ.
+        component: "minus", "plus", or a list of components; by default all. In the continuum M₊
+            can take most of the time.
         potential: A function of position, or a ``Potential``, added to m² (for fermions, to m).
         continuum: Whether to take continuum values, with errors, rather than those of a grid.
-        tolerance: In the continuum, the absolute error to aim for; by default 1e-6.
+        tolerance: In the continuum, the absolute error to aim for, as in ``continuum``.
         theory: "scalar"; in the continuum also "dirac" or "majorana".
-        n, cutoff: A grid's number of cells, and where it ends.
+        n, cutoff: A grid's number of cells, and where it ends. Left out, each point chooses them.
         discretization, grid, backend, precision: How a grid is solved, as in ``solve``.
         matrices: Whether to keep the matrices too, one group of the file for each grid.
         workers: The number of local processes; by default one for each core.
         client: A ``dask.distributed.Client`` or a scheduler's address, to run there instead.
-        overwrite: Allow replacing a file whose contents would otherwise be lost.
+        overwrite: Also replace a file that this sweep does not extend, or that has been changed.
         **parameters: Those of the geometry. Any number can be swept, as in ``radius=[1, 2]``.
 
     Returns:
@@ -97,28 +97,8 @@ def sweep(
         >>> scan.M_minus.dims
         ('mass', 'mu')
     """
-    plan = read_arguments(
-        geometry,
-        mass=mass,
-        ell=ell,
-        temperature=temperature,
-        potential=potential,
-        n=n,
-        cutoff=cutoff,
-        mu=mu,
-        sigma=sigma,
-        nu=nu,
-        matrices=matrices,
-        discretization=discretization,
-        grid=grid,
-        backend=backend,
-        precision=precision,
-        continuum=continuum,
-        tolerance=tolerance,
-        theory=theory,
-        **parameters,
-    )
-    run(plan, output, workers, client, overwrite)
+    given = {k: v for k, v in locals().items() if k not in (*HOW_TO_RUN, "parameters")}
+    run(read_arguments(**given, **parameters), output, workers, client, overwrite)
     return read_root(store_of(output))
 
 
@@ -128,50 +108,69 @@ def store_of(output: PathLike) -> Path:
     return file.with_name(f"{file.name}.nc") if is_table(file) else file
 
 
-def run(plan: Sweep, output: PathLike, workers: Any, client: Any, overwrite: bool) -> int:
+def run(plan: SweepPlan, output: PathLike, workers: Any, client: Any, overwrite: bool) -> int:
     """Return how many points had to be computed."""
-    count, scope = _read_workers(plan, workers, client), plan.scope
+    count = _read_workers(plan, check(plan), workers, client)
     if is_table(output):
         replaceable(output, overwrite)
-    file = writable(store_of(output))
-    with ExitStack() as stack:
-        stack.enter_context(only_writer(file))
-        earlier = stack.enter_context(closing(Earlier(file, plan, overwrite)))
-        own = Parts.of(file, plan)
-        others = [parts for parts in earlier_parts(file, plan) if parts.folder != own.folder]
-        elsewhere = [held for parts in others for held in parts.holdings().values()]
-        mine = usable(scope, own.holdings().values())
-        in_the_file = usable(scope, earlier.holdings)
-        found = usable(scope, elsewhere) | mine | in_the_file
-        missing = [point for point in scope.points() if point not in found]
-
-        stack.callback(own.tidy)
-        own.begin(reused=len(found) - len(mine))
-        failures = _compute(plan, missing, own, found, count, client) if missing else {}
-        if not earlier.points.isdisjoint(failures):
-            raise _failed(failures, plan, f"{file} has other values of them, and is left as it is.")
-        values = netcdf.root(scope, plan.attributes, found).assign_attrs(earlier.notes)
-        if len(in_the_file) < scope.size or not earlier.is_the_same(values):
-            groups = netcdf.groups(plan, found) if scope.matrices else []
-            with storage.replacing_netcdf(file, own.folder) as write:
-                write(netcdf.write, values, groups)
-                earlier.close()
-        for parts in (own, *others):
-            parts.discard(scope, failures)
+    file = replaceable(store_of(output), overwrite, "sweep")
+    with only_writer(file), closing(Snapshot(file)) as snapshot:
+        old, stored, kept = _earlier(snapshot, plan, overwrite)
+        with parts.unfinished(file, plan, reused=kept.keys()) as folder:
+            found = folder.records() | kept
+            missing = {point: key for key, point in plan.points.items() if key not in found}
+            failures = {}
+            outcomes = executors.outcomes(list(missing), count, client)
+            with closing(outcomes), progress("sweep", len(missing)) as bar, ticking(bar):
+                for point, outcome in outcomes:
+                    if isinstance(outcome, str):
+                        failures[point] = outcome
+                    else:
+                        found[missing[point]] = folder.write(point, outcome)
+                    bar.update()
+            if {name for _, name in stored} & {point.name for point in failures}:
+                raise _failed(failures, plan, f"{file} has other values of them: left as it is.")
+            values = netcdf.root(plan, netcdf.attributes(plan), found)
+            if old != plan.configuration() or len(kept) < len(plan.points):
+                with writing(file, overwrite, "sweep") as draft:
+                    netcdf.write(draft, values, plan, found)
+                    snapshot.close()
     _warn_of_accuracy(values)
     if is_table(output):
-        tables.export(values, output)
+        tables.export(values, output, overwrite=overwrite)
     if failures:
         raise _failed(failures, plan, f"The others are in {file}, as its variable 'done' tells.")
     return len(missing)
 
 
-def _read_workers(plan: Sweep, workers: Any, client: Any) -> int:
+def _earlier(
+    snapshot: Snapshot, plan: SweepPlan, overwrite: bool
+) -> tuple[str, dict[Key, Record], dict[Key, Record]]:
+    """The configuration of the file that is there, its points, and those that serve this plan.
+
+    Raises if the plan would lose any of them unasked.
+    """
+    if not snapshot.file.exists() or intact_kind(snapshot.file) != "sweep":
+        return "", {}, {}
+    try:
+        old, stored, samples = netcdf.read(snapshot)
+    except ValueError as error:  # It is of a later release.
+        if overwrite:
+            return "", {}, {}
+        raise ValueError(f"{error} {ANOTHER_NAME}") from None
+    same_potential = not stored or agrees(plan.potential, samples)
+    loss = plan.loss(old, stored) or (None if same_potential else "potential")
+    if loss and not overwrite:
+        raise ValueError(f"{snapshot.file} holds a sweep that differs in {loss}. {ANOTHER_NAME}")
+    kept = {key: stored[key] for key in stored.keys() & plan.points.keys() if same_potential}
+    return old.configuration(), stored, kept
+
+
+def _read_workers(plan: SweepPlan, size: int, workers: Any, client: Any) -> int:
     if client is not None and not (isinstance(client, str) or hasattr(client, "nthreads")):
         raise TypeError("client must be a dask.distributed.Client or the address of a scheduler.")
     if workers is None:
-        size = max(plan.scope.axes.get("n", [CONTINUUM_SIZE]))
-        return executors.default_workers(size, plan.scope.settings.get("backend", "auto"))
+        return executors.default_workers(size, plan.settings.get("backend", "auto"))
     if client is not None:
         raise ValueError("workers counts local processes. Leave it out when running on Dask.")
     count = inputs.whole("workers", workers, least=1)
@@ -180,35 +179,10 @@ def _read_workers(plan: Sweep, workers: Any, client: Any) -> int:
     return count
 
 
-def _compute(
-    plan: Sweep,
-    missing: list[Point],
-    parts: Parts,
-    found: dict[Point, Held],
-    workers: int,
-    client: Any,
-) -> dict[Point, str]:
-    """Add the missing points to ``found``, and return the failures."""
-    tasks = map(plan.task, missing)
-    if client is None:
-        outcomes = executors.run_locally(tasks, min(workers, len(missing)))
-    else:
-        outcomes = executors.run_on_dask(tasks, client)
-    failures = {}
-    with closing(outcomes), progress("sweep", len(missing)) as bar:
-        for point, outcome in outcomes:
-            if isinstance(outcome, str):
-                failures[point] = outcome
-            else:
-                found[point] = parts.write(point, outcome)
-            bar.update()
-    return failures
-
-
-def _failed(failures: dict[Point, str], plan: Sweep, outcome: str) -> SweepError:
+def _failed(failures: dict[SweepPoint, str], plan: SweepPlan, outcome: str) -> SweepError:
     named = "".join(f"\n  {p}: {why}" for p, why in list(failures.items())[:NAMED_FAILURES])
     return SweepError(
-        f"{len(failures)} of {plan.scope.size} points failed. {outcome} "
+        f"{len(failures)} of {len(plan.points)} points failed. {outcome} "
         f"The same command tries them again.{named}"
     )
 

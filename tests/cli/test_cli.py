@@ -1,6 +1,6 @@
-import contextlib
 import csv
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -16,6 +16,7 @@ import pymodcone
 from pymodcone import Ball, HalfLine, Intervals, smear
 from pymodcone._cli import main
 from pymodcone._fields.geometries.catalogue import FIELDS
+from pymodcone._support.report import progress
 
 PNG = b"\x89PNG"
 SWEEP = shlex.quote(str(DATA / "sweep-format-1.nc"))
@@ -78,7 +79,6 @@ def test_continuum_and_plots_of_every_kind_of_file(run, tmp_path):
     ("line", "message"),
     [
         ("compute intervall --mass 1", "Did you mean 'interval'"),
-        ("compute interval", "--mass"),
         ("compute interval --mass -1", "negative"),
         ("compute interval --mass nan", "finite"),
         ("compute interval --mass 0,5", "decimal comma"),
@@ -88,8 +88,7 @@ def test_continuum_and_plots_of_every_kind_of_file(run, tmp_path):
         ("compute interval --mass 1 -n 16 --precision 70", "needs about"),
         ("compute interval --mass 1 -o missing/m.nc", "Cannot write"),
         ("compute interval --mass 1 --plot m.pgn", "Did you mean"),
-        ("compute --mass 1 2", "required: geometry"),
-        ("compute --mass 1 intervall", "Did you mean 'interval'"),
+        ("compute interval --mass 1 -o a.png --plot ./a.png", "both name"),
         ("compute interval --mass 1 --temperature -1", "negative"),
         ("compute interval --mass 1 --potential x**2", "never evaluated"),
         ("compute interval --mass 1 --potential 0 1 2", "in pairs"),
@@ -123,8 +122,8 @@ def test_only_an_earlier_result_is_replaced_unasked(run, tmp_path):
     assert run(f"{line} --overwrite")[0] == run(line)[0] == 0
 
 
-def test_the_summary_shows_a_smeared_value_and_the_geometry_may_come_last(run):
-    status, out, _ = run("compute -n 112 --mass 0.5 1 interval")
+def test_the_summary_shows_a_smeared_value(run):
+    status, out, _ = run("compute interval -n 112 --mass 0.5 1")
     expected = smear(solved("interval", (0.5, 1), n=112).M_minus, 0)
     assert status == 0
     assert [line.split()[-1] for line in out.splitlines()[2:]] == [f"{v:.6g}" for v in expected]
@@ -148,11 +147,12 @@ def test_smear_reads_a_result_or_a_sweeps_group_and_keeps_its_input(run):
     matrices.to_netcdf("m.nc")
     expected = smear(matrices, [0, 0.25], 0.8)
     for source in ("m.nc", f"{SWEEP} --group n16_cutoff4"):
-        status, out, _ = run(f"smear --sigma 0.8 --mu 0 0.25 {source} -o s.nc")
+        status, out, _ = run(f"smear {source} --sigma 0.8 --mu 0 0.25 -o s.nc")
         assert status == 0
         assert f"{float(expected.M_plus[1, 1]):.8g}"[:-1] in out
         assert_close(pymodcone.load("s.nc").M_minus, expected.M_minus)
     assert "holds no matrices" in run("smear s.nc")[2]
+    pymodcone.save(matrices, "m.nc", overwrite=True)
     assert "to be smeared" in run("smear m.nc -o m.nc")[2]
 
 
@@ -174,7 +174,7 @@ def test_temperature_and_a_potential_from_numbers_or_from_a_file(run):
     expected = solved("wedge", 1, n=16, temperature=0.5, potential=((-1, 0), (0, 2.5), (1, 0)))
     for table in ("V.csv", "-1 0 0 5/2 1 0"):
         assert (
-            run(f"compute --mass 1 -n 16 --temperature .5 --potential {table} wedge -o m.nc")[0]
+            run(f"compute wedge --mass 1 -n 16 --temperature .5 --potential {table} -o m.nc")[0]
             == 0
         )
         assert_same_solution(pymodcone.load("m.nc"), expected)
@@ -214,10 +214,20 @@ def test_help_imports_nothing_numerical_and_survives_a_legacy_code_page():
     assert outcome.stdout.startswith("usage")
     assert outcome.stdout.endswith("[]\n")
     assert all(f"--{name} " in outcome.stdout for name in FIELDS)
-    assert "pictures are always replaced" in " ".join(outcome.stdout.split())
 
 
-def test_progress_shows_on_a_terminal_only():
+def test_a_log_gets_whole_lines_now_and_then(monkeypatch, capsys):
+    clock = iter(range(0, 10**6, 2))
+    monkeypatch.setattr("tqdm.std.time", lambda: next(clock))
+    with progress("sweep", 1000) as bar:
+        for _ in range(1000):
+            bar.update()
+    lines = capsys.readouterr().err.split("\n")
+    assert 20 < len(lines) < 100
+    assert all(re.fullmatch(r"sweep: +\d+% \d+/1000 \[.*\]", line) for line in lines[:-1])
+
+
+def test_a_short_stage_shows_on_a_terminal_only():
     termios, pty = pytest.importorskip("termios"), pytest.importorskip("pty")
     code = (
         "from pymodcone._support import report; report.DELAY_SECONDS = 0;"
@@ -265,7 +275,6 @@ def test_plot_draws_the_chosen_panel(run, monkeypatch):
     values.to_netcdf("v.nc")
     drawn = []
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda f, to, **_: drawn.append(f))
-    monkeypatch.setattr("pymodcone._cli.figures.replacing", contextlib.nullcontext)
     assert run("plot v.nc --against mass --select mu=0.3 --select mass=1/2,2")[0] == 0
     (ax,) = drawn[0].axes
     assert list(ax.lines[0].get_ydata()) == list(values.M_minus.values[[0, 2], 1])

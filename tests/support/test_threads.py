@@ -92,17 +92,16 @@ def test_threads_load_and_write_files(tmp_path):
     outcome = python(
         """
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 import pickle, pymodcone
-from pymodcone._results import files, storage
+from pymodcone._results import files
 
 files.EAGER_BYTES = 0
 scan = pymodcone.sweep("interval", 1, n=16, sigma=0.4, mu=0, matrices=True, output="scan.nc")
 result = pymodcone.solve("interval", 1, n=16)
 
 def use(k):
-    with storage.replacing_netcdf(Path(f"{k}.nc")) as write:
-        write(storage.to_netcdf, result)
+    pymodcone.save(result, f"{k}.nc")
+    pymodcone.save(result, "shared.nc")
     group = pickle.loads(pickle.dumps(pymodcone.load("scan.nc", scan.group)))
     assert abs(group.M_minus[0] - result.M_minus).max() < 1e-10
     assert pymodcone.load("scan.nc").equals(scan)

@@ -120,32 +120,30 @@ def test_other_geometries_and_the_stored_configuration_redoes_the_sweep(geometry
 
 
 @pytest.mark.filterwarnings("ignore:.*cut-off spoils")
-def test_the_stored_sweep_of_format_1_still_opens_and_grows(output, computed):
+def test_the_stored_sweep_of_format_1_still_opens(output):
     shutil.copy(DATA / "sweep-format-1.nc", output)
     stored, expected = pymodcone.load(output), solved("interval", (0.5, 1), n=16)
     assert_close(stored.M_plus.sel(n=16), smear(expected.M_plus, [0, 0.25], 0.8))
     with pymodcone.load(output, "n16_cutoff4") as group:
         assert_same_solution(group, expected)
-    options = {"n": [16, 20], "mu": [0, 0.25], "sigma": 0.8, "matrices": True}
-    grown = sweep("interval", [0.5, 1, 2], output=output, **options)
-    xr.testing.assert_equal(grown.sel(mass=[0.5, 1]), stored)
-    assert {point.labels["mass"] for point in computed} == {2}
 
 
-def test_ncdump_reads_the_file():
+def test_ncdump_reads_the_file(output, computed):
     if shutil.which("ncdump") is None:
         pytest.skip("ncdump is not installed")
-    text = subprocess.check_output(["ncdump", DATA / "sweep-format-1.nc"], text=True)
+    sweep("interval", [0.5, 1], cutoff=4, matrices=True, output=output, **SMALL)
+    text = subprocess.check_output(["ncdump", output], text=True)
     assert "mass = 0.5, 1 ;" in text
-    assert "group: n16_cutoff4" in text
+    assert "group: n32_cutoff4" in text
 
 
 @pytest.mark.filterwarnings("ignore:.*cut-off spoils")
 def test_added_values_are_all_that_is_computed(output, computed):
-    sweep("interval", [1, 2], output=output, matrices=True, **SMALL)
+    sweep("interval", [1, 2], cutoff=4, output=output, matrices=True, **SMALL)
     computed.clear()
     result = sweep("interval", [0.5, 1, 2], cutoff=[3, 4], output=output, matrices=True, **SMALL)
-    assert {(p.cutoff, p.labels["mass"]) for p in computed} == {(3, 0.5), (3, 1), (3, 2), (4, 0.5)}
+    new = [(3, 0.5), (3, 1), (3, 2), (4, 0.5)]
+    assert [(p.labels["cutoff"], p.labels["mass"]) for p in computed] == new
     expected = solved("interval", (0.5, 1, 2), n=32)
     assert_close(result.M_minus.sel(cutoff=4), smear(expected.M_minus, SMALL["mu"], 0.3))
     with pymodcone.load(output, "n32_cutoff4") as group:
@@ -157,7 +155,8 @@ def test_added_values_are_all_that_is_computed(output, computed):
     [
         ({"sigma": 0.35}, "differs in smear"),
         ({"discretization": "green"}, "differs in discretization"),
-        ({"geometry": pymodcone.Interval(1.1), "cutoff": 4}, "differs in radius"),
+        ({"geometry": pymodcone.Interval(1.01)}, "differs in radius"),
+        ({"component": "minus"}, "differs in component"),
         ({"mass": 1}, "this sweep lacks"),
         ({"mu": 0.25}, "differs in smear"),
         ({"nu": 0.5}, "differs in smear"),

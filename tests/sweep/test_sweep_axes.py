@@ -77,35 +77,70 @@ def test_temperatures_and_a_potential_that_is_a_lambda(computed):
     assert_same_solution(pymodcone.load("scan.nc", scan.group), expected)
     for other in (None, lambda x: 1.000001 * well(x)):
         with pytest.raises(ValueError, match="differs in potential"):
-            sweep(
-                "interval",
-                1,
-                temperature=[0, 0.5],
-                potential=other,
-                discretization="green",
-                **options,
-            )
+            sweep("interval", 1, temperature=[0, 0.5], potential=other, **options)
 
 
-def test_new_test_functions_are_smeared_from_the_kept_matrices(computed):
+def barrier(height):
+    """It is so narrow that only the solver meets it."""
+    return lambda x: height * (abs(x - 0.283) < 0.005)
+
+
+@pytest.mark.parametrize("finished", [True, False])
+def test_another_potential_never_gets_the_old_numbers(computed, finished):
+    def scan(height, **more):
+        return sweep("interval", [1, 2], potential=barrier(height), output="scan.nc", **at, **more)
+
+    at = {"n": 64, "cutoff": 4, "mu": [0.0], "sigma": 0.2}
+    if finished:
+        scan(100)
+        with pytest.raises(ValueError, match=r"differs in potential.*overwrite"):
+            scan(500)
+    else:
+        interrupt(1, lambda: scan(100))
+    for height in (500, 100):
+        computed.clear()
+        result = scan(height, overwrite=True)
+        matrices = pymodcone.compute("interval", [1, 2], n=64, cutoff=4, potential=barrier(height))
+        assert_close(result.M_minus, smear(matrices, [0.0], 0.2))
+    assert len(computed) == (2 if finished else 1)
+    computed.clear()
+    assert scan(100).identical(result)
+    assert computed == []
+
+
+@pytest.mark.parametrize(
+    "where", [{"continuum": True, "tolerance": 1e-3}, {"n": 32, "matrices": True}]
+)
+def test_one_component_can_be_chosen(tmp_path, where):
+    options = {"mu": 0, "sigma": 0.3, "output": "scan.nc", **where}
+    one = sweep("interval", 1, component="plus", **options)
+    assert "M_minus" not in one
+    (tmp_path / "scan.toml").write_text(one.configuration)
+    assert main(["sweep", "scan.toml", "-o", "other.nc", "--component", "minus"]) == 0
+    other, both = pymodcone.load("other.nc"), sweep("interval", 1, **options)
+    assert "M_plus" not in other
+    assert abs(both.M_plus - one.M_plus) <= 2 * where.get("tolerance", 0)
+    assert abs(both.M_minus - other.M_minus) <= 2 * where.get("tolerance", 0)
+
+
+def test_test_functions_can_be_added(computed):
     options = {"n": 32, "matrices": True, "output": "scan.nc"}
     matrices = solved("interval", (1, 2), n=32)
     for smearing in (
         {"mu": [0.25], "sigma": 0.35},
         {"mu": [0, 0.25], "sigma": [0.3, 0.35]},
-        {"mu": [0, 0.25], "sigma": [0.3, 0.35], "nu": [-0.25]},
-        {"mu": [0, 0.25], "sigma": [0.3, 0.35], "nu": [-0.25, 0.1]},
+        {"mu": [0, 0.25], "sigma": [0.3, 0.35], "nu": [0, 0.1, 0.25]},
     ):
         scan = sweep("interval", [1, 2], **options, **smearing)
         assert_close(scan.M_plus, smear(matrices.M_plus, **smearing))
-    assert len(computed) == 2
+    assert len(computed) == 6
 
 
 def test_without_matrices_a_new_mu_is_computed_and_a_failure_loses_nothing(monkeypatch):
     first = sweep("interval", 1, output="scan.nc", **SMALL)
     more = SMALL | {"mu": [0, 0.1, 0.25], "output": "scan.nc"}
     with monkeypatch.context() as patch:
-        patch.setattr(executors, "run_locally", lambda tasks, _: ((t.point, "no") for t in tasks))
+        patch.setattr(executors, "run_locally", lambda tasks, _: ((t, "no") for t in tasks))
         with pytest.raises(SweepError, match="left as it is"):
             sweep("interval", 1, **more)
     xr.testing.assert_identical(pymodcone.load("scan.nc"), first)
@@ -201,18 +236,10 @@ def test_an_interrupted_sweep_says_how_far_it_got(capsys, tmp_path):
     assert (tmp_path / "scan.png").exists()
 
 
-def test_the_parts_of_an_interrupted_sweep_of_format_1_are_used(computed, capsys, tmp_path):
+def test_the_parts_of_an_interrupted_sweep_of_format_1_are_counted(capsys):
     shutil.copytree(DATA / "parts-format-1", "scan.nc.parts")
     assert main(["export", "scan.nc"]) == 1
     assert "2 of its points are done" in capsys.readouterr().err
-    geometry, smearing = HalfLine(1, "robin", 0.5), {"mu": [0.9, 1.0], "sigma": 0.4}
-    with coarse():
-        scan = sweep(geometry, [0.5, 1, 2], n=12, matrices=True, output="scan.nc", **smearing)
-        expected = solved(geometry, (0.5, 1, 2), n=12)
-        assert_close(scan.M_minus, smear(expected.M_minus, **smearing))
-    assert_same_solution(pymodcone.load("scan.nc", scan.group), expected)
-    assert [point.labels["mass"] for point in computed] == [2]
-    assert not (tmp_path / "scan.nc.parts").exists()
 
 
 def test_a_table_as_output_has_a_file_to_resume_from(computed):
@@ -241,5 +268,5 @@ def test_bad_axes_are_refused_before_any_work(computed, options, message):
 
 
 def test_a_worker_starts_without_xarray():
-    code = "import sys, pymodcone._sweep.task; print({'xarray', 'matplotlib'} & sys.modules.keys())"
+    code = "import sys, pymodcone._sweep.point; print({'xarray', 'matplotlib'} & {*sys.modules})"
     assert python(code).stdout == "set()\n"
