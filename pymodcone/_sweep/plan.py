@@ -83,10 +83,12 @@ class SweepPlan:
             k for k in names if key_of(self.settings.get(k)) != key_of(old.settings.get(k))
         ]
         differing += self.axes.keys() ^ old.axes.keys()
-        differing += ["matrices"] * (old.settings["matrices"] > self.settings["matrices"])
-        differing += ["component"] * (not {*old.first.components} <= {*self.first.components})
         if differing:
             return ", ".join(sorted(differing))
+        if old.settings["matrices"] and not self.settings["matrices"]:
+            return "matrices: it keeps them"
+        if not {*old.first.components} <= {*self.first.components}:
+            return "component: it has one that this sweep lacks"
         by_name = {name: point for (_, name), point in self.points.items()}
         for key in done:
             theirs, ours = old.points[key], by_name.get(key[1])
