@@ -5,7 +5,7 @@ What all curves on the axes share goes into the title, and what sets one apart i
 
 from pymodcone.plot._coupling_curves import couplings
 from pymodcone.plot._curves import convergence, dependence, diagonal, mass_dependence, spectrum
-from pymodcone.plot._heat import flow, mu_nu_map
+from pymodcone.plot._heat import flow, mass_map, mu_nu_map
 from pymodcone.plot._kernel import kernel, surface
 from pymodcone.plot._map import region_map
 
@@ -17,6 +17,7 @@ __all__ = [
     "flow",
     "kernel",
     "mass_dependence",
+    "mass_map",
     "mu_nu_map",
     "region_map",
     "spectrum",

@@ -80,7 +80,11 @@ def for_colours(data: xr.DataArray) -> tuple[xr.DataArray, str]:
 
 
 def with_gaps(data: xr.DataArray, dims: str) -> xr.DataArray:
-    """With one cell of NaN in each gap between the sites of a region."""
+    """With one cell of NaN in each gap between the sites or the parts of a region."""
+    if "x_left" not in data.coords:  # Points of the continuum reach midway to their neighbours.
+        geometry, x = geometry_of(data), data["x"].values
+        ends = np.ravel(geometry.region)[1:-1] if geometry else np.array([])
+        return data.reindex(x=np.union1d(x, ends[(x[0] < ends) & (ends < x[-1])]))
     for dim in dims if region_sites(data) else "":
         points = np.union1d(data[f"{dim}_left"], data[f"{dim}_right"])
         data = data.assign_coords({dim: data[f"{dim}_left"].values + 0.5})
@@ -92,6 +96,8 @@ def with_gaps(data: xr.DataArray, dims: str) -> xr.DataArray:
 
 
 def edges(data: xr.DataArray, dim: str) -> Floats:
+    if f"{dim}_left" not in data.coords:
+        return edges_around(data[dim].values)
     return np.append(data[f"{dim}_left"], data[f"{dim}_right"][-1])
 
 

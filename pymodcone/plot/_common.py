@@ -23,7 +23,7 @@ def axes_for(ax: Axes | None, **options: str) -> Axes:
         return ax
     from matplotlib import pyplot  # Importing it picks a backend, so only when it is needed.
 
-    new: Axes = pyplot.figure(layout="constrained").add_subplot(**options)
+    new: Axes = pyplot.figure(layout="compressed").add_subplot(**options)
     return new
 
 

@@ -83,7 +83,7 @@ def dependence(
     curves, ax = _curves(values, against), axes_for(ax)
     draw(ax, curves, against, style)
     x = abscissae(ax)  # A logarithmic axis must not hide the points of an earlier call.
-    if against not in ("mu", "nu", "x", "y", DISTANCE) and _suits_a_logarithm(x):
+    if against not in ("mu", "nu", "x", "y", DISTANCE) and suits_a_logarithm(x):
         ax.set_xscale("log")
         if x[-1] <= _FEW_DECADES * x[0]:
             ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
@@ -188,7 +188,7 @@ def _curves(data: Any, along: str) -> list[Curve]:
     return curves
 
 
-def _suits_a_logarithm(x: Any) -> bool:
+def suits_a_logarithm(x: Any) -> bool:
     """Whether the widest step between these ascending points takes less of a logarithmic axis."""
     if x.dtype.kind not in "fiu" or not 0 < 10 * x[0] < x[-1]:
         return False

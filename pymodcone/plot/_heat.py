@@ -1,4 +1,4 @@
-"""Heat maps of a table of smeared values, and of a modular flow."""
+"""Heat maps of tables of smeared values, and of a modular flow."""
 
 from __future__ import annotations
 
@@ -22,7 +22,8 @@ from pymodcone.plot._colour_mesh import (
     windowed,
     with_gaps,
 )
-from pymodcone.plot._common import axes_for, main_variable, one_over
+from pymodcone.plot._common import axes_for, errors_beside, main_variable, one_over
+from pymodcone.plot._curves import suits_a_logarithm
 from pymodcone.plot._lines import draw, finish, split
 
 #: The variables that a result of ``flow`` can have.
@@ -67,6 +68,39 @@ def mu_nu_map(
 
 
 @usual_arithmetic
+def mass_map(smeared: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style: Any) -> Axes:
+    """Draw a scan of ⟨h_μ, M h_μ⟩ as a heat map over the position μ and the mass.
+
+    The axis of the mass is logarithmic if the masses lie more evenly on such an axis.
+
+    Args:
+        smeared: A result of ``smear``, ``continuum`` or ``sweep`` over ``mass`` and ``mu``.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+        **style: For matplotlib's ``pcolormesh``, such as ``cmap`` or ``vmax``.
+
+    Examples:
+        >>> M = pymodcone.compute("interval", [0.5, 1, 2, 4], n=128)
+        >>> ax = pymodcone.plot.mass_map(pymodcone.smear(M))
+    """
+    table = one_over(main_variable(smeared), ("mu", "mass"), "This map shows one scan")
+    if "mu" not in table.coords:
+        raise ValueError("This map needs mu on a line. In a plane, use region_map().")
+    table, template = for_colours(table.sortby(["mu", "mass"]))
+    mu, mass = (table[dim].values.astype(float) for dim in table.dims)
+    ax, rows = axes_for(ax), edges_around(mass).clip(0)
+    if suits_a_logarithm(mass):
+        rows = np.exp(edges_around(np.log(mass)))
+        ax.set_yscale("log")
+    paint(
+        ax, edges_around(mu), rows, table.values, template.format(quantity(table)), "linear", style
+    )
+    write(ax.xaxis.label, axis_label("mu"))
+    write(ax.yaxis.label, axis_label("mass"))
+    set_title(ax, table)
+    return ax
+
+
+@usual_arithmetic
 def flow(
     moved: xr.DataArray | xr.Dataset,
     ax: Axes | None = None,
@@ -76,10 +110,11 @@ def flow(
     scale: str = "linear",
     **style: Any,
 ) -> Axes:
-    """Draw what ``pymodcone.flow`` has moved as a heat map over x and s; if complex, its modulus.
+    """Draw a wave under the modular flow as a heat map over x and s; if complex, its modulus.
 
     Args:
-        moved: The result of ``flow``. For one value of s, the data are drawn as curves over x.
+        moved: The result of ``flow`` or ``continuum_flow``. For one value of s, the wave is drawn
+            as a curve over x, with its error bars.
         ax: The axes to draw on, which are returned. By default those of a new figure.
         variable: "field", the default, or "momentum". For fermions "wave_function" or "hole".
         window: The range (low, high) of x, by default the region.
@@ -95,11 +130,13 @@ def flow(
     data, scale = main_variable(moved, names), read_scale(scale)
     if isinstance(moved, xr.Dataset) and variable and data.name in set(MOVED) - set(names):
         raise ValueError(f"These data have no {variable}. Pass the whole result of flow().")
-    if not {"s", "x_left"} <= data.coords.keys() or "x" not in data.dims:
+    if not {"s", "x"} <= data.coords.keys() or "x" not in data.dims:
         raise ValueError("This plot needs Cauchy data over x and s. Pass the result of flow().")
     data = windowed(data.sortby("x"), "x", window)
     if data["s"].size == 1:
-        curves, ax = split(data, None, "x"), axes_for(ax)
+        errors = errors_beside(moved, data)
+        errors = None if errors is None else errors.sel(x=data["x"])
+        curves, ax = split(data, errors, "x"), axes_for(ax)
         draw(ax, curves, "x", style)
         if scale == "symlog":
             ax.set_yscale("symlog", linthresh=decades_below(float(abs(data).max()))[0])

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import colors
 from matplotlib.axes import Axes
 
 from pymodcone._fields.geometries.catalogue import OPERATOR
@@ -31,7 +30,7 @@ from pymodcone.plot._common import axes_for, main_variable, one_over
 if TYPE_CHECKING:
     from mpl_toolkits.mplot3d import Axes3D
 
-# A surface has at most this many points a side. Beyond, the facets far from the ridge are joined.
+# A surface has at most this many points a side.
 _MAX_POINTS = 256
 
 
@@ -82,53 +81,27 @@ def surface(
             complex matrix the modulus is drawn; pass ``M.real`` or ``M.imag`` for those.
         ax: The 3D axes to draw on, which are returned. By default those of a new figure.
         window: The range (low, high) of x and y, by default the region.
-        **style: For matplotlib's ``Poly3DCollection``, such as ``cmap``; and ``vmin``, ``vmax``.
+        **style: For matplotlib's ``plot_surface``, such as ``cmap`` or ``vmax``.
 
     Examples:
         >>> K = pymodcone.solve_fermions(pymodcone.Periodic({1: -1}), range(20))
         >>> ax = pymodcone.plot.surface(K.hopping)
     """
-    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
-
     M, label = _matrix(M, window)
     space: Any = axes_for(ax, projection="3d")
     if not hasattr(space, "plot_surface"):
         raise TypeError("surface needs 3D axes. Make them with add_subplot(projection='3d').")
-    values = _kernel_values(M)
-    facets = _facets(M["x"].values, M["y"].values, values)
-    own: dict[str, Any] = {"linewidth": 0, "antialiased": False, "rasterized": True}
+    values, own = _kernel_values(M), {"rcount": _MAX_POINTS, "ccount": _MAX_POINTS}
+    look: dict[str, Any] = {"linewidth": 0, "antialiased": False, "rasterized": True}
     if not {"color", "facecolor", "facecolors"} & style.keys():
-        heights = facets[..., 2].mean(axis=1)
-        top = style.pop("vmax", float(np.abs(heights).max(initial=0)) or 1.0)
-        norm = colors.Normalize(style.pop("vmin", -abs(top)), top)
-        own |= {"array": heights, "norm": norm, "cmap": COLOURS}
-    had_data = space.has_data()
-    space.add_collection(Poly3DCollection(facets, **own | style), autolim=False)
-    space.auto_scale_xyz(M["x"].values, M["y"].values, values[np.isfinite(values)], had_data)
+        top = style.get("vmax", float(np.nanmax(np.abs(values))) or 1.0)
+        look |= {"cmap": COLOURS} | ({} if "norm" in style else {"vmin": -abs(top), "vmax": top})
+    space.plot_surface(*np.meshgrid(M["x"], M["y"], indexing="ij"), values, **own | look | style)
     write(space.zaxis.label, label)
     space.view_init(elev=20, azim=-66)
     space.set_box_aspect(None, zoom=0.88)
     _label_kernel(space, M)
     return space
-
-
-def _facets(x: Floats, y: Floats, values: Floats) -> Floats:
-    """The corners of parallelograms with two sides along x = y, on which the kernel has a ridge.
-
-    Rectangles would cut the ridge into teeth.
-    """
-    step = -(-max(values.shape) // _MAX_POINTS)
-    rows = np.union1d(np.arange(0, len(x), step), [len(x) - 1])
-    ridge = int(np.abs(y - x[len(x) // 2]).argmin()) - len(x) // 2
-    near = ridge + np.arange(-8, 9)
-    offsets = np.union1d(np.arange(-len(x), len(y) + step, step), near)
-    i, k = np.meshgrid(rows, offsets, indexing="ij")
-    j = np.clip(i + k, 0, len(y) - 1)
-    points = np.stack([x[i], y[j], values[i, j]], axis=-1)
-    corners = [points[:-1, :-1], points[1:, :-1], points[1:, 1:], points[:-1, 1:]]
-    facets: Floats = np.stack(corners, axis=2).reshape(-1, 4, 3)
-    wide, finite = np.ptp(facets[..., 1], axis=1) > 0, np.isfinite(facets).all(axis=(1, 2))
-    return np.asarray(facets[wide & finite])
 
 
 def _matrix(data: Any, window: Any) -> tuple[xr.DataArray, str]:

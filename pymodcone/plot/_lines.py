@@ -7,8 +7,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import xarray as xr
-from matplotlib import cbook
+from matplotlib import cbook, colormaps
 from matplotlib.axes import Axes
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
 from pymodcone._gaussian.solution import ACCURACY
@@ -16,14 +17,19 @@ from pymodcone._results.labels import geometry_of, part_dims, settings_of
 from pymodcone._support.report import warn
 from pymodcone._support.types import Indices, Mask
 from pymodcone.plot._captions import axis_label, legend_labels, plain, quantity, set_title, write
-from pymodcone.plot._colours import dashes, fresh_colours
 from pymodcone.plot._facts import COMPLEX_PART, Facts, facts_of, in_proportion, shared
-from pymodcone.plot._legend import place_legend
 
 MAX_CURVES = 40
 # Curves with more points have no markers, which would hide the line style, unless some are missing.
 _MARKED = 30
 _OF_BARS = ("capsize", "capthick", "ecolor", "elinewidth", "errorevery")
+# Matplotlib's cycle has so many colours. More curves in one call are shaded in their order.
+_CYCLE = 10
+_DASHES, _MARKERS = ("-", "--", ":", "-.", (0, (6, 2, 1, 2, 1, 2))), "os^Dv<"
+# A longer legend stands beside the axes, if the figure's layout makes room for it.
+_INSIDE, _ROWS = 6, 20
+#: The zorder of reference curves.
+BENEATH = 1.9
 
 
 @dataclass
@@ -103,33 +109,40 @@ def split(
 
 def draw(ax: Axes, curves: list[Curve], along: str, style: dict[str, Any]) -> list[Line2D]:
     style = cbook.normalize_kwargs(style, Line2D)
-    of_bars: dict[str, Any] = {"capsize": 2} | {
-        key: style.pop(key) for key in _OF_BARS if key in style
-    }
+    of_bars = {key: style.pop(key) for key in _OF_BARS if key in style}
     name = style.pop("label", None)
     places = sorted({curve.places[0] for curve in curves})
-    colours = dict(zip(places, fresh_colours(ax, len(places)), strict=True))
+    shades = map(tuple, colormaps["viridis"](np.linspace(0, 0.9, len(places))))
+    colours: dict[int, Any] = dict(zip(places, shades, strict=True)) if places[_CYCLE:] else {}
     lines = []
     for curve, label in zip(curves, legend_labels([c.facts for c in curves]), strict=True):
         x, y = curve.values[along].values, curve.values.values
         x = np.array(list(map(plain, x))) if x.dtype.kind in "OUT" else x
-        own = {"color": colours[curve.places[0]], "markersize": 3, **dashes(curve.places[1])}
+        place, dash = curve.places
+        own: dict[str, Any] = {"color": colours.get(place), "markersize": 3}
+        own |= {"linestyle": _DASHES[dash % len(_DASHES)], "marker": _MARKERS[dash % len(_MARKERS)]}
         has_lone_point = 1 in np.diff([0, *curve.gaps, len(x)])
         own |= {"linewidth": 1.2} | ({} if curve.marked or has_lone_point else {"marker": ""})
         broken = np.insert(x, curve.gaps, x[curve.gaps]), np.insert(1.0 * y, curve.gaps, np.nan)
         (line,) = ax.plot(*broken, **own | style)
+        colours[place] = line.get_color()
         if name is not None:
             line.set_label(", ".join(filter(None, [name, label])))
         if curve.errors is not None:
-            look: dict[str, Any] = {
-                "ecolor": line.get_color(),
-                "elinewidth": 1,
-                "alpha": line.get_alpha(),
-            }
-            ax.errorbar(x, y, curve.errors.values, fmt="none", **look | of_bars)
+            _add_bars(ax, line, x, y, curve.errors.values, of_bars)
         _DRAWN[line] = _Drawn(curve.facts, str(line.get_label()) if name is None else None)
         lines.append(line)
     return lines
+
+
+def _add_bars(ax: Axes, line: Line2D, x: Any, y: Any, errors: Any, style: dict[str, Any]) -> None:
+    """Error bars. One thinner than the line gets no caps, which would make it look larger."""
+    own = {"ecolor": line.get_color(), "elinewidth": 1, "alpha": line.get_alpha(), "capsize": 2}
+    _, caps, _ = ax.errorbar(x, y, errors, fmt="none", **own | style).lines
+    points = ax.bbox.height * 72 / ax.figure.dpi
+    shown = 2 * errors * points > line.get_linewidth() * np.ptp(ax.get_ylim())
+    for cap in () if "errorevery" in style else caps:
+        cap.set_markevery(shown.tolist())
 
 
 def abscissae(ax: Axes) -> Any:
@@ -148,9 +161,25 @@ def finish(ax: Axes, along: str) -> Axes:
     write(ax.xaxis.label, axis_label(along, shared(all_facts).get("geometry")))
     write(ax.yaxis.label, ", ".join(dict.fromkeys(facts["quantity"] for facts in all_facts)))
     ax.grid(alpha=0.25)
-    place_legend(ax, {record.label for record in drawn.values() if record.label})
+    _add_legend(ax, {record.label for record in drawn.values() if record.label})
     set_title(ax, shared(all_facts))
     return ax
+
+
+def _add_legend(ax: Axes, ours: set[str]) -> None:
+    """Labels that are not ``ours`` are the user's, and matplotlib reads them as it always does."""
+    entries: list[Any] = list(zip(*ax.get_legend_handles_labels(), strict=True))
+    if not entries:
+        return
+    entries.sort(key=lambda entry: getattr(entry[0], "zorder", None) == BENEATH)
+    place: dict[str, Any] = {"fontsize": "small", "ncols": math.ceil(len(entries) / _ROWS)}
+    if len(entries) > _INSIDE:
+        place["fontsize"] = "x-small"
+        if isinstance(ax.figure.figure.get_layout_engine(), ConstrainedLayoutEngine):
+            place |= {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    for text in ax.legend(*zip(*entries, strict=True), **place).get_texts():
+        if text.get_text() in ours:
+            write(text, text.get_text())
 
 
 def _in_real_parts(values: xr.DataArray, scale: float) -> xr.DataArray:

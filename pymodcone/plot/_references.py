@@ -21,8 +21,7 @@ from pymodcone._support.errors import AccuracyWarning
 from pymodcone._support.types import Floats
 from pymodcone.plot._captions import legend_labels
 from pymodcone.plot._facts import REGION, Facts
-from pymodcone.plot._legend import BENEATH
-from pymodcone.plot._lines import Curve
+from pymodcone.plot._lines import BENEATH, Curve
 
 _POINTS = 81
 _LINESTYLES = {"exact": "-", "parabola": "-", "conformal": "-", "piecewise linear": "--"}

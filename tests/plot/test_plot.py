@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 import pymodcone
 from pymodcone import Ball, Cap, HalfLine, Interval, Intervals, difference, flow, plot, smear
 from pymodcone._cli import figures
-from pymodcone.plot._kernel import _facets
 
 MU = [0.3, 0.4, 0.5]
 
@@ -166,11 +165,12 @@ def test_a_second_call_looks_like_one(ax):
     assert ax.lines[-1].get_xdata()[[0, -1]].tolist() == [0.3, 0.9]
 
 
-def test_no_colour_is_used_twice(ax):
-    ax.plot([0, 1], color="C0")
-    for masses in [(1, 2), (1, 2, 3, 4, 5)] * 6:
-        plot.mass_dependence(smeared(mass=masses).rename(mass="k", mu="mass"), ax)
-    assert len({colors.to_hex(line.get_color()) for line in ax.lines}) == len(ax.lines) == 43
+@pytest.mark.parametrize("count", [3, 9, 14])
+def test_the_curves_of_a_call_differ_in_colour(ax, count):
+    ax.plot([0, 1])
+    values = smeared().drop_vars("mass").expand_dims(mass=np.arange(1.0, count + 1))
+    plot.diagonal(values, ax, references=False)
+    assert len({colors.to_hex(line.get_color()) for line in ax.lines}) == count + 1
 
 
 def test_two_dims_differ_in_colour_and_line_style(ax):
@@ -302,15 +302,43 @@ def test_of_unequal_sides_the_smaller_is_shown(ax, sites):
         picture(M, window=(5, 7))
 
 
-@pytest.mark.parametrize("n", [12, 600])
-def test_the_surface_has_edges_all_along_the_ridge(n):
-    x = np.arange(float(n))
-    facets = _facets(x, x, np.eye(n))
-    on_ridge = facets[(facets[..., 2] == 1).any(axis=1)]
-    assert (on_ridge[..., 2].sum(axis=1) >= 2).all()
-    X, Y = facets[..., 0], facets[..., 1]
-    area = np.abs((X * np.roll(Y, 1, 1) - Y * np.roll(X, 1, 1)).sum(axis=1)).sum() / 2
-    assert area == pytest.approx((n - 1) ** 2)
+@pytest.mark.parametrize(("masses", "scale"), [((4, 0.25, 1), "log"), ((1, 2, 3), "linear")])
+def test_a_scan_is_mapped_over_position_and_mass(ax, masses, scale):
+    scan = smeared(mass=masses)
+    (mesh,) = plot.mass_map(scan, ax).collections
+    assert_close(mesh.get_array(), scan.sortby("mass").transpose("mass", "mu"))
+    rows = {"log": [0.125, 0.5, 2, 8], "linear": [0.5, 1.5, 2.5, 3.5]}[scale]
+    assert_close(mesh.get_coordinates()[:, 0, 1], rows)
+    assert ax.get_yscale() == scale
+
+
+def test_the_colour_bar_of_a_difference_stays_in_the_figure():
+    table = {"mu": np.linspace(-0.9, 0.9, 7), "nu": np.linspace(-0.9, 0.9, 7), "sigma": 0.2}
+    both = (pymodcone.continuum("interval", m, **table, tolerance=1e-3) for m in (1, 2))
+    ax = plot.mu_nu_map(difference(*both))
+    ax.figure.draw_without_rendering()
+    box = ax.collections[0].colorbar.ax.yaxis.label.get_window_extent()
+    assert all(ax.figure.bbox.contains(*corner) for corner in box.corners())
+    pyplot.close(ax.figure)
+
+
+def test_a_bar_that_is_thinner_than_the_line_has_no_caps(ax):
+    data = {"value": ("mass", [1.0, 2, 3]), "error": ("mass", [1e-6, 0.1, 1e-3])}
+    plot.mass_dependence(xr.Dataset(data, {"mass": [1, 2, 3]}), ax)
+    assert [cap.get_markevery() for cap in ax.containers[0][1]] == [[False, True, False]] * 2
+
+
+def test_the_flow_in_the_continuum_has_bars_and_leaves_gaps_blank(ax):
+    pair, bump = Intervals([(-2, -1), (1, 2)]), lambda x: np.exp(-20 * (x - 1.5) ** 2)
+    x = [1.2, -1.5, 1.5, 1.8]
+    wave = pymodcone.continuum_flow(pair, 1, [0, 0.05], x=x, field=bump, tolerance=1e-2)
+    (mesh,) = plot.flow(wave, ax).collections
+    assert_close(mesh.get_array()[:, 3:], wave.field.sel(x=[1.2, 1.5, 1.8]))
+    assert mesh.get_array().mask[:, 1:3].all()
+    last = wave.sel(s=0.05)
+    (bars,) = plot.flow(last, Figure().add_subplot(), window=(1, 2)).collections
+    lengths = np.diff(np.array(bars.get_segments())[:, :, 1]).ravel()
+    assert_close(lengths, 2 * last.field_error.sel(x=[1.2, 1.5, 1.8]), 1e-6)
 
 
 def test_the_map_has_mu_across_and_nu_up(ax):
