@@ -3,6 +3,7 @@
 from . import plot as plot
 from ._continuum.coherent import continuum_relative_entropy as continuum_relative_entropy
 from ._continuum.entropies import c_function as c_function
+from ._continuum.modular_flow import continuum_flow as continuum_flow
 from ._continuum.smeared import continuum as continuum
 from ._fields.geometries.curved import Cap as Cap
 from ._fields.geometries.curved import Circle as Circle
@@ -22,6 +23,7 @@ from ._lattice.correlators import solve_correlators as solve_correlators
 from ._lattice.fermions import solve_fermions as solve_fermions
 from ._lattice.matrices.periodic import Periodic as Periodic
 from ._measures.charge import charge_sectors as charge_sectors
+from ._measures.coherent_state import coherent_entropy as coherent_entropy
 from ._measures.contour import entanglement_contour as entanglement_contour
 from ._measures.couplings import local_weight as local_weight
 from ._measures.divergences import fidelity as fidelity

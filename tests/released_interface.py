@@ -86,7 +86,7 @@ def results(folder):
         "exact": p.exact("ball", mu=[0.4, 0.5], sigma=0.2),
         "reference_curves": p.reference_curves("interval", mu=[0.5]),
         "relative_error": p.relative_error(smeared, smeared),
-        "relative_entropy": p.relative_entropy(ball, field=np.cos),
+        "relative_entropy": p.coherent_entropy(ball, field=np.cos),
         "entanglement_entropy": p.entanglement_entropy(ball),
         "continuum": p.continuum("interval", [1], mu=[0], sigma=0.2, tolerance=1e-2),
         "sweep": scan,

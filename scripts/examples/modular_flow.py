@@ -4,8 +4,6 @@ Usage: python scripts/examples/modular_flow.py [picture]
 """
 
 import sys
-import warnings
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,59 +14,42 @@ import pymodcone
 from pymodcone._support.types import Floats
 
 MASSES = (0, 4)
-SIZES = (512, 1024)
-# The last is drawn. The first is the default, whose own leak does not shrink with the cells either.
-CUTOFFS = (4, 16, 256)
-CENTRE, HALF_WIDTH = 0.5, 0.15
+# Farther than REACH from its centre, the pulse is below 1e-13 of its height.
+CENTRE, WIDTH, REACH = 0.5, 0.03, 0.165
 S = np.linspace(0, 0.1, 81)
+# These radii lie beyond the fronts at the last s.
+BEYOND = [0.82, 0.86, 0.9, 0.94]
 
 
 def pulse(r: Floats) -> Floats:
-    """r·φ, which vanishes outside the shell."""
-    return np.asarray(np.clip(1 - ((r - CENTRE) / HALF_WIDTH) ** 2, 0, None) ** 4)
+    return np.asarray(np.exp(-(((r - CENTRE) / WIDTH) ** 2)))
 
 
-def ray(start: float, s: Any) -> Any:
-    """Where the conformal flow takes a front that moves outwards, or for s < 0 inwards."""
-    return np.tanh(np.arctanh(start) + np.pi * s)
+def front(side: int) -> Any:
+    """Where the conformal flow takes the inner (−1) or the outer (+1) edge of the pulse."""
+    return np.tanh(np.arctanh(CENTRE + side * REACH) + side * np.pi * S)
 
 
-def moved(n: int, cutoff: float) -> xr.DataArray:
-    """r·φ in the ball, over mass, s and r."""
-    result = pymodcone.solve("ball", MASSES, n=n, cutoff=cutoff, grid="geometric")
-    with warnings.catch_warnings(action="ignore", category=pymodcone.AccuracyWarning):
-        field = pymodcone.flow(result, S, field=lambda r: pulse(r) / r)["field"].sel(x=slice(0, 1))
-    return field * field["x"]
-
-
-def report(wave: xr.DataArray, grid: str) -> None:
-    """Print the share of ∫(rφ)² dr that has left the support which the conformal flow allows."""
-    last = wave.isel(s=-1)
-    inner, outer = ray(CENTRE - HALF_WIDTH, -S[-1]), ray(CENTRE + HALF_WIDTH, S[-1])
-    beyond = (last["x"] < inner) | (last["x"] > outer)
-    shares = (last**2).where(beyond).sum("x") / (last**2).sum("x")
-    for mass, share in zip(MASSES, shares.values, strict=True):
-        print(f"{grid}, m={mass}: {share:.1e} lies beyond the rays at s={S[-1]}")
-
-
-def draw(wave: xr.DataArray, file: str) -> None:
+def draw(field: xr.DataArray, file: str) -> None:
     figure, axes = pyplot.subplots(1, 2, figsize=(9, 3.8), sharey=True, layout="constrained")
-    scale = colors.SymLogNorm(1e-3, vmin=-1, vmax=1)
+    scale = colors.SymLogNorm(1e-5, vmin=-1, vmax=1)
     for ax, mass in zip(axes, MASSES, strict=True):
-        mesh = ax.pcolormesh(wave["x"], S, wave.sel(mass=mass), norm=scale, cmap="RdBu_r")
-        for front in (ray(CENTRE - HALF_WIDTH, -S), ray(CENTRE + HALF_WIDTH, S)):
-            ax.plot(front, S, "k--", linewidth=1)
+        mesh = ax.pcolormesh(field["x"], S, field.sel(mass=mass), norm=scale, cmap="RdBu_r")
+        for side in (-1, 1):
+            ax.plot(front(side), S, "k--", linewidth=1)
         ax.set(xlabel="$r$", xlim=(0, 1), title=f"ball in 3+1 dimensions, $m = {mass}$")
     axes[0].set_ylabel("modular parameter $s$")
-    figure.colorbar(mesh, ax=axes, label=r"$r\,\varphi$")
+    figure.colorbar(mesh, ax=axes, label=r"field $\varphi$")
     figure.savefig(file, dpi=110)
 
 
 def main(file: str = "modular_flow.png") -> None:
-    for cutoff, n in product(CUTOFFS, SIZES):
-        wave = moved(n, cutoff)
-        report(wave, f"cutoff={cutoff}, n={n}")
-    draw(wave, file)
+    x = np.arange(2, 400, 2) / 400
+    moved = pymodcone.continuum_flow("ball", MASSES, S, x=x, field=pulse)
+    print(f"At s={S[-1]} the outer front is at r={front(1)[-1]:.3f}. Beyond it:")
+    tail = moved.isel(s=-1).sel(x=BEYOND, method="nearest")
+    print(tail[["field", "field_error"]].reset_coords(drop=True).to_dataframe())
+    draw(moved["field"], file)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import pytest
 from helpers import assert_close, solved
 
 import pymodcone
-from pymodcone import AccuracyWarning, Potential, Star, relative_entropy, smear, solve_operator
+from pymodcone import AccuracyWarning, Potential, Star, coherent_entropy, smear, solve_operator
 from pymodcone._continuum.plane.overlaps import checked
 from pymodcone._support.user_functions import evaluate
 
@@ -35,7 +35,7 @@ def test_every_way_to_write_a_function_gives_its_values(function):
 def test_a_norm_is_no_constant_in_an_entropy():
     result = pymodcone.solve("interval", 1, n=64)
     by_norm, by_square = (
-        float(pymodcone.relative_entropy(result, momentum=f))
+        float(pymodcone.coherent_entropy(result, momentum=f))
         for f in (lambda x: np.exp(-5 * np.linalg.norm(x) ** 2), lambda x: np.exp(-5 * x**2))
     )
     assert by_norm == pytest.approx(by_square, rel=1e-12)
@@ -72,7 +72,7 @@ def test_vectorize_does_not_round_to_the_type_of_the_first_value(function):
 def test_vectorize_in_an_entropy_and_an_outline():
     result = solved("interval", 1, n=64)
     found, expected = (
-        relative_entropy(result, momentum=lambda x, f=f: f(2 * x)) for f in (VECTORIZED, bump)
+        coherent_entropy(result, momentum=lambda x, f=f: f(2 * x)) for f in (VECTORIZED, bump)
     )
     assert_close(found, expected)
     star = Star(np.vectorize(lambda t: 1 if t == 0 else 1 + 0.2 * math.sin(t)))
@@ -95,9 +95,9 @@ def test_masked_values_are_refused():
         lambda: Star(1, cosines=hidden / 10),
         lambda: smear(result, hidden, 0.2),
         lambda: smear(result, 0, 0.2, function=lambda x, mu, sigma: np.ma.sqrt(x)),
-        lambda: relative_entropy(result, field=np.ma.masked_greater(result.x.values, 0.5)),
-        lambda: relative_entropy(result, field=np.ma.sqrt),
-        lambda: relative_entropy(result, field=lambda x: np.ma.masked if x > 0 else 1.0),
+        lambda: coherent_entropy(result, field=np.ma.masked_greater(result.x.values, 0.5)),
+        lambda: coherent_entropy(result, field=np.ma.sqrt),
+        lambda: coherent_entropy(result, field=lambda x: np.ma.masked if x > 0 else 1.0),
     ):
         with pytest.raises(ValueError, match="masked"):
             call()
@@ -109,7 +109,7 @@ def test_masked_values_are_refused():
 def test_on_a_lattice_a_function_counts_at_the_sites():
     result = solve_operator(chain(12), range(3, 7))
     entry = result.M_minus.values[4, 4]
-    assert_close(relative_entropy(result, momentum=lambda j: 1.0 * (j == 4)), entry)
+    assert_close(coherent_entropy(result, momentum=lambda j: 1.0 * (j == 4)), entry)
     assert_close(smear(result.M_minus, 4, 1, function=lambda j, mu, _: 1.0 * (j == mu)), entry)
     by_function, by_values = (
         pymodcone.flow(result, 0.1, field=f).field[3:7]
@@ -127,8 +127,8 @@ def test_a_narrow_spike_is_seen(centre):
 
     means = 64.0 * ((result.x_left < centre) & (centre < result.x_right)).values
     with pytest.warns(AccuracyWarning, match="under-resolved"):
-        found = relative_entropy(result, momentum=lambda x: 1 + spike(x))
-    assert_close(found, relative_entropy(result, momentum=1 + means), 1e-8)
+        found = coherent_entropy(result, momentum=lambda x: 1 + spike(x))
+    assert_close(found, coherent_entropy(result, momentum=1 + means), 1e-8)
     with pytest.warns(AccuracyWarning, match="under-resolved"):
         found = smear(result.M_minus, centre, width, function=spike)
-    assert_close(found, relative_entropy(result, momentum=means), 1e-8)
+    assert_close(found, coherent_entropy(result, momentum=means), 1e-8)
