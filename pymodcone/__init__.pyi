@@ -1,8 +1,9 @@
 """The public names. Type checkers read this file, and so does the loader in ``__init__.py``."""
 
 from . import plot as plot
-from ._continuum.coherent import continuum_relative_entropy as continuum_relative_entropy
 from ._continuum.entropies import c_function as c_function
+from ._continuum.matrix import continuum_coherent_entropy as continuum_coherent_entropy
+from ._continuum.matrix import continuum_matrix as continuum_matrix
 from ._continuum.modular_flow import continuum_flow as continuum_flow
 from ._continuum.smeared import continuum as continuum
 from ._fields.geometries.curved import Cap as Cap

@@ -179,6 +179,16 @@ class Pieces(NamedTuple):
         basis = polynomials(t, top) * ((np.arange(top) < degrees) / np.sqrt(h))[:, None]
         return cls(Samples(mesh.starts[cell, None] + h * t, h * weights), cell, t, basis)
 
+    def apart_from(self, mesh: Mesh, boundary: tuple[float, ...]) -> "Pieces":
+        """With each node on its own side of the boundary, however thin its cell.
+
+        Rounding could otherwise put it across, where a function that ends there is 0.
+        """
+        stretch, stops = mesh.stretches[self.cell, None], np.array([-np.inf, *boundary, np.inf])
+        margin = 4 * np.spacing(np.abs(boundary).max())
+        x = self.samples.x.clip(stops[stretch] + margin, stops[stretch + 1] - margin)
+        return self._replace(samples=self.samples._replace(x=x))
+
     def by_cell(self, values: Floats) -> Floats:
         """Sum the first axis over the pieces of each cell."""
         return np.add.reduceat(values, np.flatnonzero(np.diff(self.cell, prepend=-1)))

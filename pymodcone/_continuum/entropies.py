@@ -182,11 +182,10 @@ class EntropyPlan:
             if mesh.size > self._budget:
                 return
             with blas_threads(mesh.size):
-                value, error = self.combination(self.space, mesh, self.orders, resolution.accuracy)
-            if count >= MESHES:
-                error = error + math.exp(-resolution.accuracy)
+                value, noise = self.combination(self.space, mesh, self.orders, resolution.accuracy)
+            error = noise + math.exp(-resolution.accuracy) * (count >= MESHES)
             size = mesh.size * (1 + self.space.folded)
-            yield Step(value, error, size, float(np.abs(mesh.edges).max()))
+            yield Step(value, error, size, float(np.abs(mesh.edges).max()), noise)
 
     def _resolution(self, accuracy: float) -> Resolution:
         """A mode of energy ε counts e^(−nε) in an entropy of index n < 1, and e^−ε otherwise."""

@@ -87,7 +87,9 @@ class FlowLimit:
         sizes = np.maximum(self.sizes, np.abs(first.value).max(axis=(1, 2, 3)))
         allowed = np.full(2, self.tolerance) if self.tolerance else OF_THE_WAVE * sizes
         best = converge(chain([first], steps), allowed.reshape(2, 1, 1, 1))
-        return best._replace(value=best.value[:, :, 0], error=best.error.max(axis=2)), allowed
+        value, error = best.value[:, :, 0], best.error.max(axis=2)
+        rounding = np.max(best.rounding, axis=2)
+        return Step(value, error, best.n, best.cutoff, rounding), allowed.reshape(2, 1, 1)
 
     @property
     def _budget(self) -> int:
@@ -126,7 +128,7 @@ class FlowLimit:
                 state = replace(state, dynamic_range=math.ceil(BITS_PER_FUNCTION * state.size))
                 found = found + dispatch.measure(state, read, tolerance)[0]
         value, error = found.reshape(2, 2, len(self.s), *self.x.shape)
-        return Step(value, error, len(states) * mesh.size, float(np.abs(mesh.edges).max()))
+        return Step(value, error, len(states) * mesh.size, float(np.abs(mesh.edges).max()), error)
 
 
 def _moved(wave: Floats, s: Floats, elements: Floats, inside: Mask, solution: Solution) -> Floats:

@@ -124,6 +124,8 @@ class Form:
     component: str
     bundles: Sequence[Bundle]
     pair: Callable[[Floats, Floats], Floats]
+    #: Whether the functions share one default tolerance, that of the largest.
+    alike: bool = True
 
     def __post_init__(self) -> None:
         for bundle in self.bundles if self.derivatives else ():
@@ -137,7 +139,7 @@ class Form:
         """Those with the elements, over (sector, function, element)."""
         parts = []
         for functions, cuts, _ in self.bundles:
-            pieces = Pieces.of(mesh, cuts)
+            pieces = Pieces.of(mesh, cuts).apart_from(mesh, self.space.boundary)
             values = pieces.samples.of(functions) * np.sqrt(self.space.measure(pieces.samples.x))
             cells = zip(pieces.moments(values), turns, strict=True)
             parts.append(self.space.by_sector(np.hstack([m[:, : len(T)] @ T for m, T in cells])))
@@ -147,7 +149,7 @@ class Form:
         """⟨r, |M| r⟩ over (function, cell), for the remainders r that the elements cannot hold."""
         parts = []
         for functions, cuts, _ in self.bundles:
-            pieces = Pieces.of(mesh, cuts)
+            pieces = Pieces.of(mesh, cuts).apart_from(mesh, self.space.boundary)
             root = np.sqrt(self.space.measure(pieces.samples.x))
             values = pieces.samples.of(functions) / root
             rest = root * pieces.remainder(values)
@@ -167,6 +169,11 @@ class Form:
             density = energy if self.derivatives == 2 else np.sqrt(density * energy)
         weights = samples.weights * self.space.modular_weight(samples.x)
         return np.asarray(self.space.by_sector(density).sum(axis=0) * weights)
+
+    def bounds(self, squares: Floats) -> Floats:
+        """Cauchy and Schwarz's bound on each product, from that of each function with itself."""
+        root = np.sqrt(squares)[:, None]
+        return np.ravel(self.pair(root, root))
 
     def squares(self, x: Floats) -> Floats:
         """Those of the functions, over (function, position)."""

@@ -30,12 +30,13 @@ def jumps(form: Form, point: float, outside: bool) -> Floats:
     return np.ravel(products) * (form.derivatives == 2)
 
 
-def layer_error(mesh: Mesh, point: float, extent: float) -> float:
+def layer_error(mesh: Mesh, index: int, extent: float) -> float:
     """κ, from the massless field between Dirichlet walls at 0 and 2, for the region [0, 1].
 
-    There w = 4 cos(πx/2), so that f = x has ⟨f, M₊f⟩ = ∫w = 8/π. The layers reach to ``extent``.
+    There w = 4 cos(πx/2), so that f = x has ⟨f, M₊f⟩ = ∫w = 8/π. The layers are those at the
+    boundary point with this ``index``, and reach to ``extent``.
     """
-    first = int(np.searchsorted(mesh.starts, point))
+    first = int(np.searchsorted(mesh.stretches, index + 1))
     count = int(np.argmin(np.append(mesh.mirrored[first:], False)))
     count = min(count, 1 + int(np.searchsorted(np.cumsum(mesh.widths[first:]), extent)))
     cells = first + np.append(np.arange(count)[::-1], np.arange(count))

@@ -11,6 +11,7 @@ from pymodcone._continuum import potential_mesh
 from pymodcone._continuum.design import Resolution, design, meshes
 from pymodcone._continuum.forms import Form
 from pymodcone._continuum.jumps import jumps, layer_error
+from pymodcone._continuum.limit_dataset import RELATIVE_TOLERANCE
 from pymodcone._continuum.mesh import Mesh
 from pymodcone._continuum.mesh_products import Products
 from pymodcone._continuum.refine import MESHES, Step, converge
@@ -54,7 +55,8 @@ class Limit:
 
     forms: Sequence[Form]
     sizes: Sequence[Sizes]
-    tolerance: float
+    #: For each product.
+    tolerance: Floats
     #: What the tolerance calls for, or the budget allows. The third mesh has this accuracy.
     resolution: Resolution
     #: The most functions that a mesh may have.
@@ -63,17 +65,23 @@ class Limit:
     resolved: bool
 
     @classmethod
-    def plan(cls, forms: Sequence[Form], tolerance: float) -> "Limit":
+    def plan(cls, forms: Sequence[Form], tolerance: float | None) -> "Limit":
+        """Without a ``tolerance``, each product gets one in proportion to its functions' size."""
         sizes = [Sizes.of(form) for form in forms]
+        allowed = [
+            np.full_like(size.whole, tolerance or RELATIVE_TOLERANCE * size.scales(form))
+            for form, size in zip(forms, sizes, strict=True)
+        ]
+        each = np.concatenate([*map(Form.bounds, forms, allowed)])
+        each = np.full_like(each, tolerance or each)
+        shares = Sizes(*np.hstack([*map(np.divide, sizes, allowed)]))
         space = forms[0].space
         budget = space.most_functions
-        resolution, mesh = _affordable(forms, sizes, tolerance, budget)
+        resolution, mesh = _affordable(forms, shares, each, budget)
         space.check_operator(mesh)
         budget = min(budget, max(ROUGH_FUNCTIONS, ROUGH_MULTIPLE * mesh.size))
-        resolution, resolved = _resolve(forms, sizes, resolution, budget)
-        return cls(
-            forms, sizes, tolerance, resolution, budget, resolved and resolution.barrier == 1
-        )
+        resolution, resolved = _resolve(forms, shares, np.hstack(allowed), resolution, budget)
+        return cls(forms, sizes, each, resolution, budget, resolved and resolution.barrier == 1)
 
     def estimate(self) -> Step:
         """The values of all forms in one flat array."""
@@ -98,10 +106,10 @@ class Limit:
     def _without_jumps(self, step: Step, mesh: Mesh) -> Step:
         """Small jumps are left to the error, since |κ| < 1."""
         value, error, outside = step.value, step.error, self.resolution.outside
-        for point in self.forms[0].space.boundary:
+        for index, point in enumerate(self.forms[0].space.boundary):
             jump = np.concatenate([jumps(form, point, outside) for form in self.forms])
             if self.resolution.order == 1:
-                value = value - layer_error(mesh, point, self.resolution.length) * jump
+                value = value - layer_error(mesh, index, self.resolution.length) * jump
             else:
                 error = error + np.abs(jump)
         return step._replace(value=value, error=error)
@@ -116,8 +124,7 @@ class Limit:
             if hidden.any():
                 rest += form.squares(x) @ hidden
             unsure = sizes.whole * (1 if resolution.barrier < 1 else math.exp(-resolution.accuracy))
-            root = np.sqrt(LOCAL_SAFETY * rest + unsure)[:, None]
-            errors.append(np.ravel(form.pair(root, root)))
+            errors.append(form.bounds(LOCAL_SAFETY * rest + unsure))
         return np.concatenate(errors)
 
 
@@ -132,15 +139,16 @@ def _resolutions(planned: Resolution, resolved: bool) -> Iterator[Resolution]:
 
 
 def _affordable(
-    forms: Sequence[Form], sizes: Sequence[Sizes], tolerance: float, budget: int
+    forms: Sequence[Form], shares: Sizes, tolerance: Floats, budget: int
 ) -> tuple[Resolution, Mesh]:
-    """The resolution that the tolerance calls for, or the best below it that the budget allows."""
-    negligible = NEGLECTED * tolerance
-    outside = bool(LOCAL_SAFETY * max(size.outside.max() for size in sizes) > negligible)
-    space = forms[0].space
-    points = space.boundary
-    jump = any(np.abs(jumps(f, x, outside)).max() > negligible for f in forms for x in points)
-    wanted = math.log(max(max(size.whole.max() for size in sizes) / tolerance, 1)) + RESERVE
+    """The resolution that the tolerance calls for, or the best below it that the budget allows.
+
+    ``shares`` are the sizes of the functions, each over the error that it is allowed.
+    """
+    space, outside = forms[0].space, bool(LOCAL_SAFETY * shares.outside.max() > NEGLECTED)
+    steps = [np.hstack([jumps(form, x, outside) for form in forms]) for x in space.boundary]
+    jump = bool((np.abs(steps) > NEGLECTED * tolerance).any())
+    wanted = math.log(max(shares.whole.max(), 1)) + RESERVE
     accuracy = min(max(wanted, LEAST_ACCURACY), MOST_ACCURACY)
     share, far = 1.0, True
     for _ in range(MAX_SEARCH):
@@ -176,15 +184,15 @@ def _affordable(
 
 
 def _resolve(
-    forms: Sequence[Form], sizes: Sequence[Sizes], resolution: Resolution, budget: int
+    forms: Sequence[Form], shares: Sizes, units: Floats, resolution: Resolution, budget: int
 ) -> tuple[Resolution, bool]:
     """Raise the wave numbers until the mesh holds the functions; say whether it does."""
-    whole = np.concatenate([size.whole for size in sizes])
+    whole = shares.whole
     allowed, factor = whole.max() * math.exp(RESERVE / 2 - resolution.accuracy), GROWTH
     mesh = design(forms[0].space, resolution)
     for _ in range(MAX_SEARCH):
         missed = np.concatenate([form.missed(mesh) for form in forms])
-        missed = missed @ (mesh.inside | resolution.outside)
+        missed = missed @ (mesh.inside | resolution.outside) / units
         if missed.max() <= allowed:
             return resolution, True
         candidate = resolution.finer(0, factor)

@@ -1,7 +1,8 @@
 """The Dataset of values and errors that every continuum function returns."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
@@ -12,22 +13,39 @@ from pymodcone._results.labels import stamp
 from pymodcone._results.layout import provenance
 from pymodcone._support import inputs
 from pymodcone._support.report import progress, warn
-
-T = TypeVar("T")
+from pymodcone._support.types import Floats
 
 TOLERANCE = 1e-6
+# The default tolerance over the size ⟨f, |M| f⟩ of a product. A unit ball's M₋ gets about 1e-6.
+RELATIVE_TOLERANCE = 3e-7
+# The noise of each mesh also enters the changes between them, which count up to this many times.
+NOISE_WEIGHT = 15
 
 
 class Plan(Protocol):
     """The work for one ``Physics``, checked and ready."""
 
     @property
-    def tolerance(self) -> float: ...
+    def tolerance(self) -> Floats | float:
+        """For all values, or for each."""
+
     def estimate(self) -> Step: ...
 
 
-def read_tolerance(tolerance: Any, default: T) -> float | T:
-    return default if tolerance is None else inputs.positive("tolerance", tolerance)
+@dataclass(frozen=True)
+class Mapped:
+    """A plan whose values pass through a function, as in ``Step.mapped``."""
+
+    plan: Plan
+    linear: Callable[[Floats], Floats]
+    tolerance: Floats | float
+
+    def estimate(self) -> Step:
+        return self.plan.estimate().mapped(self.linear)
+
+
+def read_tolerance(tolerance: Any) -> float | None:
+    return None if tolerance is None else inputs.positive("tolerance", tolerance)
 
 
 class Columns(Protocol):
@@ -49,13 +67,13 @@ def tabulate(
     attributes: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Carry out the plan of each member of the family, and warn if a tolerance is missed."""
-    steps, tolerance = [], plans[0].tolerance
+    steps = []
     with progress("continuum", len(plans)) as bar:
         for plan in plans:
             steps.append(plan.estimate())
             bar.update()
-    value, error, n, cutoff = (np.array(column) for column in zip(*steps, strict=True))
-    warn_if_missed(float(error.max()), tolerance)
+    value, error, n, cutoff = (np.array([step[k] for step in steps]) for k in range(4))
+    warn_if_missed(steps, [plan.tolerance for plan in plans])
     dims = family.dims + (columns.dims if columns else ())
     shape = family.shape + (columns.shape if columns else ())
     dataset = xr.Dataset(
@@ -69,7 +87,7 @@ def tabulate(
         attrs={
             **family.attributes,
             **(attributes or {}),
-            "tolerance": tolerance,
+            "tolerance": max(float(np.max(plan.tolerance)) for plan in plans),
             "backend": "embedded",
             **provenance(),
         },
@@ -77,10 +95,18 @@ def tabulate(
     return stamp(dataset)
 
 
-def warn_if_missed(error: float, tolerance: float) -> None:
+def warn_if_missed(steps: Sequence[Step], tolerances: Sequence[Floats | float]) -> None:
+    """Warn of the value that misses its tolerance by the largest factor, and name the cause."""
+    parts = zip(steps, tolerances, strict=True)
+    table = np.hstack(
+        [np.reshape(np.broadcast_arrays(s.error, s.rounding, t), (3, -1)) for s, t in parts]
+    )
+    error, rounding, tolerance = table[:, (table[0] / table[2]).argmax()]
     if error > tolerance:
-        warn(
-            f"The tolerance {tolerance:g} was not reached: the error is up to {error:.1e}. Either "
-            "float64 has no more digits, or the functions are too narrow or too rough for the "
-            "finest mesh. Use a larger tolerance, or wider and smoother functions."
+        cause = (
+            "Rounding in float64 leaves no more digits. Use a larger tolerance."
+            if NOISE_WEIGHT * rounding > error
+            else "Finer meshes gain too little, or are beyond the limits. Use a larger tolerance, "
+            "or make the functions and the potential wider and smoother, if there are any."
         )
+        warn(f"The tolerance {tolerance:.2g} was not reached: the error is {error:.1e}. {cause}")

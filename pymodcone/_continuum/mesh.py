@@ -60,6 +60,11 @@ class Mesh(NamedTuple):
         return np.repeat(self.inside, self.degrees)
 
     @property
+    def stretches(self) -> Indices:
+        """For each cell, the number of boundary points before it."""
+        return np.cumsum(np.diff(self.inside, prepend=self.inside[0]))
+
+    @property
     def edges(self) -> Floats:
         return np.append(self.starts, self.starts[-1] + self.widths[-1])
 

@@ -30,7 +30,8 @@ class Products:
 
     forms: Sequence[Form]
     outside: bool
-    tolerance: float
+    #: For each product.
+    tolerance: Floats
     #: The dynamic range for each function, as last seen.
     _range: float = BITS_PER_FUNCTION
 
@@ -42,20 +43,21 @@ class Products:
         with blas_threads(states[0].size):
             found = [self._solve(state, overlaps, index) for index, state in enumerate(states)]
         value, error = np.sum(found, axis=0)
-        return Step(value, error, (1 + space.folded) * mesh.size, float(np.abs(mesh.edges).max()))
+        size, cutoff = (1 + space.folded) * mesh.size, float(np.abs(mesh.edges).max())
+        return Step(value, error, size, cutoff, error)
 
     def _solve(self, state: Equilibrium, overlaps: Sequence[Floats], index: int) -> Floats:
         state = replace(state, dynamic_range=math.ceil(self._range * state.size))
+        read, unit = partial(self._read, overlaps, index, state), self.tolerance
         try:
-            read = partial(self._read, overlaps, index, state)
-            found, seen = dispatch.measure(state, read, self.tolerance)
+            found, seen = dispatch.measure(state, lambda solution: read(solution) / unit, 1)
         except IllConditioned as failure:
             raise AccuracyError(
                 f"Rounding errors spoil the finest mesh: {failure.symptom}. Use a larger mass, "
                 "sigma or tolerance."
             ) from None
         self._range = seen / state.size
-        return found
+        return found * unit
 
     def _read(
         self, overlaps: Sequence[Floats], index: int, state: Equilibrium, solution: Solution

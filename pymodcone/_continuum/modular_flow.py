@@ -9,10 +9,10 @@ from typing import Any, SupportsFloat
 import numpy as np
 import xarray as xr
 
-from pymodcone._continuum.coherent import Function, _form
 from pymodcone._continuum.flow_limit import FlowLimit
 from pymodcone._continuum.forms import Form
-from pymodcone._continuum.limit_dataset import read_tolerance
+from pymodcone._continuum.limit_dataset import read_tolerance, warn_if_missed
+from pymodcone._continuum.region_functions import Function, form_of
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.survey import resolution_for
 from pymodcone._fields.classical_waves import COMPONENT, turn_doubts
@@ -90,9 +90,9 @@ def continuum_flow(
     for name, function in wave.items():
         for message in turn_doubts(name, function, family.geometry).values():
             warn(message)
-    times, tolerance = inputs.axis("s", s, _read_s), read_tolerance(tolerance, None)
+    times, tolerance = inputs.axis("s", s, _read_s), read_tolerance(tolerance)
     spaces = [Space.of(physics) for physics in family]
-    forms = [[_form(space, COMPONENT[k], f) for k, f in wave.items()] for space in spaces]
+    forms = [[form_of(space, COMPONENT[k], {k: f}) for k, f in wave.items()] for space in spaces]
     points = inputs.axis("x", _default_points(forms[0]) if x is None else x, inputs.real)
     at, parameters = np.array(points.values), np.array(times.values)
     _check_points(family.geometry, at, len(parameters))
@@ -104,13 +104,8 @@ def continuum_flow(
             found.append(plan.estimate())
             bar.update()
     steps, allowed = zip(*found, strict=True)
-    value, error, n, cutoff = (np.array(column) for column in zip(*steps, strict=True))
-    if (excess := (error.max(axis=(2, 3)) / allowed).max()) > 1:
-        warn(
-            f"The errors of the flow are up to {excess:.2g} times the tolerance. A wave with a "
-            "kink, or one that does not fit a wall or the centre, converges slowly. Use a "
-            "smoother wave, or a larger tolerance."
-        )
+    value, error, n, cutoff = (np.array([step[k] for step in steps]) for k in range(4))
+    warn_if_missed(steps, allowed)
     dims, shape = (
         (*family.dims, *times.dims, *points.dims),
         (*family.shape, *times.shape, *points.shape),

@@ -1,6 +1,6 @@
 """From values on ever finer meshes to their limit, with an estimate of its error."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,14 @@ class Step(NamedTuple):
     error: Floats
     n: int
     cutoff: float
+    #: The part of the error that one mesh ascribes to rounding.
+    rounding: Floats | float = 0.0
+
+    def mapped(self, linear: Callable[[Floats], Floats]) -> "Step":
+        """After a map whose results each have terms of one sign, such as a sum or a scaling."""
+        errors = np.broadcast_arrays(self.error, self.rounding)
+        error, rounding = (np.abs(linear(part)) for part in errors)
+        return Step(linear(self.value), error, self.n, self.cutoff, rounding)
 
 
 def converge(steps: Iterable[Step], tolerance: float | Floats) -> Step:
@@ -45,7 +53,8 @@ def converge(steps: Iterable[Step], tolerance: float | Floats) -> Step:
         idle = 0 if excess < PROGRESS * least else idle + 1
         if best is None or excess < least:
             best, least = step._replace(error=error), excess
-        if least <= 1 or idle == PATIENCE:
+        # Where most of the error is rounding, a finer mesh would only add to it.
+        if least <= 1 or idle == PATIENCE or 2 * np.max(step.rounding / tolerance) > excess:
             break
     assert best is not None
     return best

@@ -14,7 +14,7 @@ from pymodcone._continuum.dirac import space_of
 from pymodcone._continuum.elements import Samples
 from pymodcone._continuum.forms import Bundle, Form
 from pymodcone._continuum.limit import Limit
-from pymodcone._continuum.limit_dataset import TOLERANCE, Plan, read_tolerance, tabulate
+from pymodcone._continuum.limit_dataset import Plan, read_tolerance, tabulate
 from pymodcone._continuum.plane.plane_smearing import PlaneSmearing
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums import gaussians
@@ -71,8 +71,8 @@ def continuum(
         nu: The centres on the right of M, for a table over both. By default ν = μ.
         ell: For a ``Ball`` or a ``Cap``, the angular momentum. For a ball, "all" sums over it.
         component: "minus" for M₋, or "plus" for M₊.
-        tolerance: The absolute error to aim for, by default 1e-6, or four to five digits for an
-            ``Ellipse`` or a ``Star``. If it is missed, there is a warning.
+        tolerance: The absolute error to aim for. If it is missed, there is a warning. The default
+            gives six to seven digits, or four to five for an ``Ellipse`` or a ``Star``.
         function: Replaces h, as ``function(x, mu, sigma)``; in the plane ``(x, y, mu, sigma)``.
         temperature: T of a thermal state; 0 is the vacuum.
         potential: A function of x or r, or a ``Potential``, added to m² (for fermions, to m).
@@ -122,11 +122,12 @@ def plan(
 
     The plan's values come in the order (component, sigma, mu, nu), all from the same meshes.
     """
+    tolerance = read_tolerance(tolerance)
     if isinstance(smearing, gaussians.SpaceSmearing):
         (component,) = components
-        return gaussians.plan(physics, smearing, component, read_tolerance(tolerance, TOLERANCE))
+        return gaussians.plan(physics, smearing, component, tolerance)
     if isinstance(smearing, PlaneSmearing):
-        return plane.plan(physics, smearing, components, read_tolerance(tolerance, None))
+        return plane.plan(physics, smearing, components, tolerance)
     space, single = space_of(physics), smearing.each[0]
     centres, where = np.unique(np.concatenate(smearing.centres), return_inverse=True)
     left, right = np.split(where, [len(smearing.mu.values)])
@@ -137,7 +138,7 @@ def plan(
         return single.pair(a[left], b[right])
 
     forms = [Form(space, component, each, pair) for component in components for each in bundles]
-    return Limit.plan(forms, read_tolerance(tolerance, TOLERANCE))
+    return Limit.plan(forms, tolerance)
 
 
 def _bundle(space: Space, profile: Profile, centres: Floats) -> Bundle:

@@ -16,6 +16,8 @@ LEVELS = 12
 # would not follow the wave numbers, and finer meshes would not show what a wall or a centre adds.
 LEAST_ENERGY = 4.0
 TINY = 1e-300
+# The size of a function that vanishes.
+LEAST_SCALE = 1e-200
 
 
 class Densities(NamedTuple):
@@ -53,6 +55,17 @@ class Sizes(NamedTuple):
         densities = (Densities.of(form, bundle) for bundle in form.bundles)
         parts = [(s.local.sum(axis=1), s.local @ ~form.space.inside(s.x)) for s in densities]
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def scales(self, form: Form) -> Floats:
+        """The size of each function that its default tolerance is a part of.
+
+        M₊ also feels a step at the boundary, even where the function has no slope and no mass.
+        """
+        if form.alike:
+            return np.full_like(self.whole, max(self.whole.max(), LEAST_SCALE))
+        points = form.space.boundary if form.derivatives == 2 else ()
+        steps = sum(((form.limits(x, 1) - form.limits(x, -1)) ** 2).sum(axis=1) for x in points)
+        return np.maximum(self.whole + steps, LEAST_SCALE)
 
 
 def resolution_for(forms: Sequence[Form], accuracy: float, share: float = 1.0) -> Resolution:

@@ -18,11 +18,12 @@ from pymodcone._continuum.mesh import Mesh
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums.concentric import Concentric
 from pymodcone._continuum.sums.sectors import Ell, is_sum, label_as_sum, with_text
+from pymodcone._fields.geometries.catalogue import as_geometry
 from pymodcone._fields.geometries.curved import Circle
 from pymodcone._fields.geometries.flat import Ball, Interval
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.geometries.intervals import Intervals
-from pymodcone._fields.physics import Family, Physics
+from pymodcone._fields.physics import Family, Physics, means_all
 from pymodcone._support import inputs
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, Mask, OneOrMany
@@ -75,6 +76,8 @@ class _Measure:
         """``state`` is the temperature, the potential and the theory."""
         if mass is None:
             raise TypeError(f"The {self.name} in the continuum needs a mass, as in mass=1.")
+        if means_all(ell) and not isinstance(as_geometry(geometry), Ball):
+            ell = 0  # On a line, that is the whole field.
         summed = is_sum(geometry, ell)
         family = Family.read(geometry, mass, 0 if summed else ell, *state)
         wanted = inputs.positive("tolerance", tolerance)
@@ -124,8 +127,7 @@ class _Measure:
         """``sides`` has a letter for each stretch of space between the boundary points."""
 
         def combination(space: Space, mesh: Mesh, orders: Sequence[float], _: float) -> Floats:
-            stretch = np.cumsum(np.diff(mesh.inside, prepend=mesh.inside[0]))
-            letters = np.repeat(np.array([*sides])[stretch], mesh.degrees)
+            letters = np.repeat(np.array([*sides])[mesh.stretches], mesh.degrees)
             return self.on_mesh(space, mesh, letters == "A", letters == "B", orders)
 
         return EntropyPlan.of(space_of(physics, fold=False), combination, self.orders, tolerance)

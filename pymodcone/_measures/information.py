@@ -61,7 +61,7 @@ def mutual_information(
     parts: Any = None,
     other: Any = None,
     outside: OneOrMany | None = None,
-    ell: Ell = 0,
+    ell: Ell = "all",
     renyi: OneOrMany = 1,
     tolerance: SupportsFloat = 1e-8,
     temperature: OneOrMany = 0,
@@ -82,8 +82,8 @@ def mutual_information(
             mask over x. Only ``renyi`` applies besides.
         other: On a line or a circle, the intervals [(a, b), ...] of B. They must not touch A.
         outside: For a ball, B is all of space beyond this radius.
-        ell: For a ball, the angular momentum of one spherical harmonic, or "all" for the whole
-            field. The default is the s-wave alone.
+        ell: For a ball, "all" is the whole field, and a number one spherical harmonic of that
+            angular momentum.
         renyi: The Rényi index, up to 10; 1 is von Neumann's entropy.
         tolerance: The absolute error to aim for. If it is missed, there is a warning.
         temperature: T of a thermal state; 0 is the vacuum.
@@ -121,7 +121,7 @@ def negativity(
     parts: Any = None,
     other: Any = None,
     outside: OneOrMany | None = None,
-    ell: Ell = 0,
+    ell: Ell = "all",
     tolerance: SupportsFloat = 1e-6,
     temperature: OneOrMany = 0,
     potential: PotentialLike = None,
@@ -140,7 +140,7 @@ def negativity(
             over x. No other argument applies then.
         other: On a line or a circle, the intervals [(a, b), ...] of B. They must not touch A.
         outside: For a ball, B is all of space beyond this radius.
-        ell: For a ball, the angular momentum of one spherical harmonic, or "all".
+        ell: For a ball, "all" is the whole field, and a number one spherical harmonic.
         tolerance: The absolute error to aim for. If it is missed, there is a warning.
         temperature: T of a thermal state; 0 is the vacuum.
         potential: A function of x or r, or a ``Potential``, added to m² (for fermions, to m).

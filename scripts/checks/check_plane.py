@@ -26,7 +26,7 @@ from pymodcone import (
     Ellipse,
     Star,
     continuum,
-    continuum_relative_entropy,
+    continuum_coherent_entropy,
 )
 from pymodcone._continuum.plane import rings
 
@@ -99,8 +99,8 @@ def known_cases() -> Iterator[Case]:
         yield f"massive disc, {component}", result, *massive_disc(2, 0.4, SIGMA, component)
     result = continuum(disc, 0, mu=(0.1, 0.2), sigma=SIGMA, tolerance=1e-5)
     yield "massless disc, 1e-5", result, massless_disc((0.1, 0.2), (0.1, 0.2), SIGMA, "minus"), 0
-    result = continuum_relative_entropy(disc, 0, field=lambda x, y: 1 + x, tolerance=1e-4)
-    yield "massless disc, field 1 + x", result, 7 * math.pi**2 / 4, 0
+    result = continuum_coherent_entropy(disc, 0, field=lambda x, y: 1 + x, tolerance=1e-4)
+    yield "massless disc, field 1 + x", result, 7 * math.pi**2 / 8, 0
 
     plain = continuum(ellipse, 1, mu=POINTS[:3], sigma=SIGMA, tolerance=1e-5)
     yield "ellipse", plain.isel(mu=0), 3.474455, 2e-6

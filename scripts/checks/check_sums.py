@@ -21,7 +21,7 @@ from scipy import special
 
 import pymodcone
 from pymodcone import Ball, continuum, mutual_information
-from pymodcone import continuum_relative_entropy as relative_entropy
+from pymodcone import continuum_coherent_entropy as coherent_entropy
 
 sys.path.append(str(Path(__file__).parents[2] / "tests" / "references"))
 import sums_reference as known
@@ -116,8 +116,8 @@ def massless_data(random: Random) -> Case:
     D, R = int(random.choice([2, 3])), 10 ** random.uniform(-1, 1)
     names = [["field"], ["momentum"], ["field", "momentum"]][random.integers(3)]
     data: dict[str, Any] = {name: smooth_data(random, D, R) for name in names}
-    result = relative_entropy(Ball(R, D + 1), 0, **data, **request(random))
-    exact = sum(known.entropy(f, name, D, R) for name, f in data.items())
+    result = coherent_entropy(Ball(R, D + 1), 0, **data, **request(random))
+    exact = sum(known.entropy(f, name, D, R) for name, f in data.items()) / 2
     return result, exact, 1e-13 * exact
 
 
@@ -130,8 +130,8 @@ def thermal_data(random: Random) -> Case:
     u, slope = r * np.cos(k * r * r), np.cos(k * r * r) - 2 * k * r * r * np.sin(k * r * r)
     name = str(random.choice(["field", "momentum"]))
     data: dict[str, Any] = {name: lambda x, y, z: np.cos(k * (x * x + y * y + z * z))}
-    result = relative_entropy("ball", 0, temperature=T, **data, **request(random))
-    return result, 2 * np.pi * weights @ (w * (slope if name == "field" else u) ** 2), 1e-13
+    result = coherent_entropy("ball", 0, temperature=T, **data, **request(random))
+    return result, np.pi * weights @ (w * (slope if name == "field" else u) ** 2), 1e-13
 
 
 def disc_in_the_plane(random: Random) -> Case:
@@ -141,7 +141,7 @@ def disc_in_the_plane(random: Random) -> Case:
     asked = {"mu": points(random, 2, 2, 0.9), "sigma": random.uniform(0.2, 0.3)}
     asked["component"] = str(random.choice(["minus", "plus"]))
     if random.uniform() < 0.5:
-        function, name = relative_entropy, str(random.choice(["field", "momentum"]))
+        function, name = coherent_entropy, str(random.choice(["field", "momentum"]))
         asked = {name: smooth_data(random, 2, 1)}
     plane = function(pymodcone.Ellipse(1, 1), mass, tolerance=options["tolerance"] / 300, **asked)
     return function(Ball(1, 3), mass, **asked, **options), plane["value"], plane["error"]
@@ -186,7 +186,7 @@ def turned_data(random: Random) -> Case:
     f, physics, options = smooth_data(random, D, 1), state(random, 1), request(random, -5)
     inner = 0 if "temperature" in physics else random.choice([0, 0.4])
     physics[name] = f
-    result = relative_entropy(Ball(1, D + 1, inner), **physics, **options)
+    result = coherent_entropy(Ball(1, D + 1, inner), **physics, **options)
     turn, R = np.linalg.qr(random.normal(size=(D, D)))[0], 10 ** random.uniform(-0.5, 0.5)
     m, V = physics["mass"], physics.get("potential", lambda r: 0 * r)
     height = R ** ((1 - D) / 2 - (name == "momentum"))
@@ -196,7 +196,7 @@ def turned_data(random: Random) -> Case:
         "temperature": physics.get("temperature", 0) / R,
         "tolerance": options["tolerance"] / 100,
     }
-    other = relative_entropy(Ball(R, D + 1, inner * R), m / (2 * R), ell="all", **moved)
+    other = coherent_entropy(Ball(R, D + 1, inner * R), m / (2 * R), ell="all", **moved)
     return result, other["value"], other["error"]
 
 

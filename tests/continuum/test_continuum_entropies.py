@@ -8,7 +8,7 @@ from scipy import integrate
 
 import pymodcone
 from pymodcone import Circle, HalfLine, Interval, Intervals, c_function, mutual_information
-from pymodcone import continuum_relative_entropy as relative_entropy
+from pymodcone import continuum_coherent_entropy as coherent_entropy
 
 PAIR = Intervals([(-1.5, -0.5), (0.5, 1.5)])
 
@@ -27,9 +27,9 @@ def hat(x):
         ("ball", 0, {"field": lambda r: r, "ell": 1}, 4 * np.pi / 5),
     ],
 )
-def test_relative_entropy_also_of_data_that_reach_the_boundary(geometry, mass, data, expected):
-    result = relative_entropy(geometry, mass, tolerance=1e-8, **data)
-    assert abs(result.value - expected) <= result.error <= 1e-8
+def test_coherent_entropy_also_of_data_that_reach_the_boundary(geometry, mass, data, expected):
+    result = coherent_entropy(geometry, mass, tolerance=1e-8, **data)
+    assert abs(result.value - expected / 2) <= result.error <= 1e-8
 
 
 @pytest.mark.parametrize(
@@ -42,15 +42,15 @@ def test_relative_entropy_also_of_data_that_reach_the_boundary(geometry, mass, d
 )
 def test_rough_data_get_an_honest_error(geometry, mass, data, expected):
     with coarse():
-        result = relative_entropy(geometry, mass, tolerance=0.03 * expected, **data)
-    assert abs(result.value - expected) <= result.error < 0.1 * expected
+        result = coherent_entropy(geometry, mass, tolerance=0.015 * expected, **data)
+    assert abs(result.value - expected / 2) <= result.error < 0.05 * expected
 
 
-def test_boxes_approach_the_relative_entropy_of_the_massive_interval():
+def test_boxes_approach_the_coherent_entropy_of_the_massive_interval():
     data = {"field": lambda x: np.cos(x) + x, "momentum": np.exp}
-    limit, options = relative_entropy("interval", 1, **data), {"cutoff": 40, "grid": "geometric"}
+    limit, options = coherent_entropy("interval", 1, **data), {"cutoff": 40, "grid": "geometric"}
     grids = (solved("interval", 1, n=n, discretization="green", **options) for n in (256, 512))
-    errors = [abs(pymodcone.relative_entropy(grid, **data) / limit.value - 1) for grid in grids]
+    errors = [abs(pymodcone.coherent_entropy(grid, **data) / limit.value - 1) for grid in grids]
     assert 1.8 * errors[1] < errors[0] < 0.02
 
 
@@ -66,18 +66,18 @@ def test_boxes_approach_the_relative_entropy_of_the_massive_interval():
         ("interval", {"momentum": lambda x: x * np.nan}, ValueError, "not finite"),
     ],
 )
-def test_relative_entropy_refuses(geometry, data, error, message):
+def test_coherent_entropy_refuses(geometry, data, error, message):
     with pytest.raises(error, match=message):
-        relative_entropy(geometry, 1, **data)
+        coherent_entropy(geometry, 1, **data)
 
 
 def test_data_on_another_turn_of_the_circle_are_noticed():
     with pytest.warns(pymodcone.AccuracyWarning, match="lies on another"):
-        relative_entropy(Circle(6, (5, 1)), 1, field=lambda x: np.exp(-20 * (x - 0.3) ** 2))
+        coherent_entropy(Circle(6, (5, 1)), 1, field=lambda x: np.exp(-20 * (x - 0.3) ** 2))
 
 
 def test_vanishing_data_have_no_entropy():
-    assert relative_entropy("interval", 1, field=lambda x: 0).value == 0
+    assert coherent_entropy("interval", 1, field=lambda x: 0).value == 0
 
 
 def test_the_independent_mutual_information():

@@ -328,7 +328,7 @@ def test_the_command_line(capsys):
         (lambda: pymodcone.solve("wedge", 1, theory="majorana"), "continuum.*solve_fermions"),
         (lambda: pymodcone.sweep("wedge", 1, theory="dirac", output="no.nc"), "Set continuum"),
         (
-            lambda: pymodcone.continuum_relative_entropy("ball", 1, field=np.cos, theory="dirac"),
+            lambda: pymodcone.continuum_coherent_entropy("ball", 1, field=np.cos, theory="dirac"),
             "coherent states",
         ),
         (lambda: dirac(Ellipse(1, 2), 1), "solve_fermions"),

@@ -17,7 +17,7 @@ from pymodcone import (
     Star,
     Wedge,
     continuum,
-    continuum_relative_entropy,
+    continuum_coherent_entropy,
 )
 from pymodcone._continuum import limit, smeared
 from pymodcone._continuum.design import Resolution, meshes
@@ -130,13 +130,13 @@ def test_a_spike_of_the_field_counts_in_the_error(monkeypatch, centre):
 
     added = np.pi * (1 - centre**2) * height**2 / width * 256 / 105
     with pytest.warns(AccuracyWarning, match="not reached"):
-        result = continuum_relative_entropy("halfline", 0, field=field, tolerance=1e-5)
-    assert abs(result.value - 2 * np.pi / 3 - added) <= result.error < 10 * added
+        result = continuum_coherent_entropy("halfline", 0, field=field, tolerance=1e-5)
+    assert abs(result.value - np.pi / 3 - added / 2) <= result.error < 5 * added
 
 
 def test_a_spike_alone_is_refused():
     with pytest.raises(ValueError, match="cannot resolve"):
-        continuum_relative_entropy("interval", 1, momentum=lambda x: 1.0 * (abs(x - 0.3123) < 5e-6))
+        continuum_coherent_entropy("interval", 1, momentum=lambda x: 1.0 * (abs(x - 0.3123) < 5e-6))
 
 
 @pytest.mark.parametrize(
@@ -149,8 +149,8 @@ def test_a_faint_spike_on_the_disc_counts_in_the_error(name, smooth, added):
         return 1 + 0.01 * np.exp(-((x - 0.31) ** 2 + (y - 0.2) ** 2) / 0.02**2)
 
     with coarse():
-        result = continuum_relative_entropy(Ellipse(1, 1), 0, tolerance=1e-4, **{name: data})
-    assert abs(result.value - smooth - added) <= result.error < 5 * added
+        result = continuum_coherent_entropy(Ellipse(1, 1), 0, tolerance=5e-5, **{name: data})
+    assert abs(result.value - (smooth + added) / 2) <= result.error < 2.5 * added
 
 
 def test_a_faint_ripple_of_an_outline_is_resolved():

@@ -11,7 +11,7 @@ from helpers import CONTINUUM, ROOT
 from matplotlib.figure import Figure
 
 import pymodcone
-from pymodcone import Ellipse, Star, continuum, continuum_relative_entropy
+from pymodcone import Ellipse, Star, continuum, continuum_coherent_entropy
 from pymodcone._continuum.plane import plane_limit
 from pymodcone._continuum.plane.angles import Outline
 from pymodcone._gaussian.embedded.float64 import block_rows, perturbation
@@ -106,15 +106,15 @@ def test_own_test_functions_and_several_widths():
         ({"field": lambda x, y: 1 + x, "momentum": lambda x, y: y}, 7 / 4 + 1 / 12),
     ],
 )
-def test_relative_entropy_also_of_a_field_that_ends_in_a_step(data, exact):
-    result = continuum_relative_entropy(unit_disc(0.2, 4.0), 0, tolerance=5e-3, **data)
-    assert_within_bars(result, exact * math.pi**2)
+def test_coherent_entropy_also_of_a_field_that_ends_in_a_step(data, exact):
+    result = continuum_coherent_entropy(unit_disc(0.2, 4.0), 0, tolerance=2.5e-3, **data)
+    assert_within_bars(result, exact * math.pi**2 / 2)
 
 
-def test_relative_entropy_keeps_its_units():
+def test_coherent_entropy_keeps_its_units():
     region = Ellipse(3, 3, centre=(1, 1))
-    result = continuum_relative_entropy(region, 0, field=lambda x, y: 2, tolerance=0.01)
-    assert_within_bars(result, 12 * math.pi**2)
+    result = continuum_coherent_entropy(region, 0, field=lambda x, y: 2, tolerance=0.005)
+    assert_within_bars(result, 6 * math.pi**2)
 
 
 def test_the_float64_check_enters_the_error(monkeypatch):
@@ -209,7 +209,7 @@ def test_a_result_is_stored_selected_and_drawn(small_map, tmp_path):
         (lambda: continuum(ELLIPSE, 1, mu=(0, 0), sigma=20), r"sigma=1\.\d .*would do"),
         (lambda: continuum(ELLIPSE, 1, function=lambda x, mu, sigma: x), "x, y, mu, sigma"),
         (lambda: continuum(ELLIPSE, 1, mu=(0, 0), function=lambda x, *_: x), "does not die out"),
-        (lambda: continuum_relative_entropy(ELLIPSE, 1, field=lambda x, y: x > 0.3), "too rough"),
+        (lambda: continuum_coherent_entropy(ELLIPSE, 1, field=lambda x, y: x > 0.3), "too rough"),
     ],
 )
 def test_refusals_come_before_any_work(build, message, monkeypatch):

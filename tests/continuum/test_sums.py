@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import pymodcone
 from pymodcone import Ball, Circle, Intervals, continuum, mutual_information
-from pymodcone import continuum_relative_entropy as relative_entropy
+from pymodcone import continuum_coherent_entropy as coherent_entropy
 
 DISC = Ball(dimension=3)
 
@@ -46,25 +46,25 @@ def test_the_massive_disc_is_the_ellipse_with_equal_axes():
 @pytest.mark.parametrize("D", [2, 3])
 def test_massless_cauchy_data_in_space(D):
     data = {"field": lambda *x: 1 + x[0] * x[-1], "momentum": lambda *x: x[1] - x[0] ** 2}
-    result = relative_entropy(Ball(1.5, D + 1), 0, ell="all", **data)
-    assert_within_bar(result, sum(known.entropy(f, name, D, 1.5) for name, f in data.items()))
+    result = coherent_entropy(Ball(1.5, D + 1), 0, ell="all", **data)
+    assert_within_bar(result, sum(known.entropy(f, name, D, 1.5) for name, f in data.items()) / 2)
 
 
 def test_one_harmonic_in_a_warm_well_is_its_sector():
     state = {"mass": 1, "temperature": 0.4, "potential": lambda r: -np.exp(-(r**2))}
-    whole = relative_entropy("ball", field=lambda x, y, z: x * y, ell="all", **state)
-    sector = relative_entropy("ball", field=lambda r: r**2, ell=2, tolerance=1e-8, **state)
+    whole = coherent_entropy("ball", field=lambda x, y, z: x * y, ell="all", **state)
+    sector = coherent_entropy("ball", field=lambda r: r**2, ell=2, tolerance=1e-8, **state)
     assert_within_bar(whole, 4 * np.pi / 15 * sector.value.item())
 
 
 def test_rough_data_get_a_wide_bar():
     with pytest.warns(pymodcone.AccuracyWarning, match="not reached"):
-        result = relative_entropy(DISC, 0, momentum=lambda x, y: x > 0, ell="all")
-    assert abs(result.value - np.pi**2 / 4) <= result.error < 0.2
+        result = coherent_entropy(DISC, 0, momentum=lambda x, y: x > 0, ell="all")
+    assert abs(result.value - np.pi**2 / 8) <= result.error < 0.1
 
 
 def test_data_that_vanish():
-    result = relative_entropy(DISC, 1, field=lambda x, y: 0 * x, ell="all")
+    result = coherent_entropy(DISC, 1, field=lambda x, y: 0 * x, ell="all")
     assert pymodcone.difference(result, result).value == result.value == 0
 
 
@@ -155,10 +155,10 @@ def test_results_can_be_saved_compared_and_drawn(tmp_path):
         (continuum, "ball", {"theory": "dirac"}, "only mutual_information"),
         (continuum, Ball(1, 80), {}, "keep the dimension"),
         (continuum, DISC, {"mu": (0, 0), "temperature": 1}, "no thermal state"),
-        (relative_entropy, Ball(1, 5), {"field": np.cos}, "dimension=3 or 4"),
-        (relative_entropy, DISC, {"field": lambda x, y: x > 0.2}, "or a jump"),
-        (relative_entropy, DISC, {"field": lambda x, y: x * x + y * y < 0.3}, "or a jump"),
-        (relative_entropy, DISC, {"field": lambda x, y: x / np.hypot(x, y)}, "the direction"),
+        (coherent_entropy, Ball(1, 5), {"field": np.cos}, "dimension=3 or 4"),
+        (coherent_entropy, DISC, {"field": lambda x, y: x > 0.2}, "or a jump"),
+        (coherent_entropy, DISC, {"field": lambda x, y: x * x + y * y < 0.3}, "or a jump"),
+        (coherent_entropy, DISC, {"field": lambda x, y: x / np.hypot(x, y)}, "the direction"),
         (mutual_information, "ball", {}, "outside=radius"),
         (mutual_information, "ball", {"outside": [2, 1]}, "larger than"),
         (mutual_information, Ball(1, 4, 0.5), {"outside": 2}, "no inner_radius"),
@@ -173,9 +173,19 @@ def test_refusals(function, geometry, options, message):
         function(geometry, 0, **{"ell": "all", **options})
 
 
+def test_by_default_two_regions_have_all_ell():
+    assert_within_bar(mutual_information("ball", 0, outside=1.2, tolerance=5e-3), 2.0365084)
+    whole, s_wave = (
+        pymodcone.negativity("ball", 1, outside=2, tolerance=1e-3, **ell)
+        for ell in ({}, {"ell": 0})
+    )
+    assert whole.ell == "all"
+    assert whole.value - whole.error > s_wave.value + s_wave.error
+
+
 def test_the_data_are_functions_of_a_point():
     with pytest.raises(TypeError, match=r"field\(x, y, z\)"):
-        relative_entropy("ball", 1, field=lambda r: r, ell="all")
+        coherent_entropy("ball", 1, field=lambda r: r, ell="all")
 
 
 def test_functions_without_the_sum_point_to_those_with_it(tmp_path):

@@ -244,7 +244,7 @@ def smeared(draw: Draw) -> Case:
 
 def coherent(draw: Draw) -> Case:
     """Smooth data that reach the boundary, and have the parity that a wall or a centre asks for."""
-    case = draw.with_potential(draw.case(pymodcone.continuum_relative_entropy))
+    case = draw.with_potential(draw.case(pymodcone.continuum_coherent_entropy))
     geometry, R = case.geometry, draw.R
     k, width = draw.rng.uniform(0.5, 4) / R, draw.rng.uniform(0.3, 0.8) * R
     phase = draw.rng.uniform(0, math.pi)

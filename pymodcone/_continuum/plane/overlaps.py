@@ -116,11 +116,21 @@ def moments(
     return Moments(np.split(overlaps, cuts, axis=1), squares)
 
 
-def on_boundary(outline: Outline, function: Function) -> float:
-    """∮f² ds just inside the boundary."""
+def on_boundary(outline: Outline, function: Function) -> Floats:
+    """Weighted values just inside the boundary, whose products add up to ∮fg ds."""
     R, q = outline.sample(4 * SURVEY_ANGLES)
     f = function(*outline.points(np.array([JUST_INSIDE]), len(R)))[0]
-    return float(2 * math.pi * outline.geometry.scale * np.mean(f**2 * R * np.hypot(1, q)))
+    return f * np.sqrt(2 * math.pi * outline.geometry.scale * R * np.hypot(1, q) / len(R))
+
+
+def in_region(outline: Outline, function: Function) -> Floats:
+    """Weighted values on the survey's grid, whose products add up to ∫fg over the region."""
+    (rho, weights), R = (
+        gauss(SURVEY_RADII),
+        outline.geometry.scale * outline.sample(SURVEY_ANGLES)[0],
+    )
+    area = np.outer(weights * rho, R**2 * 2 * math.pi / SURVEY_ANGLES)
+    return np.ravel(function(*outline.points(rho, SURVEY_ANGLES)) * np.sqrt(area))
 
 
 def _beyond(parts: Floats) -> Floats:

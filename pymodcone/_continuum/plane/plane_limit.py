@@ -1,9 +1,10 @@
 """The limit of some products around a star-shaped region: which meshes to solve on."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,10 +40,20 @@ MOST_ACCURACY, MOST_MASSLESS_ACCURACY = 23.0, 18.5
 MOST_STEP_ACCURACY = 17.0
 # What a mesh misses of a function has squared wave numbers up to this times the mesh's own.
 MISSED_FREQUENCY = 3.0
-# A local guess at what the mesh does not see of Cauchy data counts this many times.
+# A local guess at what the mesh does not see of a function counts this many times.
 UNSEEN_SAFETY = 2.0
 # The progress bar counts the planned work in so many parts.
 PARTS = 1000
+
+
+class Details(NamedTuple):
+    """What a fine grid shows of functions that end at the boundary."""
+
+    #: For each product, ∫fg over the region; and for one of M₊, ∮fg ds.
+    plain: Floats
+    steps: Floats
+    #: The ``gradient_tails`` of each function, if M₊ is wanted on it.
+    tails: Sequence[tuple[Floats, ...]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +65,7 @@ class PlaneLimit:
     products: Pairings
     survey: Survey
     tolerance: float
-    #: ∮f² ds of a field that ends on the boundary with a step.
-    step: float = 0.0
-    #: The ``gradient_tails`` of that field.
-    tails: tuple[Floats, Floats] | None = None
+    details: Details | None = None
 
     def fits(self, accuracy: float) -> bool:
         """Whether the meshes up to that accuracy are within the limits."""
@@ -70,9 +78,9 @@ class PlaneLimit:
     @property
     def size(self) -> float:
         """About the largest of the products."""
-        sizes = [self._size(name) for name, _ in self.products.terms]
-        squares = self.survey.squares
-        return float(squares @ sizes if self.products.summed else squares.max() * max(sizes))
+        squares, count = self.survey.squares, len(self.products.functions)
+        roots = np.sqrt(np.full(count, squares if self.details else squares.max()))[:, None]
+        return float(self.products.of(lambda name: (self._size(name) * roots, roots)).max())
 
     def estimate(self) -> Step:
         """The products in one flat array."""
@@ -132,11 +140,13 @@ class PlaneLimit:
         sample = solve(
             self.outline, rings, self.mass, self.products, checked=checked, report=report
         )
+        steps = self.details.steps if self.details else np.zeros(1)
         return Step(
-            sample.value - (self.step * self._step_energy(accuracy) if self.step else 0),
+            sample.value - (steps * self._step_energy(accuracy) if steps.any() else 0),
             sample.rounding + self._expected(sample, accuracy) + self._unseen(sample, rings),
             n=sum(map(rings.size, self.outline.orders(rings.highest))),
             cutoff=float(rings.edges[-1]) * self._radius * self._unit,
+            rounding=sample.rounding,
         )
 
     def _expected(self, sample: Sample, accuracy: float) -> Floats:
@@ -150,17 +160,20 @@ class PlaneLimit:
 
         return self.products.of(roots)
 
-    def _unseen(self, sample: Sample, rings: Rings) -> float:
-        """What the survey has seen of Cauchy data, but the mesh has not: a faint, narrow spike."""
-        if not self.products.summed:
+    def _unseen(self, sample: Sample, rings: Rings) -> Floats | float:
+        """What a fine grid has seen of the functions, but the mesh has not: a faint spike."""
+        if self.details is None:
             return 0.0
-        sizes = [self._size(name) for name, _ in self.products.terms]
-        error = np.abs(self.survey.squares - sample.squares) @ sizes
+        ones = np.ones((len(sample.squares), 1))
+        sizes = self.products.of(lambda name: (self._size(name) * ones, ones))
         # The innermost ring spans half the radius.
         held = rings.highest, 2 * rings.counts[0, 0]
-        for tail, last in zip(self.tails or (), held, strict=False):
-            error += self._radius * self._unit * tail[min(last, len(tail) - 1)]
-        return float(UNSEEN_SAFETY * error)
+        rest = [
+            sum(tail[min(last, len(tail) - 1)] for tail, last in zip(tails, held, strict=False))
+            for tails in self.details.tails
+        ]
+        slopes = self._radius * self._unit * self.products.plain(np.sqrt(rest)[:, None])
+        return UNSEEN_SAFETY * (sizes * np.abs(self.details.plain - sample.plain) + slopes)
 
     def _step_energy(self, accuracy: float) -> float:
         """What the layers add to ⟨f, M₊f⟩ for each unit of ∮f² ds, if f ends on the boundary.

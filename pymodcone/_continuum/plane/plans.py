@@ -1,20 +1,29 @@
 """Continuum values of regions in the plane: the plans, and what is refused before any work."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
 
 from pymodcone._continuum.plane.angles import Outline
-from pymodcone._continuum.plane.overlaps import Survey, checked, gradient_tails, on_boundary, survey
-from pymodcone._continuum.plane.plane_limit import LEAST_ACCURACY, PlaneLimit
+from pymodcone._continuum.plane.overlaps import (
+    Survey,
+    checked,
+    gradient_tails,
+    in_region,
+    on_boundary,
+    survey,
+)
+from pymodcone._continuum.plane.plane_limit import LEAST_ACCURACY, Details, PlaneLimit
 from pymodcone._continuum.plane.plane_smearing import PlaneSmearing
 from pymodcone._continuum.plane.ring_products import Pair, Pairings
+from pymodcone._continuum.survey import TINY
 from pymodcone._fields.geometries.star import Planar, equal_angles
 from pymodcone._fields.physics import Physics
 from pymodcone._support import inputs
+from pymodcone._support.types import Mask
 
 # A test function is sought within this many σ of its centre, and then up to 2^DOUBLINGS as far.
 REACH, DOUBLINGS = 6.0, 3
@@ -48,39 +57,41 @@ def plan(
     return _with_tolerance(limit, tolerance)
 
 
-def plan_entropy(
-    physics: Physics, field: Any, momentum: Any, tolerance: float | None
+def plan_matrices(
+    physics: Physics, given: Mapping[str, Mapping[str, Any]], tolerance: float | None
 ) -> PlaneLimit:
-    """One value, ⟨f₊, χM₊f₊⟩ + ⟨f₋, χM₋f₋⟩."""
-    outline = _outline(physics)
-    given = [("plus", "field", field), ("minus", "momentum", momentum)]
-    given = [entry for entry in given if entry[2] is not None]
-    functions = [checked(name, "x, y", data) for _, name, data in given]
+    """For each component of M, the matrix over the region between its named functions."""
+    outline, scale = _outline(physics), physics.geometry.scale
+    owners = np.repeat(list(given), [len(named) for named in given.values()])
+    functions = [checked(name, "x, y", f) for named in given.values() for name, f in named.items()]
     found = survey(outline, functions, 1.0)
     if found is None:
         raise ValueError(
-            f"The Cauchy data vanish wherever the {outline.geometry.name} was sampled, so their "
-            "entropy is 0 or they are too narrow. Give wider data, inside the region."
+            f"The functions vanish wherever the {outline.geometry.name} was sampled, so the "
+            "value is 0 or they are too narrow. Give wider ones, inside the region."
         )
-    step = 0.0 if field is None else on_boundary(outline, functions[0])
-    if step:
-        relative = step * outline.geometry.scale / found.squares[0] * found.demand.width**2
-        found = found._replace(demand=replace(found.demand, step=relative))
-    terms = [(component, _square(k)) for k, (component, *_) in enumerate(given)]
-    products = Pairings(functions, terms, 1.0, summed=True)
-    tails = None if field is None else gradient_tails(outline, functions[0])
-    limit = PlaneLimit(outline, physics.mass, products, found, math.inf, step, tails)
+    products = Pairings(functions, [(name, _among(owners == name)) for name in given], 1.0)
+    fields = list(zip(functions, owners == "plus", strict=True))
+    edges = np.array([on_boundary(outline, f) * plus for f, plus in fields])
+    steps = (edges**2).sum(axis=1) * scale / found.squares.clip(TINY) * found.demand.width**2
+    found = found._replace(demand=replace(found.demand, step=steps.max()))
+    details = Details(
+        products.plain(np.array([in_region(outline, f) for f in functions])),
+        products.plain(edges),
+        [gradient_tails(outline, f) if plus else () for f, plus in fields],
+    )
+    limit = PlaneLimit(outline, physics.mass, products, found, math.inf, details)
     if not limit.fits(LEAST_ACCURACY):
         _check_region(outline, physics.mass)
         raise ValueError(
-            "The Cauchy data are too narrow or too rough for the finest mesh. Use smooth data "
-            f"that vary over no less than about {LEAST_DETAIL * outline.geometry.scale:.2g}."
+            "The functions are too narrow or too rough for the finest mesh. Use smooth ones "
+            f"that vary over no less than about {LEAST_DETAIL * scale:.2g}."
         )
     return _with_tolerance(limit, tolerance)
 
 
-def _square(k: int) -> Pair:
-    return lambda a, b: np.asarray(a[k] @ b[k])
+def _among(chosen: Mask) -> Pair:
+    return lambda a, b: a[chosen] @ b[chosen].T
 
 
 def _with_tolerance(limit: PlaneLimit, tolerance: float | None) -> PlaneLimit:
@@ -135,8 +146,7 @@ def _smeared(
             f"negligible beyond {REACH * 2**DOUBLINGS:g} sigma."
         )
     if smearing.function is None:
-        exact = replace(found.demand, width=min(widths) / geometry.scale)
-        found = Survey(exact, np.ones(1))
+        found = Survey(replace(found.demand, width=min(widths) / geometry.scale), np.ones(1))
     else:
         extent *= 2**DOUBLINGS  # The survey has seen only some of them.
     terms = [(component, smearing.pair) for component in components]

@@ -27,18 +27,20 @@ Pair: TypeAlias = Callable[[Floats, Floats], Floats]
 
 @dataclass(frozen=True, eq=False)
 class Pairings:
-    """Which ⟨f, M g⟩ are wanted: for each component of M some pairs, listed or ``summed``."""
+    """Which ⟨f, M g⟩ are wanted: for each component of M some pairs."""
 
     functions: Sequence[Function]
     terms: Sequence[tuple[str, Pair]]
     #: The functions count for ρ below this. At 1, the outer block of M is not needed.
     extent: float
-    summed: bool = False
 
     def of(self, factors: Callable[[str], tuple[Floats, Floats]]) -> Floats:
         """The flat array of products, from the two factors for each component."""
-        flat = np.concatenate([np.ravel(pair(*factors(name))) for name, pair in self.terms])
-        return np.asarray(flat.sum(keepdims=True)) if self.summed else flat
+        return np.concatenate([np.ravel(pair(*factors(name))) for name, pair in self.terms])
+
+    def plain(self, rows: Floats) -> Floats:
+        """The same products without M."""
+        return self.of(lambda _: (rows, rows))
 
 
 class Sample(NamedTuple):
@@ -49,6 +51,8 @@ class Sample(NamedTuple):
     #: ‖f‖² of each function, and the part of that which the basis misses.
     squares: Floats
     missed: Floats
+    #: The products without M, as far as the basis holds the functions.
+    plain: Floats
 
 
 def solve(
@@ -69,9 +73,8 @@ def solve(
     duals = np.vstack([waves.dual for waves in sectors])
     overlaps, squares = moments(outline, products.functions, reached, duals)
 
-    nothing = np.zeros((len(squares), 1))
-    zeros = products.of(lambda _: (nothing, nothing))
-    values, roundings, caught, start = [zeros], [zeros], np.zeros(len(squares)), 0
+    totals = np.tile(products.plain(np.zeros((len(squares), 1))), (3, 1))
+    caught, start = np.zeros(len(squares)), 0
     for waves in sectors:
         sector = [ring[:, :, start : start + len(waves.orders)] for ring in overlaps]
         start += len(waves.orders)
@@ -83,11 +86,10 @@ def solve(
             state = BlockVacuum.of([part.block for part in parts], rings.inner, products.extent > 1)
             read = partial(_products, products, h, unit)
             (value, rounding), _ = dispatch.measure(state, read, math.inf if checked else None)
-            values.append(value)
-            roundings.append(rounding)
+            totals += value, rounding, products.plain(h)
             caught += (h**2).sum(axis=1)
         report(rings.size(waves.orders))
-    return Sample(np.sum(values, 0), np.sum(roundings, 0), squares, np.abs(squares - caught))
+    return Sample(totals[0], totals[1], squares, np.abs(squares - caught), totals[2])
 
 
 def _products(products: Pairings, h: Floats, unit: float, solution: Solution) -> Floats:

@@ -19,12 +19,12 @@ from scipy import special
 from pymodcone._continuum.elements import Samples
 from pymodcone._continuum.forms import Bundle, Form
 from pymodcone._continuum.limit import LOCAL_SAFETY, Limit
-from pymodcone._continuum.limit_dataset import Plan
+from pymodcone._continuum.limit_dataset import RELATIVE_TOLERANCE, Mapped, Plan
 from pymodcone._continuum.plane.plane_smearing import PlaneSmearing, Points
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums import series
 from pymodcone._continuum.sums.sectors import multiplicity, plan_sector
-from pymodcone._continuum.sums.series import LocalWeights, Mapped, Series
+from pymodcone._continuum.sums.series import LocalWeights, Series
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.physics import Physics
 from pymodcone._support import inputs
@@ -59,7 +59,7 @@ class SpaceSmearing(PlaneSmearing):
         if function is not None:
             raise ValueError(
                 "With ell='all' the test functions are Gaussians. For ⟨f, M₋f⟩ or ⟨f, M₊f⟩ of "
-                "your own f, pass it to continuum_relative_entropy() as momentum or field."
+                "your own f, use continuum_matrix()."
             )
         count = geometry.spacetime_dimension - 1
         if mu is None:
@@ -172,12 +172,16 @@ def _scaled_bessel(ell: int, p: float, z: Floats) -> Floats:
     return values
 
 
-def plan(physics: Physics, smearing: SpaceSmearing, component: str, tolerance: float) -> Plan:
+def plan(
+    physics: Physics, smearing: SpaceSmearing, component: str, tolerance: float | None
+) -> Plan:
     """Each wave is followed up to the ℓ at which it stops counting, with any of its partners."""
     groups, wave_of = _waves(physics, smearing)
     found = [group.sizes(component) for group in groups]
     padded = [np.pad(f, ((0, max(map(len, found)) - len(f)), (0, 0))) for f in found]
     roots = np.sqrt(LOCAL_SAFETY * np.hstack(padded))
+    totals = np.hstack(padded).sum(axis=0)[wave_of].reshape(len(smearing.sigma.values), -1)
+    tolerance = tolerance or RELATIVE_TOLERANCE * float(totals.max(axis=1).min())
     partners = _partners(smearing, roots, wave_of)
     kept = series.tails(roots * partners) > series.TAIL_SHARE * tolerance / 2
     kept[0] = True
@@ -196,11 +200,9 @@ def plan(physics: Physics, smearing: SpaceSmearing, component: str, tolerance: f
             form = _form(Space.of(sector), component, smearing, groups, wave_of, kept[ell])
             return Limit.plan([form], share)
 
-        def turned(value: Floats, error: Floats) -> tuple[Floats, Floats]:
-            return value * _gegenbauer(physics, ell, cosines), error
-
         radial = plan_sector(physics, ell, length, limit)
-        return radial if smearing.nu is None else Mapped(radial, turned)
+        turned = partial(np.multiply, _gegenbauer(physics, ell, cosines))
+        return radial if smearing.nu is None else Mapped(radial, turned, share)
 
     return Series.of(tolerance, range(count), term, left_out.ravel())
 

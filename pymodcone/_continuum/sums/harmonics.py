@@ -163,9 +163,10 @@ class Expansion:
         return Samples.on(self.edges[:-1], np.diff(self.edges))
 
     def of_ell(self, ell: int) -> Floats:
-        """The series over (harmonic, piece, degree)."""
-        rows = slice(self.sphere.first(ell), self.sphere.first(ell + 1))
-        return np.stack([piece[rows] for piece in self.series], axis=1)
+        """The series over (harmonic, piece, degree). Beyond the band they vanish."""
+        first, end = self.sphere.first(ell), self.sphere.first(ell + 1)
+        found = np.stack([piece[first:end] for piece in self.series], axis=1)
+        return found if len(found) else np.zeros((end - first, *found.shape[1:]))
 
     def at(self, series: Floats, r: Floats) -> Floats:
         """The values over (row, r), of rows that are laid out as those of ``of_ell``."""

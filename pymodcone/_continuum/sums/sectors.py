@@ -15,7 +15,7 @@ from pymodcone._fields.geometries.flat import Ball
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.physics import ALL, Physics, means_all
 from pymodcone._fields.theory import SCALAR
-from pymodcone._support.types import OneOrMany
+from pymodcone._support.types import Floats, OneOrMany
 
 #: One angular momentum, a sequence of them, or "all" for their sum.
 Ell: TypeAlias = OneOrMany | str
@@ -81,7 +81,7 @@ class _Massless:
 
     light: Plan
     heavy: Plan
-    tolerance: float
+    tolerance: Floats | float
 
     def estimate(self) -> Step:
         light, heavy = self.light.estimate(), self.heavy.estimate()
@@ -92,5 +92,6 @@ class _Massless:
 
 def added(total: Step, term: Step, count: float = 1.0) -> Step:
     """The sum so far plus so many terms, with the larger mesh and cut-off of the two."""
+    value, error = total.value + count * term.value, total.error + count * term.error
     n, cutoff = max(total.n, term.n), max(total.cutoff, term.cutoff)
-    return Step(total.value + count * term.value, total.error + count * term.error, n, cutoff)
+    return Step(value, error, n, cutoff, total.rounding + count * term.rounding)

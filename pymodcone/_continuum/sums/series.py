@@ -85,19 +85,3 @@ class Series:
                 total = added(total, term.estimate())
                 bar.update()
         return total
-
-
-@dataclass(frozen=True)
-class Mapped:
-    """A plan whose values and errors pass through a function."""
-
-    plan: Plan
-    function: Callable[[Floats, Floats], tuple[Floats, Floats]]
-
-    @property
-    def tolerance(self) -> float:
-        return self.plan.tolerance
-
-    def estimate(self) -> Step:
-        step = self.plan.estimate()
-        return Step(*self.function(step.value, step.error), step.n, step.cutoff)
