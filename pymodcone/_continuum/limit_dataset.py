@@ -106,7 +106,7 @@ def warn_if_missed(steps: Sequence[Step], tolerances: Sequence[Floats | float]) 
         cause = (
             "Rounding in float64 leaves no more digits. Use a larger tolerance."
             if NOISE_WEIGHT * rounding > error
-            else "Finer meshes gain too little, or are beyond the limits. Use a larger tolerance, "
-            "or make the functions and the potential wider and smoother, if there are any."
+            else "Finer meshes gain too little, as where a function or a potential is narrow, has "
+            "a kink, or does not fit a wall or the centre. Smooth it, or use a larger tolerance."
         )
         warn(f"The tolerance {tolerance:.2g} was not reached: the error is {error:.1e}. {cause}")
