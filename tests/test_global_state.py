@@ -96,7 +96,7 @@ CALLS = {
     ),
     "weight": lambda: p.local_weight(p.solve_fermions(BAND, range(8)), momentum=1.5),
     "flow": lambda: p.flow(p.solve("interval", 1.1, n=16), [0.1], field=bump),
-    "relative entropy": lambda: p.relative_entropy(p.solve("interval", 1.1, n=16), field=bump),
+    "relative entropy": lambda: p.coherent_entropy(p.solve("interval", 1.1, n=16), field=bump),
     "exact": lambda: p.exact("ball", mu=0.3, sigma=0.01),
     "limits": lambda: p.reference_curves("interval", mu=0.3, sigma=0.01),
     "dirac": lambda: p.continuum("interval", 1.1, **AT, **LOOSE, theory="dirac"),

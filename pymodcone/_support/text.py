@@ -29,10 +29,6 @@ def read_text(file: Path) -> str:
     return re.sub(r"\r*\n|\r", "\n", str(match))
 
 
-def read_lines(file: Path) -> list[str]:
-    return read_text(file).split("\n")
-
-
 def number(name: str, text: str) -> float:
     """Read "0.5", "1e-3" or "6/64"."""
     if re.search(r"\d,\d", text):

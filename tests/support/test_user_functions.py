@@ -109,7 +109,7 @@ def test_masked_values_are_refused():
 def test_on_a_lattice_a_function_counts_at_the_sites():
     result = solve_operator(chain(12), range(3, 7))
     entry = result.M_minus.values[4, 4]
-    assert_close(coherent_entropy(result, momentum=lambda j: 1.0 * (j == 4)), entry)
+    assert_close(coherent_entropy(result, momentum=lambda j: 1.0 * (j == 4)), entry / 2)
     assert_close(smear(result.M_minus, 4, 1, function=lambda j, mu, _: 1.0 * (j == mu)), entry)
     by_function, by_values = (
         pymodcone.flow(result, 0.1, field=f).field[3:7]

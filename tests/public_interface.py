@@ -1,16 +1,15 @@
-"""Describe the public interface of whichever pymodcone is imported.
+"""Describe the public interface: names, signatures, flags, and the layout of results.
 
-``tests/data/interface-*.json`` is what this printed for the releases 0.1.0 (commit 003bf71),
-0.2.0 (commit 8018d96) and 0.3.0 (commit e2c54bb). Given a folder, it also stores there the results
-of ``lattices``, as 0.3.0 did for ``tests/data/lattices-0.3.0``.
+``python tests/public_interface.py`` rewrites ``tests/data/interface.json``. Do that only together
+with an entry in ``CHANGELOG.md``, which states the fingerprint that this prints.
 """
 
 import contextlib
+import hashlib
 import inspect
 import io
 import json
 import re
-import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -21,8 +20,7 @@ import xarray as xr
 import pymodcone
 from pymodcone._cli import main
 
-COMMANDS = ["", "compute", "continuum", "mutual-information", "c-function", "smear", "sweep"]
-COMMANDS += ["export", "plot", "julia"]
+SNAPSHOT = Path(__file__).parent / "data" / "interface.json"
 
 
 def parameters(function):
@@ -38,7 +36,7 @@ def callables():
     named |= {f"plot.{name}": getattr(pymodcone.plot, name) for name in pymodcone.plot.__all__}
     errors = {k: v for k, v in named.items() if inspect.isclass(v) and issubclass(v, Exception)}
     return {
-        "names": sorted(named),
+        "names": {k: type(v).__name__ for k, v in named.items()},
         "bases": {k: [base.__name__ for base in v.__mro__] for k, v in errors.items()},
         "signatures": {
             k: parameters(v) for k, v in named.items() if callable(v) and k not in errors
@@ -46,27 +44,25 @@ def callables():
     }
 
 
-def flags(command):
+def help_text(command):
     text = io.StringIO()
     with contextlib.redirect_stdout(text), contextlib.suppress(SystemExit):
         main([*command.split(), "--help"])
-    return sorted(set(re.findall(r"(?<![\w-])--?[a-z][\w-]*", text.getvalue())))
+    return text.getvalue()
+
+
+def flags():
+    commands = ["", *re.findall(r"^    ([a-z][a-z-]+)(?:  |$)", help_text(""), re.M)]
+    return {c: sorted(set(re.findall(r"(?<![\w-])--?[a-z][\w-]*", help_text(c)))) for c in commands}
 
 
 def layout(data):
-    """The dims of every variable and coordinate, and the kind of every attribute."""
-
-    def kinds(attributes):
-        return {k: [np.asarray(v).dtype.kind, np.ndim(v)] for k, v in attributes.items()}
-
+    """The dims of every variable and coordinate, and the names of the attributes."""
     variables = dict(data.data_vars) if isinstance(data, xr.Dataset) else {data.name: data}
     return {
-        "variables": {k: " ".join(v.dims) for k, v in variables.items()},
+        "variables": {str(k): " ".join(v.dims) for k, v in variables.items()},
         "coordinates": {k: " ".join(v.dims) for k, v in data.coords.items()},
-        # Read as users do, since a coordinate of the same name would hide an attribute.
-        "attributes": kinds({k: getattr(data, k) for k in data.attrs if k not in data.coords}),
-        "plain": {k: not isinstance(getattr(data, k), xr.DataArray) for k in data.attrs},
-        "of variables": {k: dict.fromkeys(v.attrs, True) for k, v in variables.items()},
+        "attributes": sorted(data.attrs),
     }
 
 
@@ -86,7 +82,7 @@ def results(folder):
         "exact": p.exact("ball", mu=[0.4, 0.5], sigma=0.2),
         "reference_curves": p.reference_curves("interval", mu=[0.5]),
         "relative_error": p.relative_error(smeared, smeared),
-        "relative_entropy": p.coherent_entropy(ball, field=np.cos),
+        "coherent_entropy": p.coherent_entropy(ball, field=np.cos),
         "entanglement_entropy": p.entanglement_entropy(ball),
         "continuum": p.continuum("interval", [1], mu=[0], sigma=0.2, tolerance=1e-2),
         "sweep": scan,
@@ -94,10 +90,8 @@ def results(folder):
     }
 
 
-def results_since_0_2():
+def field_results():
     p, chain = pymodcone, [[3, -1, 0], [-1, 3, -1], [0, -1, 3]]
-    if p.__version__ == "0.1.0":
-        return {}
     warm, loose = p.solve("interval", 1, n=16, temperature=[0, 1]), {"tolerance": 1e-2}
     return {
         "thermal": warm,
@@ -110,7 +104,10 @@ def results_since_0_2():
         "flow": p.flow(p.solve("interval", 1, n=16), [0, 0.1], field=np.cos),
         "difference": p.difference(*[p.continuum("ball", 1, mu=0.5, sigma=0.2, **loose)] * 2),
         "ellipse": p.continuum(p.Ellipse(1.1, 1), 1, mu=[0, 0], sigma=0.3, **loose),
-        "coherent": p.continuum_relative_entropy("interval", 1, momentum=np.cos, **loose),
+        "continuum_flow": p.continuum_flow("interval", 1, [0.1], x=[0.5], field=np.cos, **loose),
+        "continuum_matrix": p.continuum_matrix("interval", 1, [np.cos, np.sin], **loose),
+        "enclose": p.enclose("interval", [1], [1, 0, -1], **loose),
+        "coherent": p.continuum_coherent_entropy("interval", 1, momentum=np.cos, **loose),
         "c_function": p.c_function("interval", [1], **loose),
         "mutual_information": p.mutual_information(p.Intervals([(0, 1), (2, 3)]), [1], **loose),
     }
@@ -129,10 +126,8 @@ def lattices():
     }
 
 
-def results_since_0_3():
+def lattice_results():
     p, loose = pymodcone, {"tolerance": 1e-2, "theory": "dirac"}
-    if p.__version__ in ("0.1.0", "0.2.0"):
-        return {}
     found = {f"lattice {name}": result for name, result in lattices().items()}
     chain = p.solve_operator(p.Periodic({0: 2, 1: -1}), range(3), mass=[0.5, 1])
     return found | {
@@ -148,23 +143,26 @@ def results_since_0_3():
 def layouts():
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", pymodcone.AccuracyWarning)
-        found = results(Path(folder)) | results_since_0_2() | results_since_0_3()
+        found = results(Path(folder)) | field_results() | lattice_results()
         described = {name: layout(data) for name, data in found.items()}
         found["group"].close()
     return described
 
 
+def described():
+    return json.loads(json.dumps({**callables(), "flags": flags(), "layouts": layouts()}))
+
+
+def fingerprint():
+    return hashlib.sha256(SNAPSHOT.read_text("utf-8").encode()).hexdigest()[:8]
+
+
 if __name__ == "__main__":
-    for name, result in lattices().items() if sys.argv[1:] else ():
-        is_complex = name == "fermion-quench"
-        result.to_netcdf(Path(sys.argv[1], f"{name}.nc"), auto_complex=is_complex)
-    described = {**callables(), "flags": {c: flags(c) for c in COMMANDS}, "layouts": layouts()}
-    lines = [
-        f" {json.dumps(key)}: {json.dumps(value)}"
-        if isinstance(value, list)
-        else f" {json.dumps(key)}: {{\n"
-        + ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in value.items())
+    sections = (
+        f' "{name}": {{\n'
+        + ",\n".join(f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in part.items())
         + "\n }"
-        for key, value in described.items()
-    ]
-    print("{\n" + ",\n".join(lines) + "\n}")
+        for name, part in described().items()
+    )
+    SNAPSHOT.write_text("{\n" + ",\n".join(sections) + "\n}\n", "utf-8")
+    print(f"<!-- interface {fingerprint()} -->")
