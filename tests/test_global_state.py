@@ -102,7 +102,7 @@ CALLS = {
     "dirac": lambda: p.continuum("interval", 1.1, **AT, **LOOSE, theory="dirac"),
     "sum": lambda: p.continuum("ball", 1.1, mu=[0, 0, 0.1], sigma=0.2, ell="all", **LOOSE),
     "plane": lambda: p.continuum(p.Ellipse(1.1, 1), 1.1, mu=[0, 0], sigma=0.3, tolerance=1),
-    "coherent": lambda: p.continuum_relative_entropy("interval", 1.1, momentum=np.cos, **LOOSE),
+    "coherent": lambda: p.continuum_coherent_entropy("interval", 1.1, momentum=np.cos, **LOOSE),
     "c": lambda: p.c_function("interval", 1.1, **LOOSE),
     "information": lambda: p.mutual_information(TWO, 1.1, **LOOSE),
     "lattice measures": measures,
