@@ -23,7 +23,8 @@ from pymodcone._fields.theory import SCALAR, THEORIES, require_scalar
 from pymodcone._results import tables
 from pymodcone._results.compare import POINT_AXES
 from pymodcone._results.files import load, save, warn_if_unfinished
-from pymodcone._results.layout import VARIABLES, error_name, read_component
+from pymodcone._results.layout import VARIABLES, read_component
+from pymodcone._results.reader import select
 from pymodcone._support import inputs
 from pymodcone._support.locks import FileInUse
 from pymodcone._support.paths import as_path, is_table
@@ -235,7 +236,7 @@ def _select(result: xr.Dataset, names: list[str]) -> xr.Dataset:
     """A value's error comes with it."""
     for name in (name for name in names if name not in result):
         raise ValueError(f"The file holds no {name}, but {', '.join(map(str, result))}.")
-    return result[[*names, *(e for e in map(error_name, names) if e in result)]]
+    return select(result, *names)
 
 
 def _check_outputs(options: Namespace) -> None:

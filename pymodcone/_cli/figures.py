@@ -16,8 +16,10 @@ from pymodcone import plot
 from pymodcone._fields.physics import AXES
 from pymodcone._grid.smear import smear
 from pymodcone._results.cells import region_sites
-from pymodcone._results.labels import LABELS, attributes_of, geometry_of, settings_of
-from pymodcone._results.layout import CORRELATORS, MATRICES, error_name
+from pymodcone._results.checksum import LABEL
+from pymodcone._results.labels import attributes_of, geometry_of, settings_of
+from pymodcone._results.layout import CORRELATORS, MATRICES
+from pymodcone._results.reader import select
 from pymodcone._support import inputs
 from pymodcone._support.paths import PathLike
 from pymodcone._support.report import warn
@@ -128,7 +130,7 @@ def _chosen_panel(data: xr.Dataset, against: str) -> Panel:
     if {"x", "y"} <= set(data.dims) and (smeared := _smeared(data)) is not None:
         data = smeared
     main = next(iter(data.values()))
-    known = [str(k) for k, c in main.coords.items() if c.ndim == 1 and k not in LABELS]
+    known = [str(k) for k, c in main.coords.items() if c.ndim == 1 and k != LABEL]
     known = [] if {"x", "y"} <= set(data.dims) else known
     if against not in known:
         raise ValueError(
@@ -153,7 +155,7 @@ def _choose(result: xr.Dataset, component: str | None) -> xr.Dataset:
         numeric = [str(name) for name in result if result[name].dtype.kind in "fc"]
         names += ["value", "negativity", *(name for name in numeric if name != "rounding")]
     for name in (name for name in names if name in result):
-        return result[[key for key in (name, error_name(name)) if key in result]]
+        return select(result, name)
     raise ValueError(f"The file holds no {names[0]} to plot. Check --component, or use xarray.")
 
 

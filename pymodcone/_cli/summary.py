@@ -12,8 +12,8 @@ from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.physics import AXES
 from pymodcone._grid.smear import smear
 from pymodcone._measures.entropy import entanglement_entropy
+from pymodcone._results.checksum import LABEL
 from pymodcone._results.compare import point_coordinates
-from pymodcone._results.labels import LABELS
 from pymodcone._results.layout import LONG_NAMES
 from pymodcone._results.rounding import significant
 from pymodcone._support.errors import AccuracyWarning
@@ -85,7 +85,7 @@ def _table(columns: dict[str, Column]) -> None:
     keys = [
         str(name)
         for name, values in first.coords.items()
-        if name not in LABELS and (values.ndim or (name in shown and values != shown[name]))
+        if name != LABEL and (values.ndim or (name in shown and values != shown[name]))
     ]
     keys.sort(key=lambda name: order.index(name) if name in order else -1)
     labels: dict[str, Column] = {key: (_label, first[key]) for key in keys}

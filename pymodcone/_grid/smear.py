@@ -11,29 +11,23 @@ import xarray as xr
 
 from pymodcone._fields.cutoff import CUT_OFF, FIT
 from pymodcone._fields.profiles import TestFunction
-from pymodcone._fields.smearing import AT_THE_END, REACHES_END, Smearing, listed, reaches
+from pymodcone._fields.smearing import REACHES_END, Smearing
 from pymodcone._gaussian.solution import ACCURACY
 from pymodcone._results import gaps
 from pymodcone._results.cells import (
-    GRIDS_DIFFER,
     boxes_of,
-    cuts_of,
-    geometry_of_cells,
-    tidy,
+    on_whole_grid,
     truncation_of,
     without_cells,
 )
-from pymodcone._results.concatenation import map_parts
-from pymodcone._results.labels import GRID, derived, settings_of
+from pymodcone._results.labels import derived, geometry_of, settings_of
 from pymodcone._results.layout import LONG_NAMES
+from pymodcone._results.reader import map_parts
 from pymodcone._support.inputs import MAX_VALUES
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, OneOrMany
 
 Result = TypeVar("Result", xr.DataArray, xr.Dataset)
-
-# The weight h²σ/‖h‖² allowed where a matrix was sliced. A Gaussian has it at 4.7σ.
-AT_A_CUT = 1e-10
 
 
 def smear(
@@ -78,10 +72,10 @@ def smear(
     doubts: dict[str, str] = {}
 
     def smear_part(part: Result) -> Result:
-        smearing = Smearing.read(geometry_of_cells(part), mu, sigma, nu, function)
-        return _smeared(tidy(part), smearing, doubts)
+        smearing = Smearing.read(geometry_of(part), mu, sigma, nu, function)
+        return _smeared(on_whole_grid(part), smearing, doubts)
 
-    smeared = map_parts(smear_part, tidy(M))
+    smeared = map_parts(smear_part, M)
     if {REACHES_END, CUT_OFF} <= doubts.keys():
         doubts[REACHES_END] += f" {doubts.pop(CUT_OFF)}"
     for doubt in doubts.values():
@@ -144,36 +138,9 @@ def _overlaps(
     boxes = [boxes_of(part, dim) for dim in "xy"]
     overlaps, found = one.overlaps(*boxes)
     truncation, known = truncation_of(part), components & FIT.keys()
-    for dim, cells, centres, values in zip("xy", boxes, one.centres, overlaps, strict=True):
-        _refuse_cuts(part, dim, one, centres, values)
-        if truncation is not None:
+    if truncation is not None:
+        for cells, centres, values in zip(boxes, one.centres, overlaps, strict=True):
             found |= truncation.smearing_doubt(cells, centres, values, known)
     for kind, text in found.items():
         doubts.setdefault(kind, text)
     return overlaps
-
-
-def _refuse_cuts(
-    part: xr.DataArray | xr.Dataset, dim: str, one: Smearing, centres: Floats, overlaps: Floats
-) -> None:
-    """Raise if a test function reaches past a slice.
-
-    M does not join the two sides. So a slice that ends at a boundary is that side's whole M, and
-    a tail that is cut off on the other side counts only with its square.
-    """
-    if not (cuts := cuts_of(part, dim)):
-        return
-    geometry, inside = geometry_of_cells(part), part[f"{dim}_inside"].values
-    left, squares = part[f"{dim}_left"].values, (overlaps**2).sum(axis=1)
-    side = inside[np.maximum(np.searchsorted(left, centres) - 1, 0)]
-    cut_off = np.zeros(len(centres), dtype=bool)
-    for cut in cuts:
-        if not (geometry and np.isclose(cut, geometry.boundary_points, 1e-12, 0).any()):
-            weight = np.where(side == inside[0 if cut == left[0] else -1], AT_A_CUT, AT_THE_END)
-            cut_off |= reaches(one.profile, [cut], centres, weight * squares)
-    if cut_off.any():
-        lost = GRID not in part.coords and "n" not in settings_of(part)
-        raise ValueError(
-            f"The test function at {listed(centres[cut_off])} reaches beyond the cells that are "
-            f"left along {dim}. " + (GRIDS_DIFFER if lost else "Smear the matrix before slicing.")
-        )

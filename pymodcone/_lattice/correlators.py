@@ -71,7 +71,7 @@ def solve_correlators(
     """
     named = {"field": field, "momentum": momentum, "cross": cross}
     named |= {"normal": normal, "anomalous": anomalous}
-    given = {name: matrix for name, matrix in named.items() if matrix is not None}
+    given = {name: _by_label(name, M) for name, M in named.items() if M is not None}
     if given.keys() - {"cross"} != {"field", "momentum"} and given.keys() - {"anomalous"} != {
         "normal"
     }:
@@ -107,6 +107,16 @@ def solve_correlators(
         )
 
     return tabulate([Job([model], build, request)], [], np.arange(n), {})
+
+
+def _by_label(name: str, matrix: Any) -> Any:
+    """A matrix of a result, with ascending x as its rows and y as its columns."""
+    if not isinstance(matrix, xr.DataArray) or set(matrix.dims) != {"x", "y"}:
+        return matrix
+    matrix = matrix.sortby([dim for dim in "xy" if dim in matrix.indexes]).transpose("x", "y")
+    if len(matrix.indexes) == 2 and not np.array_equal(matrix["x"], matrix["y"]):
+        raise ValueError(f"{name} has different sites along x and y. Select the same along both.")
+    return matrix
 
 
 def _as_printed(entries: Entries) -> Entries:

@@ -16,7 +16,7 @@ import xarray as xr
 from pymodcone._gaussian.solution import ACCURACY
 from pymodcone._measures.gaussian_state import GaussianState
 from pymodcone._measures.result_point import ResultPoint
-from pymodcone._results.concatenation import vouched
+from pymodcone._results.labels import valid_along_all_dims
 from pymodcone._support import inputs
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import progress, warn
@@ -104,7 +104,9 @@ def tabulate(
         points.attrs | {"long_name": name},
     )
     shown = (axis for axis in axes if axis.dims or (axis.name == "renyi" and axis.values != (1,)))
-    return vouched(labelled.assign_coords({a.name: a.coordinate for a in shown})), errors
+    return valid_along_all_dims(
+        labelled.assign_coords({a.name: a.coordinate for a in shown})
+    ), errors
 
 
 def report(

@@ -8,22 +8,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pymodcone._fields.boxes import Boxes
 from pymodcone._fields.classical_waves import COMPONENT, turn_doubts
-from pymodcone._fields.geometries.catalogue import OPERATOR
 from pymodcone._fields.smearing import UNRESOLVED
 from pymodcone._results.cells import (
-    GRIDS_DIFFER,
     boxes_of,
-    geometry_of_cells,
-    holds_the_region,
-    region_sites,
     tidy,
-    whole_grid,
 )
-from pymodcone._results.concatenation import check_concatenation, vouched
-from pymodcone._results.labels import is_fermionic, settings_of
-from pymodcone._support.report import warn
+from pymodcone._results.labels import geometry_of, is_fermionic, valid_along_all_dims
+from pymodcone._results.reader import read
 from pymodcone._support.types import Floats, Mask
 from pymodcone._support.user_functions import evaluate, real_values
 
@@ -31,8 +23,6 @@ CauchyData: TypeAlias = Callable[[Any], Any] | ArrayLike
 
 # A label names a cell if it is this close to the centre, in cell widths. Printed digits will do.
 SAME_CELL = 1e-2
-# The part of ‖f‖² that may lie on cells of the region that were sliced away.
-SLICED_AWAY = 1e-14
 
 
 def given(caller: str, result: Any, field: Any, momentum: Any) -> dict[str, CauchyData]:
@@ -53,29 +43,18 @@ def given(caller: str, result: Any, field: Any, momentum: Any) -> dict[str, Cauc
     return data
 
 
-def has_cross(result: xr.Dataset) -> bool:
-    """Whether K couples field and momentum. A time without that block may be the user's own dim."""
-    quenched = "time" in result.coords and settings_of(result).get("geometry") == OPERATOR
-    if quenched and "M_cross" not in result:
-        warn(
-            "These data have a time but no M_cross, which is taken to be 0. If they come from a "
-            "quench, pass the whole result."
-        )
-    return "M_cross" in result
-
-
 def attach(result: xr.Dataset, data: Mapping[str, CauchyData]) -> xr.Dataset:
     """The tidy result, with data that are no functions as variables: NaN where not given.
 
     They then follow the result through sorting, and through the parts of a concatenation.
     """
+    result = read(result)
     cells = tidy(result.coords.to_dataset().assign_attrs(result.attrs))
     if "x" not in result.coords:
         result = result.assign_coords(x=(result["x_left"] + result["x_right"]).variable / 2)
     width = float((cells["x_right"] - cells["x_left"]).min())
     means = {k: _means(k, v, result, width) for k, v in data.items() if not callable(v)}
-    check_concatenation(result)
-    return vouched(tidy(result.assign(means)))
+    return valid_along_all_dims(tidy(result.assign(means)))
 
 
 def overlaps(
@@ -84,7 +63,7 @@ def overlaps(
     """Those of one datum with the chosen boxes of an ``attach``-ed result."""
     boxes = boxes_of(part, "x").select(cells)
     if callable(data):
-        doubts |= turn_doubts(name, data, geometry_of_cells(part))
+        doubts |= turn_doubts(name, data, geometry_of(part))
         values, square = boxes.project(partial(evaluate, data))
         if values @ values < (1 - UNRESOLVED) * square:
             doubts[name] = (
@@ -98,37 +77,6 @@ def overlaps(
             f"in {name}.interp(x=result.x); or pass {name}.values to have it read by position."
         )
     return means.copy(data=means.values * boxes.norms)
-
-
-def region_cells(part: xr.Dataset, data: Mapping[str, CauchyData]) -> tuple[Mask, Mask]:
-    """Masks of the region's cells along x and y; raise if the data need one that is missing."""
-    x, y = (part[f"{dim}_left"].values for dim in "xy")
-    rows, columns = part["x_inside"].values & np.isin(x, y), part["y_inside"].values & np.isin(y, x)
-    whole = all(holds_the_region(part, d) for d in "xy") and rows.sum() == part["x_inside"].sum()
-    if not whole and not all(_vanishes_elsewhere(datum, part, x[rows]) for datum in data.values()):
-        raise ValueError(
-            "Cells of the region were sliced away, and the data may not vanish there. "
-            "Pass the whole result."
-        )
-    return rows, columns
-
-
-def _vanishes_elsewhere(data: CauchyData, part: xr.Dataset, kept: Floats) -> bool:
-    """Whether the data vanish on the region, but for the cells with these left edges."""
-    if region_sites(part):
-        return False
-    edges, geometry = whole_grid(part), geometry_of_cells(part)
-    if edges is None:
-        raise ValueError(GRIDS_DIFFER)
-    if not callable(data) or not len(kept):
-        return False
-    boxes, centres = Boxes.of(edges[:-1], edges[1:], geometry), (edges[:-1] + edges[1:]) / 2
-    region = geometry.region if geometry else [(-np.inf, np.inf)]
-    inside = np.any([(a < centres) & (centres < b) for a, b in region], axis=0)
-    gone = inside.copy()
-    gone[np.searchsorted(centres, kept)] = False
-    lost, square = (boxes.select(m).project(partial(evaluate, data))[1] for m in (gone, inside))
-    return lost <= SLICED_AWAY * square
 
 
 def _means(name: str, data: Any, result: xr.Dataset, width: float) -> xr.DataArray:

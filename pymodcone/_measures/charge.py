@@ -9,9 +9,8 @@ from scipy import special
 from pymodcone._gaussian.renyi import fermion_entropy
 from pymodcone._measures.accuracy import ABSOLUTE, tolerance
 from pymodcone._results.cells import without_cells
-from pymodcone._results.concatenation import map_parts
-from pymodcone._results.labels import derived, geometry_of, is_fermionic, settings_of
-from pymodcone._results.spectrum import check_one_result
+from pymodcone._results.labels import derived, geometry_of, is_fermionic, required_variables
+from pymodcone._results.reader import energies_of, map_parts
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats
 
@@ -77,20 +76,14 @@ def _signed_energies(part: xr.Dataset) -> xr.DataArray:
     """All of one part, with the modes last. With pairing they would have no signs."""
     if geometry_of(part) is not None or not is_fermionic(part):
         raise TypeError("charge_sectors serves fermions on a lattice. Use solve_fermions().")
-    energy = part["energy"].astype(float).dropna("mode", how="all").transpose(..., "mode")
-    if any(name in part and part[name].notnull().any() for name in ("pairing", "anomalous")):
+    energy = energies_of(part)
+    if required_variables(part) & {"pairing", "anomalous"}:
         raise ValueError("With pairing the state has no charge sectors. Solve without pairing=.")
-    if not ({"hopping", "normal"} & part.keys() or (energy < 0).any()):
+    if not (required_variables(part) or (energy < 0).any()):
         raise ValueError(
             "No energy is negative, so this result may have pairing, and then it has no charge "
             "sectors. Solve with correlators=True, which tells."
         )
-    settings, missing = settings_of(part), energy.isnull()
-    count = settings.get("modes", settings.get("n"))
-    whole = np.array_equal(np.sort(energy["mode"]), np.arange(count or 0))
-    if not whole or (missing.any("mode") & ~missing.all("mode")).any():
-        raise ValueError("Some energies are missing, as after slicing. Pass the whole result.")
-    check_one_result(part.isel({dim: size // 2 for dim, size in energy[..., 0].sizes.items()}))
     return energy
 
 

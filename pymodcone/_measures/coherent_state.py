@@ -10,8 +10,8 @@ from pymodcone._measures import cauchy_data
 from pymodcone._measures.cauchy_data import CauchyData
 from pymodcone._results import gaps
 from pymodcone._results.cells import boxes_of, tidy, truncation_of, without_cells
-from pymodcone._results.concatenation import map_parts
 from pymodcone._results.labels import derived
+from pymodcone._results.reader import checked_state, map_parts
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats
 
@@ -52,12 +52,12 @@ def coherent_entropy(
 def _of_one_grid(
     part: xr.Dataset, data: Mapping[str, CauchyData], warnings: dict[str, str]
 ) -> xr.DataArray:
-    part = tidy(part)
-    rows, columns = cauchy_data.region_cells(part, data)
+    part = tidy(checked_state(part))
+    rows, columns = (part[f"{dim}_inside"].values for dim in "xy")
     f = {k: cauchy_data.overlaps(k, datum, part, rows, warnings) for k, datum in data.items()}
     total = xr.Variable((), 0.0)
     terms = [(f[name], f"M_{COMPONENT[name]}", f[name]) for name in data]
-    if len(data) == 2 and cauchy_data.has_cross(part):
+    if len(data) == 2 and "M_cross" in part:
         terms.append((2 * f["field"], "M_cross", f["momentum"]))
     for left, name, right in terms:
         M, cells = part[name].variable.isel(x=rows, y=columns).load(), [["x"], ["x", "y"], ["x"]]

@@ -15,9 +15,9 @@ from pymodcone._measures.accuracy import Estimate
 from pymodcone._measures.gaussian_state import Bosonic, Fermionic, GaussianState
 from pymodcone._measures.part_entropy import BIAS, REMEDY, TRACE
 from pymodcone._measures.reading import points_of
-from pymodcone._results.concatenation import map_parts
 from pymodcone._results.labels import stamp
 from pymodcone._results.layout import site_coordinates
+from pymodcone._results.reader import map_parts
 from pymodcone._support import inputs
 from pymodcone._support.types import Floats, OneOrMany
 

@@ -10,15 +10,13 @@ import xarray as xr
 
 from pymodcone._results import gaps
 from pymodcone._results.cells import (
-    geometry_of_cells,
     holds_the_region,
     tidy,
-    unpadded,
     without_cells,
 )
-from pymodcone._results.concatenation import map_parts
-from pymodcone._results.labels import derived, settings_of
+from pymodcone._results.labels import derived, geometry_of, settings_of
 from pymodcone._results.layout import MATRICES, long_name_of
+from pymodcone._results.reader import map_parts, read
 from pymodcone._support import inputs
 from pymodcone._support.report import warn
 
@@ -65,7 +63,7 @@ def local_weight(
         64.4
     """
     if isinstance(M, xr.Dataset):
-        M = next((M[name] for name in MATRICES if name in M), M)
+        M = next((read(M)[name] for name in MATRICES if name in M), M)
     if not isinstance(M, xr.DataArray):
         raise TypeError("local_weight needs a matrix. Pass a lattice's result with matrices=True.")
     q = None if momentum is None else inputs.real("momentum", momentum)
@@ -73,12 +71,12 @@ def local_weight(
     if n is not None and n > MAX_ORDER:
         raise ValueError(f"order={n} would sum mostly rounding errors. Keep it up to {MAX_ORDER}.")
     reach = math.inf if max_range is None else inputs.whole("max_range", max_range)
-    return map_parts(lambda part: _weight(tidy(unpadded(part)), q, n, reach), M)
+    return map_parts(lambda part: _weight(tidy(part), q, n, reach), M)
 
 
 def on_the_region(M: xr.DataArray) -> xr.DataArray:
     """The region's block of one tidy part of a lattice, with the same sites along x and y."""
-    if geometry_of_cells(M) is not None:
+    if geometry_of(M) is not None:
         raise ValueError("Only a lattice has couplings by range. For a grid, use smear().")
     return M.isel({dim: M[f"{dim}_inside"].values for dim in "xy"})
 
@@ -88,7 +86,10 @@ def _weight(M: xr.DataArray, q: float | None, n: int | None, reach: float) -> xr
     if not all(holds_the_region(M, dim) for dim in "xy"):
         raise ValueError("Sites of the region were sliced away. Sum first, and slice afterwards.")
     if component not in ORDERS and None in (q, n):
-        raise ValueError("This matrix does not say which it is. Give both momentum and order.")
+        raise ValueError(
+            "This matrix does not say which it is. Give both momentum and order, or take the "
+            "weight of each matrix before you concatenate."
+        )
     if q is None and component in ("hopping", "pairing"):
         raise ValueError("Give the Fermi momentum, such as momentum=np.pi / 2 at half filling.")
     q, n = q or 0.0, ORDERS[str(component)] if n is None else n

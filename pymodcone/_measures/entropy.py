@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymodcone._gaussian import renyi
 from pymodcone._gaussian.renyi import read_renyi
 from pymodcone._measures.divergences import divergence
 from pymodcone._measures.part_entropy import entropy_of_parts
-from pymodcone._results.cells import holds_the_region, without_cells
-from pymodcone._results.concatenation import map_parts
-from pymodcone._results.labels import attributes_of, derived
-from pymodcone._results.layout import CORRELATORS
-from pymodcone._results.spectrum import check_one_result, energies_of, entropy_function
+from pymodcone._results.cells import without_cells
+from pymodcone._results.labels import derived, is_fermionic
+from pymodcone._results.reader import energies_of, map_parts
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, OneOrMany
 
@@ -86,14 +85,9 @@ def entanglement_entropy(
     if not isinstance(energy, xr.DataArray) or "mode" not in energy.dims:
         raise TypeError("entanglement_entropy needs the energies. Pass the result of solve().")
     indices = read_renyi(renyi)
-    energy = energy.drop_attrs(deep=False).assign_attrs(attributes_of(result))
-    if isinstance(result, xr.Dataset) and all(result.sizes.values()):
-        # One point shows what was done to all, and a sweep's matrices are too many to read.
-        middle = {d: n // 2 for d, n in result.sizes.items() if d not in ("x", "y", "mode")}
-        check_one_result(result.isel(middle))
-        _warn_of_a_slice(result)
 
-    def summed(part: xr.DataArray) -> xr.DataArray:
+    def summed(whole: Any) -> xr.DataArray:
+        part = energies_of(whole)
         values = np.stack([_entropy(part, index) for index in indices.values], axis=-1)
         dims = tuple(dim for dim in part.dims if dim != "mode")
         total = xr.Variable(dims + indices.dims, values.reshape(values.shape[:-1] + indices.shape))
@@ -102,27 +96,15 @@ def entanglement_entropy(
             labelled = labelled.assign_coords(renyi=indices.coordinate)
         return derived(labelled, part, long_name="entanglement entropy")
 
-    return map_parts(summed, energy)
-
-
-def _warn_of_a_slice(result: xr.Dataset) -> None:
-    """A slice of correlators is the state of fewer sites, but the energies are not sliced."""
-    cells = [result.coords.get(f"x_{name}") for name in ("left", "right", "inside")]
-    if any(c is None or c.dims != ("x",) for c in cells) or not result.keys() & CORRELATORS.keys():
-        return
-    if not holds_the_region(result, "x"):
-        warn(
-            "Sites were sliced away, but this is the entropy of all that were solved for. For "
-            "that of some sites, name them with part=."
-        )
+    return map_parts(summed, result)
 
 
 def _entropy(energy: xr.DataArray, index: float) -> Floats:
     """Warns if ``least_energy``, the least that each can be, gives another value."""
-    entropy, dims = entropy_function(energy), energy.variable.transpose(..., "mode").sizes
-    values = entropy(energies_of(energy, index), index)
+    entropy = renyi.fermion_entropy if is_fermionic(energy) else renyi.entropy
+    values = entropy(energy.values, index)
     if "least_energy" in energy.coords:
-        least = energy.coords.variables["least_energy"].set_dims(dict(dims)).values
+        least = energy.coords.variables["least_energy"].set_dims(dict(energy.sizes)).values
         gap = entropy(np.where(np.isnan(least), np.inf, least), index) - values
         if (gap > np.where(values > 0, DETERMINED * values, AS_GOOD_AS_ZERO)).any():
             warn(

@@ -15,14 +15,13 @@ from pymodcone._measures.gaussian_state import EPSILON, Fermionic
 from pymodcone._measures.reading import points_of
 from pymodcone._measures.result_point import ResultPoint
 from pymodcone._results.cells import without_cells
-from pymodcone._results.concatenation import map_parts
 from pymodcone._results.labels import derived, is_fermionic, settings_of
+from pymodcone._results.reader import map_parts
 from pymodcone._support import inputs
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, Objects
 
 NAMES = {"wave_function": "wave function", "hole": "wave function of the hole"}
-KEPT = ("hopping", "pairing", "energy")
 # The energies are off by so many rounding errors of the largest, or more if the result says so.
 ROUNDINGS = 4
 
@@ -38,7 +37,7 @@ def attach(result: Any, data: Mapping[str, Any]) -> xr.Dataset:
         raise TypeError("Without pairing, hole= moves as the complex conjugate of wave_function=.")
     sites = (result["x_left"].values + 0.5).tolist()
     arrays = {k: list(map(datum, sites)) if callable(datum) else datum for k, datum in data.items()}
-    return cauchy_data.attach(result[[k for k in result if k in KEPT]], arrays)
+    return cauchy_data.attach(result, arrays)
 
 
 def moved(joined: xr.Dataset, times: inputs.Axis[float]) -> xr.Dataset:

@@ -20,15 +20,12 @@ from pymodcone._measures.rotation import Rotation, mean_square_kh
 from pymodcone._results import gaps
 from pymodcone._results.cells import (
     boxes_of,
-    cuts_of,
-    holds_the_region,
     tidy,
     truncation_of,
     without_cells,
 )
-from pymodcone._results.concatenation import map_parts
-from pymodcone._results.labels import derived, geometry_of
-from pymodcone._results.spectrum import MIXED, check_one_result
+from pymodcone._results.labels import derived, settings_of
+from pymodcone._results.reader import checked_state, map_parts
 from pymodcone._support import inputs
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, Mask, OneOrMany
@@ -87,8 +84,6 @@ def flow(
     if amplitudes and (field is not None or momentum is not None):
         raise TypeError("Give field= and momentum= for bosons, or wave_function= for fermions.")
     data = amplitudes or cauchy_data.given("flow", result, field, momentum)
-    if not amplitudes:
-        cauchy_data.has_cross(result)  # Warns if that block was dropped.
     times = inputs.axis("s", s, _read_s)
     joined = (fermion_flow if amplitudes else cauchy_data).attach(result, data)
     if "s" in joined.dims:
@@ -129,9 +124,8 @@ def _flow(
     errors: list[float],
 ) -> xr.Dataset:
     """For one part, over (its other dims, s, x). Adds to the doubts and the cut-off's errors."""
-    part = tidy(part)
-    geometry_of(part)
-    if not (np.array_equal(part["x_left"], part["y_left"]) and holds_the_region(part, "x")):
+    part = tidy(checked_state(part))
+    if not np.array_equal(part["x_left"], part["y_left"]):
         raise ValueError(
             "The flow needs all cells of the region in x and y. Pass the whole result."
         )
@@ -145,7 +139,6 @@ def _flow(
     for index in np.ndindex(shape):
         place = dict(zip(dims, index, strict=True))
         point, f = part.isel(place), np.zeros((2, len(inside)))
-        check_one_result(point)
         for row, name in zip(f, COMPONENT, strict=True):
             row[used] = start[name].isel(place, missing_dims="ignore") if name in start else 0
         for side in filter(np.any, (inside, used & ~inside)):
@@ -167,7 +160,7 @@ def _has_outside(part: xr.Dataset, data: Mapping[str, CauchyData]) -> bool:
     """Whether all cells of the complement are there, and data were given on them."""
     outside = part.isel(x=~part["x_inside"].values)
     given = all(callable(datum) or outside[k].notnull().any() for k, datum in data.items())
-    return given and not cuts_of(part, "x")
+    return given and part.sizes["x"] == settings_of(part)["n"]
 
 
 def _move(
@@ -191,7 +184,7 @@ def _move(
     try:
         rotation = Rotation.of(H, 1 if in_region else -1)
     except np.linalg.LinAlgError:
-        raise ValueError(f"The matrices are not definite on each side. {MIXED}") from None
+        raise ValueError("The matrices are not definite on each side, as K must be.") from None
     (field, momentum), error = f[:, side], 0.0
     if share > SPOILT**2 and (truncation := truncation_of(point)) is not None:
         way = np.linspace(0, [min(s.min(), 0), max(s.max(), 0)], STEPS + 1).ravel()

@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 from pymodcone._measures.result_point import BLOCKS, ResultPoint
-from pymodcone._results.cells import region_sites, tidy, unpadded, without_cells
-from pymodcone._results.concatenation import map_parts
-from pymodcone._results.labels import derived, geometry_of, is_fermionic, settings_of
+from pymodcone._results.cells import tidy, without_cells
+from pymodcone._results.checksum import CHECKSUM
+from pymodcone._results.labels import derived, geometry_of, is_fermionic, required_variables
 from pymodcone._results.layout import CORRELATOR_ERROR, CORRELATORS, MATRICES
+from pymodcone._results.reader import checked_state, map_parts
 from pymodcone._support.types import Indices
 
 SOLVERS = "solve_operator(), solve_fermions() or solve_correlators()"
@@ -25,8 +26,6 @@ def points_of(result: Any, caller: str, *, modular: bool = False) -> xr.DataArra
     """
     if not isinstance(result, xr.Dataset):
         raise TypeError(f"{caller} needs the whole Dataset that {SOLVERS} returned.")
-    for dim in (dim for dim, size in result.sizes.items() if not size):
-        raise ValueError(f"These data are empty along {dim!r}. Select at least one result.")
     return map_parts(partial(_points, caller=caller, modular=modular), result)
 
 
@@ -36,28 +35,23 @@ def _points(part: xr.Dataset, caller: str, modular: bool) -> xr.DataArray:
             f"{caller} serves the sites of a lattice, and these are the cells of a field. Pass "
             f"what {SOLVERS} returned."
         )
-    fermionic, settings = is_fermionic(part), settings_of(part)
+    fermionic = is_fermionic(part)
     kinds = [k for k in (False, True)[modular:] if set(BLOCKS[fermionic, k][:-1]) <= set(part)]
     if not kinds:
         needs = "K. Solve with matrices=True"
         needs = needs if modular else "the correlators or K. Solve with correlators=True"
         raise TypeError(f"{caller} needs {needs}, and pass the whole result.")
-    part = tidy(unpadded(part), sites=True)
+    part = tidy(checked_state(part, sliced_correlators=not modular), sites=True)
     region = {dim: np.flatnonzero(part[f"{dim}_inside"].values) for dim in "xy"}
     sites, columns = (np.rint(part[f"{d}_left"].values[k] + 0.5) for d, k in region.items())
-    modes = settings.get("modes", settings.get("n", 0) // 2)
-    whole = part.sizes["x"] == settings.get("n") or 0 < (region_sites(part) or modes) <= len(sites)
-    if not (len(sites) and np.array_equal(sites, columns) and (whole or kinds[0] is False)):
-        raise ValueError(
-            f"Sites of the region were sliced away, and a slice of K is not the K of fewer sites. "
-            f"Pass {caller} the whole result, or solve for the smaller region."
-        )
-    names = [name for kind in kinds if whole or not kind for name in BLOCKS[fermionic, kind]]
+    if not (len(sites) and np.array_equal(sites, columns)):
+        raise ValueError("x and y were sliced differently. Select the same sites along both.")
+    names = [name for kind in kinds for name in BLOCKS[fermionic, kind]]
     window = {dim: _as_slice(places) for dim, places in region.items()}
     variables = {name: part[name].variable.isel(window) for name in names if name in part}
     if CORRELATOR_ERROR in part:
         variables[CORRELATOR_ERROR] = part[CORRELATOR_ERROR].variable
-    if whole and "energy" in part and 0 < modes <= part.sizes.get("mode", 0):
+    if "energy" in part and CHECKSUM in part and required_variables(part) <= part.keys():
         variables |= {k: part[k].variable for k in ("energy", "least_energy") if k in part}
     used = {dim for name in part.keys() & {*MATRICES, *CORRELATORS} for dim in part[name].dims}
     dims = [dim for dim in part.dims if dim in used - {"x", "y"}]

@@ -12,7 +12,6 @@ import xarray as xr
 
 from pymodcone._measures.gaussian_state import EPSILON, Bosonic, Fermionic, GaussianState
 from pymodcone._results.layout import CORRELATOR_ERROR
-from pymodcone._results.spectrum import SAME_TRACE
 from pymodcone._support.types import Floats, Indices, Objects
 
 #: The variables of a state, by whether it is of fermions and given as K. The last may be absent.
@@ -59,8 +58,6 @@ class ResultPoint:
             max(EPSILON, stored),
             pure=(least := self.read("least_energy")) is not None and bool(np.isinf(least).all()),
         )
-        if (energy := self.read("energy")) is not None:
-            _check_energies(state, np.abs(energy[~np.isnan(energy)]).astype(float))
         return state
 
 
@@ -75,24 +72,3 @@ def _fermions(modular: bool, first: Objects, second: Objects | None) -> Objects:
 def _bosons(first: Floats, second: Floats, cross: Floats | None) -> Floats:
     cross = np.zeros_like(first) if cross is None else cross
     return np.block([[first, cross], [cross.T, second]])
-
-
-def _check_energies(state: GaussianState, energy: Floats) -> None:
-    """The trace of the matrix's square is Σ ε², or for a correlator Σ (n ∓ ½)²."""
-    M, n = state.matrix, len(state.sites)
-    if state.sign > 0:
-        centred = M if state.modular else M - np.eye(len(M)) / 2
-        found = scale = np.vdot(centred, centred).real / state.halves
-    else:
-        terms = np.array([M[:n, :n] * M[n:, n:], -M[:n, n:] * M[n:, :n]])
-        found, scale = terms.sum(), np.abs(terms).sum()
-    if state.modular:
-        expected = energy @ energy
-    else:  # Modes that are not listed are pure.
-        expected = (n + (np.tanh(energy / 2) ** (2 * state.sign) - 1).sum()) / 4
-    if not abs(found - expected) <= SAME_TRACE * (scale + SAME_TRACE):
-        raise ValueError(
-            "The matrices do not fit the energies: one was dropped or changed, or they come from "
-            "arithmetic or interpolation between results. Pass a result as it was computed; or, "
-            "if you changed the matrices on purpose, pass result.drop_vars('energy')."
-        )

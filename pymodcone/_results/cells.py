@@ -6,23 +6,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymodcone._fields.box_basis import box_basis
+from pymodcone._fields.box_basis import Basis, box_basis
 from pymodcone._fields.boxes import Boxes
 from pymodcone._fields.cutoff import Truncation
-from pymodcone._fields.geometries.catalogue import from_attributes
-from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.physics import Physics
 from pymodcone._fields.potential import Potential
 from pymodcone._results.labels import (
-    MEASURE,
-    REGION,
     SITES,
     Data,
     attributes_of,
     geometry_of,
     settings_of,
 )
-from pymodcone._results.storage import check_numbers
+from pymodcone._results.layout import cell_coordinates
 from pymodcone._support.types import Floats
 
 # Edges this close, in cell widths, are the same. Float32 storage moves them by less.
@@ -44,11 +40,8 @@ def tidy(data: Data, *, sites: bool = False) -> Data:
     A slice of neighbouring cells is accepted, and so is any choice among a region's sites; with
     ``sites``, among those of a whole lattice too.
     """
-    for values in data.values() if isinstance(data, xr.Dataset) else [data]:
-        check_numbers(values)
-    edges = whole_grid(data)
     for dim in ("x", "y"):
-        data = _sorted(data, dim, edges, sites)
+        data = _sorted(data, dim, sites)
     return data.transpose(..., "x", "y")
 
 
@@ -59,7 +52,7 @@ def unpadded(part: Data) -> Data:
     return part.isel({dim: mask for dim, mask in kept.items() if not mask.all()})
 
 
-def _sorted(data: Data, dim: str, edges: Floats | None, sites: bool) -> Data:
+def _sorted(data: Data, dim: str, sites: bool) -> Data:
     names, coordinates = [f"{dim}_{k}" for k in ("left", "right", "inside")], data.coords.variables
     found = [coordinates[k] for k in names if k in coordinates and dim in coordinates[k].dims]
     if dim not in data.dims or not (found or "format_version" in attributes_of(data)):
@@ -77,7 +70,7 @@ def _sorted(data: Data, dim: str, edges: Floats | None, sites: bool) -> Data:
         data = data.assign_coords({dim: (left + right) / 2})
     order = np.argsort(left)
     if not (sites or region_sites(data)):
-        _check_cells(left[order], right[order], edges)
+        _check_cells(left[order], right[order], _basis_of(data))
     elif (left % 1 != 0.5).any() or (right - left != 1).any() or not np.diff(left[order]).all():
         raise ValueError(NOT_A_GRID)
     return data if (np.diff(order) > 0).all() else data.isel({dim: order})
@@ -91,92 +84,60 @@ def _along(coordinate: xr.Variable, dim: str) -> Floats:
     return np.asarray(rows[0])
 
 
-def _check_cells(left: Floats, right: Floats, edges: Floats | None) -> None:
+def _check_cells(left: Floats, right: Floats, basis: Basis | None) -> None:
     """They must touch, and lie on the grid: interpolation can shift equal cells as a whole."""
     expected = np.append(left[0], right[:-1])
-    if edges is not None:
-        first = int(np.abs(edges - left[0]).argmin())
-        expected = edges[:-1][first : first + len(left)]
+    if basis is not None:
+        expected = basis.points[:-1][np.abs(basis.points - left[0]).argmin() :][: len(left)]
     if len(expected) < len(left) or (abs(expected - left) > SAME_EDGE * (right - left)).any():
         raise ValueError(NOT_A_GRID)
 
 
 def region_sites(data: xr.DataArray | xr.Dataset) -> int:
     """How many sites the region has, if x and y ran over those alone; otherwise 0."""
-    return _count(data, SITES)
+    return int(settings_of(data).get(SITES, 0))
 
 
-def ends_of_runs(data: xr.DataArray | xr.Dataset, dim: str) -> list[float]:
-    """The edges that only one cell has."""
-    left, right = (data.coords.variables[f"{dim}_{side}"].values for side in ("left", "right"))
-    return [float(edge) for edge in np.setxor1d(left, right)]
-
-
-def whole_grid(data: xr.DataArray | xr.Dataset) -> Floats | None:
-    """The edges of the grid on which the data were computed, if their labels tell."""
+def _basis_of(data: xr.DataArray | xr.Dataset) -> Basis | None:
+    """The whole grid on which a field's data were computed, if their label tells."""
     settings = settings_of(data)
-    if not {"geometry", "n"} <= settings.keys() or SITES in settings:
-        return None
     try:
-        geometry = geometry_of(data)
-        if geometry is None:
-            return np.arange(settings["n"] + 1) - 0.5
-        return _edges(geometry, int(settings["n"]), float(settings["cutoff"]), settings["grid"])
+        return _basis(geometry_of(data), settings["n"], settings["cutoff"], settings["grid"])
     except (KeyError, ValueError):
         return None
 
 
-@functools.lru_cache(maxsize=16)
-def _edges(geometry: Geometry, n: int, cutoff: float, grid: str) -> Floats:
-    return box_basis(geometry, n, cutoff, grid).points
+_basis = functools.lru_cache(maxsize=16)(box_basis)
 
 
-def geometry_of_cells(data: xr.DataArray | xr.Dataset) -> Geometry | None:
-    """The geometry, or one that stands in for it in a difference of two on the same cells.
-
-    Such a difference has lost its region, but the attributes of its first term still tell the
-    cells' measure and the default test functions, as long as the measure was not lost too.
-    """
-    if REGION in data.coords or MEASURE not in data.coords:
-        return geometry_of(data)
-    try:
-        return from_attributes(attributes_of(data))
-    except ValueError:
-        if data.coords[MEASURE].item() == "dimension=2":
-            return None
-        return geometry_of(data)
+def on_whole_grid(part: Data) -> Data:
+    """One part, tidy, with NaN in the cells that were sliced away. A lattice needs its region."""
+    part, basis = tidy(part), _basis_of(part)
+    if basis is None:
+        if all(holds_the_region(part, dim) for dim in "xy"):
+            return part
+        raise ValueError("Some of the region was sliced away. Analyse the result before slicing.")
+    if part.sizes["x"] == part.sizes["y"] == basis.size:
+        return part
+    first = {dim: np.abs(basis.points - part[f"{dim}_left"].values[0]).argmin() for dim in "xy"}
+    cells = cell_coordinates(basis.points, basis.inside)
+    numbered = part.drop_vars(cells).assign_coords(
+        {dim: first[dim] + np.arange(part.sizes[dim]) for dim in "xy"}
+    )
+    return numbered.reindex(dict.fromkeys("xy", np.arange(basis.size))).assign_coords(cells)
 
 
 def boxes_of(data: xr.DataArray | xr.Dataset, dim: str) -> Boxes:
     """Those along x or y of one tidy result."""
     left, right = (data.coords.variables[f"{dim}_{side}"].values for side in ("left", "right"))
-    return Boxes.of(left, right, geometry_of_cells(data))
-
-
-def cuts_of(data: xr.DataArray | xr.Dataset, dim: str) -> list[float]:
-    """The ends of the cells along x or y that come from slicing, and are not the grid's own."""
-    if sites := region_sites(data):
-        # Which of the gaps the region had from the start is not known.
-        return [] if data.sizes[dim] == sites else ends_of_runs(data, dim)
-    if data.sizes[dim] == _count(data, "n"):
-        return []
-    boxes, edges = boxes_of(data, dim), whole_grid(data)
-    low, high = float(boxes.left[0]), float(boxes.right[-1])
-    if edges is None:
-        geometry = geometry_of_cells(data)
-        return [e for e in (low, high) if not geometry or e not in geometry.space]
-    return [low] * bool(low > edges[:2].mean()) + [high] * bool(high < edges[-2:].mean())
+    return Boxes.of(left, right, geometry_of(data))
 
 
 def holds_the_region(data: xr.DataArray | xr.Dataset, dim: str) -> bool:
     """Whether no cell of the region was sliced away. It has one mode for each of its cells."""
-    modes = region_sites(data) or _count(data, "modes") or _count(data, "n") // 2
-    return not cuts_of(data, dim) or 0 < modes <= int(data.coords[f"{dim}_inside"].sum())
-
-
-def _count(data: xr.DataArray | xr.Dataset, key: str) -> int:
-    """A difference on the same cells may have lost the grid's label, but not its size."""
-    return int({**attributes_of(data), **settings_of(data)}.get(key, 0))
+    settings, n = settings_of(data), data.sizes.get(dim)
+    size = settings.get(SITES) or settings.get("modes") or settings.get("n", 0) // 2
+    return n == settings.get("n") or 0 < size <= (data[f"{dim}_inside"].values == 1).sum()
 
 
 def without_cells(values: xr.Variable, data: xr.DataArray | xr.Dataset, name: Any) -> xr.DataArray:
@@ -195,8 +156,8 @@ def truncation_of(data: xr.DataArray | xr.Dataset) -> Truncation | None:
 
     A mass that was lost counts as one over the region's size.
     """
-    settings, edges = settings_of(data), whole_grid(data)
-    if edges is None or (geometry := geometry_of(data)) is None:
+    settings, basis = settings_of(data), _basis_of(data)
+    if basis is None or (geometry := geometry_of(data)) is None:
         return None
 
     def least(name: str, default: float) -> float:
@@ -212,4 +173,4 @@ def truncation_of(data: xr.DataArray | xr.Dataset) -> Truncation | None:
         least("temperature", 0.0),
         Potential.table(*table) if table else None,
     )
-    return Truncation(physics, edges, settings.get("discretization"))
+    return Truncation(physics, basis.points, settings.get("discretization"))

@@ -11,20 +11,21 @@ from pymodcone._fields.geometries.flat import Wedge
 from pymodcone._fields.physics import AXES
 from pymodcone._fields.potential import RECORD
 from pymodcone._fields.theory import THEORY
+from pymodcone._results.checksum import LABEL, error_name
 from pymodcone._results.labels import (
-    COMPONENT,
-    LABELS,
     POTENTIAL,
-    REGION,
-    SMEARING,
-    STATISTICS,
+    SYSTEM,
     attributes_of,
-    geometry_of,
+    combined,
+    common,
+    contents,
+    labelled,
+    parse,
     part_dims,
     settings_of,
 )
-from pymodcone._results.layout import MATRICES, VARIABLES, error_name, long_name_of
-from pymodcone._support.report import warn
+from pymodcone._results.layout import MATRICES, VARIABLES, long_name_of
+from pymodcone._results.reader import check_errors, read
 
 # An exact value this far below the largest is a zero, blurred by the quadrature.
 ZERO = 1e-10
@@ -34,10 +35,11 @@ SAME = 1e-12
 CENTRES = ("mu", "nu", "sigma")
 #: What the coordinates of a point of space are called.
 POINT_AXES = ("x", "y", "z", *map(str, range(4, 100)))
-#: The attribute that marks errors as added by ``difference``.
-ADDED = "errors"
 
-USE_DIFFERENCE = "Subtract results with pymodcone.difference(a, b), which adds their errors."
+TAKES = (
+    "difference takes Datasets with a value and an error, as from continuum(); one of them may be "
+    "a DataArray. Values without errors can be subtracted as they are."
+)
 
 
 def relative_error(numerical: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
@@ -59,6 +61,7 @@ def relative_error(numerical: xr.DataArray, reference: xr.DataArray) -> xr.DataA
     """
     if not (isinstance(numerical, xr.DataArray) and isinstance(reference, xr.DataArray)):
         raise TypeError("relative_error takes two DataArrays, as from smear() and exact().")
+    numerical, reference = read(numerical), read(reference)
     for key in AXES:
         if key in reference.dims and key in numerical.coords and not numerical[key].ndim:
             chosen = np.isclose(reference[key], numerical[key].item(), SAME, 0)
@@ -97,51 +100,54 @@ def difference(a: xr.Dataset | xr.DataArray, b: xr.Dataset | xr.DataArray) -> xr
         >>> print(f"{change.value:.4f}", bool(change.error < 2e-6))
         0.4826 True
     """
-    a, b = _matching(a, b), _matching(b, a)
-    pairs = _pairs(a) or _pairs(b)
-    if not pairs or not all(_pairs(side) in (pairs, None) for side in (a, b)):
-        raise TypeError(
-            "difference takes Datasets with a value and an error, as from continuum(); one of "
-            "them may be a DataArray. Values without errors can be subtracted as they are."
-        )
+    if not all(isinstance(side, xr.DataArray | xr.Dataset) for side in (a, b)):
+        raise TypeError(TAKES)
+    a, b = read(a), read(b)
+    ours, theirs = _values(a, b), _values(b, a)
+    if len(ours) != len(theirs) or not any(isinstance(side, xr.Dataset) for side in (a, b)):
+        raise TypeError(TAKES)
     first, second = settings_of(a), settings_of(b)
     smeared = all("geometry" in side and "test_function" in side for side in (first, second))
     if smeared and (THEORY in first) != (THEORY in second) and not part_dims(a) + part_dims(b):
         raise _differ(THEORY)
-    variables = {}
-    for value, error in pairs.items():
-        left, right = _aligned(*(s[value] if isinstance(s, xr.Dataset) else s for s in (a, b)))
-        variables[value] = (left - right).drop_attrs(deep=False)
-        bars = [
-            _aligned(left, errors_of(side, error))[1].variable
-            for side in (a, b)
-            if isinstance(side, xr.Dataset)
-        ]
-        total = xr.zeros_like(variables[value]) + sum(bars[1:], bars[0])
-        variables[error] = total.assign_attrs(long_name="error of the difference")
-        variables[value].attrs["long_name"] = f"difference of {long_name_of(left) or 'values'}"
     shared = {k: v for k, v in first.items() if np.array_equal(v, second.get(k, ()))}
-    shared.pop("long_name", None)
-    shared[ADDED] = "added"
-    return xr.Dataset({k: v.assign_attrs(shared) for k, v in variables.items()}, attrs=shared)
-
-
-def errors_of(data: xr.Dataset, name: str = "error") -> xr.DataArray:
-    """The variable with the errors; raise if plain subtraction has made nonsense of it."""
-    errors, attributes = data[name], attributes_of(data)
-    # These were subtracted along with the errors.
-    sizes = [data[key] for key in ("n", "cutoff") if key in data.data_vars]
-    emptied = any(((size <= 0) & errors.notnull()).any() for size in sizes)
-    if emptied or (errors < 0).any():
-        raise ValueError(f"These errors were subtracted, and mean nothing. {USE_DIFFERENCE}")
-    labelled = any(label in data.coords for label in LABELS)
-    lost = [key for key in ("mass", REGION) if key not in data.coords]
-    if labelled and lost and ADDED not in attributes:
-        warn(
-            f"These data have lost their {lost[0].removesuffix('_label')}. If they are a plain "
-            f"difference, their errors were subtracted too, and are too small. {USE_DIFFERENCE}"
+    variables = {}
+    for (left, error), (right, other) in zip(ours, theirs, strict=True):
+        name = (
+            left.name if all(left.name in getattr(s, "data_vars", ()) for s in (a, b)) else "value"
         )
-    return errors
+        quantity = f"difference of {long_name_of(left) or 'values'}"
+        (left, right), other = _aligned(left, right), _aligned(left, other)[1]
+        value = (left - right).drop_attrs(deep=False).assign_attrs(shared, long_name=quantity)
+        total = xr.zeros_like(value) + error.variable + other.variable
+        variables[name] = value
+        variables[error_name(name)] = total.assign_attrs(
+            shared, long_name="error of the difference"
+        )
+    shared.pop("long_name", None)
+    result = xr.Dataset(variables, attrs=shared)
+    labels = (side.coords.variables.get(LABEL, xr.Variable((), "")) for side in (left, right))
+    texts = combined(lambda *both: common([*map(parse, both)]) | contents(result), *labels)
+    return labelled(result, texts)
+
+
+def _values(side: Any, other: Any) -> list[tuple[xr.DataArray, xr.DataArray]]:
+    """Those to subtract, with their errors. Of a sweep, the components that the other side has."""
+    if isinstance(side, xr.DataArray):
+        return [(side, xr.zeros_like(side))]
+    check_errors(side)
+    names = [name for name in ("value", *MATRICES) if name in side and error_name(name) in side]
+    if not names:
+        raise TypeError(TAKES)
+    if len(names) > 1:
+        present = other.keys() if isinstance(other, xr.Dataset) else ()
+        wanted = (*present, VARIABLES.get(settings_of(other).get("component", "")))
+        if not (names := [name for name in names if name in wanted]):
+            raise ValueError(
+                "One side has both M_minus and M_plus, and the other does not say which it is. "
+                "Tell it, as in other.assign_attrs(component='minus')."
+            )
+    return [(side[name], side[error_name(name)]) for name in names]
 
 
 def _suits_any_mass(reference: xr.DataArray) -> bool:
@@ -149,39 +155,6 @@ def _suits_any_mass(reference: xr.DataArray) -> bool:
     if settings.get("geometry") == Wedge.name:
         return settings.get("component") == "minus" and THEORY not in settings
     return "mass" not in reference.coords or not reference["mass"].values.any()
-
-
-def _pairs(data: Any) -> dict[str, str] | None:
-    """The names of the values with those of their errors; None for a DataArray."""
-    if isinstance(data, xr.DataArray):
-        return None
-    found = data.data_vars if isinstance(data, xr.Dataset) else ()
-    return {k: error_name(k) for k in ("value", *MATRICES) if k in found and error_name(k) in found}
-
-
-def _matching(side: Any, other: Any) -> Any:
-    """Of a sweep, the one component that the other side has, laid out as by ``continuum``."""
-    ours = _pairs(side)
-    if not ours or "value" in ours or not isinstance(other, xr.DataArray | xr.Dataset):
-        return side
-    theirs = [*(_pairs(other) or ["value"])]
-    if len(theirs) > 1 or theirs == [*ours]:
-        return side
-    name = (
-        theirs[0]
-        if theirs != ["value"]
-        else VARIABLES.get(settings_of(other).get("component", ""), "")
-    )
-    if name not in ours:
-        if len(ours) > 1:
-            raise ValueError(
-                "One side has both M_minus and M_plus, and the other does not say which it is. "
-                "Select one, as in scan[['M_minus', 'M_minus_error']]."
-            )
-        (name,) = ours
-    errors_of(side, ours[name])
-    chosen = side[[name, ours[name]]].assign_attrs(component=MATRICES[name].component)
-    return chosen if theirs != ["value"] else chosen.rename({name: "value", ours[name]: "error"})
 
 
 def _aligned(a: xr.DataArray, b: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
@@ -240,18 +213,13 @@ def _check_settings(a: xr.DataArray, b: xr.DataArray) -> None:
         place = dict(zip(sizes, index, strict=True))
         parts = [frame.isel(place, missing_dims="ignore") for frame in frames]
         first, second = map(settings_of, parts)
-        for label in (REGION, SMEARING, COMPONENT):
-            if not all(LABELS[label][0] in settings for settings in (first, second)):
-                continue
-            keys = LABELS[label]
-            if label == REGION and geometry_of(parts[0]) == geometry_of(parts[1]):
-                keys = (THEORY, STATISTICS, "power")
-                keys += (POTENTIAL,) * (not _same_function(first, second))
-            for key in keys:
-                if key == "power" and not (key in first and key in second):
-                    continue  # A state that was given by its correlators has none.
-                if not np.array_equal(first.get(key, ()), second.get(key, ())):
-                    raise _differ(key)
+        keys = [key for key in SYSTEM if "geometry" in first and "geometry" in second]
+        # One side may lack these. A state that was given by its correlators has no power.
+        optional = ("power", "test_function", "polynomial", "component")
+        keys = [k for k in (*keys, *optional) if k not in optional or (k in first and k in second)]
+        for key in (key for key in keys if key != POTENTIAL or not _same_function(first, second)):
+            if not np.array_equal(first.get(key, ()), second.get(key, ())):
+                raise _differ(key)
 
 
 def _same_function(first: dict[Any, Any], second: dict[Any, Any]) -> bool:
@@ -265,7 +233,7 @@ def _same_function(first: dict[Any, Any], second: dict[Any, Any]) -> bool:
 
 def _shadowed(reference: xr.DataArray, numerical: xr.DataArray) -> list[Any]:
     """The reference's coordinates in whose place the error has those of the numerical values."""
-    names = {*LABELS, *numerical.coords}
+    names = {LABEL, *numerical.coords}
     return [key for key in reference.coords if key in names and key not in reference.xindexes]
 
 

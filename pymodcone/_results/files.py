@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymodcone._results.labels import REGION, attributes_of, stamp
+from pymodcone._results.labels import attributes_of
 from pymodcone._results.layout import provenance
+from pymodcone._results.migration import migrate
 from pymodcone._results.storage import NETCDF_LOCK, Snapshot, as_dataset, netcdf_name, to_netcdf
 from pymodcone._support.paths import PathLike, as_path, is_table, parts_folder
 from pymodcone._support.report import warn
@@ -117,7 +118,7 @@ def root_of(snapshot: Snapshot) -> xr.Dataset:
         if variable.encoding.pop("char_dim_name", None) and variable.dtype == object:
             with suppress(ValueError):  # An index cannot be assigned to.
                 variable.values = variable.values.astype(str)
-    return _migrated(root)
+    return migrate(root)
 
 
 def unfinished_run(file: Path) -> Path | None:
@@ -158,7 +159,7 @@ def _group(file: Path, name: str) -> xr.Dataset:
         if name not in (names := snapshot.groups):
             remedy = f"Choose from {', '.join(names)}." if names else "Sweep with matrices=True."
             raise ValueError(f"{file} has no group {name!r}. {remedy}")
-        group = _migrated(snapshot.dataset(name))
+        group = migrate(snapshot.dataset(name), checksum=False)
     except BaseException:
         snapshot.close()
         raise
@@ -166,12 +167,6 @@ def _group(file: Path, name: str) -> xr.Dataset:
     if group.nbytes <= EAGER_BYTES:
         group.load().close()
     return group
-
-
-def _migrated(data: xr.Dataset) -> xr.Dataset:
-    """Data of format 2 without labels lost them in arithmetic, and must not get them back."""
-    is_old = data.attrs.get("format_version") == 1
-    return stamp(data) if is_old or REGION in data.coords else data
 
 
 def _is_stub(snapshot: Snapshot) -> bool:

@@ -11,7 +11,7 @@ NEGLIGIBLE = 1e-11
 
 NO_FINITE_M = (
     "entries of M that are NaN: the larger of two unequal sides has no finite M, nor has a product "
-    "state; or the matrix was masked or not computed."
+    "state; or the matrix was sliced, masked or not computed."
 )
 
 

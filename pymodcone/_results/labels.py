@@ -1,14 +1,13 @@
-"""What defines a result, as coordinates that travel with its data.
+"""The label: one text coordinate in which a result says what it is and what it must contain.
 
 xarray keeps the attributes of the first operand, or drops them, whatever the others say. A scalar
 coordinate survives selection, becomes an array under ``concat``, and is dropped by arithmetic if
-the operands disagree. So each group of attributes is repeated as one line of text, its label.
+the operands disagree. So the label decides, and the attributes only repeat it for convenience.
 """
 
 import functools
 import json
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,37 +15,115 @@ import xarray as xr
 
 from pymodcone._fields.geometries import catalogue
 from pymodcone._fields.geometries.geometry import Geometry
+from pymodcone._fields.physics import AXES
 from pymodcone._fields.potential import RECORD
 from pymodcone._fields.theory import THEORY
+from pymodcone._results.checksum import LABEL, errors_in, with_checksum
 from pymodcone._support.version import FORMAT_VERSION, __version__
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 
-REGION, GRID, MEASURE = "region_label", "grid_label", "measure_label"
-SMEARING, COMPONENT = "smearing_label", "component_label"
 #: The attribute that names a potential by a hash of its values.
 POTENTIAL = RECORD[0]
 #: The attribute that marks fermions, by the value ``FERMIONS``. Bosons go without it.
 STATISTICS, FERMIONS = "statistics", "fermions"
 #: The attribute that counts the region's sites, where x and y run over those alone.
 SITES = "sites"
-#: The labels, and the settings that each repeats.
-LABELS: dict[str, tuple[str, ...]] = {
-    REGION: ("geometry", *catalogue.PARAMETERS, "power", POTENTIAL, STATISTICS, THEORY),
-    GRID: ("n", "cutoff", "discretization", "grid", "modes", SITES),
-    SMEARING: ("test_function",),
-    COMPONENT: ("component",),
-    # Matrices whose regions differ in nothing but a wall or a potential can still be smeared.
-    MEASURE: (),
-}
-SETTINGS = tuple(key for keys in LABELS.values() for key in keys)
-#: In a label, the value of a setting that has a coordinate of its own, as in a sweep.
-ELSEWHERE = "*"
-#: On a label, its text when it was made. After ``concat`` it is that of the first part.
-ORIGINAL = "original"
-#: In a label's encoding, which neither comparisons nor files see, the sizes that it was made for.
-#: xarray's writers accept no key of our own, but pass over this one.
-SIZES = "original_shape"
+#: The settings that define the physical system.
+SYSTEM = ("geometry", *catalogue.PARAMETERS, "power", POTENTIAL, STATISTICS, THEORY)
+#: The attributes that the label states. One that is a coordinate, as in a sweep, is null there.
+SETTINGS = (*SYSTEM, "n", "cutoff", "discretization", "grid", "modes", SITES)
+SETTINGS += ("test_function", "polynomial")
+#: Only in the label: the long name of a Dataset's ``value``, and the variables that it must keep.
+#: These are a lattice's matrices, or errors, or bounds.
+QUANTITY, CONTAINS = "quantity", "contains"
+#: The coordinates along which a single result can run.
+PARAMETERS = (*AXES, "x", "y", "mode", "s", "mu", "nu", "sigma", "renyi")
+
+
+def stamp(data: Data) -> Data:
+    """Write the label that the attributes call for, and the checksum. A result is made so, last."""
+    settings = {key: None for key in SETTINGS if key in data.coords}
+    settings |= {key: value for key, value in data.attrs.items() if key in SETTINGS}
+    if "mode" in data.dims and 2 * data.sizes["mode"] != settings.get("n"):
+        settings["modes"] = data.sizes["mode"]
+    return labelled(data, xr.Variable((), write(settings | contents(data))))
+
+
+def derived(data: Data, source: xr.DataArray | xr.Dataset, **attributes: Any) -> Data:
+    """Give values that were computed from ``source`` its settings, as attributes and as a label."""
+    settings = {"pymodcone_version": __version__, **settings_of(source), **attributes}
+    return stamp(data.assign_attrs(settings, format_version=FORMAT_VERSION))
+
+
+def contents(data: xr.DataArray | xr.Dataset) -> dict[str, Any]:
+    """What a label says of the variables. Arrays say nothing, so that users can merge them."""
+    if isinstance(data, xr.DataArray):
+        return {}
+    if "energy" in data and data.attrs.get("geometry") == catalogue.OPERATOR:
+        return {CONTAINS: sorted(str(k) for k in data if "y" in data.variables[k].dims)}
+    stated: dict[str, Any] = {CONTAINS: errors_in(data)}
+    if "value" in data or "lower_bound" in data:
+        stated["component"] = data.attrs.get("component")
+    if "value" in data:
+        stated[QUANTITY] = data.variables["value"].attrs.get("long_name")
+    return {key: value for key, value in stated.items() if value}
+
+
+def labelled(data: Data, texts: xr.Variable) -> Data:
+    """The data with these texts as their label, and with a checksum if they need one."""
+    attributes = {"original": texts.values.flat[0] if texts.size else ""}
+    # Characters: HDF5 can crash on variable-length strings in a file that is open twice.
+    label = xr.Variable(texts.dims, texts.values.astype(str), attributes, {"dtype": "S1"})
+    data = valid_along_all_dims(data.assign_coords({LABEL: label}))
+    if isinstance(data, xr.Dataset):
+        return with_checksum(data, required_variables(data))
+    return data
+
+
+def valid_along_all_dims(data: Data) -> Data:
+    """Note on the label that it holds along the user's own dims too, as after an analysis."""
+    further = sorted(str(dim) for dim in data.dims if dim not in PARAMETERS)
+    if LABEL not in data.coords or not further:
+        return data
+    label = data.coords.variables[LABEL].copy(deep=False)
+    label.attrs["valid_along"] = json.dumps(further)
+    return data.assign_coords({LABEL: label})
+
+
+def write(stated: Mapping[str, Any]) -> str:
+    """The label's text. Equal settings give equal text."""
+    if "geometry" in stated and all(stated.get(key, 0) is not None for key in SYSTEM):
+        # An older file lacks the geometry's parameters that came later.
+        geometry = catalogue.from_attributes(stated)
+        stated = {**stated, **(catalogue.to_attributes(geometry) if geometry else {})}
+    keys = (key for key in (*SETTINGS, "component", QUANTITY, CONTAINS) if key in stated)
+    return json.dumps({key: np.asarray(stated[key]).tolist() for key in keys}, ensure_ascii=False)
+
+
+@functools.lru_cache(maxsize=64)
+def parse(text: Any) -> Mapping[str, Any]:
+    """Undo ``write``. Padding, such as the NaN of ``reindex``, states nothing."""
+    return dict(json.loads(text)) if isinstance(text, str) and text.startswith("{") else {}
+
+
+def combined(function: Callable[..., Mapping[str, Any]], *labels: Any) -> xr.Variable:
+    """The texts that state what a function makes of those of several labels, entry by entry."""
+    entrywise = np.frompyfunc(lambda *texts: write(function(*texts)), len(labels), 1)
+    texts = xr.apply_ufunc(lambda *arrays: np.array(entrywise(*arrays), str), *labels)
+    return xr.Variable(texts.dims, texts.values)
+
+
+def statements(data: xr.DataArray | xr.Dataset) -> list[Mapping[str, Any]]:
+    """What each different entry of the label states. There are several after ``concat``."""
+    label = data.coords.variables.get(LABEL)
+    return [] if label is None else [parse(text) for text in set(label.values.ravel().tolist())]
+
+
+def common(stated: list[Mapping[str, Any]]) -> dict[str, Any]:
+    """What all of these statements agree on."""
+    first, *rest = stated or [{}]
+    return {k: v for k, v in first.items() if all(k in other and v == other[k] for other in rest)}
 
 
 def attributes_of(data: xr.DataArray | xr.Dataset) -> Mapping[Any, Any]:
@@ -58,165 +135,60 @@ def attributes_of(data: xr.DataArray | xr.Dataset) -> Mapping[Any, Any]:
     return data.attrs
 
 
-def stamp(data: Data) -> Data:
-    """Add the labels that the attributes call for. On data of format 1 this is the migration.
-
-    Labels that are there already are kept, so do not stamp data that may have lost one.
-    """
-    attributes = dict(attributes_of(data))
-    if attributes.get("format_version", 1) > 1 and "mode" in data.dims:
-        # Whoever sums over the modes can then tell whether some were cut away.
-        halved = 2 * data.sizes["mode"] == attributes.get("n")
-        attributes |= {} if halved else {"modes": data.sizes["mode"]}
-    kind: Any = catalogue.KINDS.get(attributes.get("geometry", ""))
-    swept = [*LABELS[GRID], *(field.name for field in (fields(kind) if kind else ()))]
-    attributes |= {k: ELSEWHERE for k in swept if k in data.coords and k not in attributes}
-    texts = {name: _write(name, attributes) for name in LABELS if name not in data.coords}
-    if "x" in data.dims:
-        texts[MEASURE] = f"dimension={attributes.get('dimension', 2)}"
-    if isinstance(data, xr.DataArray) or "value" not in data:
-        # M₋ and M₊ share their coordinates in one Dataset, and users merge them into one.
-        texts.pop(COMPONENT, None)
-    new = {k: ((), t, {ORIGINAL: t}) for k, t in texts.items() if t and k not in data.coords}
-    stamped: Data = data.assign_coords(new)
-    if attributes.get("format_version") == 1 and "temperature" not in getattr(
-        data, "variables", data.coords
-    ):
-        whole = "mass" in data.coords or attributes.get("geometry") == catalogue.OPERATOR
-        stamped = stamped.assign_coords({"temperature": 0.0} if whole else {})
-    for name in LABELS.keys() & stamped.coords.keys():
-        # Characters: HDF5 can crash on variable-length strings in a file that is open twice.
-        stamped.coords[name].encoding = {"dtype": "S1", SIZES: dict(stamped.sizes)}
-    for holder in (stamped, *getattr(stamped, "data_vars", {}).values()):
-        if "format_version" in holder.attrs:
-            holder.attrs["format_version"] = FORMAT_VERSION
-    return stamped
-
-
 def settings_of(data: xr.DataArray | xr.Dataset) -> dict[Any, Any]:
-    """The attributes, corrected by the coordinates. What varies or was lost is absent."""
-    settings = dict(attributes_of(data))
-    potential, labelled = settings.get(POTENTIAL), settings.get("format_version", 1) > 1
-    coordinates = dict(data.coords.variables)
-    for name, keys in LABELS.items():
-        stated: dict[str, Any] = {}
-        if keys and name in coordinates and not _is_foreign(coordinates[name], settings):
-            stated = _shared(coordinates[name])
-            settings = {k: v for k, v in settings.items() if k not in keys}
-        elif name not in coordinates and labelled and name != COMPONENT:
-            settings = {k: v for k, v in settings.items() if k not in keys}
-        for key in keys:
-            if stated.get(key, ELSEWHERE) is not ELSEWHERE:
-                settings[key] = np.array(v) if isinstance(v := stated[key], list) else v
-            elif key in coordinates and (key in stated or key in settings or name == GRID):
-                values = set(coordinates[key].values.ravel().tolist())
-                settings.pop(key, None)
-                settings |= {key: values.pop()} if len(values) == 1 else {}
-    if settings.get(POTENTIAL) != potential:
-        settings = {k: v for k, v in settings.items() if k not in RECORD[1:]}
+    """The attributes, corrected by the label. A setting that varies, or was lost, is absent."""
+    attributes, each = attributes_of(data), statements(data)
+    if not each and attributes.get("format_version", 0) < FORMAT_VERSION:
+        return dict(attributes)
+    named = {*SETTINGS, *(key for stated in each for key in stated)}
+    settings = {key: value for key, value in attributes.items() if key not in named}
+    for key, value in common(each).items():
+        if value is not None and key not in (QUANTITY, CONTAINS):
+            settings[key] = np.array(value) if isinstance(value, list) else value
+        elif key in data.coords and len(values := set(data[key].values.ravel().tolist())) == 1:
+            settings[key] = values.pop()
+    if settings.get(POTENTIAL) != attributes.get(POTENTIAL):
+        settings = {key: value for key, value in settings.items() if key not in RECORD[1:]}
     return settings
 
 
 def geometry_of(data: xr.DataArray | xr.Dataset) -> Geometry | None:
-    """The one geometry of the data, or None for a user's own operator; raise if there is none."""
-    settings = settings_of(data)
-    named = {key for stated in _statements(data.coords.variables.get(REGION)) for key in stated}
-    if not named:
-        named = {key for key in LABELS[REGION] if key in data.coords and key in attributes_of(data)}
-    unknown = sorted(named - settings.keys() - {POTENTIAL})
-    if "geometry" not in settings and not unknown:
-        raise ValueError(
-            "These data name no geometry: they are no result of pymodcone, or they mix results "
-            "for different regions. Analyse each result first, and combine the values afterwards."
-        )
-    if unknown:
+    """The one geometry of the data, or None for a lattice; raise if there is none."""
+    settings, named = settings_of(data), {key for stated in statements(data) for key in stated}
+    if unknown := sorted(named & set(SYSTEM) - {*settings, POTENTIAL}):
         raise ValueError(
             f"These data hold results that differ in {', '.join(unknown)}. "
             "Select one with .sel() or .isel()."
+        )
+    if "geometry" not in settings:
+        raise ValueError(
+            "These data name no geometry: they are no result of pymodcone, or arithmetic or concat "
+            "has mixed results and lost their label. Analyse each result first, and combine the "
+            "values afterwards."
         )
     return catalogue.from_attributes(settings)
 
 
 def is_fermionic(data: xr.DataArray | xr.Dataset) -> bool:
-    """Whether one part is of fermions."""
+    """Whether the data are of lattice fermions."""
     return bool(settings_of(data).get(STATISTICS) == FERMIONS)
 
 
-def stated_keys(data: xr.DataArray | xr.Dataset, name: str) -> set[str]:
-    """The settings to which the label of this name gives a value."""
-    statements = _statements(data.coords.variables.get(name))
-    return {key for stated in statements for key in stated if stated[key] is not ELSEWHERE}
-
-
-def derived(data: Data, source: xr.DataArray | xr.Dataset, **attributes: Any) -> Data:
-    """Give values that were computed from ``source`` its settings, as attributes and labels."""
-    settings = {"pymodcone_version": __version__, **settings_of(source), **attributes}
-    data = data.drop_vars(list(LABELS), errors="ignore")
-    return stamp(data.assign_attrs(settings, format_version=FORMAT_VERSION))
-
-
-def _write(name: str, attributes: Mapping[Any, Any]) -> str:
-    """Such as 'ball radius=1.0 dimension=4'."""
-    stated = {key: attributes[key] for key in LABELS[name] if key in attributes}
-    if "geometry" in stated and not any(value is ELSEWHERE for value in stated.values()):
-        # An older file lacks the fields that came later; equal geometries need equal text.
-        geometry = catalogue.from_attributes(stated)
-        stated |= catalogue.to_attributes(geometry) if geometry else {}
-    words = [f"{key}={_word(stated[key])}" for key in LABELS[name] if key in stated]
-    return " ".join(words).removeprefix("geometry=")
-
-
-def _word(value: Any) -> str:
-    if isinstance(value, str):
-        return value.replace(" ", ":")
-    return json.dumps(np.asarray(value).tolist(), separators=(",", ":"))
-
-
-@functools.lru_cache(maxsize=64)
-def _read(text: Any) -> Mapping[str, Any]:
-    """Undo ``_write``. Padding, such as the NaN of ``reindex``, states nothing."""
-    stated: dict[str, Any] = {}
-    for token in text.split() if isinstance(text, str) else ():
-        key, _, word = token.rpartition("=")
-        try:
-            value = json.loads(word)
-        except ValueError:
-            value = ELSEWHERE if word == ELSEWHERE else word.replace(":", " ")
-        stated[key or "geometry"] = value
-    return stated
-
-
-def _statements(label: xr.Variable | None) -> list[Mapping[str, Any]]:
-    return [] if label is None else [_read(t) for t in set(label.values.ravel().tolist())]
-
-
-def _shared(label: xr.Variable) -> dict[str, Any]:
-    """What all entries of a label agree on."""
-    first, *rest = _statements(label) or [{}]
-    return {k: v for k, v in first.items() if all(v == other.get(k) for other in rest)}
-
-
-def _is_foreign(label: xr.Variable, attributes: Mapping[Any, Any]) -> bool:
-    """Whether the label belongs to other data, as after ``dataset["name"] = other_result``.
-
-    Then the attributes contradict even the text that the label was made with, and they are right.
-    """
-    text = label.attrs.get(ORIGINAL)
-    if set(label.values.ravel().tolist()) != {text}:
-        return False
-    stated = _read(text)
-    if all("geometry" in side for side in (stated, attributes)) and any(
-        stated.get(key) != attributes.get(key) for key in (STATISTICS, THEORY)
-    ):
-        return True
-    return any(
-        value is not ELSEWHERE and value != np.asarray(attributes.get(key, value)).tolist()
-        for key, value in stated.items()
-    )
+def required_variables(data: xr.DataArray | xr.Dataset) -> set[str]:
+    """The variables that the label asks for. The matrices of a field go without saying."""
+    each = (stated.get(CONTAINS, ("M_minus", "M_plus")) for stated in statements(data))
+    return {name for names in each for name in names}
 
 
 def part_dims(data: xr.DataArray | xr.Dataset) -> list[Any]:
-    """The dims along which a setting may change, as after ``concat`` or in a sweep."""
-    named = [c for key, c in data.coords.variables.items() if key in LABELS or key in SETTINGS]
-    found = {dim for coordinate in named for dim in coordinate.dims}
-    return [dim for dim in data.dims if dim in found]
+    """The dims along which the settings or the region change, as after ``concat`` or in a sweep."""
+    keys = [LABEL, "x_inside", *(k for s in statements(data) for k in s if s[k] is None)]
+    found = [data.coords.variables[key] for key in set(keys) if key in data.coords]
+    return [dim for dim in data.dims if dim != "x" and any(varies(c, dim) for c in found)]
+
+
+def varies(coordinate: xr.Variable, dim: Any) -> bool:
+    """Whether the coordinate has different values along the dim."""
+    if dim not in coordinate.dims or not coordinate.size:
+        return False
+    return not coordinate.broadcast_equals(coordinate.isel({dim: 0}))

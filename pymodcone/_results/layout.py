@@ -1,6 +1,5 @@
 """Labelled results: the layout of the Dataset that ``solve`` returns."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,7 +9,8 @@ import xarray as xr
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.theory import DIAGONAL, SCALAR, components_of
 from pymodcone._gaussian.solution import ACCURACY, Levels, Solution
-from pymodcone._results.labels import COMPONENT, SITES, settings_of, stamp
+from pymodcone._results.checksum import LABEL
+from pymodcone._results.labels import QUANTITY, SITES, common, parse, stamp, statements
 from pymodcone._support import inputs
 from pymodcone._support.inputs import Axis
 from pymodcone._support.report import warn
@@ -56,6 +56,10 @@ VARIABLES = {matrix.component: name for name, matrix in MATRICES.items()}
 LONG_NAMES = {name: m.long_name for name, m in (MATRICES | CORRELATORS).items()}
 LONG_NAMES |= {"energy": "modular energy", "negativity": "logarithmic negativity"}
 LONG_NAMES[CORRELATOR_ERROR] = "error of the correlators"
+#: The names that arrays get from pymodcone, as opposed to its users.
+OWN_NAMES = {*LONG_NAMES, "value", "entanglement_entropy", "entanglement_contour", "fidelity"}
+OWN_NAMES |= {"mutual_information", "relative_entropy", "coherent_entropy", "local_weight"}
+OWN_NAMES |= {"probability", "entropy", "parabola", "piecewise_linear", "wave_function", "hole"}
 
 
 def read_component(component: Any, theory: str = SCALAR, geometry: Geometry | None = None) -> str:
@@ -65,18 +69,12 @@ def read_component(component: Any, theory: str = SCALAR, geometry: Geometry | No
     return inputs.choice("component", component, known)
 
 
-def error_name(name: Any) -> str:
-    """The variable that holds the errors of this one."""
-    return "error" if name == "value" else f"{name}_error"
-
-
 def long_name_of(data: xr.DataArray) -> str:
-    """What the values are. After ``concat``, the attribute names the first part's component."""
+    """What the values are. After ``concat``, the attribute names the first part's quantity."""
     name = str(data.attrs.get("long_name", ""))
-    if COMPONENT not in data.coords:
-        return name
-    own = LONG_NAMES.get(VARIABLES.get(settings_of(data).get("component", ""), ""), "M")
-    return re.sub("|".join(re.escape(m.long_name) for m in MATRICES.values()), own, name)
+    if LABEL in data.coords and name == parse(data[LABEL].attrs.get("original")).get(QUANTITY):
+        return str(common(statements(data)).get(QUANTITY, "value"))
+    return name
 
 
 def provenance() -> dict[str, Any]:

@@ -14,13 +14,13 @@ import xarray as xr
 from pymodcone._fields.geometries.catalogue import KINDS
 from pymodcone._fields.theory import SCALAR, THEORY
 from pymodcone._results import latex
-from pymodcone._results.compare import errors_of
-from pymodcone._results.concatenation import check_concatenation
+from pymodcone._results.checksum import CHECKSUM, LABEL, error_name
 from pymodcone._results.files import warn_if_unfinished
-from pymodcone._results.labels import LABELS, settings_of
-from pymodcone._results.layout import error_name, long_name_of
+from pymodcone._results.labels import CONTAINS, common, parse, settings_of, statements
+from pymodcone._results.layout import long_name_of
+from pymodcone._results.reader import check_errors, read
 from pymodcone._results.rounding import POSITIONS, significant
-from pymodcone._results.storage import as_dataset, check_numbers
+from pymodcone._results.storage import as_dataset
 from pymodcone._support.paths import PathLike, as_path, is_table
 from pymodcone._support.report import warn
 from pymodcone._support.version import __version__
@@ -30,7 +30,8 @@ SIGNATURE = "pymodcone_version"
 MAX_ROWS = 2**24
 BLOCK_ROWS = 10_000
 # These tell how values are stored, not what they are.
-STORAGE = ("configuration", "checksums", "format_version", "long_name", "group", "done", *LABELS)
+STORAGE = ("configuration", "checksums", "format_version", "long_name", "group", "done")
+STORAGE += (LABEL, CHECKSUM, CONTAINS)
 # These tell how a value was reached; a table for print leaves them to the CSV file.
 WORKINGS = ("n", "cutoff", "backend", "precision", "rounding", "converged")
 # An attribute with more numbers than this, such as a potential's table, does not fit in a cell.
@@ -60,9 +61,10 @@ def export(data: xr.DataArray | xr.Dataset, path: PathLike, *, overwrite: bool =
     """
     if not is_table(path):
         raise ValueError(f"Cannot tell the format of {path}. End the name in .csv or .tex.")
-    variables = as_dataset("data", data)
+    as_dataset("data", data)
+    variables = as_dataset("data", data := read(data))
+    check_errors(variables)
     is_csv = as_path("path", path).suffix.lower() == ".csv"
-    check_concatenation(data)
     table = _Rows.of(variables, settings_of(data), all_digits=is_csv)
     warn_if_unfinished(data)
     # Without the mark, Excel reads UTF-8 as a local code page.
@@ -89,10 +91,6 @@ class _Rows:
             )
         if not variables:
             raise ValueError("These data hold no values to export.")
-        for name in variables:
-            check_numbers(data[name])
-        for name in variables.keys() & map(error_name, variables):
-            errors_of(data, name)
         sizes = dict(max(variables.values(), key=lambda v: (v.ndim, v.size)).sizes)
         if math.prod(sizes.values()) > MAX_ROWS:
             raise ValueError(f"The table would have over {MAX_ROWS} rows. Export a selection.")
@@ -171,24 +169,19 @@ def _constants(settings: dict[Any, Any], taken: set[str]) -> dict[str, xr.Variab
 
 
 def _varying_settings(data: xr.Dataset) -> dict[str, xr.Variable]:
-    """After ``concat``, only the labels tell which part has which radius, n or component."""
-    columns = {}
-    for name in (name for name in LABELS if name in data.coords and data[name].ndim):
-        label = data[name]
-        indices = (dict(zip(label.dims, k, strict=True)) for k in np.ndindex(label.shape))
-        parts = [_constants(settings_of(data.isel(index)), set()) for index in indices]
-        for key in (k for k in LABELS[name] if k not in data and any(k in p for p in parts)):
-            cells = [
-                part[key].values.item() if key in part else _absent(key, part) for part in parts
-            ]
-            columns[key] = xr.Variable(label.dims, np.array(cells, object).reshape(label.shape))
-    return columns
+    """After ``concat``, only the label tells which part has which radius, n or quantity."""
+    each = statements(data)
+    keys = {key for stated in each for key in stated} - common(each).keys() - data.variables.keys()
 
+    def cell(text: Any, key: str) -> Any:
+        """The scalar field goes without a ``theory``, and a lattice has none."""
+        stated = parse(text)
+        absent = SCALAR if key == THEORY and stated.get("geometry") in KINDS else math.nan
+        return str(value) if isinstance(value := stated.get(key, absent), list) else value
 
-def _absent(key: str, settings: dict[str, xr.Variable]) -> Any:
-    """The scalar field goes without a ``theory``, and a lattice has none."""
-    is_field = "geometry" in settings and settings["geometry"].values.item() in KINDS
-    return SCALAR if key == THEORY and is_field else math.nan
+    label = data.variables[LABEL] if keys else xr.Variable((), "")
+    cells = np.frompyfunc(cell, 2, 1)
+    return {key: xr.Variable(label.dims, cells(label.values, key)) for key in sorted(keys)}
 
 
 def _write_csv(table: _Rows, stream: IO[str]) -> None:

@@ -14,6 +14,7 @@ from pymodcone._fields.geometries.catalogue import parameters_of
 from pymodcone._fields.physics import STATE, potential_record
 from pymodcone._fields.theory import THEORY
 from pymodcone._grid.setup import Setup
+from pymodcone._results.checksum import CHECKSUM
 from pymodcone._results.files import root_of
 from pymodcone._results.labels import stamp
 from pymodcone._results.layout import LONG_NAMES, MATRICES, cell_coordinates, provenance
@@ -105,7 +106,7 @@ def read(snapshot: Snapshot) -> tuple[SweepPlan, dict[Key, Record], Floats | Non
 
     def matrices(point: SweepPoint, name: str) -> Record:
         here = group(name).sel({k: point.labels[k] for k in STATE if k in group(name).dims})
-        return {KEPT[str(key)]: values.values for key, values in here.items()}
+        return {KEPT[str(key)]: values.values for key, values in here.items() if key in KEPT}
 
     shape = (len(plan.points), *map(len, table.values()))
     tables = {k: spread(k, plan.axes | table).reshape(shape) for k in plan.first.variables}
@@ -133,7 +134,7 @@ def _write_group(file: Path, name: str, members: dict[SweepPoint, Record]) -> No
     to_netcdf(file, frame := stamp(frame), name)
     with netCDF4.Dataset(file, "a") as written:
         group: Any = written[name]
-        for key in (*first.variables, "energy"):
+        for key in (names := (*first.variables, "energy")):
             own = ("mode",) if key == "energy" else ("x", "y")
             chunks = [1] * len(dims) + [min(CHUNK, frame.sizes[dim]) for dim in own]
             packing = {
@@ -144,10 +145,12 @@ def _write_group(file: Path, name: str, members: dict[SweepPoint, Record]) -> No
             }
             variable = group.createVariable(key, "f8", dims + own, fill_value=np.nan, **packing)
             variable.setncatts(frame.attrs | _names(key, ""))
+        group.createVariable(CHECKSUM, "f8", dims, fill_value=np.nan)
         for point, record in members.items():
             index, kept = tuple(axes[k].index(point.labels[k]) for k in dims), record["matrices"]()
-            for key in (*first.variables, "energy"):
-                group[key][index] = kept[KEPT[key]]
+            state = {k: (group[k].dimensions[len(dims) :], kept[KEPT[k]]) for k in names}
+            for key, values in stamp(frame.assign(state)).items():
+                group[key][index] = values.values
 
 
 def _names(name: str, prefix: str) -> dict[str, str]:

@@ -5,12 +5,11 @@ from typing import Any
 import xarray as xr
 from matplotlib.axes import Axes
 
-from pymodcone._results.compare import errors_of
-from pymodcone._results.concatenation import check_concatenation
+from pymodcone._results.checksum import error_name
 from pymodcone._results.files import warn_if_unfinished
 from pymodcone._results.labels import attributes_of
-from pymodcone._results.layout import CORRELATORS, MATRICES, error_name
-from pymodcone._results.storage import check_numbers
+from pymodcone._results.layout import CORRELATORS, MATRICES
+from pymodcone._results.reader import check_errors, read
 
 MAIN_VARIABLES = ("value", *MATRICES, *CORRELATORS)
 
@@ -31,9 +30,8 @@ def main_variable(data: Any, names: tuple[str, ...] = MAIN_VARIABLES) -> xr.Data
     """The array itself; or of a Dataset its only variable, or the first of ``names``."""
     if not isinstance(data, xr.DataArray | xr.Dataset):
         raise TypeError("This is not something to plot. Pass a labelled result of pymodcone.")
-    check_concatenation(data)
+    data = read(data)
     if isinstance(data, xr.DataArray):
-        check_numbers(data)
         return data
     found = list(data) if len(data) == 1 else [name for name in names if name in data]
     if not found:
@@ -44,14 +42,16 @@ def main_variable(data: Any, names: tuple[str, ...] = MAIN_VARIABLES) -> xr.Data
         )
     warn_if_unfinished(data)
     variable: xr.DataArray = data[found[0]]
-    check_numbers(variable)
     return variable.assign_attrs({**attributes_of(data), **variable.attrs})
 
 
 def errors_beside(data: Any, values: xr.DataArray) -> xr.DataArray | None:
     """The error bars that a Dataset has for its main variable."""
     name = error_name(values.name)
-    return errors_of(data, name) if isinstance(data, xr.Dataset) and name in data else None
+    if not (isinstance(data, xr.Dataset) and name in data):
+        return None
+    check_errors(read(data))
+    return data[name]
 
 
 def one_over(values: xr.DataArray, dims: tuple[str, ...], needs: str) -> xr.DataArray:

@@ -10,7 +10,8 @@ import xarray as xr
 from pymodcone._fields.geometries.catalogue import FIELDS, OPERATOR, from_attributes
 from pymodcone._fields.physics import AXES
 from pymodcone._fields.theory import THEORY
-from pymodcone._results.labels import LABELS, POTENTIAL, STATISTICS, settings_of
+from pymodcone._results.checksum import LABEL
+from pymodcone._results.labels import POTENTIAL, STATISTICS, settings_of
 
 #: Plain values that can be compared and hashed, in the order in which they are written.
 Facts: TypeAlias = dict[str, Any]
@@ -30,7 +31,7 @@ def facts_of(data: xr.DataArray) -> Facts:
     if known.get("geometry") == OPERATOR:
         known["geometry"] = f"lattice {known.pop(STATISTICS, 'bosons')}"
     for key, coordinate in data.coords.items():
-        if not coordinate.dims and key not in (*LABELS, *_EDGES) and not coordinate.isnull():
+        if not coordinate.dims and key not in (LABEL, *_EDGES) and not coordinate.isnull():
             known[str(key)] = coordinate.values
     if "dimension" not in {*known, *data.coords} and known.get("ell") == 0:
         del known["ell"]

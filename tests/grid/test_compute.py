@@ -30,7 +30,7 @@ def test_compute_returns_a_labelled_matrix(backend):
     assert M.x_left.values.tolist() == [-2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5]
     assert (M.x == (M.x_left + M.x_right) / 2).all()
     assert (M.y_inside == (abs(M.y) < 1)).all()
-    assert (M.backend, M.pymodcone_version, M.format_version) == (backend, pymodcone.__version__, 2)
+    assert (M.backend, M.pymodcone_version, M.format_version) == (backend, pymodcone.__version__, 3)
 
 
 def test_sequences_add_dims(backend):

@@ -9,7 +9,7 @@ from scipy import integrate, special
 import pymodcone
 from pymodcone import Ball, HalfLine, exact, smear
 from pymodcone._fields.profiles import Gaussian, LogGaussian
-from pymodcone._results.labels import LABELS
+from pymodcone._results.checksum import LABEL
 
 FIGURE_5_3 = {
     0.1: 3.63,
@@ -124,7 +124,7 @@ def test_smear_warns(geometry, options, message):
     [
         (lambda M: smear(M.values, 0.5), TypeError, "compute"),
         (
-            lambda M: smear(M.drop_attrs().drop_vars(LABELS, errors="ignore"), 0.5),
+            lambda M: smear(M.drop_attrs().drop_vars(LABEL, errors="ignore"), 0.5),
             ValueError,
             "no geometry",
         ),

@@ -86,8 +86,7 @@ def test_sorting_changes_no_entropy_and_slicing_is_refused(name):
     K = case(name)
     shuffled = K.isel(mode=slice(None, None, -1), x=slice(None, None, -1)).transpose()
     assert_close(entanglement_entropy(shuffled), entanglement_entropy(K))
-    fewer = K.drop_vars(["pairing", "M_cross"], errors="ignore")
-    assert_close(entanglement_entropy(fewer), entanglement_entropy(K))
+    assert_close(entanglement_entropy(K[["energy"]]), entanglement_entropy(K))
     with pytest.raises(ValueError, match="missing"):
         entanglement_entropy(K.drop_isel(mode=int(abs(last(K).energy.values).argmin())))
 
@@ -118,7 +117,7 @@ def test_smearing_is_the_quadratic_form_over_the_sites(name):
         table = smear(K, [3, 4], 1.5, nu=[3, 4], function=tent)
         diagonal = smear(K, [3, 4], 1.5, function=tent)
     h = tent(K.x.values, np.array([[3], [4]]), 1.5)
-    assert set(table) == set(K) - {"energy"}
+    assert set(table) == set(K) - {"energy", "checksum"}
     for key in table:
         expected = h @ K[key].fillna(0).values @ h.T
         assert abs(table[key] - expected).max() < 1e-12
@@ -171,15 +170,15 @@ def test_the_relative_entropy_after_a_quench_has_the_cross_term():
     K, (f, g) = last(case("quench")), np.random.default_rng(0).normal(size=(2, 16))
     plus, minus, cross = (K[f"M_{k}"].values[:6, :6] for k in ("plus", "minus", "cross"))
     expected = f[:6] @ plus @ f[:6] + g[:6] @ minus @ g[:6] + 2 * f[:6] @ cross @ g[:6]
-    assert_close(pymodcone.relative_entropy(K, field=f, momentum=g), expected)
-    with pytest.warns(pymodcone.AccuracyWarning, match="no M_cross"):
-        pymodcone.relative_entropy(K[["M_minus", "M_plus"]], field=f, momentum=g)
+    assert_close(pymodcone.coherent_entropy(K, field=f, momentum=g), expected / 2)
+    with pytest.raises(ValueError, match="also needs M_cross"):
+        pymodcone.coherent_entropy(K[["M_minus", "M_plus"]], field=f, momentum=g)
 
 
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: pymodcone.relative_entropy(case("block"), field=np.cos), "of fermions"),
+        (lambda: pymodcone.coherent_entropy(case("block"), field=np.cos), "of fermions"),
         (lambda: pymodcone.flow(case("block"), 1, field=np.cos), "of fermions"),
         (lambda: local_weight(case("block")), "Fermi momentum"),
         (lambda: local_weight(case("masses").isel(x=slice(4))), "sliced away"),

@@ -158,7 +158,7 @@ def test_it_warns_at_the_limits_of_the_grid(geometry, s, field, message):
         (lambda r: flow(r, 1e9, field=bump), ValueError, "scrambled"),
         (lambda r: flow(r.interp(mass=1.5), 1, field=bump), ValueError, "not one result"),
         (lambda r: flow(r.diff("mass"), 1, field=bump), ValueError, "not one result"),
-        (lambda r: flow(-r, 1, field=bump), ValueError, "not definite"),
+        (lambda r: flow(-r.drop_vars("energy"), 1, field=bump), ValueError, "not definite"),
         (lambda r: flow(r.sel(x=slice(0, 4), y=slice(0, 4)), 1, field=bump), ValueError, "whole"),
     ],
 )

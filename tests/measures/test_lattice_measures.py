@@ -201,9 +201,9 @@ def test_a_small_index_needs_k_or_warns():
 
 
 @pytest.mark.parametrize("name", ["hopping", "normal"])
-def test_single_precision_warns(name):
+def test_single_precision_is_refused(name):
     K = fermions(correlators=True)[[name, "energy"]]
-    with pytest.warns(AccuracyWarning, match=r"known only to about \de-0[4-8]"):
+    with pytest.raises(ValueError, match="cast to float32"):
         entanglement_entropy(K.assign({name: K[name].astype("float32")}), part=range(4))
 
 
@@ -291,8 +291,8 @@ def test_a_slice_of_the_correlators_is_a_state_and_k_may_be_changed_on_purpose()
     K = fermions(correlators=True).isel(chemical_potential=0)
     sliced = K.isel(x=slice(5), y=slice(5))
     assert_close(entanglement_contour(sliced).sum(), entanglement_entropy(K, part=range(5)))
-    with pytest.warns(AccuracyWarning, match="name them with part="):
-        assert entanglement_entropy(sliced) == entanglement_entropy(K)
+    with pytest.raises(ValueError, match="name the sites with part="):
+        entanglement_entropy(sliced)
     local = K.assign(hopping=K.hopping.where(abs(K.x - K.y) == 1, 0))
     with pytest.raises(ValueError, match="drop_vars"):
         relative_entropy(K, local)

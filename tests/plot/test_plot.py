@@ -105,7 +105,7 @@ def test_convergence_is_logarithmic(ax):
 def test_a_users_text_is_not_read_as_a_formula(ax):
     text = r"$\broken{$"
     values = smear(solved("wedge", 1).M_minus, [0.2, 0.6]).assign_attrs(long_name=text)
-    plot.diagonal(values.expand_dims(run=[text, "other"]), ax)
+    plot.diagonal(values.rename("mine").expand_dims(run=[text, "other"]), ax)
     ax.figure.savefig(io.BytesIO())
     assert "broken" in ax.get_ylabel()
     ax = plot.dependence(xr.DataArray([1, 2], {"part": ["z", text]}), against="part")
@@ -429,7 +429,7 @@ def test_concatenated_components_keep_their_names(ax, tmp_path):
     both = joined(*(pymodcone.continuum("wedge", 1, component=c, **at) for c in ("minus", "plus")))
     plot.diagonal(both, ax, references=False)
     assert [label.split(",")[0] for label in legend(ax)] == ["smeared $M_-$", "smeared $M_+$"]
-    for data, heading in ((both, "smeared M "), (both.isel(run=1), "smeared M$_+$")):
+    for data, heading in ((both, "plus & smeared M$_+$"), (both.isel(run=1), "smeared M$_+$")):
         pymodcone.export(data, tmp_path / "t.tex")
         assert heading in (tmp_path / "t.tex").read_text()
 

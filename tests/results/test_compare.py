@@ -7,7 +7,8 @@ from helpers import assert_close, solved
 
 import pymodcone
 from pymodcone import Ball, exact, smear
-from pymodcone._results.compare import difference, errors_of, relative_error
+from pymodcone._results.compare import difference, relative_error
+from pymodcone._results.reader import check_errors
 
 AT = {"mu": [0.4, 0.6], "sigma": 0.1}
 
@@ -15,6 +16,11 @@ AT = {"mu": [0.4, 0.6], "sigma": 0.1}
 def ball(mass=0, ell=0, component="minus", geometry="ball", at=None, **options):
     result = solved(geometry, mass, ell=ell, n=128, **options)
     return smear(result[f"M_{component}"], **(at or AT))
+
+
+def errors_of(data):
+    check_errors(data)
+    return data.error
 
 
 def both_dimensions():
@@ -68,7 +74,7 @@ def test_like_sides_are_matched_by_label_and_the_error_keeps_its_grid():
     for other in (reference, reference[::-1], rounded, xr.DataArray(reference.values, dims="mu")):
         assert_close(relative_error(values, other), expected)
     error = relative_error(ball(), ball(cutoff=8))
-    assert (error.mass, error.grid_label) == (0, ball().grid_label)
+    assert (error.mass, error.result_label) == (0, ball().result_label)
 
 
 @pytest.fixture(scope="module")
@@ -96,10 +102,9 @@ def test_a_difference_adds_the_errors(limits, tmp_path):
 
 def test_plain_subtraction_does_not_pass_for_errors(limits):
     a, b = limits.sel(mass=1), limits.sel(mass=2)
-    for spoilt in (a - b, b - a, limits - a, limits.diff("mass"), -a):
-        with pytest.raises((ValueError, pymodcone.AccuracyWarning), match=r"difference\(a, b\)"):
+    for spoilt in (a - b, b - a, limits - a, limits.diff("mass"), -a, 2 * a):
+        with pytest.raises(ValueError, match=r"difference\(a, b\)"):
             errors_of(spoilt)
-    assert_close(errors_of(2 * a), 2 * a.error)
 
 
 def at_points(x, y, values):
@@ -113,7 +118,7 @@ def test_points_of_the_plane_are_paired_by_where_they_lie():
     change = difference(a, b)
     assert change.value.values.tolist() == [0, 0, 0]
     assert change.error.values.tolist() == [0.25, 0.5, 1]
-    assert change.mu_x.equals(a.mu_x)
+    assert change.mu_x.variable.equals(a.mu_x.variable)
     assert not relative_error(a.value, b.value).any()
     with pytest.raises(ValueError, match="differ in mu_x"):
         difference(a, b.assign_coords(mu_x=b.mu_x + 0.1))
@@ -139,7 +144,7 @@ def test_a_sweep_is_subtracted_in_the_component_of_the_other_side(tmp_path):
         limit = pymodcone.continuum("wedge", 1, component=component, tolerance=1e-3, **at)
         for other in (limit, exact("wedge", 1, component=component, **at)):
             for change in (difference(scan, other), difference(other, scan)):
-                assert list(change) == ["value", "error"]
+                assert list(change) == ["value", "error", "checksum"]
                 assert abs(change.value) <= change.error < 2e-3
     with pytest.raises(ValueError, match="does not say which"):
         difference(scan, xr.DataArray(1.0))

@@ -2,7 +2,6 @@
 
 import warnings
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from traceback import extract_tb
 
@@ -11,21 +10,19 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import DATA, assert_close, assert_same_solution, coarse, solved
-from matplotlib.figure import Figure
 
 import pymodcone
 from pymodcone import (
     AccuracyWarning,
     Ball,
     HalfLine,
+    coherent_entropy,
     entanglement_entropy,
-    export,
     flow,
-    plot,
-    relative_entropy,
     smear,
 )
-from pymodcone._results.labels import LABELS, geometry_of, settings_of
+from pymodcone._results.checksum import LABEL
+from pymodcone._results.labels import geometry_of, settings_of
 
 OUTER = {"join": "outer", "coords": "different", "compat": "equals"}
 
@@ -42,17 +39,17 @@ def balls():
     return [solved(Ball(dimension=d), 1, n=64) for d in (3, 10)]
 
 
-def test_sorting_changes_no_relative_entropy():
+def test_sorting_changes_no_coherent_entropy():
     result = solved("interval", 1, n=64)
     for dims in ("x", "y", ["x", "y"]):
         turned = result.sortby(dims, ascending=False)
-        assert abs(relative_entropy(turned, field=bump) - 19.1327) < 1e-4
+        assert abs(coherent_entropy(turned, field=bump) - 9.56635) < 1e-4
 
 
 def test_cauchy_data_are_read_by_label_or_in_the_results_order():
     result = interval()
     data = bump(result.x)
-    expected = relative_entropy(result, field=data.values)
+    expected = coherent_entropy(result, field=data.values)
     turned = result.isel(x=slice(None, None, -1))
     series = data.to_series()
     for holder, field in [
@@ -67,18 +64,18 @@ def test_cauchy_data_are_read_by_label_or_in_the_results_order():
         (turned, data),
         (turned, bump(turned.x.values)),
     ]:
-        assert_close(relative_entropy(holder, field=field), expected)
+        assert_close(coherent_entropy(holder, field=field), expected)
     for field in (data[::2], data.assign_coords(x=data.x + 0.01), series.rename(str)):
         with pytest.raises(ValueError, match="read by position"):
-            relative_entropy(result, field=field)
+            coherent_entropy(result, field=field)
 
 
 def test_cauchy_data_with_further_dims_are_matched_by_label():
     result = interval((1, 2))
     data = (bump(result.x) * result.mass).sortby("mass", ascending=False)
-    unit = relative_entropy(result, momentum=bump(result.x))
-    assert_close(relative_entropy(result, momentum=data), unit * [1, 4])
-    assert_close(relative_entropy(result.sel(mass=2), momentum=data), 4 * unit[1])
+    unit = coherent_entropy(result, momentum=bump(result.x))
+    assert_close(coherent_entropy(result, momentum=data), unit * [1, 4])
+    assert_close(coherent_entropy(result.sel(mass=2), momentum=data), 4 * unit[1])
 
 
 @pytest.mark.parametrize("dim", ["d", "n", pd.Index([2, 9], name="dimension")], ids=str)
@@ -89,7 +86,7 @@ def test_each_part_of_a_concatenation_is_read_on_its_own(dim):
     for analyse in (
         lambda r: smear(r, 0.5, 0.1).M_minus,
         lambda r: smear(r.M_plus, iter([0.5, 0.6]), [0.1, 0.12]),
-        lambda r: relative_entropy(r, field=bump, momentum=bump(parts[0].x)),
+        lambda r: coherent_entropy(r, field=bump, momentum=bump(parts[0].x)),
         lambda r: flow(r, [0, 0.02], momentum=lambda x: bump(x - 0.1) * x**2).field,
     ):
         with coarse():
@@ -99,18 +96,6 @@ def test_each_part_of_a_concatenation_is_read_on_its_own(dim):
         assert second.attrs["dimension"] == 10
         assert geometry_of(together.isel({name: 1})) == Ball(dimension=10)
     assert abs(smear(joined.M_minus, 0.5, 0.1)[1] - 2.35083) < 1e-5
-
-
-def test_the_coming_defaults_of_concat_do_not_mislead():
-    if "use_new_combine_kwarg_defaults" not in xr.get_options():
-        pytest.skip("this xarray has no such option")
-    with xr.set_options(use_new_combine_kwarg_defaults=True):
-        with pytest.raises(ValueError, match="coords='all'"):
-            smear(xr.concat(balls(), pd.Index([3, 10], name="dimension")), 0.5, 0.1)
-        with pytest.warns(pymodcone.AccuracyWarning, match="coords='all'"):
-            smear(xr.concat(balls(), "d"), 0.5, 0.1)
-        joined = xr.concat(balls(), "d", coords="all")
-        assert abs(smear(joined.M_minus, 0.5, 0.1)[1] - 2.35083) < 1e-5
 
 
 def test_a_result_assigned_into_another_dataset_keeps_its_geometry():
@@ -128,11 +113,9 @@ def test_a_result_assigned_into_another_dataset_keeps_its_geometry():
         (lambda M: M.interp_like(interval(n=32).M_minus), "not a matrix of a grid"),
         (lambda M: M.interp(x=M.x.values[20:44] + 0.01), "not a matrix of a grid"),
         (lambda M: M.reindex_like(interval(n=32).M_minus), "the grids differ; smear first"),
-        (lambda M: M - interval(n=32).M_minus, "the grids differ; smear first"),
-        (lambda M: M - interval(n=192).M_minus, "the grids differ; smear first"),
-        (lambda M: xr.concat([M, interval(n=32).M_minus], "n", **OUTER), "the grids differ"),
-        (lambda M: M.sel(x=slice(0, 0.7)), "before slicing"),
-        (lambda M: balls()[0].M_minus - balls()[1].M_minus, "different regions"),
+        (lambda M: M - interval(n=32).M_minus, "empty along"),
+        (lambda M: M - interval(n=192).M_minus, "Analyse each result first"),
+        (lambda M: balls()[0].M_minus - balls()[1].M_minus, "Analyse each result first"),
     ],
 )
 def test_what_is_no_matrix_of_one_grid_is_refused(spoil, message):
@@ -141,19 +124,19 @@ def test_what_is_no_matrix_of_one_grid_is_refused(spoil, message):
 
 
 @pytest.mark.parametrize("keep_attrs", [True, False])
-def test_differences_that_make_sense_keep_working(keep_attrs):
-    walls = [solved(HalfLine(boundary=b), 1, n=64) for b in ("dirichlet", "neumann")]
-    for a, b in [
-        (interval(1), interval(2)),
-        (interval(), solved("interval", 1, n=64)),
-        (interval(), interval(cutoff=8)),
-        walls,
-    ]:
-        with xr.set_options(keep_attrs=keep_attrs):
-            change = a.M_minus - b.M_minus
-        expected = smear(a.M_minus, 0.5, 0.13) - smear(b.M_minus, 0.5, 0.13)
-        with coarse():
-            assert abs(smear(change, 0.5, 0.13) - expected) < 1e-5 * abs(expected) + 1e-7
+def test_a_difference_of_two_masses_is_smeared_and_one_of_two_walls_is_refused(keep_attrs):
+    a, b = interval(1).M_minus, interval(2).M_minus
+    walls = [solved(HalfLine(boundary=kind), 1, n=64).M_minus for kind in ("dirichlet", "neumann")]
+    with xr.set_options(keep_attrs=keep_attrs), coarse():
+        assert_close(smear(a - b, 0.5, 0.13), smear(a, 0.5, 0.13) - smear(b, 0.5, 0.13))
+        with pytest.raises(ValueError, match="Analyse each result first"):
+            smear(walls[0] - walls[1], 0.5, 0.13)
+
+
+def test_matrices_of_several_grids_are_smeared_each_on_its_own():
+    parts = [interval(n=n).M_minus for n in (64, 96)]
+    together = smear(xr.concat(parts, "n", **OUTER), 0.2, 0.15)
+    assert_close(together, [smear(part, 0.2, 0.15) for part in parts])
 
 
 def test_smeared_values_of_two_grids_keep_their_own_n_and_merge_by_component():
@@ -170,10 +153,12 @@ def test_slices_that_hold_the_data_keep_working():
     result = solved("wedge", 1, discretization="green")
     window = result.sel(x=slice(-1, 2), y=slice(-1, 2))
     assert_close(smear(window.M_plus, 0.5), smear(result.M_plus, 0.5))
-    assert_close(relative_entropy(window, field=bump), relative_entropy(result, field=bump))
-    for data in (lambda x: bump(x - 1.5), bump(window.x)):
-        with pytest.raises(ValueError, match="sliced away"):
-            relative_entropy(window, field=data)
+    with pytest.warns(AccuracyWarning, match="sliced"):
+        assert smear(window.M_plus, [0.5, 1.4]).isnull().values.tolist() == [False, True]
+    with pytest.raises(ValueError, match="sliced away"):
+        coherent_entropy(window, field=bump)
+    region = result.sel(x=slice(0, None), y=slice(0, None))
+    assert_close(coherent_entropy(region, field=bump), coherent_entropy(result, field=bump))
 
 
 def test_spectra_that_are_sliced_padded_or_subtracted():
@@ -182,9 +167,9 @@ def test_spectra_that_are_sliced_padded_or_subtracted():
     for holders in (results, [result.energy for result in results]):
         assert_close(entanglement_entropy(xr.concat(holders, "n", **OUTER)), each)
     energy = results[1].energy
-    for same in (energy[::-1], energy[:20], energy.where(energy < 80), energy.drop_attrs()):
+    for same in (energy[::-1], energy.drop_attrs()):
         assert_close(entanglement_entropy(same), each[1], 1e-13)
-    for cut in (energy[:3], energy[1:], energy[::2], energy.where(energy > 5), energy[:0]):
+    for cut in (energy[:3], energy[1:], energy[::2], energy.where(energy > 5)):
         with pytest.raises(ValueError, match="whole spectrum"):
             entanglement_entropy(cut)
     changes = interval(2) - interval(1), interval((1, 2)).diff("mass"), energy - interval(2).energy
@@ -198,19 +183,16 @@ def test_spectra_that_are_sliced_padded_or_subtracted():
 def test_labels_are_stored_as_characters_and_format_1_is_trusted(tmp_path):
     xr.concat(balls(), "d", **OUTER).to_netcdf(tmp_path / "both.nc")
     with xr.open_dataset(tmp_path / "both.nc", decode_cf=False) as raw:
-        assert {raw[name].dtype.str for name in LABELS if name in raw} == {"|S1"}
+        assert raw[LABEL].dtype.str == "|S1"
     assert geometry_of(pymodcone.load(tmp_path / "both.nc").isel(d=1)) == Ball(dimension=10)
 
     file = DATA / "result-format-1.nc"
     plain, migrated = xr.load_dataset(file), pymodcone.load(file)
-    assert not set(LABELS) & set(plain.coords)
+    assert LABEL not in plain.coords
     with coarse():
-        xr.testing.assert_equal(
-            smear(plain).M_plus.drop_vars("temperature", errors="ignore"),
-            smear(migrated).M_plus.drop_vars("temperature"),
-        )
+        xr.testing.assert_equal(smear(plain), smear(migrated))
         fresh = pymodcone.solve(geometry_of(plain), 3, n=plain.n, cutoff=plain.cutoff)
-    assert fresh.region_label == migrated.region_label
+    assert fresh[LABEL] == migrated[LABEL]
     assert migrated.temperature == 0
 
 
@@ -265,11 +247,11 @@ OPERATIONS = [
     lambda r, random: r.expand_dims(copy=2).stack(point=("mass", "copy")).unstack().isel(copy=0),
     lambda r, random: r.drop_attrs(),
     lambda r, random: 2 * r - r,
-    lambda r, random: r.drop_vars(random.choice(["x_left", "y_inside", *LABELS]), errors="ignore"),
+    lambda r, random: r.drop_vars(random.choice(["x_left", "y_inside", LABEL]), errors="ignore"),
 ]
 ANALYSES = [
     lambda r: smear(r.M_minus, 0.5, 0.09),
-    lambda r: relative_entropy(r, field=bump, momentum=np.cos),
+    lambda r: coherent_entropy(r, field=bump, momentum=np.cos),
     lambda r: entanglement_entropy(r),
     lambda r: flow(r, 0.02, field=bump).field.sel(x=0.3, method="nearest"),
 ]
@@ -317,44 +299,11 @@ def test_a_stored_result_of_format_2_is_what_is_computed_today():
     options = {"ell": 1, "temperature": 0.25, "potential": potential, "n": 12}
     fresh = pymodcone.solve(geometry_of(stored), stored.mass, **options)
     assert_same_solution(stored, fresh)
-    assert set(LABELS) & set((stored - fresh).coords) == set(LABELS) & set(fresh.coords)
+    assert stored[LABEL] == fresh[LABEL]
 
 
-@pytest.fixture
-def two_balls():
-    return [solved(Ball(), 1, n=64), solved(Ball(dimension=10), 2, n=64)]
-
-
-def test_results_joined_along_mass_under_the_coming_defaults(two_balls, tmp_path, monkeypatch):
-    """The option that announces them is gone by then."""
-    monkeypatch.setattr(xr, "concat", partial(xr.concat, coords="minimal", compat="override"))
-    values = xr.concat([smear(ball.M_minus, 0.5, 0.1) for ball in two_balls], "mass")
-    for use in (
-        lambda: smear(xr.concat([ball.M_minus for ball in two_balls], "mass"), 0.5, 0.1),
-        lambda: export(values, tmp_path / "table.csv"),
-        lambda: plot.mass_dependence(values, Figure().add_subplot()),
-    ):
-        with pytest.warns(AccuracyWarning, match="coords='all'"):
-            use()
-    kept = smear(xr.concat([ball.M_minus for ball in two_balls], "mass", coords="all"), 0.5, 0.1)
-    assert kept[1] == pytest.approx(2.42108, abs=1e-5)
-    export(kept, tmp_path / "table.csv")
-    fields = xr.DataArray(np.ones((2, 64)), dims=("k", "x"))
-    assert pymodcone.relative_entropy(two_balls[0], momentum=fields).dims == ("k",)
-    with pytest.warns(AccuracyWarning, match="coords='all'"):
-        pymodcone.relative_entropy(xr.concat(two_balls, "mass", data_vars="all"), momentum=fields)
-    whole = solved("interval", (1, 2), ell=(0,), n=64)
-    export(smear(whole.stack(state=("mass", "ell")), [0, 0.5], 0.2), tmp_path / "table.csv")
-
-
-def test_spectra_show_that_labels_were_dropped(two_balls):
-    joined = xr.concat(two_balls, "d", data_vars="all", coords="minimal", compat="override")
-    with pytest.warns(AccuracyWarning, match="coords='all'"):
-        smear(joined, 0.5, 0.1)
-
-
-def test_the_note_on_the_labels_does_not_disturb_xarray(two_balls, tmp_path):
-    result = two_balls[0]
+def test_the_label_survives_xarrays_own_files(tmp_path):
+    result = balls()[0]
     result.to_netcdf(tmp_path / "a.nc", encoding={k: result[k].encoding for k in result.coords})
     with xr.open_dataset(tmp_path / "a.nc") as opened:
         xr.testing.assert_equal(smear(opened, 0.5, 0.1), smear(result, 0.5, 0.1))
