@@ -26,21 +26,21 @@ def build_parser() -> ArgumentParser:
     compute = command("compute", "compute the matrices M₋ and M₊ and the modular energies")
     _add_problem(compute)
     _add_showing(compute, "minus (default) or plus: which one to show")
-    compute.add_argument("-n", "--n", help="number of cells (256)")
-    compute.add_argument("--cutoff", help="where the grid ends (4 times the radius)")
+    compute.add_argument("-n", "--n", help="number of cells (chosen for 2%)")
+    compute.add_argument("--cutoff", help="where the grid ends (chosen for 2%)")
     compute.add_argument("--discretization", help="quarter (1+1 dimensions) or green")
-    compute.add_argument("--grid", help="how outer cells grow: linear (default) or geometric")
+    compute.add_argument("--grid", help="how cells grow: linear, geometric or graded (chosen)")
     compute.add_argument("--backend", help="auto (default), embedded, julia or mpmath")
     compute.add_argument("--precision", metavar="BITS", help="left out, it is found")
 
     continuum = command("continuum", "compute smeared values in the continuum, with errors")
-    _add_problem(continuum, sums=True)
+    _add_problem(continuum, ell="angular momenta (0); for a ball, all sums over them")
     _add_test_functions(continuum)
     continuum.add_argument("--tolerance", help="the absolute error to aim for")
     _add_showing(continuum, "minus (default) or plus; for fermions in a ball also upper or lower")
 
     mutual = command("mutual-information", "compute S(A) + S(B) − S(A ∪ B) in the continuum")
-    _add_problem(mutual, sums=True)
+    _add_problem(mutual, ell="of a ball, only these angular momenta (all)")
     mutual.add_argument(
         "--other", nargs="+", help="the intervals of B, as a b a b ... (the second of two parts)"
     )
@@ -86,15 +86,13 @@ def build_parser() -> ArgumentParser:
     return parser
 
 
-def _add_problem(
-    parser: ArgumentParser, *, sums: bool = False, without: tuple[str, ...] = ()
-) -> None:
+def _add_problem(parser: ArgumentParser, *, ell: str = "", without: tuple[str, ...] = ()) -> None:
     parser.add_argument("geometry", help=", ".join(KINDS))
     parser.set_defaults(**dict.fromkeys(without))
     for name in (name for name in STATE if name not in without):
         required = (default := AXES[name].default) is None
         text = AXES[name].help + ("" if default is None else f" ({default:g})")
-        text += "; for a ball, all sums over them" * (sums and name == "ell")
+        text = ell if ell and name == "ell" else text
         parser.add_argument(f"--{name}", nargs="+", required=required, help=text)
     if "potential" not in without:
         parser.add_argument(

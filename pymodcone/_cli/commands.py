@@ -51,7 +51,7 @@ def run_compute(options: Namespace) -> None:
     cutoff = f"cutoff={facts['cutoff']:g}, " if "cutoff" in facts else ""
     with _saved(result, options):
         summary.say(
-            f"{geometry}: n={facts['n']}, {cutoff}{facts['discretization']}; "
+            f"{geometry}: n={facts['n']}, {cutoff}{facts['grid']}, {facts['discretization']}; "
             f"{facts['backend']} engine, {facts['precision']} bits, {seconds:.2f} s"
         )
         summary.of_matrices(result, geometry, name)
@@ -118,9 +118,8 @@ def run_sweep(options: Namespace) -> None:
     except FileInUse:
         raise
     except OSError as error:
-        raise OSError(
-            f"{error}. Finished points are kept; the same command goes on from there."
-        ) from None
+        kept = "Finished points are kept; the same command goes on from there."
+        raise OSError(f"{str(error).rstrip('.')}. {kept}") from None
     summary.say(f"{options.output}: {len(plan.points)} points, {computed} computed now")
 
 

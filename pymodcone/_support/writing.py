@@ -53,7 +53,7 @@ def replaceable(path: PathLike, overwrite: bool, kind: str = "output") -> Path:
 def intact_kind(file: Path) -> str | None:
     """Whether the file is an "output" or a "sweep", or None unless its checksum holds."""
     with file.open("rb") as stream:
-        stream.seek(max(0, file.stat().st_size - 40))
+        stream.seek(max(0, stream.seek(0, os.SEEK_END) - 40))
         found = re.search(rb"(output|sweep)-([0-9a-f]{16})", stream.read())
         return found[1].decode() if found and _checksum(stream, found[2]) == found[2] else None
 

@@ -34,6 +34,7 @@ STEP_SLACK = 1e-5
 #: For a line that is no TOML, by the first pattern that it holds.
 REMEDIES = {
     r"^[^#]*[^\t -~]": "Retype it with plain quotes, minus signs and spaces, in a text editor.",
+    r"^[^=\[\]]*$": "Write key = value, or begin a comment with #.",
     r"\\": "Write the name of a file with / or in single quotes.",
     "": 'Write each key once, words and fractions in quotes ("interval", "6/64"), true and false '
     "in lower case, decimals like 0.5, and lists like [1, 2].",

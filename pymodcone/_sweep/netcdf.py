@@ -31,8 +31,8 @@ CHUNK = 512
 # A potential's values at the probes of so many geometries fit in an attribute of 64 KB.
 MAX_PROBED = 16
 #: The single values of a record, each with what stands for it at an unfinished point.
-BLANKS = {"n": 0, "cutoff": np.nan, "converged": False, "precision": 0, "rounding": np.nan}
-BLANKS |= dict.fromkeys(("backend", "grid", "discretization", "group"), "")
+BLANKS: dict[str, Any] = dict.fromkeys(("backend", "grid", "discretization", "group"), "")
+BLANKS |= {"n": 0, "cutoff": np.nan, "converged": False, "precision": 0, "rounding": np.nan}
 #: Those that are variables, on a grid and in the continuum.
 DETAILS = {False: ("backend", "precision", "rounding"), True: ("n", "cutoff", "converged")}
 
@@ -47,7 +47,7 @@ def attributes(plan: SweepPlan) -> dict[str, Any]:
         spread = np.linspace(0, len(geometries) - 1, MAX_PROBED).round().astype(int)
         probes = [probing.probes(geometries[k].window, geometries[k].space) for k in set(spread)]
         shared |= plan.potential.record(np.unique(np.concatenate(probes)))
-    return shared | plan.first.smearing.attributes | provenance()
+    return {**shared, **plan.first.smearing.attributes, **provenance()}
 
 
 def root(plan: SweepPlan, shared: Mapping[str, Any], found: Mapping[Key, Record]) -> xr.Dataset:
@@ -62,7 +62,7 @@ def root(plan: SweepPlan, shared: Mapping[str, Any], found: Mapping[Key, Record]
         if chosen.ndim or name in ("n", "cutoff"):
             data.coords[name] = chosen
         else:
-            shared.setdefault(name, chosen.item())
+            shared.setdefault(name, chosen.values.item())
     for name in plan.first.variables:
         values = np.full((len(records), *map(len, table.values())), np.nan)
         for row, place, record in zip(values, places, records, strict=True):
@@ -90,7 +90,7 @@ def write(file: Path, values: xr.Dataset, plan: SweepPlan, found: Mapping[Key, R
             _write_group(name, group, members)
         # The points of an earlier file share one reader.
         if readers := {record[SAMPLED] for record in found.values() if SAMPLED in record}:
-            x, V = reduce(lambda so_far, read: joined([so_far, read()]), readers, np.empty((2, 0)))
+            x, V = reduce(lambda *both: joined(list(both)), (read() for read in readers))
             to_netcdf(name, xr.Dataset({"position": ("sample", x), "V": ("sample", V)}), SAMPLED)
 
 

@@ -122,7 +122,7 @@ def agrees(potential: Potential | None, samples: Floats | None) -> bool:
     if samples is None:
         return False
     x, values = samples
-    floor = SAME_NEAR_ZERO * np.median(np.abs(values[np.isfinite(values)]))
+    floor = SAME_NEAR_ZERO * min(1, np.median(np.abs(values[np.isfinite(values)])))
     return np.allclose(potential.sample(x), values, SAME_VALUE, floor, equal_nan=True)
 
 
@@ -150,5 +150,5 @@ def _in_the_continuum(point: SweepPoint) -> Record:
         **dict(zip(point.variables, tables, strict=True)),
         "n": max(step.n for step in steps),
         "cutoff": max(step.cutoff for step in steps),
-        "converged": all(s.error.max() <= p.tolerance for s, p in zip(steps, plans, strict=True)),
+        "converged": all(np.all(s.error <= p.tolerance) for s, p in zip(steps, plans, strict=True)),
     }

@@ -87,7 +87,8 @@ def check(plan: SweepPlan) -> int:
     Choosing a grid or a mesh takes time, so that is left to the ends of the state's axes.
     """
     ends = {k: (v[0], v[-1]) for k, v in plan.axes.items() if k in STATE or plan.continuum}
-    size, warnings = CONTINUUM_SIZE * plan.continuum, {}
+    size = CONTINUUM_SIZE if plan.continuum else 0
+    warnings: dict[str, str] = {}
     with progress("checking", len(plan.points)) as bar:
         for point in plan.points.values():
             if any(point.labels[name] not in values for name, values in ends.items()):

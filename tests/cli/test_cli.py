@@ -248,7 +248,7 @@ def test_a_short_stage_shows_on_a_terminal_only():
         ("c-function interval --renyi 1 2", "c_function", {"renyi": [1, 2]}),
         ("mutual-information interval --other 2 3", "mutual_information", {"other": [(2, 3)]}),
         (
-            "mutual-information ball --outside 3 4 --ell all",
+            "mutual-information ball --outside 3 4",
             "mutual_information",
             {"outside": [3, 4], "ell": "all"},
         ),
