@@ -69,15 +69,16 @@ def rounded(value: float, error: float) -> tuple[str, int]:
     return f"{exact.scaleb(number, -power):f}({digit})", power
 
 
-def number(value: float, error: float = math.nan) -> str:
+def number(value: float | Decimal, error: float = math.nan) -> str:
     if math.isnan(value):
         return ""
     if math.isinf(value):
         return r"$\infty$" if value > 0 else r"$-\infty$"
     if 0 < error < math.inf:
-        digits, power = rounded(value, error)
+        digits, power = rounded(float(value), error)
     else:
-        digits, _, exponent = f"{value:.{DIGITS}g}".partition("e")
+        style = "g" if isinstance(value, Decimal) else f".{DIGITS}g"
+        digits, _, exponent = format(value, style).partition("e")
         digits, power = digits + (r"(\infty)" if error == math.inf else ""), int(exponent or 0)
     return rf"${digits}\times10^{{{power}}}$" if power else f"${digits}$"
 

@@ -9,7 +9,7 @@ import xarray as xr
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.theory import DIAGONAL, SCALAR, components_of
 from pymodcone._gaussian.solution import ACCURACY, Levels, Solution
-from pymodcone._results.checksum import LABEL
+from pymodcone._results.checksum import BOUNDS, LABEL
 from pymodcone._results.labels import QUANTITY, SITES, common, parse, stamp, statements
 from pymodcone._support import inputs
 from pymodcone._support.inputs import Axis
@@ -57,7 +57,14 @@ LONG_NAMES = {name: m.long_name for name, m in (MATRICES | CORRELATORS).items()}
 LONG_NAMES |= {"energy": "modular energy", "negativity": "logarithmic negativity"}
 LONG_NAMES[CORRELATOR_ERROR] = "error of the correlators"
 #: The names that arrays get from pymodcone, as opposed to its users.
-OWN_NAMES = {*LONG_NAMES, "value", "entanglement_entropy", "entanglement_contour", "fidelity"}
+OWN_NAMES = {
+    *LONG_NAMES,
+    *BOUNDS,
+    "value",
+    "entanglement_entropy",
+    "entanglement_contour",
+    "fidelity",
+}
 OWN_NAMES |= {"mutual_information", "relative_entropy", "coherent_entropy", "local_weight"}
 OWN_NAMES |= {"probability", "entropy", "parabola", "piecewise_linear", "wave_function", "hole"}
 

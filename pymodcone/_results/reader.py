@@ -58,8 +58,9 @@ def read(data: Data) -> Data:
             f"Some of these values belong to another label. {KEEP_ALL} Or, if they come from "
             "arithmetic, a cast or interpolation, apply that to single variables."
         )
-    if isinstance(data, xr.DataArray) and _has_another_label(data):
-        return stamp(data)
+    arrays = list(data.values()) if isinstance(data, xr.Dataset) else [data]
+    if len(arrays) == 1 and _has_another_label(arrays[0]):
+        return stamp(data.assign_attrs(arrays[0].attrs))
     return valid_along_all_dims(data if fits else _without_unknowns(data))
 
 
@@ -216,7 +217,7 @@ def check_errors(data: xr.Dataset) -> None:
     if any((data.variables[name] < 0).any() for name in errors if name not in BOUNDS):
         raise ValueError(f"These errors were subtracted, and mean nothing. {USE_DIFFERENCE}")
     is_ours = CHECKSUM in data or not required_variables(data).isdisjoint(errors)
-    if errors and is_ours and not checksum.holds(data, required_variables(data)):
+    if errors and len(data) > 1 and is_ours and not checksum.holds(data, required_variables(data)):
         raise ValueError(
             "These errors or bounds no longer belong to their values: the result was changed, or "
             "some of its variables were dropped. Pass the whole result, or one variable alone. "

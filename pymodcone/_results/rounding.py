@@ -1,5 +1,7 @@
 """Values without the digits that are rounding noise, for print."""
 
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
 import numpy as np
@@ -7,12 +9,15 @@ import xarray as xr
 
 from pymodcone._fields.geometries.catalogue import OPERATOR
 from pymodcone._gaussian.solution import ACCURACY, LEAST_SCALE
+from pymodcone._results.checksum import BOUNDS
 from pymodcone._results.labels import is_fermionic, settings_of
 
 #: Along these dims, values share their absolute error.
 POSITIONS = ("x", "y", "mu", "nu", "s")
 # Ranges such as np.arange miss zero by less than this part of their largest value.
 NEAR_ZERO = 1e-14
+# So many digits tell any two float64 apart.
+ALL_DIGITS = 17
 
 
 def significant(values: xr.DataArray, result: xr.Dataset | None = None) -> xr.Variable:
@@ -43,6 +48,26 @@ def significant(values: xr.DataArray, result: xr.Dataset | None = None) -> xr.Va
         unit = 10 ** np.ceil(np.log10(np.maximum(accuracy * size, np.finfo(float).tiny)))
         numbers = (numbers / unit).round() * unit + 0.0
     return xr.Variable(values.dims, numbers.transpose(*values.dims).values, values.attrs)
+
+
+def outward(data: xr.Dataset, *, all_digits: bool = False) -> dict[str, xr.Variable]:
+    """The bounds among the data as Decimals, rounded outwards so that they are still bounds.
+
+    Unless all digits are asked for, they end two digits after the first in which they differ.
+    """
+
+    def rounded(bound: float, gap: float, direction: str) -> Decimal | float:
+        if not math.isfinite(bound):
+            return bound
+        needed = math.log10(abs(bound) / gap) + 3 if bound and 0 < gap < math.inf else ALL_DIGITS
+        digits = ALL_DIGITS if all_digits else int(min(max(needed, 2), ALL_DIGITS))
+        return Context(prec=digits, rounding=direction).create_decimal_from_float(bound)
+
+    directions = dict(zip(BOUNDS, (ROUND_FLOOR, ROUND_CEILING), strict=True))
+    bounds = {name: data.variables[name] for name in BOUNDS if name in data}
+    gap = bounds[BOUNDS[1]] - bounds[BOUNDS[0]] if len(bounds) == 2 else 0
+    each = np.frompyfunc(rounded, 3, 1)
+    return {name: xr.apply_ufunc(each, v, gap, directions[name]) for name, v in bounds.items()}
 
 
 def _largest(values: xr.DataArray) -> Any:

@@ -6,6 +6,7 @@ import csv
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import IO, Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from pymodcone._results.files import warn_if_unfinished
 from pymodcone._results.labels import CONTAINS, common, parse, settings_of, statements
 from pymodcone._results.layout import long_name_of
 from pymodcone._results.reader import check_errors, read
-from pymodcone._results.rounding import POSITIONS, significant
+from pymodcone._results.rounding import POSITIONS, outward, significant
 from pymodcone._results.storage import as_dataset
 from pymodcone._support.paths import PathLike, as_path, is_table
 from pymodcone._support.report import warn
@@ -48,7 +49,8 @@ def export(data: xr.DataArray | xr.Dataset, path: PathLike, *, overwrite: bool =
             beside the matrices, are left out with a warning. Rows without a value are left out.
             A complex variable gets two columns, such as ``hopping_real`` and ``hopping_imag``.
         path: A ``.csv`` file gets all digits and all settings. A ``.tex`` file gets a ``tabular``
-            of what varies, with each value rounded to its error, as in 4.2166828534(2).
+            of what varies, with each value rounded to its error, as in 4.2166828534(2). Proven
+            bounds are rounded outwards in both.
         overwrite: Also replace a file that pymodcone did not write, or that has changed since.
 
     Examples:
@@ -61,11 +63,10 @@ def export(data: xr.DataArray | xr.Dataset, path: PathLike, *, overwrite: bool =
     """
     if not is_table(path):
         raise ValueError(f"Cannot tell the format of {path}. End the name in .csv or .tex.")
-    as_dataset("data", data)
-    variables = as_dataset("data", data := read(data))
+    variables = read(as_dataset("data", data))
     check_errors(variables)
     is_csv = as_path("path", path).suffix.lower() == ".csv"
-    table = _Rows.of(variables, settings_of(data), all_digits=is_csv)
+    table = _Rows.of(variables, all_digits=is_csv)
     warn_if_unfinished(data)
     # Without the mark, Excel reads UTF-8 as a local code page.
     encoding = "utf-8-sig" if is_csv and not table.is_ascii() else "utf-8"
@@ -83,7 +84,7 @@ class _Rows:
     values: dict[str, xr.Variable]
 
     @classmethod
-    def of(cls, data: xr.Dataset, settings: dict[Any, Any], *, all_digits: bool) -> _Rows:
+    def of(cls, data: xr.Dataset, *, all_digits: bool) -> _Rows:
         variables = {str(k): v.variable for k, v in data.data_vars.items() if k not in STORAGE}
         if "value" in variables:
             variables["value"] = (
@@ -107,7 +108,11 @@ class _Rows:
             columns |= {k: significant(data[k]) for k in POSITIONS if k in columns}
             for name in (k for k in variables if error_name(k) not in variables):
                 variables[name] = variables[name].copy(data=significant(data[name], data).values)
+        variables |= outward(data, all_digits=all_digits)
         columns = dict(sorted(columns.items(), key=lambda item: _place(item[1], list(sizes))))
+        settings = settings_of(data) | ({} if len(data) > 1 else settings_of(*data.values()))
+        if len(statements(data)) > 1:  # The other attributes are those of the first part.
+            settings = {k: v for k, v in settings.items() if k in common(statements(data))}
         parameters = (
             _constants(settings, {*columns, *variables}) | _varying_settings(data) | columns
         )
@@ -219,6 +224,6 @@ def _write_tex(table: _Rows, stream: IO[str]) -> None:
 
 
 def _tex_cell(value: Any, error: float) -> str:
-    if isinstance(value, int | float) and not isinstance(value, bool):
+    if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
         return latex.number(value, error)
     return latex.text(str(value))

@@ -14,6 +14,7 @@ from sweeping import read_table
 import pymodcone
 from pymodcone import Interval, Intervals, export, smear
 from pymodcone._results import latex
+from pymodcone._results.labels import stamp
 
 
 @pytest.fixture(autouse=True)
@@ -162,3 +163,39 @@ def test_a_table_for_print_has_no_rounding_noise(tmp_path):
 def test_a_small_value_keeps_its_digits_beside_a_large_one_of_another_state(tmp_path):
     values = smear(solved("interval", 1, n=64).M_minus, 0, 0.2) * xr.DataArray([1, 1e12], dims="k")
     assert abs(float(last_column(values, tmp_path)[0].strip("$")) - values[0]) < 1e-9
+
+
+def test_bounds_are_rounded_outwards_and_show_their_gap():
+    random = np.random.default_rng(1)
+    low = random.normal(size=200) * 10 ** random.uniform(-12, 12, 200)
+    high = low + abs(low) * 10 ** random.uniform(-15, 1, 200)
+    bounds = stamp(xr.Dataset({"lower_bound": ("mass", low), "upper_bound": ("mass", high)}))
+    export(bounds, "table.csv")
+    with Path("table.csv").open(newline="") as stream:
+        written = [(row["lower_bound"], row["upper_bound"]) for row in csv.DictReader(stream)]
+    lines = (re.sub(r"\\times10\^\{(.*?)\}", r"e\1", line) for line in tex(bounds)[4:-2])
+    printed = [re.findall(r"\$(.*?)\$", line)[1:] for line in lines]
+    for rows in (written, printed):
+        for cells, a, b in zip(rows, map(Decimal, low), map(Decimal, high), strict=True):
+            below, above = map(Decimal, cells)
+            assert below <= a < b <= above
+            assert above - below < Decimal("1.3") * (b - a)
+    assert (table(bounds.lower_bound)["lower_bound"] <= low).all()
+    for edited in (-bounds, bounds.astype("float32"), bounds[["lower_bound", "upper_bound"]] ** 2):
+        with pytest.raises(ValueError, match="no longer belong"):
+            export(edited, "table.csv")
+
+
+def test_a_matrix_and_a_flow_of_the_continuum_keep_their_errors():
+    def bump(x):
+        return np.exp(-30 * x**2)
+
+    moved = pymodcone.continuum_flow("interval", 1, [0, 0.02], momentum=bump, x=[0, 0.2])
+    rows = table(moved)
+    for name in ("field", "field_error", "momentum", "momentum_error"):
+        assert rows[name].tolist() == moved[name].values.ravel().tolist()
+    assert tex(moved)[-3].count("(") == 2
+    matrix = pymodcone.continuum_matrix("interval", 1, {"a": bump, "=b": lambda x: x * bump(x)})
+    rows = table(matrix.isel(row=[1, 0]))
+    assert rows["row"].tolist() == ["'=b", "'=b", "a", "a"]
+    assert rows["error"].tolist() == matrix.error.values[::-1].ravel().tolist()
