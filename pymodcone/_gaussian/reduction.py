@@ -12,9 +12,11 @@ from pymodcone._gaussian import precision, routes
 from pymodcone._gaussian.embedded.float64.perturbation import SAFETY, Unsettled
 from pymodcone._gaussian.embedded.levels import Rounding, Spectrum, bounded, compared
 from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint
+from pymodcone._gaussian.operators import Lattice
 from pymodcone._gaussian.routes import FLOAT64, MANY_DIGITS, Route
 from pymodcone._gaussian.solution import ACCURACY, SEEDS, Levels, sensitivity
 from pymodcone._gaussian.states import Equilibrium, Given, Infinite, Quench, State, smaller_side
+from pymodcone._gaussian.statistics import Bosons
 from pymodcone._linalg.failures import FLOAT64_BITS, ULP, IllConditioned, beyond_float64
 from pymodcone._support.threads import blas_threads
 
@@ -39,7 +41,7 @@ class Reduction:
 
     def levels(self) -> Levels:
         """The energies as far as entropies need them."""
-        return self._best(self._ways_to_levels(), lambda found: found.doubt)
+        return self._best(self._ways_to_levels(), lambda found: found.entropy_error)
 
     def correlators(self) -> tuple[dict[str, Any], float]:
         """By name, and their relative error."""
@@ -53,11 +55,13 @@ class Reduction:
 
     @property
     def is_whole(self) -> bool:
-        """Whether the region is all of a finite lattice, for which no route gives K."""
+        """Whether the region is all of a finite lattice."""
         return isinstance(self.state, Equilibrium | Quench) and bool(self.state.inside.all())
 
     def _best(
-        self, ways: Iterator[tuple[Route, Callable[[], Answer]]], doubt: Callable[[Answer], float]
+        self,
+        ways: Iterator[tuple[Route, Callable[[], Answer]]],
+        error_of: Callable[[Answer], float],
     ) -> Answer:
         """They are tried in turn, until one is accurate or the limits allow no more."""
         found: list[Answer] = []
@@ -71,11 +75,11 @@ class Reduction:
                     found.append(way())
             except IllConditioned as error:
                 failure = error
-            if found and doubt(found[-1]) <= ACCURACY:
+            if found and error_of(found[-1]) <= ACCURACY:
                 break
         if not found:
             raise failure
-        return min(found[::-1], key=doubt)
+        return min(found[::-1], key=error_of)
 
     def _ways_to_levels(self) -> Iterator[tuple[Route, Callable[[], Levels]]]:
         state = self.state
@@ -110,13 +114,14 @@ class Reduction:
                 lambda seed: perturbed(seed).with_floor(_bits(route), least, 2)
             )
         found = spectrum.levels()
+        if np.count_nonzero(np.isfinite(found.energy)) >= self._most_mixed_modes(found):
+            least = np.where(np.isinf(found.energy), np.inf, found.least)
+            return bounded(self.state.statistics, found, least)
         if not np.isinf(found.energy).all():
             return found
-        if self._is_pure:
-            return replace(found, least=np.abs(found.energy), doubt=0.0)
         # A cold lattice is not worth many digits. Its bounds stay, for small Rényi indices.
         is_cold = self.is_whole and self.state.statistics.entropy(found.least) < ULP
-        return replace(found, doubt=0.0) if is_cold else found
+        return replace(found, entropy_error=0.0) if is_cold else found
 
     def _all_levels(self, route: Route) -> Levels:
         """From K in float64."""
@@ -149,13 +154,28 @@ class Reduction:
 
         return first, perturbed
 
-    @property
-    def _is_pure(self) -> bool:
-        """Whether the region is entangled with nothing, so that no digits find an entropy."""
-        state = self.state
-        if self.is_whole:
-            return not state.mixed_modes
-        return bool(state.uncoupled >= (smaller_side(state.inside).sum() or state.size))
+    def _most_mixed_modes(self, found: Levels) -> int:
+        """At most so many modes of the region are mixed. The others are exactly pure."""
+        state, unresolved = self.state, np.isinf(found.energy)
+        if isinstance(state, Given):
+            exact = not self.rounding.size and found.bits > FLOAT64_BITS and unresolved.all()
+            return 0 if exact and _is_projector(state) else state.size
+        if unresolved.all() and not self.is_whole:
+            entangled = state.uncoupled < (smaller_side(state.inside).sum() or state.size)
+            return state.size * entangled
+        if unresolved.any() and isinstance(state, Equilibrium | Quench):
+            initial = state.initial if isinstance(state, Quench) else state
+            return state.mixed_modes + int((~state.inside).sum()) // initial.statistics.copies
+        return state.size
+
+
+def _is_projector(state: Given) -> bool:
+    """Whether N² = N without any rounding, or for bosons (2ΓΩ)² = −1."""
+    assert isinstance(state.correlators, Lattice)
+    G = state.statistics.two_point(state.correlators.floats.toarray())
+    if isinstance(state.statistics, Bosons):
+        G = np.eye(len(G)) / 2 + G @ np.kron([[0, 1j], [-1j, 0]], np.eye(len(G) // 2))
+    return np.array_equal(G @ G, G)
 
 
 def _bits(route: Route) -> int:

@@ -97,7 +97,7 @@ class Levels(Solution):
 
     least: Floats
     #: How far that leaves the entropy open, relative to itself.
-    doubt: float = 0.0
+    entropy_error: float = 0.0
 
 
 def sensitivity(

@@ -12,6 +12,7 @@ import numpy as np
 from pymodcone._gaussian import dispatch
 from pymodcone._gaussian.solution import (
     ACCURACY,
+    FOR_ENTROPIES,
     HARMLESS,
     SEEDS,
     Indefinite,
@@ -112,7 +113,8 @@ class Job:
         except Indefinite:
             if self._is_exact:
                 raise
-            raise self._too_few_digits(self.reduction.levels(), math.inf) from None
+            with self._remedied():
+                raise self._too_few_digits(self.reduction.levels(), math.inf) from None
         covered = solution.bits == FLOAT64_BITS <= self._known_bits(solution.bits)
         if self._is_exact or (covered and isinstance(state, Equilibrium)):
             return solution
@@ -133,7 +135,7 @@ class Job:
             if self.reduction.is_whole:
                 raise
             return self._all_levels()
-        wanting = levels.doubt > ACCURACY and not self.reduction.is_whole
+        wanting = levels.entropy_error > ACCURACY and not self.reduction.is_whole
         if wanting and self._known_bits(0) >= FLOAT64_BITS:
             with suppress(ValueError):
                 return self._all_levels()
@@ -150,8 +152,15 @@ class Job:
         return not (free or self.reduction.is_whole)
 
     def _all_levels(self) -> Levels:
-        dispatch.check(self.state, self.request.backend, self.request.precision)
-        found = self.solution()
+        """From K, although the user has passed matrices=False and needs no advice to do so."""
+        try:
+            dispatch.check(self.state, self.request.backend, self.request.precision)
+            found = self.solution()
+        except ValueError as error:
+            remedy = "Leave backend and precision out." * self._names_engine
+            message = str(error.args[0]).replace(FOR_ENTROPIES, remedy).strip()
+            error.args = (message, *error.args[1:])
+            raise
         least = np.abs(found.energy)
         return Levels({}, found.energy, found.bits, found.rounding, found.engine, least=least)
 
@@ -198,6 +207,6 @@ class Job:
             f"The entries' {known * math.log10(2):.0f} digits do not determine the matrices: "
             f"changing their last one {effect}. About {math.ceil(needed * math.log10(2))} digits "
             "are needed. Give exact entries, or a function that computes them to any precision. "
-            "Entropies need far fewer: for those, pass matrices=False.",
+            + FOR_ENTROPIES,
             math.ceil(needed),
         )

@@ -25,7 +25,7 @@ from pymodcone._lattice.matrices.entries import check_positive
 from pymodcone._lattice.matrices.hamiltonians import Group, Hamiltonians
 from pymodcone._lattice.matrices.model import Model, first_values
 from pymodcone._lattice.tabulate import tabulate
-from pymodcone._results.sites import read_numbers, read_part, read_sites
+from pymodcone._results.sites import read_region, read_transposed
 from pymodcone._support import inputs
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Indices
@@ -77,14 +77,11 @@ def solve(
         )
     statistics, cell, models = found = read(groups, wavevectors, request.limit)
     size = None if cell else found.sites
-    if size is None:
-        sites = read_numbers(inside, dispatch.MAX_SIZE // statistics.copies)
-    else:
-        whole = request.correlators and not request.matrices
-        sites = np.flatnonzero(read_sites(inside, size, matrix, whole=whole))
+    sites = read_region(inside, size, matrix, dispatch.MAX_SIZE // statistics.copies)
+    if size is not None:
         filling.check_particles(values.get("particles", ()), values["temperature"], size)
     if transpose is not None:
-        request = replace(request, transposed=read_part(transpose, sites, size, matrix))
+        request = replace(request, transposed=read_transposed(transpose, sites, size, matrix))
     if occupation is not None:
         if size is None or any(values["temperature"]):
             raise ValueError(

@@ -11,7 +11,7 @@ import xarray as xr
 
 from pymodcone._fields.geometries.catalogue import OPERATOR
 from pymodcone._gaussian import dispatch
-from pymodcone._gaussian.solution import ACCURACY, HARMLESS, Levels, Solution, Unentangled
+from pymodcone._gaussian.solution import ACCURACY, Levels, Solution, Unentangled
 from pymodcone._gaussian.states import (
     Equilibrium,
     Given,
@@ -26,6 +26,7 @@ from pymodcone._lattice.jobs import Job
 from pymodcone._results.labels import FERMIONS, STATISTICS
 from pymodcone._results.layout import (
     CORRELATOR_ERROR,
+    CORRELATOR_NOISE,
     CORRELATORS,
     cell_coordinates,
     check_size,
@@ -92,8 +93,6 @@ def tabulate(
     with blas_threads(size):  # Once, and not for each state again.
         result = label(solutions(), axes, coordinates, attributes)
     run.report()
-    if request.correlators and not (result[CORRELATOR_ERROR].values > HARMLESS).any():
-        del result[CORRELATOR_ERROR]
     return result
 
 
@@ -156,9 +155,10 @@ class _JobRunner:
                 "small enough for many digits.",
                 error,
             )
-            # A solver's smaller errors leave a state of nearly the same Hamiltonian.
-            error = job.state.error if isinstance(job.state, Given) else error * (error > ACCURACY)
-            blocks[CORRELATOR_ERROR] = np.array(float(error))
+            # A solver's errors leave a nearby state, and those of given entries need not.
+            noise = job.state.error if isinstance(job.state, Given) else 0.0
+            blocks[CORRELATOR_ERROR] = np.array(float(max(error, noise)))
+            blocks[CORRELATOR_NOISE] = np.array(noise)
             found = replace(found, blocks={**found.blocks, **blocks})
         if job.request.transposed is not None:
             value, error = job.negativity(job.request.transposed)
@@ -178,7 +178,9 @@ class _JobRunner:
                 unknown = np.outer(~inside, ~inside) | (name in CORRELATORS)
                 blocks[name] = np.where(unknown, np.nan, 0.0)
                 blocks[name][np.ix_(inside, inside)] = block
-            elif name == "M_minus" and np.isnan(block.diagonal()[inside]).all():
+            elif (
+                name == "M_minus" and not inside.all() and np.isnan(block.diagonal()[inside]).all()
+            ):
                 self._record(
                     "The region is larger than the rest, so in or near the vacuum its K is "
                     "infinite and its blocks are NaN. Its finite energies are given. Take the "
@@ -209,7 +211,7 @@ class _JobRunner:
                 raise
             levels, blocks = job.levels(), _blank(state, self._sites, True, False)
             self._infinite.append((self._name(job), fault.with_traceback(None)))
-            return Solution(blocks, levels.energy, levels.bits)
+            return replace(levels, blocks=blocks)
         if isinstance(state, Quench | InfiniteQuench):
             self._guess = found.dynamic_range + LATER_RANGE
         error = found.rounding
@@ -240,5 +242,5 @@ def _blank(state: State, sites: int, matrices: bool, correlators: bool) -> dict[
     if correlators:
         both = nothing if isinstance(statistics, Fermions) else np.tile(nothing, (2, 2))
         blocks |= statistics.correlators(statistics.two_point(both))
-        blocks[CORRELATOR_ERROR] = np.array(np.nan)
+        blocks[CORRELATOR_ERROR] = blocks[CORRELATOR_NOISE] = np.array(np.nan)
     return blocks

@@ -7,13 +7,15 @@ import xarray as xr
 from scipy import special
 
 from pymodcone._gaussian.renyi import fermion_entropy
-from pymodcone._measures.accuracy import ABSOLUTE, tolerance
+from pymodcone._measures.accuracy import floor_of, tolerance
 from pymodcone._results.cells import without_cells
 from pymodcone._results.labels import derived, geometry_of, is_fermionic, required_variables
 from pymodcone._results.reader import energies_of, map_parts
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats
 
+# Below this probability, an entropy that is not known well enough is NaN, with no warning.
+IMPROBABLE = 1e-6
 NAMES = {"probability": "probability of the charge", "entropy": "entropy of the charge sector"}
 
 
@@ -21,9 +23,9 @@ def charge_sectors(result: xr.Dataset) -> xr.Dataset:
     """Return the ``probability`` and the ``entropy`` of each particle number in a region.
 
     The dim ``charge`` counts the particles. A sector's entropy is that of the state projected on
-    it, and the region's entropy is Σ p (S − log p). Each value is right to 1e-10, or 1e-13
-    absolutely, or there is a warning. With ``matrices=False`` the highest energies are not
-    resolved, so the entropy is NaN in sectors too improbable to count.
+    it, and the region's entropy is Σ p (S − log p). Each value is right to 1e-10 of itself, or
+    to 1e-13 absolutely, or there is a warning. With ``matrices=False`` that is 1e-11, and since the
+    highest energies are not resolved, the entropy may be NaN where the probability is below 1e-6.
 
     Args:
         result: What ``solve_fermions`` or ``solve_correlators`` returned, without pairing. Its
@@ -44,7 +46,7 @@ def _of_part(part: xr.Dataset) -> xr.Dataset:
     least = energy.coords.get("least_energy", abs(energy)).broadcast_like(energy)
     bounds = np.copysign(least.transpose(*energy.dims).fillna(abs(energy)).values, energy.values)
     found = np.full((2, *energy.shape[:-1], energy.shape[-1] + 1), np.nan)
-    doubts = []
+    inaccurate, floor = [], floor_of(with_k="least_energy" not in energy.coords)
     for index in np.ndindex(energy.shape[:-1]):
         if np.isnan(levels := energy.values[index]).any():  # A point that was masked.
             continue
@@ -52,14 +54,14 @@ def _of_part(part: xr.Dataset) -> xr.Dataset:
         if not np.array_equal(levels, bounds[index]):
             other = sectors(bounds[index])
         errors = np.abs(other - values)
-        doubtful = ~(errors <= tolerance(values))
-        counts = np.maximum(values[0], other[0]) > ABSOLUTE
-        values[1, doubtful[1] & ~counts] = np.nan
-        for q in np.flatnonzero(doubtful.any(axis=0) & counts):
-            doubts.append((values[0, q], np.nan_to_num(errors[:, q], nan=1).max()))
+        missed = ~(errors <= tolerance(values, floor))
+        improbable = missed[1] & (np.maximum(values[0], other[0]) < IMPROBABLE)
+        values[1, improbable], errors[1, improbable], missed[1, improbable] = np.nan, 0, False
+        for q in np.flatnonzero(missed.any(axis=0)):
+            inaccurate.append((values[0, q], np.nan_to_num(errors[:, q], nan=1).max()))
         found[:, *index] = values
-    if doubts:
-        probability, error = np.max(doubts, axis=0)
+    if inaccurate:
+        probability, error = np.max(inaccurate, axis=0)
         warn(
             f"Some charge sectors, of probability {probability:.0e} or less, are known only to "
             f"about {error:.0e}: the highest energies are not resolved. Use matrices=True."

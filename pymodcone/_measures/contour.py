@@ -28,7 +28,7 @@ def entanglement_contour(result: xr.Dataset, *, renyi: OneOrMany = 1) -> xr.Data
     Each mode's entropy is shared among the sites by the square of its wave function (Chen and
     Vidal, arXiv:1406.1471). For bosons that is taken from the unitary factor of their Bogoliubov
     transformation (Coser, De Nobili and Tonni, arXiv:1701.08427), and depends on the unit of φ.
-    Each value is right to 1e-10, or 1e-13 absolutely, or there is a warning.
+    Each value is right to 1e-10, or 1e-13 absolutely (from correlators 1e-11), or warns.
 
     Args:
         result: What ``solve_operator``, ``solve_fermions`` or ``solve_correlators`` returned, with
@@ -48,7 +48,7 @@ def entanglement_contour(result: xr.Dataset, *, renyi: OneOrMany = 1) -> xr.Data
         at = partial(accuracy.best, partial(_contour, indices.values), factored=False)
         axes = [indices, inputs.Axis("x", tuple(sites), scalar=False)]
         values = accuracy.report(
-            *accuracy.tabulate(at, points, axes, "entanglement contour"), REMEDY
+            accuracy.tabulate(at, points, axes, "entanglement contour"), REMEDY
         )
         cells = {name: c for name, c in site_coordinates(sites).items() if name.startswith("x")}
         return stamp(values.assign_coords(cells))
@@ -66,7 +66,9 @@ def _contour(indices: Sequence[float], state: GaussianState) -> Estimate:
         return found, np.zeros_like(found)
     n, noise = state.occupations_of(values, state.matrix)
     mixed = n > noise
-    spread = TRACE * noise / np.sqrt(max((~mixed).sum(), 1)) + BIAS * state.rounding
+    spread = TRACE * noise / np.sqrt(max((~mixed).sum(), 1)) + BIAS * max(
+        state.rounding, state.entry_noise
+    )
     hidden = np.abs(n[~mixed] @ shares[~mixed]) + spread[~mixed] @ shares[~mixed]
     found, least, rest = (
         np.array([state.entropy_at(x, index) for index in indices])

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -16,7 +17,7 @@ from pymodcone._measures.accuracy import Estimate
 from pymodcone._measures.gaussian_state import GaussianState
 from pymodcone._measures.reading import points_of
 from pymodcone._measures.result_point import ResultPoint
-from pymodcone._measures.traces import BosonPair, FermionPair, Powers
+from pymodcone._measures.traces import divergences_of
 from pymodcone._support import inputs
 from pymodcone._support.types import OneOrMany
 
@@ -24,10 +25,48 @@ KINDS = ("sandwiched", "petz")
 # If rounding moves a Rényi divergence by more than this, it has taken over the trace under the
 # logarithm, and tells nothing about the error. The relative entropy is measured by its own size.
 LINEAR = 1e-2
-REMEDY = (
+REMEDY_WITH_K = (
     "Rounding in K counts more for an index above 1, for a sandwiched one below ½, and for a "
     "larger region. Use an index from ½ to 1, or fewer sites."
 )
+REMEDY = (
+    "Correlators do not tell a nearly pure mode from a pure one, which may even make a divergence "
+    "infinite. If the states have a finite K, solve with matrices=True. Give entries exactly."
+)
+
+
+@dataclass(frozen=True)
+class PointPair:
+    """One state of each of two results."""
+
+    first: ResultPoint
+    second: ResultPoint
+
+    def __post_init__(self) -> None:
+        if self.first.fermionic != self.second.fermionic:
+            raise ValueError(
+                "One result is of bosons, and the other of fermions. Pass two of one kind."
+            )
+        for site in np.setxor1d(self.first.sites, self.second.sites)[:1]:
+            raise ValueError(
+                f"The two results are of different sites: only one has site {site}. Solve both "
+                "for the same region."
+            )
+
+    @property
+    def has_k(self) -> bool:
+        return self.first.has_k and self.second.has_k
+
+    def estimate(self, measure: Callable[..., Estimate]) -> Estimate:
+        """Each state comes from its K, or else from its correlators."""
+        rho, sigma = (
+            point.state(modular=True) or point.state(modular=False)
+            for point in (self.first, self.second)
+        )
+        if rho is None or sigma is None:
+            return np.array(np.nan), np.array(np.nan)
+        values, errors = accuracy.estimate(measure, rho, sigma)
+        return values, np.where(np.isnan(values), np.inf, errors)
 
 
 def divergence(first: Any, second: Any, renyi: OneOrMany, kind: str) -> xr.DataArray:
@@ -35,27 +74,30 @@ def divergence(first: Any, second: Any, renyi: OneOrMany, kind: str) -> xr.DataA
     if math.inf in indices.values and not sandwiched:
         raise ValueError("Petz's divergence needs a finite index. Use kind='sandwiched'.")
 
-    def at(pair: Callable[[], tuple[ResultPoint, ResultPoint]]) -> Estimate:
-        values, errors = _estimate(indices.values, sandwiched, *pair())
-        scale = np.where(np.equal(indices.values, 1), np.fmax(values, 1), 1)
-        return np.where(errors > LINEAR * scale, np.nan, values), errors
+    def at(pair: PointPair) -> Estimate:
+        values, errors = pair.estimate(partial(divergences_of, indices.values, sandwiched))
+        scale = np.where(np.equal(indices.values, 1) & np.isfinite(values), np.fmax(values, 1), 1)
+        return np.where(errors > LINEAR * scale, np.nan, np.maximum(values, 0)), errors
 
     pairs = _pairs(first, second, "relative_entropy")
-    values, errors = accuracy.tabulate(at, pairs, [indices], "relative entropy")
+    table = accuracy.tabulate(at, pairs, [indices], "relative entropy")
     if indices.values != (1,):
-        values.attrs.update(long_name=f"{'sandwiched' if sandwiched else 'Petz'} Rényi divergence")
-    return accuracy.report(values, errors, REMEDY)
+        name = f"{'sandwiched' if sandwiched else 'Petz'} Rényi divergence"
+        table.values.attrs.update(long_name=name)
+    with_k = (table.floors == accuracy.WITH_K).all()
+    return accuracy.report(table, REMEDY_WITH_K if with_k else REMEDY)
 
 
 def fidelity(first: xr.Dataset, second: xr.Dataset) -> xr.DataArray:
     """Return the fidelity (tr √(√ρ σ √ρ))² of two states of the same sites of a lattice.
 
-    It is right to 1e-10, or 1e-13 absolutely, or warns. For the logarithm of a tiny one, take minus
+    For pure states that is the square of their overlap. It is right to 1e-10 of itself, or to
+    1e-13 absolutely (from correlators 1e-11), or warns. For the logarithm of a tiny one, take minus
     ``relative_entropy(first, second, renyi=0.5)``.
 
     Args:
         first, second: What ``solve_operator``, ``solve_fermions`` or ``solve_correlators``
-            returned, with matrices. Their other dims are broadcast against each other.
+            returned, with K or the correlators. Their other dims are broadcast against each other.
 
     Examples:
         >>> chain = pymodcone.Periodic({1: -1})
@@ -63,21 +105,26 @@ def fidelity(first: xr.Dataset, second: xr.Dataset) -> xr.DataArray:
         >>> print(pymodcone.fidelity(K, K.sel(temperature=0)).values.round(4))
         [1.     0.9964 0.2304]
     """
+    pairs = _pairs(first, second, "fidelity")
+    table = accuracy.tabulate(lambda pair: pair.estimate(_fidelity), pairs, [], "fidelity")
+    table.values.values.clip(max=1, out=table.values.values)
+    with_k = (table.floors == accuracy.WITH_K).all()
+    return accuracy.report(table, "Use fewer sites, whose K is smaller." if with_k else REMEDY)
 
-    def at(pair: Callable[[], tuple[ResultPoint, ResultPoint]]) -> Estimate:
-        values, errors = _estimate([0.5], True, *pair())
-        with np.errstate(over="ignore"):
-            return np.exp(-values).item(), (np.exp(errors - values) - np.exp(-values)).item()
 
-    found = accuracy.tabulate(at, _pairs(first, second, "fidelity"), [], "fidelity")
-    return accuracy.report(
-        *found, "Rounding in K counts more for a larger region. Use fewer sites."
-    )
+def _fidelity(rho: GaussianState, sigma: GaussianState) -> Estimate:
+    """With a pure state it is tr ρσ, which is one determinant."""
+    if (rho.pure or sigma.pure) and rho.halves == sigma.halves:
+        A, B = rho.correlator, sigma.correlator
+        M = np.eye(len(A)) - A - B + 2 * A @ B if rho.sign > 0 else A + B
+        return np.exp(rho.sign * np.linalg.slogdet(M)[1] / rho.halves), 0.0
+    (value,), (error,) = divergences_of([0.5], True, rho, sigma)
+    return np.exp(-value), np.exp(-value) * error
 
 
 def _pairs(first: Any, second: Any, caller: str) -> xr.DataArray:
-    """At each point, a function that gives those of both results. Their labels join as in a sum."""
-    both = [points_of(result, caller, modular=True) for result in (first, second)]
+    """The ``PointPair`` at each place. The labels of both results join as in a sum."""
+    both = [points_of(result, caller) for result in (first, second)]
     try:
         aligned = xr.align(*both)
     except ValueError:
@@ -89,40 +136,6 @@ def _pairs(first: Any, second: Any, caller: str) -> xr.DataArray:
             f"both, or for all pairs rename one, as in .rename({shared[0]}='other')."
         )
     pairs: xr.DataArray = xr.apply_ufunc(
-        np.frompyfunc(_pair, 2, 1), *aligned, keep_attrs="drop_conflicts"
+        np.frompyfunc(PointPair, 2, 1), *aligned, keep_attrs="drop_conflicts"
     )
     return pairs
-
-
-def _pair(first: ResultPoint, second: ResultPoint) -> Callable[[], tuple[ResultPoint, ResultPoint]]:
-    if first.fermionic != second.fermionic:
-        raise ValueError(
-            "One result is of bosons, and the other of fermions. Pass two of one kind."
-        )
-    for site in np.setxor1d(first.sites, second.sites)[:1]:
-        raise ValueError(
-            f"The two results are of different sites: only one has site {site}. Solve both for "
-            "the same region."
-        )
-    return lambda: (first, second)
-
-
-def _estimate(indices: Sequence[float], sandwiched: bool, *points: ResultPoint) -> Estimate:
-    rho, sigma = (point.state(modular=True) for point in points)
-    if rho is None or sigma is None:
-        return np.array(np.nan), np.array(np.nan)
-    values, errors = accuracy.estimate(partial(_divergences, indices, sandwiched), rho, sigma)
-    return np.maximum(values, 0), np.where(np.isnan(values), np.inf, errors)
-
-
-def _divergences(indices: Sequence[float], sandwiched: bool, *states: GaussianState) -> Estimate:
-    kind: Any = FermionPair if states[0].sign > 0 else BosonPair
-    pair = kind.of(*states)
-    found = [
-        pair.renyi(Powers.of(alpha, sandwiched=sandwiched))
-        if alpha != 1
-        else pair.relative_entropy()
-        for alpha in indices
-    ]
-    values, errors = np.transpose(found)
-    return values, errors

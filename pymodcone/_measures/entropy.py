@@ -28,18 +28,19 @@ def relative_entropy(
 ) -> xr.DataArray:
     """Return tr ρ(log ρ − log σ) for the lattice states ρ of ``result`` and σ of ``other``.
 
-    It is right to 1e-10, or 1e-13 absolutely, or warns. A Rényi divergence of bosons may be
-    ``inf``. For the state that a classical wave makes, see ``coherent_entropy``.
+    It is right to 1e-10, or 1e-13 absolutely (from correlators 1e-11), or warns. It is ``inf`` if
+    ρ excites a pure mode of σ, and a Rényi divergence of bosons can be so otherwise. For the state
+    that a classical wave makes, see ``coherent_entropy``.
 
     Args:
-        result, other: What a lattice solver returned, with matrices, for the same sites. The other
-            dims of both are broadcast.
+        result, other: What a lattice solver returned for the same sites, with K or the
+            correlators. The other dims of both are broadcast.
         renyi: The index α of a Rényi divergence. A sequence adds the dim ``renyi``.
         kind: "sandwiched" for log tr(σ^γ ρ σ^γ)^α/(α − 1) with γ = (1 − α)/2α, or "petz" for
             log tr(ρ^α σ^(1−α))/(α − 1).
 
     Raises:
-        AccuracyError: K in float64 does not determine the divergence, as for a large α. Among
+        AccuracyError: Float64 does not determine the divergence, as for a large α. Among
             several values, such a one is NaN, with a warning.
 
     Examples:
@@ -68,8 +69,8 @@ def entanglement_entropy(
             dim ``renyi``.
         part: Some sites of a lattice's region, by their numbers or as a mask over x, for the
             entropy of those alone. A list or dict of parts adds the dim ``part``. This needs the
-            correlators, which is quickest, or K. It is right to 1e-10, or 1e-13 absolutely, or
-            warns.
+            correlators, which is quickest, or K. It is right to 1e-10, or 1e-13 absolutely (from
+            correlators 1e-11), or warns.
 
     Examples:
         >>> K = pymodcone.solve_fermions(pymodcone.Periodic({1: -1}), range(20))

@@ -86,6 +86,6 @@ def _turned(point: ResultPoint, psi: Objects, s: Floats) -> Objects:
     state, shape = point.state(modular=True), (len(psi), len(s), psi.shape[1])
     if not isinstance(state, Fermionic):
         return np.full(shape, np.nan, complex)
-    energy, U = state.modes_on(len(psi))
+    (energy, _), U = state.modes_on(len(psi))
     turned = (psi.ravel() @ U.conj() * np.exp(-1j * np.outer(s, energy))) @ U.T
     return np.asarray(turned.reshape(len(s), *psi.shape).swapaxes(0, 1))

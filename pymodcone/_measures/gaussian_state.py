@@ -20,14 +20,26 @@ NO_STATE, MAX_ROUNDINGS = 1e-4, 1e4
 # The softest boson may hang on the last bits of K, and random changes can round to none along it.
 # So the diagonal rises by so many times as much, which reaches every mode.
 LIFT = 3
+# A boson is soft if the rounding of K changes its energy by more than so many rounding errors.
+SOFT = 1e3
+# Symplectic eigenvalues that differ by more than this factor are found without squaring them.
+SPREAD = 30
 
 
 class Occupations(NamedTuple):
     """How far each mode is from a pure state: min(n, 1 − n), or for bosons ν − ½."""
 
     values: Floats
-    #: The rounding error of each. A value may be negative by as much.
+    #: The error of each. A value may be negative by as much.
     noise: Floats
+
+
+class Energies(NamedTuple):
+    """Those of all modes. One that is infinite is exactly so if its ``least`` is too."""
+
+    values: Floats
+    #: The least that the size of each can be.
+    least: Floats
 
 
 class LadderOperators(NamedTuple):
@@ -66,10 +78,16 @@ class GaussianState(ABC):
     sites: Indices
     #: Whether the matrix is K. Otherwise it is the correlator.
     modular: bool
-    #: The relative error of its entries.
+    #: The relative rounding error of each entry.
     rounding: float
-    #: Whether all sites together are known to be in a pure state, as a whole lattice can be.
-    pure: bool = False
+    #: The norm of the errors in given correlators, which may have left them those of no state.
+    entry_noise: float = 0.0
+    #: How far the solver's state may be from the true one. That moves √n, and so n far less.
+    solver_error: float = 0.0
+    #: The energies that the solver found, if they are known to belong to the matrix.
+    solved: Energies | None = None
+    #: Whether this is a copy that was changed within its errors.
+    is_perturbed: bool = False
     #: Whether the energies of parts come from factors of the correlator. That takes K and longer,
     #: and squares the rounding error of occupations near 0.
     factored: bool = False
@@ -80,6 +98,16 @@ class GaussianState(ABC):
     @property
     def halves(self) -> int:
         return len(self.matrix) // len(self.sites)
+
+    @property
+    def pure(self) -> bool:
+        """Whether all sites together are known to be in a pure state, as a whole lattice can be."""
+        return self.solved is not None and bool(np.isinf(self.solved.least).all())
+
+    @property
+    def noise_near_pure(self) -> float:
+        """That of the occupation of a nearly pure mode."""
+        return float(self.noise(self.matrix, np.full(len(self.sites), 0.5))[0])
 
     def rows(self, places: Indices) -> Indices:
         """Those of the sites at these places."""
@@ -96,7 +124,31 @@ class GaussianState(ABC):
         if np.iscomplexobj(self.matrix):
             noise = noise + 1j * rng.standard_normal(self.matrix.shape)
         noise = (noise + noise.conj().T) / 2 + LIFT * (self.sign < 0) * np.eye(len(noise))
-        return replace(self, matrix=self.matrix + noise * (size * self.rounding * self.scale))
+        each = max(self.rounding, self.entry_noise / math.sqrt(len(noise)))
+        matrix = self.matrix + noise * (size * each * self.scale)
+        if self.solver_error > EPSILON * math.sqrt(len(matrix)):
+            turn = self._small_turn(rng) * (size * self.solver_error) @ self.matrix
+            matrix += turn + turn.conj().T
+        return replace(self, matrix=matrix, is_perturbed=True)
+
+    def energies(self) -> Energies:
+        """In the order of ``modes``. Correlators give them with half the digits of the solver."""
+        values = self.modes[0]
+        if self.modular:
+            return Energies(values, np.abs(values))
+        if self.solved is None:
+            n, noise = self.occupations_of(values, self.matrix)
+            sizes = self.energy_at(np.where(n > noise, n, 0))
+            signed = np.where(values > 0.5, -self.sign, 1) * sizes
+            return Energies(signed, self.energy_at(np.abs(n) + noise).clip(0))
+        energy, least = self.solved
+        if len(values) > len(energy):  # With pairing, each comes with both signs.
+            energy, least = np.append(-energy[::-1], energy), np.append(least[::-1], least)
+        # The matrix does not tell apart the modes within its noise, so each may be the lowest.
+        alike = (np.exp(-np.abs(energy)) < self.noise_near_pure) & np.isfinite(least)
+        least = np.where(alike, least[alike].min(initial=np.inf), least)
+        rank = np.argsort(-values).argsort()
+        return Energies(energy[rank], least[rank])
 
     def occupations(self, places: Indices) -> Occupations:
         """Those of the modes of some sites. Raises if they belong to no state."""
@@ -117,15 +169,22 @@ class GaussianState(ABC):
                 f"These correlators belong to no state: an occupation is off by {below:.0e}. Pass "
                 "a result as it was computed."
             )
-        return Occupations(values, np.maximum(noise, OVERSHOOT * below))
+        drift = self.solver_error * (
+            np.sqrt(abs(values * (1 - self.sign * values))) + self.solver_error
+        )
+        return Occupations(values, np.maximum(noise, OVERSHOOT * below) + drift)
 
-    def entropy_at(self, occupations: Floats, index: float) -> Floats:
-        """That of each mode on its own."""
+    def energy_at(self, occupations: Floats) -> Floats:
+        """|ε| of modes with these occupations."""
         with np.errstate(divide="ignore"):
             energy = np.log1p(-self.sign * occupations) - np.log(occupations)
             if self.sign < 0:  # Those two logarithms cancel in hot modes.
                 energy = np.where(occupations > 1, np.log1p(1 / occupations.clip(1)), energy)
-        return self.entropy(energy, index)
+        return np.asarray(energy)
+
+    def entropy_at(self, occupations: Floats, index: float) -> Floats:
+        """The entropy of each of those modes on its own."""
+        return self.entropy(self.energy_at(occupations), index)
 
     def entropy(self, energy: Floats, index: float) -> Floats:
         """The same from the energies."""
@@ -139,6 +198,15 @@ class GaussianState(ABC):
     @property
     @abstractmethod
     def correlator(self) -> Objects: ...
+
+    @property
+    @abstractmethod
+    def modes(self) -> tuple[Any, ...]:
+        """The matrix's value for each mode, and then the modes."""
+
+    @abstractmethod
+    def _small_turn(self, rng: np.random.Generator) -> Objects:
+        """A random generator of canonical transformations, with a norm of about 1."""
 
     @abstractmethod
     def spectrum(self, block: Objects) -> Floats:
@@ -166,12 +234,17 @@ class Fermionic(GaussianState):
         """The eigenvalues and eigenvectors of the matrix."""
         return np.linalg.eigh(self.matrix)
 
-    def modes_on(self, halves: int) -> tuple[Floats, Objects]:
-        """Those of K; with two halves on (c, c†), even if it has no pairing."""
-        energy, U = self.modes
+    def modes_on(self, halves: int) -> tuple[Energies, Objects]:
+        """The energies and the modes; with two halves on (c, c†), even if there is no pairing."""
+        (energy, least), U = self.energies(), self.modes[1]
         if halves == self.halves:
-            return energy, U
-        return np.append(energy, -energy), linalg.block_diag(U, U.conj())
+            return Energies(energy, least), U
+        doubled = Energies(np.append(energy, -energy), np.tile(least, 2))
+        return doubled, linalg.block_diag(U, U.conj())
+
+    def _small_turn(self, rng: np.random.Generator) -> Objects:
+        A = rng.standard_normal(self.matrix.shape) / math.sqrt(8 * len(self.matrix))
+        return A - A.T
 
     @cached_property
     def correlator(self) -> Objects:
@@ -186,7 +259,8 @@ class Fermionic(GaussianState):
 
     def noise(self, block: Objects, spectrum: Floats) -> Floats:
         rounding, terms = (EPSILON, self.matrix) if self.modular else (self.rounding, block)
-        return np.full(len(spectrum), rounding * (2 + math.sqrt(len(terms)) / 2))
+        noise = max(rounding * (2 + math.sqrt(len(terms)) / 2), self.entry_noise)
+        return np.full(len(spectrum), noise)
 
     def _from_factors(self, rows: Indices) -> Floats:
         """√n and √(1 − n) are the singular values of the rows of √N and √(1 − N)."""
@@ -215,7 +289,29 @@ class Bosonic(GaussianState):
     def modes(self) -> LadderOperators:
         """With the values ε if the matrix is K. Γ has ν = n + ½, and F and G exchanged."""
         found = williamson(self.matrix)
-        return found if self.modular else found._replace(F=found.G, G=found.F)
+        return self._softened(found) if self.modular else found._replace(F=found.G, G=found.F)
+
+    def _softened(self, found: LadderOperators) -> LadderOperators:
+        """With the solver's energies for soft modes, such as that of a nearly massless chain.
+
+        A mode has K = ½(aφ² + bπ²) with ε = √(ab). Where a or b hangs on the last bits of the
+        matrix, the other one and ε give it.
+        """
+        energy, F, G = found
+        if self.solved is None or np.iscomplexobj(F):
+            return found
+        on_field, on_momentum = np.split(self.matrix.diagonal(), 2)
+        a, b = G**2 @ on_field, F**2 @ on_momentum
+        solved = self.solved.values[::-1]
+        ratio = np.where(a + b > SOFT * energy, solved / energy, 1)
+        squeeze = ratio[:, None] ** ((a - b) / (2 * (a + b)))[:, None]
+        return LadderOperators(energy * ratio, F * squeeze, G / squeeze)
+
+    def _small_turn(self, rng: np.random.Generator) -> Floats:
+        n = len(self.sites)
+        units = (self.matrix.diagonal()[:n] / self.matrix.diagonal()[n:]) ** 0.25
+        A = rng.standard_normal((n, n)) / math.sqrt(4 * n) * units[:, None] / units
+        return np.asarray(linalg.block_diag(A, -A.T))
 
     @cached_property
     def correlator(self) -> Floats:
@@ -229,11 +325,18 @@ class Bosonic(GaussianState):
         return np.asarray(both.real.T @ both.real + both.imag.T @ both.imag)
 
     def noise(self, block: Floats, spectrum: Floats) -> Floats:
-        """From the block's entries, and from finding ν²."""
+        """From the block's entries, and from finding ν.
+
+        As Γ⁻¹ ≤ 4ΩΓΩᵀ, the entries change the ν < ½ of a partial transpose by the same part of
+        itself as they change ν = ½.
+        """
         n, nu, diagonal = len(spectrum), spectrum, block.diagonal()
-        entries = 4 * (diagonal[:n] * diagonal[n:]).max(initial=0) * (2 + math.sqrt(n))
         rounding = EPSILON if self.modular else self.rounding
-        return np.asarray((rounding * entries + 2 * EPSILON * nu.max(initial=0) ** 2) / (2 * nu))
+        entries = max(rounding * (2 + math.sqrt(n)), self.entry_noise)
+        entries *= 4 * (diagonal[:n] * diagonal[n:]).max(initial=0)
+        top = nu.max(initial=0)
+        finding = top / nu if top <= SPREAD * nu.min(initial=0.5) else 2
+        return np.asarray(entries * np.minimum(2 * nu, 1 / (2 * nu)) + EPSILON * top * finding)
 
     def spectrum(self, block: Floats) -> Floats:
         n = len(block) // 2
@@ -243,9 +346,9 @@ class Bosonic(GaussianState):
             return np.asarray(np.linalg.svd(half - half.T, compute_uv=False)[::2])
         L = np.linalg.cholesky(block[:n, :n])
         squares = np.linalg.eigvalsh(L.T @ block[n:, n:] @ L)
-        if not (squares > 0).all():
-            raise np.linalg.LinAlgError("A symplectic eigenvalue is lost in rounding noise.")
-        return np.sqrt(squares)
+        if squares.max(initial=0) <= SPREAD**2 * squares.min(initial=0.25):
+            return np.sqrt(squares)
+        return np.asarray(linalg.svdvals(L.T @ np.linalg.cholesky(block[n:, n:])))
 
     def _from_factors(self, rows: Indices) -> Floats:
         """Whitened by Γ, a factor of ⟨ξξᵀ⟩ has the singular values √(1 ± 1/2ν)."""

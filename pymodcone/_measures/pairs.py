@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import reprlib
 from collections.abc import Sequence
 from functools import partial
@@ -14,15 +15,15 @@ from pymodcone._gaussian.fermion_negativity import time_reversed
 from pymodcone._gaussian.renyi import read_renyi
 from pymodcone._measures import accuracy
 from pymodcone._measures.accuracy import Estimate
-from pymodcone._measures.gaussian_state import GaussianState
+from pymodcone._measures.gaussian_state import OVERSHOOT, GaussianState
 from pymodcone._measures.part_entropy import REMEDY, entropies
 from pymodcone._measures.parts import places_of, read_part
 from pymodcone._measures.reading import points_of
 from pymodcone._measures.result_point import ResultPoint
 from pymodcone._support.types import Indices, OneOrMany
 
-# A negativity of bosons is tiny, and may have died, unless it is so many times its error.
-TINY = 1e3
+# A negativity of bosons may have died, or may not, unless it is so many times its error.
+TINY = 3
 IN_MANY_DIGITS = (
     "solve_operator(matrix, both_parts, transpose=one_part) gives it to ten digits, however small."
 )
@@ -39,18 +40,22 @@ def mutual_information(result: xr.Dataset, parts: Any, renyi: OneOrMany = 1) -> 
         least = np.where(np.equal(indices.values, 1), 0, -np.inf)
         return np.maximum(values, least), np.maximum(errors, least - values)
 
-    return accuracy.report(*accuracy.tabulate(at, points, [indices], "mutual information"), REMEDY)
+    return accuracy.report(accuracy.tabulate(at, points, [indices], "mutual information"), REMEDY)
 
 
 def negativity(result: xr.Dataset, parts: Any) -> xr.DataArray:
-    """The logarithmic negativity between the sites ``parts`` = (A, B) of a lattice result."""
+    """The logarithmic negativity between the sites ``parts`` = (A, B) of a lattice result.
+
+    It is 0 only if it is known to be so within the tolerance, since 0 says that it has died.
+    """
     points = points_of(result, "negativity")
     at = partial(accuracy.best, partial(_negativity, _read_pair(parts, result)), factored=False)
-    values, errors = accuracy.tabulate(at, points, [], "logarithmic negativity")
+    table = accuracy.tabulate(at, points, [], "logarithmic negativity")
     bosonic = np.reshape([not point.fermionic for point in points.values.flat], points.shape)
     remedy = IN_MANY_DIGITS if bosonic.any() else "Give entries with more digits, or fewer sites."
-    tiny = bosonic & (values.values < TINY * errors)
-    return accuracy.report(values.rename("negativity"), errors, remedy, tiny)
+    tiny = bosonic & (table.values.values < TINY * table.errors)
+    table.values.values[(table.values.values == 0) & (table.errors > table.floors)] = np.nan
+    return accuracy.report(table, remedy, tiny).rename("negativity")
 
 
 def _read_pair(parts: Any, result: xr.Dataset) -> tuple[Indices, Indices]:
@@ -75,13 +80,17 @@ def _mutual(pair: Sequence[Indices], indices: Sequence[float], state: GaussianSt
 def _negativity(pair: Sequence[Indices], state: GaussianState) -> Estimate:
     """Bosons reverse one part's momenta, and sum −log 2ν over symplectic eigenvalues below ½."""
     places, signs = places_of(np.concatenate(pair), state), np.repeat([1, -1], list(map(len, pair)))
-    block, noise = state.block(places), state.occupations(places).noise.max()
+    block, occupations = state.block(places), state.occupations(places).values
+    overshoot = -OVERSHOOT * occupations.min(initial=0)
     if state.sign > 0:
         doubled = time_reversed(np.eye(len(block)) - 2 * block, np.tile(signs, state.halves))
-        return doubled / state.halves, noise * (2 + len(places) / 4)
+        noise = max(state.noise(block, occupations).max(), overshoot) * (2 + len(places) / 4)
+        return doubled / state.halves, noise + state.solver_error * math.sqrt(len(places))
     flip = np.append(np.ones(len(places)), signs)
     nu = state.spectrum(block := block * np.outer(flip, flip))
-    noise = np.maximum(state.noise(block, nu), noise)
-    below, near = nu < 0.5 - noise, nu < 0.5 + noise
-    error = np.linalg.norm((noise / nu)[near]) + ((0.5 - nu) / nu)[near & ~below].clip(0).sum()
-    return np.log(0.5 / nu[below]).sum(), error
+    with np.errstate(divide="ignore", invalid="ignore"):
+        relative = np.maximum(state.noise(block, nu) / nu, 2 * overshoot)
+        terms, errors = np.log(0.5 / nu), -np.log1p(-relative.clip(max=1))
+    below, errors = terms > errors, errors + state.solver_error
+    near = ~(terms < -errors)
+    return terms[below].sum(), np.linalg.norm(errors[near]) + terms[near & ~below].clip(0).sum()

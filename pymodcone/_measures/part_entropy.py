@@ -31,7 +31,7 @@ def entropy_of_parts(result: Any, part: Any, indices: inputs.Axis[float]) -> xr.
     parts, labels = read_parts(part, result)
     at = partial(accuracy.best, partial(entropies, parts, indices.values), factored=True)
     found = accuracy.tabulate(at, points, [labels, indices], "entanglement entropy")
-    return accuracy.report(*found, REMEDY)
+    return accuracy.report(found, REMEDY)
 
 
 def entropies(parts: Sequence[Indices], indices: Sequence[float], state: GaussianState) -> Estimate:
@@ -52,7 +52,7 @@ def entropies(parts: Sequence[Indices], indices: Sequence[float], state: Gaussia
 
     count, hidden = total(None, ~mixed), noise[~mixed]
     spread = TRACE * total(hidden, ~mixed) / count.clip(1)
-    spread += BIAS * total(np.minimum(hidden, state.rounding), ~mixed)
+    spread += BIAS * total(np.minimum(hidden, max(state.rounding, state.entry_noise)), ~mixed)
     share = (np.abs(total(n[~mixed], ~mixed)) + spread) / count.clip(1)
     values, errors = np.empty((2, len(parts), len(indices)))
     for k, index in enumerate(indices):

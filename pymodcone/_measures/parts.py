@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import reprlib
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any
@@ -11,38 +10,16 @@ import numpy as np
 import xarray as xr
 
 from pymodcone._measures.gaussian_state import GaussianState
+from pymodcone._results.sites import read_sites
 from pymodcone._support import inputs
 from pymodcone._support.types import Indices
 
-SITES = "site numbers as in result.x, such as range(10), or a mask of True and False over x"
-
 
 def read_part(name: str, part: Any, result: xr.Dataset) -> Indices:
-    """Its site numbers. The open ends of a slice are those of the region."""
-    if isinstance(part, slice):
-        region = result["x_left"].where(result["x_inside"] == 1) + 0.5
-        first = int(region.min()) if part.start is None else part.start
-        end = int(region.max()) + 1 if part.stop is None else part.stop
-        part = range(first, end, part.step or 1)
-    if isinstance(part, range):
-        part = part[: inputs.MAX_VALUES]
-        return np.arange(part.start, part.stop, part.step)
-    sites = inputs.unmasked(name, part).ravel() if _is_flat(part := _listed(part)) else None
-    if sites is not None and sites.dtype == bool:
-        # A mask follows its own labels, or else the order of the result's x.
-        labels = next(iter(inputs.labels_of(part)), None)
-        x = np.asarray(result["x"] if labels is None else labels)
-        if len(sites) != len(x):
-            raise ValueError(
-                f"The mask has {len(sites)} entries, and the result's x has {len(x)}. For a mask "
-                "over the whole lattice, pass np.flatnonzero(mask)."
-            )
-        sites = x[sites]
-    if sites is None or sites.dtype.kind not in "iuf" or not (np.mod(sites, 1) == 0).all():
-        raise ValueError(f"{name} must be {SITES}, not {reprlib.repr(part)}.")
-    if len(np.unique(sites)) < len(sites):
-        raise ValueError(f"{name} repeats a site. It must be {SITES}.")
-    return np.asarray(sites, np.intp)
+    """Its site numbers. A mask runs over the result's x."""
+    x = np.rint(result["x"].values).astype(np.intp)
+    inside = (result["x_inside"] == 1).any([dim for dim in result["x_inside"].dims if dim != "x"])
+    return read_sites(name, part, x, region=x[inside.values])
 
 
 def read_parts(part: Any, result: xr.Dataset) -> tuple[list[Indices], inputs.Axis[Any]]:

@@ -12,7 +12,7 @@ from pymodcone._measures.result_point import BLOCKS, ResultPoint
 from pymodcone._results.cells import tidy, without_cells
 from pymodcone._results.checksum import CHECKSUM
 from pymodcone._results.labels import derived, geometry_of, is_fermionic, required_variables
-from pymodcone._results.layout import CORRELATOR_ERROR, CORRELATORS, MATRICES
+from pymodcone._results.layout import CORRELATOR_ERROR, CORRELATOR_NOISE, CORRELATORS, MATRICES
 from pymodcone._results.reader import checked_state, map_parts
 from pymodcone._support.types import Indices
 
@@ -49,8 +49,7 @@ def _points(part: xr.Dataset, caller: str, modular: bool) -> xr.DataArray:
     names = [name for kind in kinds for name in BLOCKS[fermionic, kind]]
     window = {dim: _as_slice(places) for dim, places in region.items()}
     variables = {name: part[name].variable.isel(window) for name in names if name in part}
-    if CORRELATOR_ERROR in part:
-        variables[CORRELATOR_ERROR] = part[CORRELATOR_ERROR].variable
+    variables |= {k: part[k].variable for k in (CORRELATOR_ERROR, CORRELATOR_NOISE) if k in part}
     if "energy" in part and CHECKSUM in part and required_variables(part) <= part.keys():
         variables |= {k: part[k].variable for k in ("energy", "least_energy") if k in part}
     used = {dim for name in part.keys() & {*MATRICES, *CORRELATORS} for dim in part[name].dims}

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymodcone._measures.gaussian_state import EPSILON, Bosonic, Fermionic, GaussianState
-from pymodcone._results.layout import CORRELATOR_ERROR
+from pymodcone._measures.gaussian_state import EPSILON, Bosonic, Energies, Fermionic, GaussianState
+from pymodcone._results.layout import CORRELATOR_ERROR, CORRELATOR_NOISE
 from pymodcone._support.types import Floats, Indices, Objects
 
 #: The variables of a state, by whether it is of fermions and given as K. The last may be absent.
@@ -49,16 +49,39 @@ class ResultPoint:
         join: Any = partial(_fermions, modular) if self.fermionic else _bosons
         matrix = join(*blocks)
         stored = max(float(np.finfo(M.dtype).eps) if M.dtype.kind in "fc" else 0 for M in found)
-        if not modular and (error := self.read(CORRELATOR_ERROR)) is not None:
-            stored = max(stored, float(error.max()))
-        state = (Fermionic if self.fermionic else Bosonic)(
+        error = 0.0 if modular else self._number(CORRELATOR_ERROR, 0.0)
+        # Files of format 2 do not tell the two kinds of error apart.
+        noise = 0.0 if modular else self._number(CORRELATOR_NOISE, error)
+        return (Fermionic if self.fermionic else Bosonic)(
             matrix.astype(np.result_type(matrix, float), copy=False),
             self.sites,
             modular,
             max(EPSILON, stored),
-            pure=(least := self.read("least_energy")) is not None and bool(np.isinf(least).all()),
+            entry_noise=noise,
+            solver_error=error - noise,
+            solved=self._energies(),
         )
-        return state
+
+    @property
+    def has_k(self) -> bool:
+        first = self.read(BLOCKS[self.fermionic, True][0])
+        return first is not None and bool(np.isfinite(first).all())
+
+    def _number(self, name: str, default: float) -> float:
+        return default if (value := self.read(name)) is None else float(value.max())
+
+    def _energies(self) -> Energies | None:
+        """One for each site, ascending. Modes that are not listed are pure."""
+        if (energy := self.read("energy")) is None:
+            return None
+        if (least := self.read("least_energy")) is None:
+            if np.isinf(energy).any():  # Nothing says how high those are.
+                return None
+            least = np.abs(energy)
+        n = len(self.sites)
+        listed = np.argsort(energy)[: min(n, np.count_nonzero(~np.isnan(energy)))]
+        pure = np.full(n - len(listed), np.inf)
+        return Energies(np.append(energy[listed], pure), np.append(least[listed], pure))
 
 
 def _fermions(modular: bool, first: Objects, second: Objects | None) -> Objects:

@@ -1,18 +1,20 @@
-"""Divergences between two Gaussian states, from the modes of their K.
+"""Divergences between two Gaussian states, from their modes.
 
 Both Rényi divergences are log Q/(α − 1) with Q = tr (σ^(q/2) ρ^p σ^(q/2))^z, where p = α/z and
 q = (1 − α)/z (Audenaert and Datta, arXiv:1310.7178). Petz's has z = 1, and the sandwiched z = α.
 Below, ρ has the energies e, and σ the energies f. Each function returns a value and its rounding.
+The formulas take finite energies, and ``divergence_of`` puts such in the place of infinite ones.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
-from pymodcone._measures.gaussian_state import EPSILON, Bosonic, Fermionic
-from pymodcone._support.types import Floats, Objects
+from pymodcone._measures.gaussian_state import EPSILON, Bosonic, Energies, Fermionic, GaussianState
+from pymodcone._support.types import Floats, Mask, Objects
 
 # Weights beyond e^±this are cut off there. If that matters, so does the rounding of K.
 FAR = 100.0
@@ -21,6 +23,14 @@ FAR = 100.0
 MAX_WEIGHT, MODE_ERROR = 1e3, 1e-11
 # A canonical correlation above this loses digits in 1 − c².
 HOT = 0.99
+# This stands for an infinite energy, where its weight only has to vanish.
+INFINITE = 1e100
+# Where its weight would multiply rounding errors, this does, which is as pure as float64 can tell.
+PURE = 36.0
+# An energy of σ that is not resolved is tried at its lower bound, and at this.
+HIGHEST = 1e3
+# Two modes count as the same if they differ by at most so many times their errors.
+SAME = 30
 
 
 class Powers(NamedTuple):
@@ -44,10 +54,15 @@ class FermionPair(NamedTuple):
     halves: int
 
     @classmethod
-    def of(cls, rho: Fermionic, sigma: Fermionic) -> "FermionPair":
+    def of(cls, rho: Fermionic, sigma: Fermionic) -> tuple["FermionPair", Energies, Energies]:
         halves = max(rho.halves, sigma.halves)
         (e, U), (f, V) = rho.modes_on(halves), sigma.modes_on(halves)
-        return cls(e, f, V.conj().T @ U, halves)
+        return cls(e.values, f.values, V.conj().T @ U, halves), e, f
+
+    def excitations(self) -> Floats:
+        """The particles that ρ has in each mode of σ, or the holes where σ fills the mode."""
+        n = special.expit(-np.copysign(1, self.f)[:, None] * self.e)
+        return np.asarray((np.abs(self.W) ** 2 * n).sum(axis=1))
 
     def relative_entropy(self) -> tuple[float, float]:
         """Σ |Wⱼᵢ|² times the relative entropy of one mode at eᵢ to one at fⱼ."""
@@ -81,9 +96,9 @@ class FermionPair(NamedTuple):
         if Q:
             c, s = (linalg.svdvals(Q[0][half]) for half in (order < n, order >= n))
             ratio = np.minimum(c, s[::-1]) / np.maximum(c, s[::-1])
-            excess, doubt = _powers_of(ratio, z)
+            excess, rounding = _powers_of(ratio, z)
             terms += [np.log1p(excess) / z, -np.log1p(ratio**2)]
-            error += doubt
+            error += rounding
         return -math.fsum(np.concatenate(terms)) / (q * halves), error / abs(q * halves)
 
 
@@ -96,9 +111,15 @@ class BosonPair(NamedTuple):
     v: Objects
 
     @classmethod
-    def of(cls, rho: Bosonic, sigma: Bosonic) -> "BosonPair":
-        (e, F, G), (f, F_b, G_b) = rho.modes, sigma.modes
-        return cls(e, f, F_b @ G.conj().T + G_b @ F.conj().T, F_b @ G.T - G_b @ F.T)
+    def of(cls, rho: Bosonic, sigma: Bosonic) -> tuple["BosonPair", Energies, Energies]:
+        (_, F, G), (_, F_b, G_b), e, f = rho.modes, sigma.modes, rho.energies(), sigma.energies()
+        u, v = F_b @ G.conj().T + G_b @ F.conj().T, F_b @ G.T - G_b @ F.T
+        return cls(e.values, f.values, u, v), e, f
+
+    def excitations(self) -> Floats:
+        """⟨b†b⟩ in ρ, for each mode of σ."""
+        n = np.exp(-self.e) / -np.expm1(-self.e)
+        return np.asarray(np.abs(self.u) ** 2 @ n + np.abs(self.v) ** 2 @ (n + 1))
 
     def relative_entropy(self) -> tuple[float, float]:
         """Σ f⟨b†b⟩ + log Z_σ − S(ρ). As |u|² − |v|² sums to 1, that is a sum of positive terms."""
@@ -133,6 +154,47 @@ class BosonPair(NamedTuple):
             terms += [_log_vacancy(eta), -_log_vacancy(z * eta) / z]
             error += _powers_of(np.exp(-eta / 2), z)[1]
         return -math.fsum(np.concatenate(terms)) / q, error / abs(q)
+
+
+def divergences_of(
+    indices: Sequence[float], sandwiched: bool, rho: GaussianState, sigma: GaussianState
+) -> tuple[Floats, Floats]:
+    """The values and their rounding, whether or not some modes are pure.
+
+    A perturbed state has its energies at the far end of their bounds. From α = 1 on, the
+    divergence is infinite if ρ excites a pure mode of σ.
+    """
+    kind: Any = FermionPair if rho.sign > 0 else BosonPair
+    pair, e, f = kind.of(rho, sigma)
+    tried = (np.copysign(x.least, x.values) if rho.is_perturbed else x.values for x in (e, f))
+    first, second = (x.clip(-INFINITE, INFINITE) for x in tried)
+    pure = np.isinf(f.least)
+    unresolved = np.maximum(f.least, HIGHEST * rho.is_perturbed)
+    bounded = np.where(np.isinf(f.values), np.where(pure, PURE, unresolved), np.abs(second))
+    infinite = max(indices) >= 1 and pure.any() and _excites_pure_modes(pair, pure, rho, sigma)
+
+    def at(alpha: float) -> tuple[float, float]:
+        if alpha >= 1 and infinite:
+            return math.inf, 0.0
+        finite = pair._replace(e=first, f=second if alpha < 1 else np.copysign(bounded, second))
+        powers = Powers.of(alpha, sandwiched=sandwiched)
+        if rho.pure or (sigma.pure and alpha < 1):  # Then z drops out of the trace.
+            powers = powers._replace(z=1.0)
+        value, error = finite.relative_entropy() if alpha == 1 else finite.renyi(powers)
+        return math.inf if value > math.sqrt(INFINITE) else value, error
+
+    values, errors = np.transpose(list(map(at, indices)))
+    return values, errors
+
+
+def _excites_pure_modes(pair: FermionPair | BosonPair, pure: Mask, *states: GaussianState) -> bool:
+    """Beyond a correlator's error δ, which mixes pure modes with one of occupation n by δ/n."""
+    if np.count_nonzero(pure) > np.count_nonzero(np.isinf(pair.e)):
+        return True
+    error = SAME * sum(state.noise_near_pure + state.solver_error for state in states)
+    energies = np.abs(np.append(pair.e, pair.f))
+    least = math.exp(-energies[np.isfinite(energies)].max(initial=0))
+    return bool(pair.excitations()[pure].max() > error**2 / max(least, error))
 
 
 def _factor(S: Objects, logs: Floats, margin: float = 0.0) -> tuple[Objects, Objects, float]:

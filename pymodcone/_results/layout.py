@@ -49,13 +49,14 @@ CORRELATORS = {
     "momentum": Matrix("momentum", "⟨ππ⟩", r"\langle\pi\pi\rangle"),
     "cross": Matrix("field-momentum", "½⟨{φ, π}⟩", r"\frac{1}{2}\langle\{\phi,\pi\}\rangle"),
 }
-#: The variable that holds their relative error, if that is more than rounding.
-CORRELATOR_ERROR = "correlator_error"
+#: The variables that hold their relative error, and the part of it that may belong to no state.
+CORRELATOR_ERROR, CORRELATOR_NOISE = "correlator_error", "correlator_noise"
 #: The variable of each component.
 VARIABLES = {matrix.component: name for name, matrix in MATRICES.items()}
 LONG_NAMES = {name: m.long_name for name, m in (MATRICES | CORRELATORS).items()}
 LONG_NAMES |= {"energy": "modular energy", "negativity": "logarithmic negativity"}
 LONG_NAMES[CORRELATOR_ERROR] = "error of the correlators"
+LONG_NAMES[CORRELATOR_NOISE] = "noise in the correlators"
 #: The names that arrays get from pymodcone, as opposed to its users.
 OWN_NAMES = {
     *LONG_NAMES,
@@ -144,14 +145,15 @@ def label(
     dims = tuple(dim for axis in axes for dim in axis.dims)
     shape = tuple(size for axis in axes for size in axis.shape)
     blocks: dict[str, Any] = {}
-    energies, least, engines, bits, rounding = [], [], set(), 0, 0.0
+    energies, least, engines, bits, rounding, bounded = [], [], set(), 0, 0.0, False
     for index, solution in zip(np.ndindex(shape), solutions, strict=True):
         for name, block in solution.blocks.items():
             if name not in blocks:
                 blocks[name] = np.empty((*shape, *block.shape), block.dtype)
             blocks[name][index] = block
         energies.append(solution.energy)
-        least += [solution.least] if isinstance(solution, Levels) else []
+        least.append(solution.least if isinstance(solution, Levels) else np.abs(solution.energy))
+        bounded |= isinstance(solution, Levels)
         engines.add(solution.engine)
         bits, rounding = max(bits, solution.bits), max(rounding, solution.rounding)
 
@@ -183,7 +185,7 @@ def label(
             **{axis.name: axis.coordinate for axis in axes},
             **coordinates,
             "mode": np.arange(modes),
-            **({"least_energy": over_modes(least)} if least else {}),
+            **({"least_energy": over_modes(least)} if bounded else {}),
         },
         attrs=attrs,
     )

@@ -1,5 +1,6 @@
-"""A region of a lattice, given as a mask or as indices."""
+"""Sites of a lattice as a user names them, in ``inside``, ``transpose``, ``part`` or ``parts``."""
 
+import reprlib
 from collections.abc import Iterator, Set
 from itertools import islice
 from typing import Any
@@ -9,108 +10,130 @@ import numpy as np
 from pymodcone._support import inputs
 from pymodcone._support.types import Indices, Mask, Objects
 
-EXPECTED = (
-    "inside must be a flat mask of True and False, one for each basis vector, or their indices"
-)
 # One row of up to so many numbers may be the coordinates of a site, or the ends of an interval.
 MAX_COORDINATES = 4
 # Sites are stored as floats, with the edges half way between them.
 MAX_NUMBER = 1e15
 
 
-def read_sites(inside: Any, size: int, matrix: Any = None, *, whole: bool = False) -> Mask:
-    """A list of ``size`` zeros and ones is a mask: as indices they would repeat, or name all sites.
+def read_sites(
+    name: str, given: Any, known: Indices | None, *, region: Indices | None = None, rows: Any = None
+) -> Indices:
+    """The numbers of the ``given`` sites, in ascending order.
 
-    A labelled mask is matched with the labels of the ``matrix``, or else with 0, 1, 2, …
-    The region may be the ``whole`` lattice only on request.
+    ``known`` lists the sites that a mask runs over; an infinite chain has none. If those are 0 to
+    n − 1, negative numbers count from the end. The open ends of a slice are those of the
+    ``region``. A mask with labels is matched with the labels ``rows``, or else with ``known``.
     """
-    _check_step(inside)
-    is_indices = isinstance(inside, slice | range | Set)
-    if isinstance(inside, slice):
-        inside = range(size)[inside]
-    if isinstance(inside, Set | Iterator | range):
-        inside = list(islice(inside, size + 1))
-    if isinstance(inside, tuple) and len(inside) == 1 and isinstance(inside[0], np.ndarray):
-        inside = inside[0]  # From np.nonzero.
+    counted = known is not None and np.array_equal(np.sort(known), np.arange(len(known)))
+    size = len(known) if counted and known is not None else None
+    if isinstance(given, slice):
+        given = _from_slice(name, given, size, known if region is None else region)
+    may_be_mask = not isinstance(given, range | Set)
+    if isinstance(given, Set | Iterator | range):
+        given = list(islice(given, max(inputs.MAX_VALUES, size or 0) + 1))
+    if isinstance(given, tuple) and len(given) == 1 and isinstance(given[0], np.ndarray):
+        given = given[0]  # From np.nonzero.
     try:
-        given = np.asarray(inside)
+        values = np.asarray(given)
     except ValueError:
-        raise ValueError(f"{EXPECTED}.") from None
-    if given.dtype.kind not in "biuf" or not given.ndim:
-        raise ValueError(f"{EXPECTED}.")
-    inputs.unmasked("inside", inside)
+        raise _not_sites(name, given) from None
+    if values.dtype.kind not in "biuf":
+        raise _not_sites(name, given)
+    inputs.unmasked(name, given)
 
-    is_binary = not is_indices and np.isin(given, (0, 1)).all()
-    if whole and is_binary and given.dtype != bool and size == given.size == 2 * given.sum() == 2:
-        raise ValueError(
-            f"{given.tolist()} may be both of the two sites, or a mask for one. Give range(2) for "
-            "both, or the number of the one in a list."
-        )
-    if is_binary and given.size == size and not _may_be_coordinates(inside, given):
-        rows = inputs.labels_of(matrix)[0] if given.ndim == 1 and inputs.labels_of(matrix) else None
-        for axis, labels in enumerate(inputs.labels_of(inside)):
-            given = given.take(_places(labels, rows, given.shape[axis]), axis)
-        mask = given.ravel().astype(bool)
-    elif given.dtype == bool or (is_binary and 2 < given.size != size):
-        raise ValueError(
-            f"The mask has {given.size} entries, so the matrix must be {given.size}×{given.size}, "
-            f"but it is {size}×{size}."
-        )
-    else:
-        mask = _from_indices(given, size)
-    if (mask.all() and not whole) or not mask.any():
-        raise ValueError(
-            f"The region holds {mask.sum()} of the {size} basis vectors. Leave at least one on "
-            "each side."
-            + " The whole lattice needs correlators=True and matrices=False."
-            * bool(mask.all())
-        )
-    return mask
-
-
-def read_numbers(inside: Any, limit: int) -> Indices:
-    """The sites of an infinite chain, in ascending order. Negative ones lie left of site 0."""
-    expected = "For Periodic, inside must be a flat list of site numbers, as range(100) is"
-    _check_step(inside)
-    if isinstance(inside, slice) and None not in (inside.start, inside.stop):
-        inside = range(inside.start, inside.stop, inside.step or 1)
-    if isinstance(inside, Set | Iterator | range):
-        inside = list(islice(inside, limit + 1))
-    try:
-        given = inputs.unmasked("inside", inside)
-    except ValueError:
-        raise ValueError(f"{expected}.") from None
-    whole = given.dtype.kind in "iuf" and (given == given.round()).all()  # A result's x has floats.
-    if given.ndim != 1 or not given.size or not whole:
-        raise ValueError(f"{expected}. A site is cell × size + orbital.")
-    if given.size > limit or np.abs(given.astype(float)).max() > MAX_NUMBER:
-        raise ValueError(f"The region may have {limit} sites, within ±{MAX_NUMBER:g}. Use fewer.")
-    sites, counts = np.unique(given.astype(np.intp), return_counts=True)
-    if counts.max() > 1:
-        raise ValueError(f"{expected}, each once. It repeats {sites[counts.argmax()]}.")
+    # As site numbers, more than two zeros and ones would repeat.
+    binary = may_be_mask and values.size > 2 and np.isin(values, (0, 1)).all()
+    if values.dtype == bool or (binary and not _may_be_coordinates(given, values)):
+        return _from_mask(name, given, values, known, rows)
+    one_row = values.ndim == 2 and len(values) == 1 and not 1 < values.size <= MAX_COORDINATES
+    ends = values.dtype.kind == "f" and isinstance(given, tuple) and len(given) == 2
+    if (values.ndim > 1 and not one_row) or ends or not (values == values.round()).all():
+        raise _not_sites(name, given)
+    least, most = (-MAX_NUMBER, MAX_NUMBER) if size is None else (-size, size - 1)
+    for site in values[(values < least) | (values > most)][:1]:
+        raise ValueError(f"{name} holds {site:g}, but site numbers end at {most:g}.")
+    numbers = values.astype(np.intp)
+    sites, counts = np.unique(numbers if size is None else numbers % size, return_counts=True)
+    for site in sites[counts > 1][:1]:
+        raise ValueError(f"{name} repeats {site}. Name each site once.")
     return sites
 
 
-def read_part(transpose: Any, sites: Indices, size: int | None, matrix: Any) -> Mask:
+def read_region(inside: Any, size: int | None, matrix: Any, limit: int) -> Indices:
+    """The sites of a lattice of that ``size``, or up to ``limit`` sites of an infinite chain."""
+    known = None if size is None else np.arange(size)
+    if size == 2 and not isinstance(inside, range | Set | Iterator | slice):
+        pair = [] if np.asarray(inside).dtype == bool else np.ravel(inside).tolist()
+        if pair == [0, 1]:
+            raise ValueError(
+                "[0, 1] may be both of the two sites, or a mask for one. Give range(2) for both, "
+                "or [1] for the second."
+            )
+        inside = np.flatnonzero(pair) if pair in ([1, 0], [1, 1]) else inside
+    if isinstance(inside, int | float | np.number):
+        raise ValueError(f"inside must list the sites, as in range({inside!r}) or [{inside!r}].")
+    sites = read_sites("inside", inside, known, rows=_row_labels(matrix))
+    if not len(sites):
+        raise ValueError("inside holds no site. Give at least one.")
+    if size is None and len(sites) > limit:
+        raise ValueError(f"The region may have {limit} sites. Use fewer.")
+    return sites
+
+
+def read_transposed(transpose: Any, region: Indices, size: int | None, matrix: Any) -> Mask:
     """Which of the region's sites are named. ``size`` is that of the lattice, if it is finite."""
-    try:
-        if size is None:
-            named = read_numbers(transpose, len(sites))
-        else:
-            named = np.flatnonzero(read_sites(transpose, size, matrix, whole=True))
-    except ValueError as error:
-        raise ValueError(f"transpose names sites as inside does. {error}") from None
-    if len(named) >= len(sites) or not np.isin(named, sites).all():
+    known = region if size is None else np.arange(size)
+    named = read_sites("transpose", transpose, known, region=region, rows=_row_labels(matrix))
+    if not (0 < len(named) < len(region) and np.isin(named, region).all()):
         raise ValueError(
             "transpose must name some of the region's sites, but not all. Let inside hold both "
             "parts, and transpose one of them."
         )
-    return np.isin(sites, named)
+    return np.isin(region, named)
 
 
-def _check_step(inside: Any) -> None:
-    if isinstance(inside, slice) and inside.step == 0:
-        raise ValueError("The slice of sites has the step 0. Leave it out for a step of 1.")
+def _row_labels(matrix: Any) -> Any:
+    return next(iter(inputs.labels_of(matrix)), None)
+
+
+def _not_sites(name: str, given: Any) -> ValueError:
+    return ValueError(
+        f"{name} must be a flat list of site numbers, such as range(10), or a mask of True and "
+        f"False, not {reprlib.repr(given)}. np.ravel_multi_index makes numbers from coordinates, "
+        "and range from the ends of an interval. In a Periodic, a site is cell × size + orbital."
+    )
+
+
+def _from_slice(name: str, given: slice, size: int | None, region: Indices | None) -> range:
+    """With a ``size``, the ends count as in a list. Otherwise they are site numbers."""
+    start, stop, step = given.start, given.stop, 1 if given.step is None else given.step
+    if step <= 0:
+        raise ValueError(f"The slice for {name} has the step {step}. Use a positive one, or none.")
+    if region is not None:
+        start = int(region.min()) if start is None else start
+        stop = int(region.max()) + 1 if stop is None else stop
+    if size is not None:
+        return range(size)[start:stop:step]
+    if start is None or stop is None or stop < 0 <= start:
+        raise ValueError(
+            f"These sites have no end to count from. Give {name} by site numbers, as in "
+            "range(first, last + 1)."
+        )
+    return range(start, stop, step)
+
+
+def _from_mask(name: str, given: Any, mask: Objects, known: Indices | None, rows: Any) -> Indices:
+    if known is None or mask.size != len(known):
+        there = "infinitely many" if known is None else len(known)
+        raise ValueError(
+            f"{name} repeats sites, or is a mask with {mask.size} entries for {there} sites. Give "
+            "one entry for each site, or site numbers, as from np.flatnonzero(mask)."
+        )
+    for axis, labels in enumerate(inputs.labels_of(given)):
+        orders = (rows, known) if mask.ndim == 1 else (np.arange(mask.shape[axis]),)
+        mask = mask.take(_places(labels, orders, mask.shape[axis]), axis)
+    return np.sort(known[mask.ravel().astype(bool)])
 
 
 def _may_be_coordinates(inside: Any, given: Objects) -> bool:
@@ -122,32 +145,16 @@ def _may_be_coordinates(inside: Any, given: Objects) -> bool:
     return ascending and points.shape[1] > 1 and given.size % 2 ** points.shape[1] == 0
 
 
-def _places(labels: Any, rows: Any, count: int) -> Any:
-    """For each row of the matrix, its place among the labels of the mask."""
-    if labels is None or (rows is not None and labels.equals(rows)):
+def _places(labels: Any, orders: tuple[Any, ...], count: int) -> Any:
+    """Each site's place in a mask with these labels, by the first order that has them all."""
+    if labels is None or labels.equals(orders[0]):
         return np.arange(count)
-    for wanted in (rows, np.arange(count)):
+    for wanted in orders:
         if wanted is not None and labels.is_unique and set(labels) == set(wanted):
             return labels.get_indexer(wanted)
     if labels.is_monotonic_increasing or labels.inferred_type == "string":
         return np.arange(count)
     raise ValueError(
-        "The labels of the mask are out of order, and are not those of the matrix's rows. Sort "
-        "it, or pass inside.values to have it read by position."
+        "The labels of the mask are out of order, and are not those of the sites. Sort it, or "
+        "pass its .values to have it read by position."
     )
-
-
-def _from_indices(given: Objects, size: int) -> Mask:
-    """Negative indices count from the end."""
-    flat = given.size == given.shape[-1] and not 1 < given.size <= MAX_COORDINATES
-    if given.size and (given.dtype.kind == "f" or not (given.ndim == 1 or flat)):
-        raise ValueError(
-            f"{EXPECTED} as a flat list of ints. np.ravel_multi_index makes those from "
-            "coordinates, np.flatnonzero from a mask, and range from the ends of an interval."
-        )
-    for index in given[(given < -size) | (given >= size)][:1]:
-        raise ValueError(f"{EXPECTED}, from 0 to {size - 1}. It holds {index}.")
-    counts = np.bincount(given.ravel().astype(np.intp) % size, minlength=size)
-    if counts.max() > 1:
-        raise ValueError(f"{EXPECTED}, each once. It repeats {counts.argmax()}.")
-    return counts > 0

@@ -261,7 +261,6 @@ def test_three_dimensions_label_their_wavevectors(tmp_path):
         ({"occupation": [0] * 12, "temperature": 1}, "Leave temperature out"),
         ({"wavevector": 1}, "two or three dimensions"),
         ({"correlators": "yes"}, "True or False"),
-        ({"inside": range(12), "matrices": False}, "needs correlators=True and matrices=False"),
         ({"inside": slice(0, 4, 0)}, "step 0"),
         ({"hopping": HOPPING, "inside": slice(0, 4, 0)}, "step 0"),
         ({"hopping": HOPPING, "occupation": [1]}, "finite ring"),

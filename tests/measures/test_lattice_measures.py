@@ -210,7 +210,7 @@ def test_single_precision_is_refused(name):
 @pytest.mark.parametrize("rounded", [np.float32, lambda C: C.round(6)], ids=["single", "decimals"])
 def test_the_measures_know_the_error_of_given_correlators(rounded, tmp_path):
     exact = fermions(correlators=True).isel(chemical_potential=1)
-    assert "correlator_error" not in exact
+    assert exact.correlator_noise == 0 < exact.correlator_error < 1e-13
     N = rounded(exact.normal.values)
     given = pymodcone.solve_correlators(normal=N, matrices=False, correlators=True)
     pymodcone.save(given, tmp_path / "given.nc")
@@ -221,6 +221,64 @@ def test_the_measures_know_the_error_of_given_correlators(rounded, tmp_path):
     ):
         found, bar = told(functools.partial(measure, pymodcone.load(tmp_path / "given.nc")))
         assert 1e-10 < abs(found - measure(exact)) < bar < 1e-3
+
+
+def test_the_error_of_a_late_quench_is_carried():
+    A, options = CHAIN[:4, :4] + 27 * np.eye(4), {"matrices": False, "correlators": True}
+    still = solve_operator(A, range(4), quench=A, time=1e4, **options)
+    assert_close(entanglement_entropy(still, part=[0, 1]), 8.9140277562e-4)
+    K = solve_operator(A - 21 * np.eye(4), range(4), **options)
+    assert 0 < K.correlator_error < 1e-12
+    unsure = K.assign(correlator_error=K.correlator_error + 9e-11)
+    with pytest.warns(AccuracyWarning, match="known only to about"):
+        entanglement_entropy(unsure, part=[0, 1])
+
+
+def test_k_is_used_before_the_correlators():
+    K = solve_operator(HARMONIC, range(8), mass=3, correlators=True)
+    alone = solve_operator(HARMONIC, range(8), mass=3)
+    for measure in MEASURES[:4]:
+        assert (measure(K) == measure(alone)).all()
+
+
+@pytest.mark.parametrize(("r", "bar"), [(3, 0), (4, 2e-8), (6, 1e-4)])
+def test_a_large_negativity(r, bar):
+    X = np.array([[np.cosh(2 * r), np.sinh(2 * r)], [np.sinh(2 * r), np.cosh(2 * r)]]) / 2
+    P = X * [[1, -1], [-1, 1]]
+    state = pymodcone.solve_correlators(field=X, momentum=P, matrices=False, correlators=True)
+    found, stated = told(lambda: negativity(state, parts=([0], [1])))
+    assert abs(found - 2 * r) <= max(stated, 2e-10 * r)
+    assert stated <= bar
+
+
+def test_an_unknown_negativity_is_nan_and_not_a_sudden_death():
+    quench = {"quench": [[1, 2], [2, 1]], "time": [1, 8, 10, 12, 14]}
+    with pytest.warns(AccuracyWarning):
+        found = negativity(
+            solve_operator(np.eye(2), range(2), **quench, matrices=False, correlators=True),
+            parts=([0], [1]),
+        )
+    assert found[1] == pytest.approx(8.32691885, abs=0.01)
+    assert found.isnull().values.tolist() == [False, False, True, True, True]
+
+
+def test_ordinary_values_come_without_a_warning():
+    options = {"matrices": False, "correlators": True}
+    neel = solve_fermions(np.diag([1, -1] * 10), range(20), quench=CHAIN, time=[0, 1], **options)
+    assert entanglement_entropy(neel, part=range(10))[0] == 0
+    heavy = solve_operator(HARMONIC, range(20), mass=3, **options)
+    exact = [entanglement_entropy(solve_operator(HARMONIC, range(n), mass=3)) for n in (1, 10, 19)]
+    assert_close(entanglement_entropy(heavy, part=[range(n) for n in (1, 10, 19)]), exact)
+    long = -np.eye(80, k=1) - np.eye(80, k=-1)
+    sectors = charge_sectors(solve_fermions(long, range(34, 46), particles=20, **options))
+    assert (sectors.entropy.notnull() | (sectors.probability < 1e-6)).all()
+
+
+def test_a_nearly_massless_chain_keeps_its_divergences():
+    warm = solve_operator(HARMONIC, range(12), mass=1e-6, temperature=0.25)
+    cold = solve_operator(HARMONIC, range(12), mass=1e-6)
+    assert_close(relative_entropy(cold, warm), 5.800701920374)
+    assert_close(relative_entropy(warm, cold), 31584.05230193)
 
 
 def test_the_ways_to_name_a_part():
@@ -336,7 +394,7 @@ def kitaev(**options):
     ("call", "message"),
     [
         (lambda: negativity(fermions(), parts=([0, 1], [1, 2])), "overlap"),
-        (lambda: negativity(fermions(), parts=([0], [8])), "Site 8 is not in the region"),
+        (lambda: negativity(fermions(), parts=([0], [8])), "site numbers end at 7"),
         (lambda: negativity(fermions(), parts=([0], [])), "empty"),
         (lambda: negativity(fermions(), parts=[range(3)]), "two sets of sites"),
         (lambda: negativity(fermions(matrices=False), parts=(0, 1)), "correlators=True"),
@@ -357,7 +415,7 @@ def kitaev(**options):
         (lambda: relative_entropy(fermions(), fermions().isel(chemical_potential=[0])), "rename"),
         (lambda: relative_entropy(fermions(), fermions(), kind="pets"), "Did you mean 'petz'"),
         (lambda: relative_entropy(kitaev(), kitaev(), kind="petz", renyi=np.inf), "finite"),
-        (lambda: fidelity(kitaev(), kitaev(matrices=False, correlators=True)), "matrices=True"),
+        (lambda: fidelity(kitaev(), kitaev(matrices=False)), "correlators=True"),
         (lambda: charge_sectors(kitaev()), "With pairing"),
         (lambda: charge_sectors(kitaev(matrices=False)), "may have pairing"),
         (lambda: charge_sectors(bosons()), "fermions"),

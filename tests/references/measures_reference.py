@@ -55,6 +55,13 @@ class State(NamedTuple):
         rows = np.concatenate([places + k * len(self.G) // 2 for k in range(self.halves)])
         return self._replace(G=self.G[np.ix_(rows, rows)])
 
+    def mixed(self, bits: int) -> "State":
+        """With every pure mode occupied, or emptied, by about 2^−bits."""
+        share = arb(2) ** -bits
+        if not self.fermions:
+            return self._replace(G=self.G * (1 + share))
+        return self._replace(G=self.G + (np.eye(len(self.G), dtype=object) - 2 * self.G) * share)
+
     @property
     def i_omega(self) -> acb_mat:
         return matrix(np.kron([[0, 1j], [-1j, 0]], np.eye(len(self.G) // 2)))

@@ -117,4 +117,5 @@ def compared(
 def bounded(statistics: Statistics, found: Solution, least: Floats) -> Levels:
     """With the least that the size of each energy can be."""
     lower, upper = statistics.entropy(np.array([found.energy, least]))
-    return Levels(**vars(found), least=least, doubt=1 - lower / upper if upper else 0.0)
+    bounds = {"least": least, "entropy_error": 1 - lower / upper if upper else 0.0}
+    return Levels(**vars(found) | bounds)

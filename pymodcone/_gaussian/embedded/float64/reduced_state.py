@@ -58,7 +58,7 @@ def of_correlators(state: Given, rounding: Rounding) -> Spectrum:
     statistics, operator = state.statistics, state.correlators
     assert isinstance(operator, Lattice)
     G = statistics.two_point(operator.floats.toarray())
-    doubt: Any = state.error + ULP * (NOISE + math.sqrt(len(G)))
+    noise: Any = state.error + ULP * (NOISE + math.sqrt(len(G)))
     if isinstance(statistics, Fermions):
         n = np.linalg.eigvalsh(G)[::-1]
         amplitude = _fermions(statistics, np.sqrt(n.clip(0)), np.sqrt((1 - n).clip(0)))
@@ -68,9 +68,9 @@ def of_correlators(state: Given, rounding: Rounding) -> Spectrum:
         half = (W[:, :k] / scales[:k]) @ (W[:, k:] / scales[k:]).T
         t, U = (part[..., k:] for part in np.linalg.eigh(0.5j * (half - half.T)))
         amplitude = np.sqrt(((1 / t - 1) / 2).clip(0))
-        doubt = doubt * (np.abs(W.T @ U) ** 2).sum(axis=0) / (2 * t) + ULP * NOISE / t**2
+        noise = noise * (np.abs(W.T @ U) ** 2).sum(axis=0) / (2 * t) + ULP * NOISE / t**2
     size = np.abs(amplitude)
-    error = doubt / (np.sqrt(size**2 + doubt) + size)
+    error = noise / (np.sqrt(size**2 + noise) + size)
     return Spectrum(statistics, amplitude, error, lambda: (G, 0.0))
 
 
