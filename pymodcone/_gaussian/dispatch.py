@@ -11,11 +11,10 @@ from pymodcone._gaussian import precision as search
 from pymodcone._gaussian import routes
 from pymodcone._gaussian.embedded.float64 import perturbation
 from pymodcone._gaussian.embedded.levels import Rounding
-from pymodcone._gaussian.embedded.many_digits import finite_fermions, powers
+from pymodcone._gaussian.embedded.many_digits import edge_modes
 from pymodcone._gaussian.embedded.many_digits.boson_negativity import check_cost as check_transposed
 from pymodcone._gaussian.embedded.many_digits.boson_negativity import negativity as transposed
 from pymodcone._gaussian.julia import julia_engine
-from pymodcone._gaussian.operators import Lattice
 from pymodcone._gaussian.reduction import Reduction
 from pymodcone._gaussian.routes import FLOAT64, JULIA, MANY_DIGITS, MPMATH
 from pymodcone._gaussian.several_regions import levels_of_regions, negativity
@@ -27,11 +26,12 @@ from pymodcone._support import inputs
 from pymodcone._support.threads import blas_threads
 from pymodcone._support.types import Floats
 
-#: What lies behind the door as it is.
+#: The parts of the engines that other folders use as they are.
 __all__ = [
     "Reduction",
     "Rounding",
     "check_transposed",
+    "edge_modes",
     "levels_of_regions",
     "negativity",
     "transposed",
@@ -137,11 +137,3 @@ def _is_worth_many_digits(state: State) -> bool:
 
 def _is_bosonic(state: State) -> bool:
     return type(state) is Equilibrium and isinstance(state.statistics, Bosons)
-
-
-def exact_levels(operator: Lattice, bits: int, seconds: float) -> Floats | None:
-    """Its eigenvalues over its norm, to 2^−bits; or None if that takes more seconds."""
-    if powers.seconds(operator.floats.shape[0], bits) > seconds:
-        return None
-    with blas_threads(operator.floats.shape[0]):
-        return finite_fermions.levels(operator, bits)

@@ -1,6 +1,6 @@
 """One-particle operators as real symmetric matrices. The type says what a route can count on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -99,6 +99,8 @@ class Lattice(Operator):
     count_uncoupled: Callable[[Mask], int]
     #: Whether it is [[a, −b], [b, a]], which stands for a + ib.
     complex: bool = False
+    #: The ``nonzeros`` of a few matrices that differ by the entries' errors. None if all are exact.
+    perturbed: Sequence[Callable[[int], Nonzeros]] = ()
     #: What was added to the diagonal, as for a mass, and the matrix whose modes it then shares.
     shift: float = 0.0
     unshifted: "Lattice | None" = None

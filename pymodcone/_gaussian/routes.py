@@ -56,6 +56,8 @@ FLOAT64, MANY_DIGITS, JULIA, MPMATH = "float64", "many digits", "julia", "mpmath
 UNDERFLOW = 1e-140
 # The route for any state with one channel takes so many times the work of the vacuum's.
 SPLIT_WORK = 5
+# Over more cells than this, the phases of fermions lose too many digits in float64.
+FLOAT64_SPAN = 20_000
 
 Serves = Callable[[Any], bool]
 
@@ -107,6 +109,12 @@ def _one_point(state: Any) -> bool:
     """A thermal state of a differential operator, with one boundary point."""
     single = _gibbs(Green, warm=True)(state) and np.count_nonzero(np.diff(state.inside)) == 1
     return bool(single and not state.operator.semiseparable().ring)
+
+
+def _near_sites(state: Any) -> bool:
+    """An infinite chain with sites so near that a sum over momenta in float64 is the quicker."""
+    quick = _kind(Infinite, Fermions)(state) and state.span < FLOAT64_SPAN
+    return quick or (_kind(Infinite)(state) and not distant.serves(state))
 
 
 def _channels(state: Any) -> int:
@@ -178,7 +186,7 @@ ROUTES = (
     _finite(_kind(Equilibrium | Quench, Fermions), finite_lattice.fermions),
     Route(
         FLOAT64,
-        lambda state: _kind(Infinite)(state) and not distant.serves(state),
+        _near_sites,
         lambda state, bits: momenta.seconds(state),
         lambda state, bits: momenta.memory(state),
         spectrum=lambda state, rounding: momenta.reduced(state, rounding.size).spectrum(),

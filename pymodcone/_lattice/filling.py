@@ -11,7 +11,7 @@ import scipy  # It loads scipy.optimize, which is slow to import, only on first 
 
 from pymodcone._gaussian import dispatch
 from pymodcone._gaussian.bloch import FLAT, Bloch
-from pymodcone._gaussian.solution import ACCURACY, SEEDS, sensitivity
+from pymodcone._gaussian.solution import ACCURACY
 from pymodcone._gaussian.statistics import Fermions, Statistics
 from pymodcone._lattice.matrices.model import Model
 from pymodcone._lattice.matrices.uncoupled import is_singular
@@ -22,9 +22,6 @@ from pymodcone._support.types import Floats
 # Entries that were computed are off by several roundings. So a level counts as known if one
 # rounding moves it by less than this power of a rounding, relative to itself: 1/1500 in float64.
 SURE = 0.2
-# A level that float64 cannot tell from the Fermi energy is followed to these bits in turn, in a
-# matrix of so many rows, while one eigendecomposition takes no more seconds than this.
-LEVEL_BITS, MAX_ROWS, MAX_SECONDS = (128, 256, 512, 960), 1200, 20
 # The advice fills a level at the Fermi energy by half at this part of the distance to the next.
 COLD = 1e-2
 # The gap around a flat band is sought at these momenta. If another band touches or crosses it, the
@@ -166,33 +163,27 @@ def _count_filled(model: Model, temperature: float) -> int:
     if temperature and not entries.uncertainty:
         return int((h.modes[0] < 0).sum())
     zero = Ambiguous("A level lies at the Fermi energy, as far as the entries tell")
-    deep = Ambiguous(f"A level lies within {near:.0e} of the Fermi energy, too near to follow here")
-    limit, moved = max(entries.uncertainty, ULP) ** SURE, [model.perturbed(seed) for seed in SEEDS]
+    limit, moved = max(entries.uncertainty, ULP) ** SURE, model.perturbed(0).entries().floats
     # Most ambiguous states show at first order, or by an exact zero.
     values, vectors = h.eigenpairs
     values, vectors = values[np.abs(values) <= near], vectors[:, np.abs(values) <= near]
-    shifts = vectors.T @ ((moved[0].operator.floats - h.floats) @ vectors)
+    shifts = vectors.T @ ((moved - h.floats) @ vectors)
     most = max(np.abs(values).max() + 16 * ULP * h.scale, temperature)
     if not h.floats.count_nonzero() or np.abs(shifts).max() > limit * most:
         raise zero
-    if entries.size > MAX_ROWS:
-        raise deep
     if not temperature and is_singular(entries):
         raise zero
-    for bits in LEVEL_BITS:
-        if (levels := dispatch.exact_levels(h, bits, MAX_SECONDS)) is None:
-            raise deep
-        sizes = np.maximum(np.abs(levels), temperature / h.scale)
-        if sizes.min() * limit > 2.0**-bits:
-            break
-    else:
-        raise deep
-    others: Any = (
-        dispatch.exact_levels(m.operator, bits, math.inf) for m in moved if entries.uncertainty
-    )
-    if sensitivity(others, lambda other: (abs(other - levels) / sizes).max(), limit) > limit:
+    if not dispatch.edge_modes.near_zero(h)[0].any():
+        return int((h.modes[0] < 0).sum())
+    try:
+        edges = dispatch.edge_modes.resolve(h, temperature)
+    except dispatch.edge_modes.TooNear:
+        raise Ambiguous(
+            f"A level lies within {near:.0e} of the Fermi energy, too near to follow here"
+        ) from None
+    if edges.level_error > limit:
         raise zero
-    return int((levels < 0).sum())
+    return int((h.modes[0][~edges.near] < 0).sum()) + edges.filled
 
 
 def _mean_potential(levels: Floats, particles: float, temperature: float, scale: float) -> float:

@@ -6,7 +6,9 @@
 infinite chains, temperatures, quenches and given correlators, with and without the matrices.
 "extremes" are band edges, single precision, graded couplings and long times, and the options
 ``particles``, ``occupation`` and ``wavevector``. "soft" bosons have nearly a zero mode, and their
-parts are measured too. A value may be off only as far as a warning says.
+parts are measured too. "edges" have edge modes far below float64, "whole" regions are all of a warm
+lattice, and "distant" sites lie up to 1e15 apart. "filon" sends any infinite chain along the route
+for distant sites. A value may be off only as far as a warning says.
 The reference shares no code with the package. The exit status is 1 if any case is off.
 """
 
@@ -20,6 +22,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import mpmath
 import numpy as np
@@ -27,10 +30,12 @@ import xarray as xr
 from flint import ctx
 
 import pymodcone
+from pymodcone._gaussian import routes
+from pymodcone._gaussian.embedded.many_digits import distant as filon
 
 sys.path.append(str(Path(__file__).parents[2] / "tests" / "references"))
 from lattice_cases import MODELS, VACUA, state
-from lattice_extremes import EXTREMES, soft
+from lattice_extremes import EXTREMES, distant, edge_modes, soft, whole
 from lattice_reference import (
     Array,
     Blocks,
@@ -121,11 +126,19 @@ def check_state(seed: int, scale: float = 1) -> Outcome:
     return Outcome(f"{model.__name__}, {form}", len(case.sites), *compared(case, solve))
 
 
-def check_extreme(seed: int, scale: float = 1) -> Outcome:
-    kind = EXTREMES[seed % len(EXTREMES)]
+def check_extreme(seed: int, scale: float = 1, kind: Any = None) -> Outcome:
+    kind = kind or EXTREMES[seed % len(EXTREMES)]
     meant, posed, options = kind(np.random.default_rng(seed))
     solve = functools.partial(solver(posed), **options)
     return Outcome(kind.__name__, len(meant.sites), *compared(meant, solve))
+
+
+def check_filon(seed: int, scale: float = 1) -> Outcome:
+    """The reference cannot follow the phases of several bands over large distances."""
+    model = MODELS[seed % len(MODELS)]
+    case = state(np.random.default_rng(seed), model, True, round(4 * scale))
+    with mock.patch.object(filon, "FAR", -np.inf), mock.patch.object(routes, "FLOAT64_SPAN", 0):
+        return Outcome(model.__name__, len(case.sites), *compared(case, solver(case)))
 
 
 def check_soft(seed: int, scale: float = 1) -> Outcome:
@@ -287,7 +300,16 @@ def entropy(case: Case, energy: Array, index: float) -> float:
         return float(total)
 
 
-PARTS = {"vacua": check, "states": check_state, "extremes": check_extreme, "soft": check_soft}
+PARTS: dict[str, Callable[[int, float], Outcome]] = {
+    "vacua": check,
+    "states": check_state,
+    "extremes": check_extreme,
+    "soft": check_soft,
+    "edges": functools.partial(check_extreme, kind=edge_modes),
+    "whole": functools.partial(check_extreme, kind=whole),
+    "distant": functools.partial(check_extreme, kind=distant),
+    "filon": check_filon,
+}
 
 
 def main() -> int:

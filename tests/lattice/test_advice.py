@@ -117,7 +117,7 @@ def test_a_degenerate_point_of_a_sequence_is_named_and_costs_no_other(matrices):
     h, options = chain(np.ones(8)), {"matrices": matrices, "correlators": True}
     with pytest.warns(AccuracyWarning, match="1 of the 3 states, at chemical_potential=0, .* amb"):
         found = solve_fermions(h, range(3), chemical_potential=[-0.3, 0, 0.3], **options)
-    assert found.sel(chemical_potential=0).to_dataarray().isnull().all()
+    assert found.sel(chemical_potential=0).drop_vars("checksum").to_dataarray().isnull().all()
     assert_close(S(found)[2], S(solve_fermions(h, range(3), chemical_potential=0.3)))
     assert np.isnan(S(found)[1])
 
@@ -144,7 +144,7 @@ def test_a_failed_point_of_any_axis_is_nan(solve, matrix, options, axis, bad, go
     options = options | {"inside": [0, 1], "matrices": matrices, "correlators": True}
     with pytest.warns(AccuracyWarning, match=f"1 of the 2 states, at {axis}={bad:g}, .* NaN"):
         found = solve(matrix, **options, **{axis: [bad, good]})
-    assert found.sel({axis: bad}).to_dataarray().isnull().all()
+    assert found.sel({axis: bad}).drop_vars("checksum").to_dataarray().isnull().all()
     assert_close(S(found)[1], S(solve(matrix, **options, **{axis: good})))
     assert np.isnan(S(found)[0])
     assert refusal(solve, matrix, **options, **{axis: bad})

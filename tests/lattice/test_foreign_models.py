@@ -35,8 +35,17 @@ def test_pythtb(recipes):
         **{f"_{name}": known[name] for name in ("dim_k", "per", "norb")},
         _site_energies=np.array(known["site_energies"]),
         _hoppings=[(array(t), i, j, np.array(R)) for t, i, j, R in known["hoppings"]],
+        _nspin=1,
     )
     assert_two_cells_have(recipes.from_pythtb(model), known["hopping"])
+
+
+def test_a_finite_pythtb_model_with_spin(recipes):
+    """Its hoppings name no cell, and each amplitude is a matrix."""
+    z, t = np.diag([1, -1]), np.array([[1, 2j], [3, 4]])
+    fields = {"_norb": 2, "_nspin": 2, "_dim_k": 0, "_per": [], "_site_energies": [z, 2 * z]}
+    h = recipes.from_pythtb(SimpleNamespace(**fields, _hoppings=[[t, 0, 1]]))
+    assert (h == np.block([[z, t], [t.conj().T, 2 * z]])).all()
 
 
 def test_tbmodels(recipes):

@@ -71,7 +71,7 @@ CALLS = {
 def test_the_mpmath_engine_agrees(call):
     found, expected = call(), call(backend="mpmath")
     assert (found.backend, expected.backend) == ("embedded", "mpmath")
-    for name in expected:
+    for name in set(expected) - {"checksum"}:
         assert_close(found[name].fillna(0), expected[name].fillna(0), 1e-12)
 
 
@@ -200,7 +200,7 @@ def test_a_mass_is_added_exactly():
         (lambda: solve_fermions(HOPPING, range(4), chemical_potential=3), "infinite"),
         (lambda: solve_fermions(HOPPING, range(10**9)), "8192 sites"),
         (lambda: solve_fermions(dimerised(0.5), range(8000)), "would take"),
-        (lambda: solve_fermions(HOPPING, [0, 10**9]), "would take|limit"),
+        (lambda: solve_fermions(HOPPING, [0], quench=HOPPING, time=1e9), "would take|limit"),
         (lambda: solve_fermions(HOPPING, [0], quench=dimerised(0.5), time=1e9), "would take"),
         (lambda: solve_operator(HARMONIC, range(4)), "give mass="),
         (lambda: solve_operator(Periodic({0: 2, 1: 1j}), [0], mass=1), "must be real"),

@@ -149,5 +149,5 @@ def test_an_infinite_chain_with_a_gap_is_a_large_ring(solver, chains, options):
     found = solver(inside=sites, **infinite, **options)
     expected = solver(inside=sites + 10, **rings, **options).sel(x=sites + 10, y=sites + 10)
     assert set(found) == set(expected)
-    for name in found:
+    for name in set(found) - {"checksum"}:
         assert_close(found[name], expected[name])

@@ -172,6 +172,43 @@ def wavevector(rng: Random) -> Posed:
     )
 
 
+def edge_modes(rng: Random) -> Posed:
+    """Topological chains whose ends and walls bind modes at several depths, perhaps quenched."""
+    n, kind, pairing = 2 * int(rng.integers(6, 13)), rng.integers(4), None
+    weak, rough = np.exp(-rng.uniform(1, 7)), 1 + rng.integers(2) * rng.uniform(-0.3, 0.3, n)
+    t = rough[1:] * np.exp(2j * np.pi * rng.random(n - 1)) ** rng.integers(2)
+    t = t if t.imag.any() else t.real
+    if kind < 2:  # Dimers, perhaps with a trivial stretch, which has two more walls.
+        j, (start, stop) = np.arange(n - 1), np.sort(rng.choice(np.arange(3, n - 4), 2, False))
+        h = bonds(t * np.where((j + kind * ((start <= j) & (j < stop))) % 2, 1, weak))[0]
+        # A potential as small as the splitting turns the edge modes.
+        h = h + np.diag(rng.integers(2) * weak ** (n / 2) * rng.normal(size=n))
+    else:  # A Kitaev chain, perhaps cut in two by a weak bond.
+        t[rng.integers(3, n - 4)] *= weak ** (6 * (kind - 2))
+        h, D = bonds(-abs(t))[0] + np.diag(2 * weak**0.5 * rough), np.diag(abs(t), 1)
+        pairing = {0: (D - D.T) * (t[0] / abs(t[0])) * rng.choice([1, 0.9])}
+    later = Hamiltonian(bonds(np.ones(n - 1))) if rng.random() < 0.2 else None
+    sites = np.array([*range(rng.integers(1, 4)), *range(n - rng.integers(3), n)])
+    case = Case(True, False, Hamiltonian({0: h}, pairing), sites, 0.0, later, 1.5, depth=250)
+    return Posed(case, case, {})
+
+
+def whole(rng: Random) -> Posed:
+    """All sites of a small lattice, which is warm, so that K is finite."""
+    case = some_state(rng, False, 2)
+    sites = np.arange(len(case.first.blocks[0]))
+    case = replace(case, sites=sites, temperature=10 ** rng.uniform(-0.5, 2))
+    return Posed(case, case, {})
+
+
+def distant(rng: Random) -> Posed:
+    """Two blocks of the hopping chain at any distance, which the sine kernel tells."""
+    hopping = Hamiltonian(chain_of(d1=rng.choice([-1, 0.75])), shift=rng.uniform(-1.5, 1.5))
+    far = int(10 ** rng.uniform(3, 14.9)) + np.arange(rng.integers(1, 4))
+    case = Case(True, True, hopping, np.append(np.arange(rng.integers(1, 4)), far), depth=60)
+    return Posed(case, case, {})
+
+
 def soft(rng: Random) -> Case:
     """Bosons with nearly a zero mode, from cold to hot. The springs' sums are exact."""
     n = int(rng.integers(5, 13))

@@ -14,6 +14,7 @@ from flint import fmpz
 from scipy import sparse
 
 from pymodcone._gaussian.operators import Lattice, Nonzeros
+from pymodcone._gaussian.solution import SEEDS
 from pymodcone._gaussian.states import Equilibrium, smaller_side, thermal_range
 from pymodcone._gaussian.statistics import Fermions
 from pymodcone._lattice.matrices.entries import Entries
@@ -110,6 +111,7 @@ class Model:
             floats=entries.floats,
             count_uncoupled=plain._uncoupled,
             complex=entries.complex,
+            perturbed=[plain.perturbed(seed)._nonzeros for seed in SEEDS if entries.uncertainty],
             shift=float(entries.shift),
             unshifted=origin,
         )

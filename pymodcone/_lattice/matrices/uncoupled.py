@@ -8,7 +8,7 @@ from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
-from flint import nmod_mat
+from flint import fmpz_mod_poly_ctx, nmod_mat
 from scipy import sparse
 
 from pymodcone._gaussian.states import smaller_side
@@ -37,10 +37,20 @@ def count_uncoupled(entries: Entries, inside: Mask, power: Fraction) -> int:
 
 
 def is_singular(entries: Entries) -> bool:
-    """Whether the matrix has the eigenvalue 0 exactly, but for a chance of one in a prime."""
-    for prime in PRIMES:
+    """Whether the matrix has the eigenvalue 0 exactly, but for a chance of one in a prime.
+
+    The numbers vᵀKʲv for a random v obey the recurrence of K's minimal polynomial, which then has
+    the root 0 (Wiedemann's method). A matrix for which that is too much work counts as regular.
+    """
+    for prime in PRIMES if entries.size * len(entries.values) <= MAX_WORK else ():
         with suppress(ValueError):
-            return _rank(entries.residues(prime).toarray(), prime) < entries.size
+            K, moments = entries.residues(prime), []
+            v = np.random.default_rng(0).integers(prime, size=entries.size)
+            for _ in range(entries.size):
+                image = K @ v % prime
+                moments += [int(v @ v), int(v @ image)]
+                v = image
+            return bool(fmpz_mod_poly_ctx(prime).minpoly(moments).constant_coefficient() == 0)
     return False
 
 

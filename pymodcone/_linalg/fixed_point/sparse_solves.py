@@ -59,9 +59,13 @@ class Sparse:
         return Sparse(len(kept), rows[within], columns[within], self.values.take(within, 0))
 
     def times(self, x: Limbs, exponent: int) -> Limbs:
-        """The product with columns of a few limbs, right to about 2^exponent."""
+        """The product with the columns x, right to about 2^exponent."""
         # Where places repeat, a limb may be twice its usual size.
-        assert 2 * self._longest_row * len(x.digits) <= carries.MAX_TERMS
+        if 2 * self._longest_row * len(x.digits) > carries.MAX_TERMS:
+            half = len(x.digits) // 2
+            low = Limbs(x.digits[:half], x.exponent)
+            high = Limbs(x.digits[half:], low.ceiling)
+            return self.times(low, exponent - 1) + self.times(high, exponent - 1)
         y = x.digits[::-1].astype(float)
         pairs, drop, exponent = places(self.values, x, exponent)
         sums = (

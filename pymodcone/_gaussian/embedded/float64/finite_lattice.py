@@ -9,15 +9,16 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pymodcone._gaussian.embedded.float64.boson_energies import frequencies, lattice_of
+from pymodcone._gaussian.embedded.float64.boson_energies import lattice_of
 from pymodcone._gaussian.embedded.float64.occupied import over_temperature
 from pymodcone._gaussian.embedded.float64.reduced_state import Reduced
-from pymodcone._gaussian.embedded.levels import Rounding, Spectrum
+from pymodcone._gaussian.embedded.levels import SAFETY, Rounding, Spectrum
+from pymodcone._gaussian.embedded.many_digits import edge_modes
 from pymodcone._gaussian.ensemble import Ensemble
 from pymodcone._gaussian.operators import Lattice
 from pymodcone._gaussian.solution import ACCURACY
 from pymodcone._gaussian.states import Equilibrium, Quench
-from pymodcone._linalg.failures import ULP
+from pymodcone._linalg.failures import ULP, beyond_float64
 from pymodcone._support import costs
 from pymodcone._support.types import Floats
 
@@ -74,21 +75,26 @@ def memory(state: Equilibrium | Quench, bits: int) -> float:
 def _start(
     state: Equilibrium | Quench, of: Callable[..., _Start], uncertainty: float, nudge: int
 ) -> _Start:
-    """``of`` takes the initial state and its operator, some rows of its modes, and its error."""
+    """``of`` takes the initial state, its eigenvalues, rows of its modes, and their error."""
     initial = state.initial if isinstance(state, Quench) else state
     first, later = (lattice_of(each, nudge) for each in (initial, state))
-    V, delta = first.modes[1], _error(first, uncertainty)
+    levels, V, angle = *first.modes, 0.0
+    if of is _fermion_start and not (initial.temperature or isinstance(initial, Ensemble)):
+        levels, V, angle = edge_modes.parted(first)
+
+    def start(rows: Any) -> _Start:
+        factors, error = of(initial, levels, rows, _error(first, uncertainty))
+        return _Start(factors, error + SAFETY * angle)
+
     if state is initial:
-        return of(initial, first, V[state.inside[: len(V)]], delta)
+        return start(V[state.inside[: len(V)]])
     known = _STARTS.setdefault(initial, {})
     if later not in known:
-        known[later] = of(initial, first, later.modes[1].conj().T @ V, delta)
+        known[later] = start(later.modes[1].conj().T @ V)
     return known[later]
 
 
-def _fermion_start(state: Equilibrium, h: Lattice, rows: Any, delta: float) -> _Start:
-    energy = h.modes[0]
-
+def _fermion_start(state: Equilibrium, energy: Floats, rows: Any, delta: float) -> _Start:
     def weights(T: float) -> list[Floats]:
         """√n and √(1 − n) for each level."""
         if isinstance(state, Ensemble):
@@ -105,12 +111,14 @@ def _fermion_start(state: Equilibrium, h: Lattice, rows: Any, delta: float) -> _
     return _Start(factors, delta * max(slopes.max(initial=0), own))
 
 
-def _boson_start(state: Equilibrium, A: Lattice, rows: Floats, delta: float) -> _Start:
+def _boson_start(state: Equilibrium, values: Floats, rows: Floats, delta: float) -> _Start:
     """A mode has φ = 1/√(2ω) and iπ = √(ω/2). It counts √(n + 1) times, and its conjugate √n.
 
     The third factor holds the norms of the other two.
     """
-    values, omega = A.modes[0], frequencies(A)
+    if not values[0] > 0:
+        raise beyond_float64("the matrix is not positive")
+    omega = values ** float(1 / (2 * state.operator.power))
     if isinstance(state, Ensemble):
         n = state.weights[0] ** 2
         slope = (np.abs(np.diff(np.sqrt(n))) / (np.diff(values) + delta)).max(initial=0)
@@ -121,7 +129,7 @@ def _boson_start(state: Equilibrium, A: Lattice, rows: Floats, delta: float) -> 
     field = np.append(np.sqrt(n + 1), held) / np.sqrt(2 * omega[modes])
     momentum = np.append(np.sqrt(n + 1), -held) * np.sqrt(omega[modes] / 2)
     norms = np.sqrt([(n + 0.5) * omega**sign for sign in (-1, 1)]).max(axis=1)
-    error = delta * (1 / values[0] / abs(float(A.power)) + 2 * slope)
+    error = delta * (1 / values[0] / abs(float(state.operator.power)) + 2 * slope)
     return _Start([rows[:, modes] * field, rows[:, modes] * momentum, norms], error)
 
 

@@ -1,4 +1,4 @@
-"""The correlators of an infinite chain of bosons to any number of digits, at any distance.
+"""The correlators of an infinite chain to any number of digits, at any distance.
 
 On each panel of the momenta the integrand is expanded in Legendre polynomials, whose Fourier
 integrals are spherical Bessel functions (Filon's method). So the panels need not follow e^(ikd),
@@ -6,19 +6,18 @@ and the cost does not depend on the distance d.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat, ctx
 
-from pymodcone._gaussian.bloch import nearest
+from pymodcone._gaussian.bloch import LEAST_DISTANCE, ROOT_BITS, ends_of
 from pymodcone._gaussian.embedded.many_digits import infinite_chain
-from pymodcone._gaussian.embedded.many_digits.quench import TIME_BITS
 from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_seconds
 from pymodcone._gaussian.solution import Solution
 from pymodcone._gaussian.states import Infinite, InfiniteQuench, State
-from pymodcone._gaussian.statistics import Bosons
 from pymodcone._linalg.fixed_point.fixed import working_precision
 from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._support import costs
@@ -32,8 +31,8 @@ BITS_PER_NODE, TAIL = 2.5, 3
 PHASE_PER_NODE = 1 / 4
 # Panels are halved where that was not enough, until there are so many times as many.
 MOST_HALVINGS = 16
-# For the rounding of many terms, and for the bits that parting equal bands takes.
-GUARD_BITS = 96
+# For the rounding of many terms.
+GUARD_BITS = 32
 # The errors of all panels are mostly within so many bits of one's.
 PANEL_BITS = 10
 # Sites are far apart if they span more cells than the first, plus the second for each site.
@@ -41,26 +40,22 @@ FAR, SPARSE = 2000, 30
 
 
 class Panel(NamedTuple):
-    """The momenta π(j + t)/2^level, for t from 0 to 1."""
+    """The momenta within ``radius`` of ``middle``."""
 
-    level: int
-    j: int
+    middle: arb
+    radius: arb
 
     def halves(self) -> list["Panel"]:
-        return [Panel(self.level + 1, 2 * self.j + side) for side in (0, 1)]
-
-    def middle_and_radius(self) -> tuple[arb, arb]:
-        radius = arb.pi().mid() * arb((1, -self.level - 1))
-        return (radius * (2 * self.j + 1)).mid(), radius
+        radius = self.radius / 2
+        return [Panel((self.middle + side * radius).mid(), radius) for side in (-1, 1)]
 
 
 _KNOWN: WeakKeyDictionary[Infinite, TwoPoint] = WeakKeyDictionary()
 
 
 def serves(state: State) -> bool:
-    """Whether it is of bosons on sites so far apart that following e^(ikd) would take longer."""
-    far = isinstance(state, Infinite) and state.span > FAR + SPARSE * state.size
-    return far and isinstance(state.statistics, Bosons)
+    """Whether its sites are so far apart that following e^(ikd) would take longer."""
+    return isinstance(state, Infinite) and state.span > FAR + SPARSE * state.size
 
 
 def solve(state: Infinite, bits: int) -> Solution:
@@ -72,33 +67,32 @@ def two_point(state: Infinite, bits: int, density: float = 1) -> TwoPoint:
     noise = state.size.bit_length() + 2 - bits - infinite_chain.scale_bits(state)
     if (known := _KNOWN.get(state)) and known.noise <= noise:
         return known
-    (X, P, *cross), error = _correlators(state, PANEL_BITS + state.size.bit_length() - noise)
-    for R in cross:
-        X, P = Limbs.blocks([[X, R], [R.T, P]]), Limbs.blocks([[P, -R.T], [-R, X]])
-    one, noise = Limbs.from_floats(np.eye(X.shape[0]), 0), error + state.size.bit_length()
-    found = TwoPoint(state.statistics, [Limbs.blocks([[X, one], [one, P]])], noise, factored=False)
-    _KNOWN[state] = found
-    return found
+    blocks, error = _correlators(state, PANEL_BITS + state.size.bit_length() - noise)
+    one = Limbs.from_floats(np.eye(blocks[0].shape[0]), 0)
+    matrices = infinite_chain.assembled(state, lambda j, mirror=1: blocks[j], one)
+    _KNOWN[state] = TwoPoint(state.statistics, matrices, error + state.size.bit_length(), False)
+    return _KNOWN[state]
 
 
 def _correlators(state: Infinite, bits: int) -> tuple[list[Limbs], int]:
-    """2⟨φφ⟩, 2⟨ππ⟩ and after a quench ⟨{φ, π}⟩ on the region; and log₂ of their error."""
-    separations = np.subtract.outer(-state.cells, -state.cells)
-    distances, size = np.unique(np.abs(separations)), len(state.operator.floats[0])
+    """The matrices on the region whose symbols are the ``terms``; and log₂ of their error."""
+    count = state.size // (1 + state.operator.embedded)
+    cells, orbitals = state.cells[:count], state.orbitals[:count]
+    separations = np.subtract.outer(-cells, -cells)
+    distances, size = np.unique(np.abs(separations)), len(state.operator.hoppings[0])
     precision = _precision(state, bits)
     with working_precision(precision):
         pending, error = _panels(state, bits), arb(0)
         nodes, expansion = _legendre(_nodes(bits))
-        total, left = None, MOST_HALVINGS * len(pending)
+        total, left = None, MOST_HALVINGS * (len(pending) + 4)
         with progress("momenta", len(pending)) as bar:
             while pending and (left := left - 1):
-                middle, radius = (panel := pending.pop()).middle_and_radius()
+                middle, radius = panel = pending.pop()
                 phases = [acb(0, middle + radius * t).exp().mid() for t in nodes]
                 terms = infinite_chain.terms(
                     state, phases, precision - 2 * infinite_chain.PARTING_BITS
                 )
-                whole = ((X, P, R[0] + R[1]) if R else (X, P) for X, P, *R in terms)
-                values = [[x for M in matrices for x in M.entries()] for matrices in whole]
+                values = [[x for M in matrices for x in M.entries()] for matrices in terms]
                 series = (expansion * acb_mat(values).mid() * (radius / arb.pi())).mid()
                 sizes = [max(abs(x).mid() for x in row) for row in series.tolist()]
                 if max(sizes[-TAIL:]) > (allowed := (1 + sizes[0]) * arb((1, -bits))):
@@ -116,19 +110,20 @@ def _correlators(state: Infinite, bits: int) -> tuple[list[Limbs], int]:
         )
     sums = Limbs.from_balls((x for M in total for x in M.entries()), -bits, 2 * len(distances), -1)
     rows = np.searchsorted(distances, np.abs(separations)) + len(distances) * (separations < 0)
-    columns = np.add.outer(state.orbitals * size, state.orbitals)
+    columns = np.add.outer(orbitals * size, orbitals)
     blocks = [sums[rows, columns + first] for first in range(0, sums.shape[1], size**2)]
     return blocks, math.ceil(float(error.log()) / math.log(2)) + 2
 
 
 def seconds(state: Infinite, bits: int) -> float:
     """Roughly the time of ``solve``."""
-    nodes, size = _nodes(bits), len(state.operator.floats[0])
-    graded = sum(2 + max(0, -math.log2(float(k.imag))) for k in state.singularities)
+    nodes, size = _nodes(bits), len(state.operator.hoppings[0])
+    heights = (float(k.imag) for k in state.singularities)
+    graded = sum(2 - math.log2(y) if y > LEAST_DISTANCE else 2 for y in heights)
     count = nodes * (4 + graded + 2 * math.pi * state.spread / (PHASE_PER_NODE * nodes))
     count *= costs.length(_precision(state, bits))
     distances = len(np.unique(np.subtract.outer(*2 * [np.unique(state.cells)]))) / 2
-    rows = state.size * state.statistics.copies
+    rows = infinite_chain.rows_of(state)
     return elimination_seconds(state.statistics, rows, 2 * rows, bits) + costs.seconds(
         momentum=count,
         cell_cube=count * size**3 * (1 + isinstance(state, InfiniteQuench)),
@@ -145,18 +140,19 @@ def _nodes(bits: int) -> int:
 
 
 def _precision(state: Infinite, bits: int) -> int:
-    """Near a zero mode, the operator's small eigenvalues are differences, and are inverted."""
-    small = max(0, -math.frexp(nearest(state.singularities))[1])
-    far = state.span.bit_length() + TIME_BITS * isinstance(state, InfiniteQuench)
-    return bits + GUARD_BITS + 4 * small + far + 2 * infinite_chain.scale_bits(state)
+    guard = GUARD_BITS + 2 * infinite_chain.PARTING_BITS + infinite_chain.scale_bits(state)
+    return infinite_chain.band_bits(state, bits) + guard + state.span.bit_length()
 
 
 def _panels(state: Infinite, bits: int) -> list[Panel]:
-    """They shrink towards the singularities, none of which lies on the real axis."""
-    pending, done = [Panel(0, 0)], []
+    """They end at the Fermi points, and shrink towards the singularities off the real axis."""
+    with working_precision(max(ctx.prec, ROOT_BITS)):
+        ends = ends_of([k for k in state.singularities if k.imag < LEAST_DISTANCE])
+        pending = [Panel(((a + b) / 2).mid(), ((b - a) / 2).mid()) for a, b in pairwise(ends)]
+    others, done = [k for k in state.singularities if not k.imag < LEAST_DISTANCE], []
     while pending:
-        middle, radius = (panel := pending.pop()).middle_and_radius()
-        near = any(abs(k - middle).mid() < 3 * radius for k in state.singularities)
+        middle, radius = panel = pending.pop()
+        near = any(abs(k - middle).mid() < 3 * radius for k in others)
         if near or 2 * float(radius) * state.spread > PHASE_PER_NODE * _nodes(bits):
             pending += panel.halves()
         else:

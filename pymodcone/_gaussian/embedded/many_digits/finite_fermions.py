@@ -5,11 +5,11 @@ import math
 import numpy as np
 from flint import arb
 
-from pymodcone._gaussian.embedded.many_digits import powers, sparse_root
+from pymodcone._gaussian.embedded.many_digits import edge_modes, powers, sparse_root
 from pymodcone._gaussian.embedded.many_digits.powers import GUARD_BITS, HIDDEN_BITS, MAX_GUESSES
 from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_seconds
 from pymodcone._gaussian.ensemble import Ensemble
-from pymodcone._gaussian.operators import Lattice, Operator
+from pymodcone._gaussian.operators import Lattice
 from pymodcone._gaussian.solution import FOR_ENTROPIES, Solution, Unentangled, larger_than_the_rest
 from pymodcone._gaussian.states import Equilibrium
 from pymodcone._linalg.fixed_point.eigen import Eigen, diagonalise
@@ -19,7 +19,7 @@ from pymodcone._linalg.fixed_point.sparse_solves import Sparse
 from pymodcone._linalg.fixed_point.subspaces import invariant_subspace
 from pymodcone._support import costs
 from pymodcone._support.errors import AccuracyError
-from pymodcone._support.types import Floats, Indices
+from pymodcone._support.types import Indices
 
 # With a smaller gap than this part of the band width, corrections of the filled modes as a whole
 # would spoil their norms, and each mode is found on its own.
@@ -109,24 +109,34 @@ def _has_subspaces(state: Equilibrium) -> bool:
 
 def _subspaces(state: Equilibrium, rows: Indices, bits: int) -> list[Limbs] | None:
     """In a ground state, any orthonormal bases of the filled and of the empty modes will do."""
-    assert isinstance(state.operator, Lattice)
-    values, vectors = state.operator.eigenpairs
-    gap = np.abs(values).min() / np.abs(values).max()
-    if gap < LEAST_GAP or values[0] * values[-1] > 0:
+    h = state.operator
+    assert isinstance(h, Lattice)
+    (values, vectors), (near, gap) = h.eigenpairs, edge_modes.near_zero(h)
+    bulk = [(sign * values > 0) & ~np.repeat(near, 1 + h.complex) for sign in (-1, 1)]
+    if gap < LEAST_GAP * h.scale or not all(map(np.any, bulk)):
         return None
-    power, precision = -math.frexp(np.abs(values).max())[1], bits - math.frexp(gap)[1]
-    h = Sparse.of(state.size, *state.operator.nonzeros(precision + GUARD_BITS), power)
-    values, is_complex = np.ldexp(values, power), state.operator.complex
-    return [
-        invariant_subspace(h, values, vectors, chosen, -precision, is_complex).take(rows, 0)
-        for chosen in (values < 0, values > 0)
+    try:
+        depth = edge_modes.resolve(h).depth if near.any() else 0
+    except edge_modes.TooNear:
+        return None
+    power, precision = -math.frexp(h.scale)[1], bits - math.frexp(gap / h.scale)[1]
+    A = Sparse.of(state.size, *h.nonzeros(precision + GUARD_BITS), power)
+    parts = [
+        invariant_subspace(A, np.ldexp(values, power), vectors, chosen, -precision, h.complex)
+        for chosen in bulk
     ]
+    if depth:
+        levels, V = edge_modes.eigenpairs(h, h.nonzeros, near, depth, bits)
+        sides = (np.flatnonzero(sign * levels.ints() > 0) for sign in (-1, 1))
+        parts = [Limbs.joined([Z, V.take(j, 1)], 1) for Z, j in zip(parts, sides, strict=True)]
+    return [Z.take(rows, 0) for Z in parts]
 
 
 def _eigenpairs(state: Equilibrium, bits: int) -> Eigen:
     """With ``bits`` bits in the smallest eigenvalue, or in βE if that is enough."""
     if isinstance(state, Ensemble):
-        return _diagonalised(state.operator, bits + powers.CLOSE_BITS)
+        precision = bits + powers.CLOSE_BITS
+        return diagonalise(Limbs.of(state.operator.matrix(precision)), precision)
     spread = HIDDEN_BITS
     for _ in range(MAX_GUESSES):
         matrix = Limbs.of(state.operator.matrix(bits + spread))
@@ -142,14 +152,3 @@ def _eigenpairs(state: Equilibrium, bits: int) -> Eigen:
         # A level that is lost in the noise may lie anywhere below it.
         spread = needed + 2 if needed < bits + spread - HIDDEN_BITS else 3 * needed
     raise AccuracyError("A level lies at the Fermi energy. Give a small temperature.")
-
-
-def levels(operator: Lattice, bits: int) -> Floats:
-    """The eigenvalues, ascending and relative to the norm, with errors of 2^−bits."""
-    values = _diagonalised(operator, bits + HIDDEN_BITS).values
-    floats = np.sort(values.floats(values.top))[:: 1 + operator.complex]
-    return np.asarray(floats / np.abs(floats).max())
-
-
-def _diagonalised(operator: Operator, bits: int) -> Eigen:
-    return diagonalise(Limbs.of(operator.matrix(bits)), bits)

@@ -19,6 +19,7 @@ from pymodcone._gaussian.bloch import (
     ROOT_BITS,
     Bloch,
     Momenta,
+    ends_of,
     momenta,
     nearest,
     nodes_between,
@@ -113,17 +114,11 @@ def _summed(state: Infinite, bits: int, rule: Momenta, far: Indices) -> tuple[Tw
     ends, end, k, weights = rule
     size, rows = len(state.operator.hoppings[0]), state.size // (1 + state.operator.embedded)
     cells, orbitals = state.cells[:rows], state.orbitals[:rows]
-    # Near a zero mode or a band's edge, small eigenvalues cost bits twice: they are inverted.
-    least = min([nearest(state.singularities), *(NARROW * float(b - a) for a, b in pairwise(ends))])
-    small = max(0, -math.frexp(least)[1])
     separations = np.subtract.outer(-cells, -cells)
     distances = np.union1d(np.flatnonzero(np.bincount(np.abs(separations).ravel())), far)
     guard = len(k).bit_length() + 2 * int(distances[-1] + 1).bit_length()
     exponent = -bits - guard - scale_bits(state)
-    sizes = np.frexp(state.operator.floats[state.operator.floats != 0])[1]
-    graded = max(0, int(np.ptp(sizes)) - GRADED_BITS) if len(sizes) else 0
-    wanted = bits + scale_bits(state) + 4 * small + graded + int(state.spread).bit_length()
-    wanted += FLAT_BITS * state.operator.is_flat_at_zero(0)
+    wanted = band_bits(state, bits)
     # Each matrix is Hermitian or anti-Hermitian, so its upper triangle will do.
     upper = np.triu_indices(size)
     places = list(zip(*(index.tolist() for index in upper), strict=True))
@@ -131,8 +126,7 @@ def _summed(state: Infinite, bits: int, rule: Momenta, far: Indices) -> tuple[Tw
     sums = []
     with progress("momenta", len(k)) as bar:
         for batch in np.array_split(np.arange(len(k)), min(math.ceil(len(k) * held), len(k))):
-            later = TIME_BITS * isinstance(state, InfiniteQuench)
-            with working_precision(wanted + guard + 2 * PARTING_BITS + later):
+            with working_precision(wanted + guard + 2 * PARTING_BITS):
                 phases, entries = [acb(0, ends[end[j]] + k[j]).exp() for j in batch], []
                 for matrices, w in zip(terms(state, phases, wanted), weights[batch], strict=True):
                     weighted = (M * w for M in matrices)
@@ -155,10 +149,23 @@ def _summed(state: Infinite, bits: int, rule: Momenta, far: Indices) -> tuple[Tw
 
     one = Limbs(total[at, 0].digits * np.equal.outer(orbitals, orbitals), total.exponent)
     noise = exponent + guard + state.size.bit_length() + 2
-    return TwoPoint(state.statistics, _assembled(state, part, one), noise, factored=False), fallen
+    return TwoPoint(state.statistics, assembled(state, part, one), noise, factored=False), fallen
 
 
-def _assembled(state: Infinite, part: Callable[..., Limbs], one: Limbs) -> list[Limbs]:
+def band_bits(state: Infinite, bits: int) -> int:
+    """What the bands need, for correlators with so many bits."""
+    # Near a zero mode or a band's edge, small eigenvalues cost bits twice: they are inverted.
+    with working_precision(ROOT_BITS):
+        seas = [NARROW * float(b - a) for a, b in pairwise(ends_of(state.singularities))]
+    small = max(0, -math.frexp(min(nearest(state.singularities), *seas))[1])
+    sizes = np.frexp(state.operator.floats[state.operator.floats != 0])[1]
+    graded = max(0, int(np.ptp(sizes)) - GRADED_BITS) if len(sizes) else 0
+    later = int(state.spread).bit_length() + TIME_BITS * isinstance(state, InfiniteQuench)
+    flat = FLAT_BITS * state.operator.is_flat_at_zero(0)
+    return bits + scale_bits(state) + 4 * small + graded + later + flat
+
+
+def assembled(state: Infinite, part: Callable[..., Limbs], one: Limbs) -> list[Limbs]:
     """The matrices of a ``TwoPoint`` from the sums of the ``terms``, and that of the identity."""
     if isinstance(state.statistics, Fermions):
         real = [part(0), one - part(0)]
@@ -204,17 +211,18 @@ def _seconds(state: Infinite, bits: int) -> tuple[float, float]:
     cube = size**3 * (1 + isinstance(state, InfiniteQuench)) * (1 + operator.embedded)
     each, limbs = costs.length(bits), bits / WIDTH
     phases = count * min(state.span, state.size**2) * limbs * each
-    elimination = elimination_seconds(state.statistics, _rows(state), 2 * _rows(state), bits)
+    elimination = elimination_seconds(state.statistics, rows_of(state), 2 * rows_of(state), bits)
     bands = costs.seconds(momentum=count * each, cell_cube=count * cube * each)
     return bands, costs.seconds(phase_limb=phases) + 2 * elimination
 
 
 def memory(state: Infinite, bits: int) -> float:
-    entries = (2 * _rows(state)) ** 2 // (2 if isinstance(state.statistics, Fermions) else 1)
+    entries = (2 * rows_of(state)) ** 2 // (2 if isinstance(state.statistics, Fermions) else 1)
     return costs.memory(fixed_entry=entries, fixed_bit=entries * bits)
 
 
-def _rows(state: Infinite) -> int:
+def rows_of(state: Infinite) -> int:
+    """Those of the correlators, which have one for each of φ and π after a quench."""
     return state.size * (1 if isinstance(state.statistics, Fermions) else state.statistics.copies)
 
 
