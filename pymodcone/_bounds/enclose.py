@@ -16,7 +16,7 @@ from pymodcone._fields.geometries.flat import Ball, Interval
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.physics import Family, Physics
 from pymodcone._results.labels import stamp
-from pymodcone._results.layout import LONG_NAMES, VARIABLES, provenance
+from pymodcone._results.layout import provenance
 from pymodcone._support import inputs
 from pymodcone._support.report import progress, warn
 from pymodcone._support.types import OneOrMany
@@ -78,14 +78,10 @@ def enclose(
     with progress("bounds", 2 * sum(map(len, points))) as bar:
         rows = [bracket(parts, plus, tolerance, bar) for parts in points]
     _warn_if_wide(rows, tolerance)
-    form = f"⟨f, {LONG_NAMES[VARIABLES[component]]}f⟩"
+    lower, upper = np.reshape(np.transpose(rows), (2, *family.shape))
     variables = {
-        f"{side}_bound": (
-            family.dims,
-            np.reshape(column, family.shape),
-            {"long_name": f"{side} bound on {form}"},
-        )
-        for side, column in zip(("lower", "upper"), zip(*rows, strict=True), strict=True)
+        "lower_bound": (family.dims, lower, {"long_name": "lower bound"}),
+        "upper_bound": (family.dims, upper, {"long_name": "upper bound"}),
     }
     settings = {"component": component, "polynomial": as_text(f, region), "tolerance": tolerance}
     attributes = {**family.attributes, **settings, "backend": "embedded", **provenance()}

@@ -54,7 +54,7 @@ class Sector:
 
     def outer_slope(self, b: arb) -> arb:
         """−ψ_b′(1) = b K_(ν+1)(b)/K_ν(b)."""
-        if FRACTION_FROM < b < ctx.prec:
+        if FRACTION_FROM < b < ctx.prec + GUARD_BITS:
             terms = ctx.prec**2 / (15 * float(b)) + ctx.prec / 3
             return self.continued_fraction(b, int(terms) + int(self.nu.ceil()) + 1)
         with working_precision(ctx.prec + GUARD_BITS):
