@@ -14,6 +14,7 @@ nav:
       - dirac.md
       - grids.md
       - flow.md
+      - proof.md
   - Lattices:
       - lattices.md
       - measures.md

@@ -1,6 +1,7 @@
 """The public names. Type checkers read this file, and so does the loader in ``__init__.py``."""
 
 from . import plot as plot
+from ._bounds.enclose import enclose as enclose
 from ._continuum.entropies import c_function as c_function
 from ._continuum.matrix import continuum_coherent_entropy as continuum_coherent_entropy
 from ._continuum.matrix import continuum_matrix as continuum_matrix

@@ -13,7 +13,7 @@ from matplotlib.text import Text
 from pymodcone._fields.geometries.catalogue import FIELDS, KINDS
 from pymodcone._fields.physics import AXES, is_implied
 from pymodcone._fields.theory import SCALAR, THEORIES, THEORY
-from pymodcone._results.labels import POTENTIAL
+from pymodcone._results.labels import POTENTIAL, settings_of
 from pymodcone._results.latex import COORDINATES
 from pymodcone._results.layout import CORRELATORS, MATRICES, long_name_of
 from pymodcone.plot._facts import COMPLEX_PART, QUIET, REGION, Facts, distinctive, facts_of
@@ -54,7 +54,11 @@ def write(artist: Text, text: str) -> None:
 
 def quantity(data: xr.DataArray) -> str:
     """What the values are."""
-    return _typeset(long_name_of(data) or data.name or "")
+    name, settings = _typeset(long_name_of(data) or data.name or ""), settings_of(data)
+    if "polynomial" in settings:
+        symbols = {matrix.component: matrix.symbol for matrix in MATRICES.values()}
+        return rf"{name} on $\langle f, {symbols.get(settings.get('component', ''), 'M')} f\rangle$"
+    return name
 
 
 def axis_label(key: str, geometry: Any = None) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.axes import Axes
 
-from pymodcone._results.checksum import error_name
+from pymodcone._results.checksum import BOUNDS, error_name
 from pymodcone._results.files import warn_if_unfinished
 from pymodcone._results.labels import attributes_of
 from pymodcone._results.layout import CORRELATORS, MATRICES
@@ -52,6 +52,18 @@ def errors_beside(data: Any, values: xr.DataArray) -> xr.DataArray | None:
         return None
     check_errors(read(data))
     return data[name]
+
+
+def values_and_bars(data: Any, names: tuple[str, ...]) -> tuple[xr.DataArray, xr.DataArray | None]:
+    """The main variable and its errors. Proven bounds give their middle, and a bar between them."""
+    if not (isinstance(data, xr.Dataset) and set(BOUNDS) <= set(data)):
+        values = main_variable(data, names)
+        return values, errors_beside(data, values)
+    check_errors(read(data))
+    lower, upper = (main_variable(data, (name,)) for name in BOUNDS)
+    half = (upper.variable - lower.variable) / 2
+    middle = lower.copy(data=(lower.variable + half).values).assign_attrs(long_name="bounds")
+    return middle, lower.copy(data=half.values)
 
 
 def one_over(values: xr.DataArray, dims: tuple[str, ...], needs: str) -> xr.DataArray:

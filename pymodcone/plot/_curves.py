@@ -16,7 +16,7 @@ from pymodcone._results.labels import settings_of
 from pymodcone._support import inputs
 from pymodcone._support.report import warn
 from pymodcone._support.threads import usual_arithmetic
-from pymodcone.plot._common import MAIN_VARIABLES, axes_for, errors_beside, main_variable
+from pymodcone.plot._common import MAIN_VARIABLES, axes_for, main_variable, values_and_bars
 from pymodcone.plot._lines import Curve, abscissae, draw, finish, split
 from pymodcone.plot._references import add_references
 
@@ -181,8 +181,8 @@ def is_over_points_of_a_ball(data: xr.DataArray | xr.Dataset) -> bool:
 
 
 def _curves(data: Any, along: str) -> list[Curve]:
-    values = main_variable(data, ("negativity", "probability", *MAIN_VARIABLES))
-    curves = split(values, errors_beside(data, values), along)
+    values, bars = values_and_bars(data, ("negativity", "probability", *MAIN_VARIABLES))
+    curves = split(values, bars, along)
     if infinite := int(np.isinf(values.values).sum()):
         warn(f"{infinite} of {values.size} values are infinite, and are left out.", UserWarning)
     return curves

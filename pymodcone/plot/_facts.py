@@ -1,6 +1,7 @@
 """What tells one curve or picture from another: its settings and scalar coordinates."""
 
 import itertools
+import textwrap
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -28,6 +29,8 @@ _ORDER = ("quantity", *REGION, *AXES, "mu", "nu", "sigma", "n", "cutoff")
 def facts_of(data: xr.DataArray) -> Facts:
     settings = settings_of(data)
     known = {key: settings[key] for key in (*REGION, "n", "cutoff", *QUIET) if key in settings}
+    if "polynomial" in settings:
+        known["f"] = textwrap.shorten(settings["polynomial"], 40, placeholder=" ...")
     if known.get("geometry") == OPERATOR:
         known["geometry"] = f"lattice {known.pop(STATISTICS, 'bosons')}"
     for key, coordinate in data.coords.items():
