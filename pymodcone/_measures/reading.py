@@ -10,11 +10,10 @@ import xarray as xr
 
 from pymodcone._measures.result_point import BLOCKS, ResultPoint
 from pymodcone._results.cells import tidy, without_cells
-from pymodcone._results.checksum import CHECKSUM
+from pymodcone._results.checksum import CHECKSUM, cells_in
 from pymodcone._results.labels import derived, geometry_of, is_fermionic, required_variables
 from pymodcone._results.layout import CORRELATOR_ERROR, CORRELATOR_NOISE, CORRELATORS, MATRICES
 from pymodcone._results.reader import checked_state, map_parts
-from pymodcone._support.types import Indices
 
 SOLVERS = "solve_operator(), solve_fermions() or solve_correlators()"
 
@@ -42,12 +41,11 @@ def _points(part: xr.Dataset, caller: str, modular: bool) -> xr.DataArray:
         needs = needs if modular else "the correlators or K. Solve with correlators=True"
         raise TypeError(f"{caller} needs {needs}, and pass the whole result.")
     part = tidy(checked_state(part, sliced_correlators=not modular), sites=True)
-    region = {dim: np.flatnonzero(part[f"{dim}_inside"].values) for dim in "xy"}
-    sites, columns = (np.rint(part[f"{d}_left"].values[k] + 0.5) for d, k in region.items())
+    window = {dim: cells_in(part.variables[f"{dim}_inside"]) for dim in "xy"}
+    sites, columns = (np.rint(part[f"{d}_left"].values[k] + 0.5) for d, k in window.items())
     if not (len(sites) and np.array_equal(sites, columns)):
         raise ValueError("x and y were sliced differently. Select the same sites along both.")
     names = [name for kind in kinds for name in BLOCKS[fermionic, kind]]
-    window = {dim: _as_slice(places) for dim, places in region.items()}
     variables = {name: part[name].variable.isel(window) for name in names if name in part}
     variables |= {k: part[k].variable for k in (CORRELATOR_ERROR, CORRELATOR_NOISE) if k in part}
     if "energy" in part and CHECKSUM in part and required_variables(part) <= part.keys():
@@ -59,8 +57,3 @@ def _points(part: xr.Dataset, caller: str, modular: bool) -> xr.DataArray:
     for index in np.ndindex(points.shape):
         points[index] = common(dict(zip(dims, index, strict=True)))
     return derived(without_cells(xr.Variable(dims, points), part, None), part)
-
-
-def _as_slice(places: Indices) -> slice | Indices:
-    """Neighbours need no copy."""
-    return slice(places[0], places[-1] + 1) if np.ptp(places) == len(places) - 1 else places

@@ -47,9 +47,9 @@ def tidy(data: Data, *, sites: bool = False) -> Data:
 
 def unpadded(part: Data) -> Data:
     """One part of a concatenation, without the cells that only the others have."""
-    edges = {dim: part.coords.get(f"{dim}_left") for dim in "xy"}
-    kept = {d: e.notnull().values for d, e in edges.items() if e is not None and e.dims == (d,)}
-    return part.isel({dim: mask for dim, mask in kept.items() if not mask.all()})
+    edges = {dim: part.coords.variables.get(f"{dim}_left") for dim in "xy"}
+    gone = {d: np.isnan(e.values) for d, e in edges.items() if e is not None and e.dims == (d,)}
+    return part.isel({d: ~m for d, m in gone.items()}) if any(map(np.any, gone.values())) else part
 
 
 def _sorted(data: Data, dim: str, sites: bool) -> Data:
@@ -136,8 +136,9 @@ def boxes_of(data: xr.DataArray | xr.Dataset, dim: str) -> Boxes:
 def holds_the_region(data: xr.DataArray | xr.Dataset, dim: str) -> bool:
     """Whether no cell of the region was sliced away. It has one mode for each of its cells."""
     settings, n = settings_of(data), data.sizes.get(dim)
+    inside = data.coords.variables[f"{dim}_inside"].values
     size = settings.get(SITES) or settings.get("modes") or settings.get("n", 0) // 2
-    return n == settings.get("n") or 0 < size <= (data[f"{dim}_inside"].values == 1).sum()
+    return n == settings.get("n") or 0 < size <= (inside == 1).sum()
 
 
 def without_cells(values: xr.Variable, data: xr.DataArray | xr.Dataset, name: Any) -> xr.DataArray:

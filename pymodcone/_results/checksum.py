@@ -5,7 +5,7 @@ so that sorting, selecting and concatenating keep it true, and arithmetic, casts
 not. It is a data variable, since ``concat`` keeps those of all parts under any of its defaults.
 
 The checksum is a whole float64 between 2⁵² and 2⁵³. Its upper bits come from the label, and its
-lower bits from the numbers.
+lower bits from the numbers. Files hold it, so how it is computed is part of their format.
 """
 
 import zlib
@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+
+from pymodcone._support.types import Indices
 
 LABEL, CHECKSUM = "result_label", "checksum"
 BOUNDS = ("lower_bound", "upper_bound")
@@ -31,28 +33,27 @@ def error_name(name: Any) -> str:
 
 def with_checksum(data: xr.Dataset, matrices: Iterable[str]) -> xr.Dataset:
     """The data with a new checksum, if they have energies, errors or bounds."""
-    data = data.drop_vars(CHECKSUM, errors="ignore")
-    names = _covered(data, matrices)
-    return data.assign({CHECKSUM: _checksum(data, names)}) if names else data
+    if names := _covered(data, matrices):
+        return data.assign({CHECKSUM: _checksum(data, names)})
+    return data.drop_vars(CHECKSUM, errors="ignore")
 
 
 def holds(data: xr.Dataset, matrices: Iterable[str] = ()) -> bool:
     """Whether the checksum is there and true. Padding by NaN counts as unchanged."""
     if CHECKSUM not in data or not (names := _covered(data, matrices)):
         return False
-    stored, found = data.variables[CHECKSUM], _checksum(data, names)
-    empty = stored.isnull() & (found % 2**NUMBER_BITS == 0)
-    return bool(((stored == found) | empty).all())
+    stored, found = _broadcast(data.variables[CHECKSUM], _checksum(data, names))
+    return bool(((stored == found) | (np.isnan(stored) & (found % 2**NUMBER_BITS == 0))).all())
 
 
 def fits_label(data: xr.Dataset) -> bool | None:
     """Whether the checksum was made for this label. None if it is absent or spoilt."""
-    if CHECKSUM not in data or LABEL not in data.coords or data[CHECKSUM].dtype != float:
+    if CHECKSUM not in data or data.variables[CHECKSUM].dtype != float:
         return None
-    stored = data.variables[CHECKSUM]
+    stored, expected = _broadcast(data.variables[CHECKSUM], _of_label(data))
     if ((stored < 2**52) | (stored >= 2**53)).any():
         return None
-    return bool(((stored - stored % 2**NUMBER_BITS == _of_label(data)) | stored.isnull()).all())
+    return bool(((stored - stored % 2**NUMBER_BITS == expected) | np.isnan(stored)).all())
 
 
 def errors_in(data: xr.Dataset) -> list[str]:
@@ -67,20 +68,36 @@ def _covered(data: xr.Dataset, matrices: Iterable[str]) -> list[str]:
 
 def _checksum(data: xr.Dataset, names: list[str]) -> xr.Variable:
     """A state has one for all its modes and the matrices on its region. A value has its own."""
-    summed = ("x", "y", "mode") if "energy" in data else ()
-    total = xr.Variable((), np.uint64(0))
-    with np.errstate(over="ignore"):
-        for name in names:
-            variable = data.variables[name]
-            for dim in set(summed[:2]) & set(variable.dims):
-                inside = data.variables.get(f"{dim}_inside")
-                if inside is not None and inside.dims == (dim,) and not (inside.values == 1).all():
-                    variable = variable.isel({dim: inside.values == 1})
-            kept = [dim for dim in variable.dims if dim not in summed]
-            hashes = _hash(variable.transpose(*kept, ...), len(kept))
-            total = total + xr.Variable(kept, hashes * np.uint64(2 * zlib.crc32(name.encode()) + 1))
-        numbers = (total.values * SPREAD >> np.uint64(64 - NUMBER_BITS)).astype(float)
-    return xr.Variable(total.dims, numbers) + _of_label(data)
+    summed, hashes = ("x", "y", "mode") if "energy" in data else (), []
+    sides = {dim: data.variables.get(f"{dim}_inside") for dim in summed}
+    region = {d: cells_in(c) for d, c in sides.items() if c is not None and c.dims == (d,)}
+    for variable in (data.variables[name] for name in names):
+        window = {dim: cells for dim, cells in region.items() if dim in variable.dims}
+        kept = [dim for dim in variable.dims if dim not in summed]
+        block = (variable.isel(window) if window else variable).transpose(*kept, ...)
+        hashes.append(xr.Variable(kept, _hash(block, len(kept))))
+    terms = (*hashes, _of_label(data))
+    *arrays, of_label = _broadcast(*terms)
+    weights = np.array([2 * zlib.crc32(name.encode()) + 1 for name in names], np.uint64) * SPREAD
+    total = np.einsum("...i,i->...", np.stack(np.broadcast_arrays(*arrays), -1), weights)
+    return xr.Variable(_dims(terms), of_label + (total >> np.uint64(64 - NUMBER_BITS)))
+
+
+def cells_in(inside: xr.Variable) -> slice | Indices:
+    """The places of the region's cells. Neighbours make a slice, which selects without a copy."""
+    places = np.flatnonzero(inside.values == 1)
+    is_run = len(places) and np.ptp(places) == len(places) - 1
+    return slice(places[0], places[-1] + 1) if is_run else places
+
+
+def _dims(variables: Iterable[xr.Variable]) -> tuple[Any, ...]:
+    return tuple(dict.fromkeys(dim for variable in variables for dim in variable.dims))
+
+
+def _broadcast(*variables: xr.Variable) -> list[Any]:
+    """Their values over the dims of all. Arithmetic on plain arrays is many times faster."""
+    dims = _dims(variables)
+    return [(v.set_dims(dims) if v.ndim and v.dims != dims else v).values for v in variables]
 
 
 def _hash(variable: xr.Variable, kept: int) -> Any:

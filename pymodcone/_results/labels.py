@@ -116,7 +116,7 @@ def combined(function: Callable[..., Mapping[str, Any]], *labels: Any) -> xr.Var
 
 def statements(data: xr.DataArray | xr.Dataset) -> list[Mapping[str, Any]]:
     """What each different entry of the label states. There are several after ``concat``."""
-    label = data.coords.variables.get(LABEL)
+    label = (data.variables if isinstance(data, xr.Dataset) else data.coords.variables).get(LABEL)
     return [] if label is None else [parse(text) for text in set(label.values.ravel().tolist())]
 
 

@@ -48,8 +48,8 @@ USE_DIFFERENCE = "Subtract results with pymodcone.difference(a, b), which adds t
 def read(data: Data) -> Data:
     """The data in today's format, with no more of a name and a label than is known to be true."""
     data = migrate(data)
-    for values in data.values() if isinstance(data, xr.Dataset) else [data]:
-        check_numbers(values)
+    for variable in data.variables.values() if isinstance(data, xr.Dataset) else [data]:
+        check_numbers(variable)
     if LABEL not in data.coords:
         return data
     fits = checksum.fits_label(data) if isinstance(data, xr.Dataset) else None
@@ -58,9 +58,10 @@ def read(data: Data) -> Data:
             f"Some of these values belong to another label. {KEEP_ALL} Or, if they come from "
             "arithmetic, a cast or interpolation, apply that to single variables."
         )
-    arrays = list(data.values()) if isinstance(data, xr.Dataset) else [data]
-    if len(arrays) == 1 and _has_another_label(arrays[0]):
-        return stamp(data.assign_attrs(arrays[0].attrs))
+    if isinstance(data, xr.DataArray) or len(data) == 1:
+        (values,) = data.values() if isinstance(data, xr.Dataset) else [data]
+        if _has_another_label(values):
+            return stamp(data.assign_attrs(values.attrs))
     return valid_along_all_dims(data if fits else _without_unknowns(data))
 
 
@@ -160,8 +161,8 @@ def checked_state(part: xr.Dataset, *, sliced_correlators: bool = False) -> xr.D
                 "for them alone."
             )
         part = part.drop_vars(["energy", "least_energy", "mode", *MATRICES], errors="ignore")
-    for name in (name for name in (*present, "energy") if name in part):
-        _check_float64(part[name])
+    for name in part.keys() & {*present, "energy"}:
+        _check_float64(name, part.variables[name].dtype)
     absent = required_variables(part) - present
     for name in (
         name for name in absent & FURTHER_BLOCKS.keys() if FURTHER_BLOCKS[name] <= present
@@ -177,10 +178,10 @@ def checked_state(part: xr.Dataset, *, sliced_correlators: bool = False) -> xr.D
     return part
 
 
-def _check_float64(values: xr.DataArray) -> None:
-    if values.dtype.kind in "fc" and np.finfo(values.dtype).bits < 64:
+def _check_float64(name: Any, dtype: Any) -> None:
+    if dtype.kind in "fc" and np.finfo(dtype).bits < 64:
         raise ValueError(
-            f"{values.name} was cast to {values.dtype}, which has too few digits. Pass the result "
+            f"{name} was cast to {dtype}, which has too few digits. Pass the result "
             "as it was computed."
         )
 
@@ -193,14 +194,15 @@ def energies_of(part: xr.DataArray | xr.Dataset) -> xr.DataArray:
     if isinstance(part, xr.Dataset):
         energy = checked_state(part)["energy"].assign_attrs(attributes_of(part))
         return energies_of(energy)
-    _check_float64(part)
+    _check_float64("energy", part.dtype)
     settings, energy = settings_of(part), part.transpose(..., "mode")
     if "format_version" in settings or LABEL in part.coords:
         geometry_of(part)
         count = settings.get("modes", settings.get("n", 0) // 2)
-        energy = energy.isel(mode=energy["mode"].values < count)  # The others are padding.
-        missing = np.isnan(energy.values)
-        is_whole = np.array_equal(np.sort(energy["mode"].values), np.arange(count))
+        modes = energy.get_index("mode").to_numpy()
+        if modes.max(initial=0) >= count:  # Concatenation has padded them.
+            energy, modes = energy.isel(mode=modes < count), modes[modes < count]
+        missing, is_whole = np.isnan(energy.values), np.array_equal(np.sort(modes), range(count))
         if not is_whole or (missing.any(axis=-1) & ~missing.all(axis=-1)).any():
             raise ValueError(
                 f"Some of the {count} modular energies are missing, as after slicing or masking. "

@@ -176,7 +176,7 @@ def as_dataset(name: str, data: Any) -> xr.Dataset:
     return data
 
 
-def check_numbers(values: xr.DataArray) -> None:
+def check_numbers(values: xr.DataArray | xr.Variable) -> None:
     """Unless it is told otherwise, xarray opens a complex number as a record of two floats."""
     if values.dtype.names == ("r", "i"):
         raise ValueError(
