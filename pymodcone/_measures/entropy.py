@@ -97,7 +97,8 @@ def entanglement_entropy(
             labelled = labelled.assign_coords(renyi=indices.coordinate)
         return derived(labelled, part, long_name="entanglement entropy")
 
-    return map_parts(summed, result)
+    given: Any = result
+    return map_parts(summed, given)
 
 
 def _entropy(energy: xr.DataArray, index: float) -> Floats:

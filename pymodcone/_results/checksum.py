@@ -94,7 +94,7 @@ def _dims(variables: Iterable[xr.Variable]) -> tuple[Any, ...]:
     return tuple(dict.fromkeys(dim for variable in variables for dim in variable.dims))
 
 
-def _broadcast(*variables: xr.Variable) -> list[Any]:
+def _broadcast(*variables: Any) -> list[Any]:
     """Their values over the dims of all. Arithmetic on plain arrays is many times faster."""
     dims = _dims(variables)
     return [(v.set_dims(dims) if v.ndim and v.dims != dims else v).values for v in variables]

@@ -102,7 +102,8 @@ def difference(a: xr.Dataset | xr.DataArray, b: xr.Dataset | xr.DataArray) -> xr
     """
     if not all(isinstance(side, xr.DataArray | xr.Dataset) for side in (a, b)):
         raise TypeError(TAKES)
-    a, b = read(a), read(b)
+    sides: tuple[Any, Any] = a, b
+    a, b = map(read, sides)
     ours, theirs = _values(a, b), _values(b, a)
     if len(ours) != len(theirs) or not any(isinstance(side, xr.Dataset) for side in (a, b)):
         raise TypeError(TAKES)

@@ -43,7 +43,7 @@ PARAMETERS = (*AXES, "x", "y", "mode", "s", "mu", "nu", "sigma", "renyi")
 
 def stamp(data: Data) -> Data:
     """Write the label that the attributes call for, and the checksum. A result is made so, last."""
-    settings = {key: None for key in SETTINGS if key in data.coords}
+    settings: dict[str, Any] = {key: None for key in SETTINGS if key in data.coords}
     settings |= {key: value for key, value in data.attrs.items() if key in SETTINGS}
     if "mode" in data.dims and 2 * data.sizes["mode"] != settings.get("n"):
         settings["modes"] = data.sizes["mode"]
@@ -187,7 +187,7 @@ def part_dims(data: xr.DataArray | xr.Dataset) -> list[Any]:
     return [dim for dim in data.dims if dim != "x" and any(varies(c, dim) for c in found)]
 
 
-def varies(coordinate: xr.Variable, dim: Any) -> bool:
+def varies(coordinate: Any, dim: Any) -> bool:
     """Whether the coordinate has different values along the dim."""
     if dim not in coordinate.dims or not coordinate.size:
         return False

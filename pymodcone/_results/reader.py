@@ -5,7 +5,7 @@ forgotten, and data that would then give a wrong number are refused.
 """
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -82,7 +82,8 @@ def _without_unknowns(data: Data) -> Data:
 
     Parts that differ in a parameter or in their label are taken to differ in nothing else.
     """
-    coordinates, label = data.coords.variables, data.coords.variables[LABEL]
+    coordinates: Mapping[Any, xr.Variable] = data.coords.variables
+    label = coordinates[LABEL]
     known = [*PARAMETERS, *json.loads(label.attrs.get("valid_along", "[]")), *part_dims(data)]
     parameters = [coordinates[key] for key in known if key in coordinates]
     joined = {dim for dim, size in data.sizes.items() if size > 1 and dim not in known}
@@ -222,7 +223,7 @@ def check_errors(data: xr.Dataset) -> None:
     if errors and len(data) > 1 and is_ours and not checksum.holds(data, required_variables(data)):
         raise ValueError(
             "These errors or bounds no longer belong to their values: the result was changed, or "
-            "some of its variables were dropped. Pass the whole result, or one variable alone. "
+            "one of them or its checksum was dropped. Pass the whole result, or one variable. "
             f"{USE_DIFFERENCE} If you have set the errors yourself, pass "
             "result.drop_vars(['result_label', 'checksum'], errors='ignore')."
         )

@@ -17,7 +17,7 @@ from pymodcone._fields.theory import SCALAR, THEORY
 from pymodcone._results import latex
 from pymodcone._results.checksum import CHECKSUM, LABEL, error_name
 from pymodcone._results.files import warn_if_unfinished
-from pymodcone._results.labels import CONTAINS, common, parse, settings_of, statements
+from pymodcone._results.labels import CONTAINS, QUANTITY, common, parse, settings_of, statements
 from pymodcone._results.layout import long_name_of
 from pymodcone._results.reader import check_errors, read
 from pymodcone._results.rounding import POSITIONS, outward, significant
@@ -31,8 +31,8 @@ SIGNATURE = "pymodcone_version"
 MAX_ROWS = 2**24
 BLOCK_ROWS = 10_000
 # These tell how values are stored, not what they are.
-STORAGE = ("configuration", "checksums", "format_version", "long_name", "group", "done")
-STORAGE += (LABEL, CHECKSUM, CONTAINS)
+STORAGE = {"configuration", "checksums", "format_version", "long_name", "group", "done"}
+STORAGE |= {LABEL, CHECKSUM, CONTAINS}
 # These tell how a value was reached; a table for print leaves them to the CSV file.
 WORKINGS = ("n", "cutoff", "backend", "precision", "rounding", "converged")
 # An attribute with more numbers than this, such as a potential's table, does not fit in a cell.
@@ -86,10 +86,6 @@ class _Rows:
     @classmethod
     def of(cls, data: xr.Dataset, *, all_digits: bool) -> _Rows:
         variables = {str(k): v.variable for k, v in data.data_vars.items() if k not in STORAGE}
-        if "value" in variables:
-            variables["value"] = (
-                data["value"].assign_attrs(long_name=long_name_of(data["value"])).variable
-            )
         if not variables:
             raise ValueError("These data hold no values to export.")
         sizes = dict(max(variables.values(), key=lambda v: (v.ndim, v.size)).sizes)
@@ -113,6 +109,9 @@ class _Rows:
         settings = settings_of(data) | ({} if len(data) > 1 else settings_of(*data.values()))
         if len(statements(data)) > 1:  # The other attributes are those of the first part.
             settings = {k: v for k, v in settings.items() if k in common(statements(data))}
+        main = "value" if "value" in variables or len(variables) > 1 else next(iter(variables))
+        if main in variables and (quantity := long_name_of(data[main])):
+            settings[QUANTITY] = quantity
         parameters = (
             _constants(settings, {*columns, *variables}) | _varying_settings(data) | columns
         )
@@ -213,8 +212,8 @@ def _write_tex(table: _Rows, stream: IO[str]) -> None:
     for name in (name for name in fixed if name != SIGNATURE):
         stream.write(f"% {latex.text(f'{name}: {fixed[name].values.flat[0]}')}\n")
     stream.write(f"\\begin{{tabular}}{{{'r' * len(shown)}}}\n\\hline\n")
-    titles = {"value": table.values["value"].attrs.get("long_name")} if "value" in values else {}
-    headings = (latex.heading(str(titles.get(name) or name)) for name in shown)
+    titles = {"value": fixed[QUANTITY].values.flat[0]} if QUANTITY in fixed else {}
+    headings = (latex.heading(str(titles.get(name, name))) for name in shown)
     stream.write(" & ".join(headings) + " \\\\\n\\hline\n")
     for entries in table.rows([*shown, *errors]):
         row = dict(zip([*shown, *errors], entries, strict=True))

@@ -149,8 +149,8 @@ def _write_group(file: Path, name: str, members: dict[SweepPoint, Record]) -> No
         for point, record in members.items():
             index, kept = tuple(axes[k].index(point.labels[k]) for k in dims), record["matrices"]()
             state = {k: (group[k].dimensions[len(dims) :], kept[KEPT[k]]) for k in names}
-            for key, values in stamp(frame.assign(state)).items():
-                group[key][index] = values.values
+            for stored, values in stamp(frame.assign(state)).items():
+                group[stored][index] = values.values
 
 
 def _names(name: str, prefix: str) -> dict[str, str]:

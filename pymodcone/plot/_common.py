@@ -30,9 +30,9 @@ def main_variable(data: Any, names: tuple[str, ...] = MAIN_VARIABLES) -> xr.Data
     """The array itself; or of a Dataset its only variable, or the first of ``names``."""
     if not isinstance(data, xr.DataArray | xr.Dataset):
         raise TypeError("This is not something to plot. Pass a labelled result of pymodcone.")
-    data = read(data)
     if isinstance(data, xr.DataArray):
-        return data
+        return read(data)
+    data = read(data)
     found = list(data) if len(data) == 1 else [name for name in names if name in data]
     if not found:
         raise TypeError(

@@ -25,6 +25,8 @@ from pymodcone import (
     solve_fermions,
     solve_operator,
 )
+from pymodcone._results.labels import stamp
+from pymodcone._results.migration import migrate
 
 HOPPING = Periodic({1: -1})
 CHAIN = -np.eye(12, k=1) - np.eye(12, k=-1)
@@ -274,8 +276,9 @@ def test_the_old_entropy_of_a_wave_is_named_as_doubled(name, variable, tmp_path)
     assert stored[variable].long_name == "doubled relative entropy"
     assert round(float(stored[variable]), 1) == 12.9
     for data in (stored, xr.load_dataset(file)):
-        export(data, tmp_path / "table.tex")
-        assert "doubled" in (tmp_path / "table.tex").read_text()
+        for table in (tmp_path / "table.tex", tmp_path / "table.csv"):
+            export(data, table)
+            assert "doubled relative entropy" in table.read_text()
 
 
 def test_old_files_are_checked_like_new_results(table):
@@ -287,3 +290,20 @@ def test_old_files_are_checked_like_new_results(table):
     assert (entanglement_entropy(K) > 0).all()
     with pytest.raises(ValueError, match="not one result"):
         entanglement_entropy(K.assign(energy=2 * K.energy))
+
+
+def test_files_of_format_3_keep_their_checksum():
+    """Stored results would be refused if the way to compute it changed."""
+    data = xr.Dataset({"value": ("mu", [1.5, -0.1]), "error": ("mu", [1e-7, 0])})
+    stamped = stamp(data.assign_attrs(geometry="wedge"))
+    assert stamped.checksum.values.tolist() == [5504587888478443, 5504587891842656]
+
+
+def test_the_old_relative_entropy_of_two_states_is_not_called_doubled():
+    def long_name(**attributes):
+        old = {"format_version": 2, "geometry": "operator", "long_name": "relative entropy"}
+        return migrate(xr.DataArray(1.0, attrs=old | attributes)).long_name
+
+    assert long_name(pymodcone_version="0.4.0", statistics="fermions") == "relative entropy"
+    assert long_name(pymodcone_version="0.4.0") == "relative entropy (doubled, if of a wave)"
+    assert long_name(pymodcone_version="0.3.0") == "doubled relative entropy"
