@@ -51,6 +51,18 @@ def build_parser() -> ArgumentParser:
     _add_problem(c_function, without=("ell", "potential"))
     _add_entropy(c_function)
 
+    enclose = command("enclose", "prove lower and upper bounds on ⟨f, M f⟩ for a polynomial f")
+    enclose.set_defaults(**dict.fromkeys(FIELDS))
+    enclose.add_argument("geometry", choices=("interval", "ball"))
+    for name in ("radius", "dimension"):
+        enclose.add_argument(f"--{name}", help=FIELDS[name].help)
+    enclose.add_argument("--mass", nargs="+", required=True, help=AXES["mass"].help)
+    enclose.add_argument("--ell", nargs="+", help="of a ball, the angular momenta (0)")
+    about = "the exact coefficients of 1, x, x², ..., as in 1 0 -1/4"
+    enclose.add_argument("--polynomial", nargs="+", required=True, metavar="C", help=about)
+    enclose.add_argument("--tolerance", help="the relative width to aim for (1e-5)")
+    _add_showing(enclose, "minus (default) or plus")
+
     smear = command("smear", "smear stored matrices with test functions")
     _add_stored(smear)
     _add_test_functions(smear)

@@ -4,6 +4,7 @@ import time
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
+from fractions import Fraction
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -23,12 +24,12 @@ from pymodcone._fields.theory import SCALAR, THEORIES, require_scalar
 from pymodcone._results import tables
 from pymodcone._results.compare import POINT_AXES
 from pymodcone._results.files import load, save, warn_if_unfinished
-from pymodcone._results.layout import VARIABLES, read_component
+from pymodcone._results.layout import LONG_NAMES, VARIABLES, read_component
 from pymodcone._results.reader import select
 from pymodcone._support import inputs
 from pymodcone._support.locks import FileInUse
 from pymodcone._support.paths import as_path, is_table
-from pymodcone._support.text import number
+from pymodcone._support.text import PLAIN, number
 from pymodcone._support.writing import ANOTHER_NAME, replaceable
 from pymodcone._sweep.config import KINDS, read_plan, read_potential
 from pymodcone._sweep.parts import load_so_far
@@ -95,6 +96,18 @@ def _run_limit(
         summary.of_continuum(result)
 
 
+def run_enclose(options: Namespace) -> None:
+    geometry = _geometry(options)
+    arguments = _given(options, ("mass", "ell", "component", "tolerance"))
+    coefficients = [_exact("--polynomial", text) for text in options.polynomial]
+    _check_outputs(options)
+    result = pymodcone.enclose(geometry, polynomial=coefficients, **arguments)
+    with _saved(result, options):
+        matrix = LONG_NAMES[VARIABLES[result.attrs["component"]]]
+        summary.say(f"{geometry}: ⟨f, {matrix}f⟩ for f = {result.attrs['polynomial']}")
+        summary.of_bounds(result)
+
+
 def run_smear(options: Namespace) -> None:
     _check_outputs(options)
     with closing(_matrices(options)) as stored:
@@ -154,6 +167,13 @@ def _given(options: Namespace, keys: Iterable[str]) -> dict[str, Any]:
             is_word = key in ("component", "theory") or KINDS.get(key) == "word"
             values[key] = text if is_word else number(f"--{key}", text)
     return values
+
+
+def _exact(flag: str, text: str) -> Fraction:
+    """The number as it was typed: 0.1 is 1/10."""
+    inputs.real(flag, number(flag, text))
+    numerator, _, denominator = text.translate(PLAIN).partition("/")
+    return Fraction(numerator) / Fraction(denominator or 1)
 
 
 def _geometry(options: Namespace) -> Geometry:

@@ -16,7 +16,7 @@ from pymodcone import plot
 from pymodcone._fields.physics import AXES
 from pymodcone._grid.smear import smear
 from pymodcone._results.cells import region_sites
-from pymodcone._results.checksum import LABEL
+from pymodcone._results.checksum import BOUNDS, LABEL
 from pymodcone._results.labels import attributes_of, geometry_of, settings_of
 from pymodcone._results.layout import CORRELATORS, MATRICES
 from pymodcone._results.reader import select
@@ -152,6 +152,8 @@ def _choose(result: xr.Dataset, component: str | None) -> xr.Dataset:
     wanted = [*known] if component is None else [inputs.choice("component", component, known)]
     names = [known[each] for each in wanted]
     if component is None or settings_of(result).get("component") in wanted:
+        if set(BOUNDS) <= set(result):
+            return result
         numeric = [str(name) for name in result if result[name].dtype.kind in "fc"]
         names += ["value", "negativity", *(name for name in numeric if name != "rounding")]
     for name in (name for name in names if name in result):

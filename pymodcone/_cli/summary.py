@@ -15,7 +15,7 @@ from pymodcone._measures.entropy import entanglement_entropy
 from pymodcone._results.checksum import LABEL
 from pymodcone._results.compare import point_coordinates
 from pymodcone._results.layout import LONG_NAMES
-from pymodcone._results.rounding import significant
+from pymodcone._results.rounding import outward, significant
 from pymodcone._support.errors import AccuracyWarning
 from pymodcone._support.text import printable
 
@@ -62,6 +62,11 @@ def of_continuum(result: xr.Dataset) -> None:
             "finest n": ("{:d}".format, result["n"]),
         }
     )
+
+
+def of_bounds(result: xr.Dataset) -> None:
+    shown = [result[name].copy(data=bound.values) for name, bound in outward(result).items()]
+    _table({bound.long_name: ("{:g}".format, bound) for bound in shown})
 
 
 def of_smeared(result: xr.Dataset) -> None:
