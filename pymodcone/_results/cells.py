@@ -12,6 +12,7 @@ from pymodcone._fields.cutoff import Truncation
 from pymodcone._fields.physics import Physics
 from pymodcone._fields.potential import Potential
 from pymodcone._results.labels import (
+    REGION_SIZE,
     SITES,
     Data,
     attributes_of,
@@ -134,10 +135,11 @@ def boxes_of(data: xr.DataArray | xr.Dataset, dim: str) -> Boxes:
 
 
 def holds_the_region(data: xr.DataArray | xr.Dataset, dim: str) -> bool:
-    """Whether no cell of the region was sliced away. It has one mode for each of its cells."""
+    """Whether no cell of the region was sliced away. Most have one mode for each cell."""
     settings, n = settings_of(data), data.sizes.get(dim)
     inside = data.coords.variables[f"{dim}_inside"].values
-    size = settings.get(SITES) or settings.get("modes") or settings.get("n", 0) // 2
+    counts = (settings[key] for key in (SITES, REGION_SIZE, "modes") if key in settings)
+    size = next(counts, settings.get("n", 0) // 2)
     return n == settings.get("n") or 0 < size <= (inside == 1).sum()
 
 

@@ -29,11 +29,13 @@ POTENTIAL = RECORD[0]
 STATISTICS, FERMIONS = "statistics", "fermions"
 #: The attribute that counts the region's sites, where x and y run over those alone.
 SITES = "sites"
+#: The same count for a region of bosons that has fewer modes than sites.
+REGION_SIZE = "region_size"
 #: The settings that define the physical system.
 SYSTEM = ("geometry", *catalogue.PARAMETERS, "power", POTENTIAL, STATISTICS, THEORY)
 #: The attributes that the label states. One that is a coordinate, as in a sweep, is null there.
 SETTINGS = (*SYSTEM, "n", "cutoff", "discretization", "grid", "modes", SITES)
-SETTINGS += ("test_function", "polynomial")
+SETTINGS += (REGION_SIZE, "test_function", "polynomial")
 #: Only in the label: the long name of a Dataset's ``value``, and the variables that it must keep.
 #: These are a lattice's matrices, or errors, or bounds.
 QUANTITY, CONTAINS = "quantity", "contains"
@@ -47,6 +49,10 @@ def stamp(data: Data) -> Data:
     settings |= {key: value for key, value in data.attrs.items() if key in SETTINGS}
     if "mode" in data.dims and 2 * data.sizes["mode"] != settings.get("n"):
         settings["modes"] = data.sizes["mode"]
+    if {"mode", "x"} <= {*data.dims} and (size := data["x_inside"].values.sum()) > data.sizes[
+        "mode"
+    ]:
+        settings[REGION_SIZE] = size
     return labelled(data, xr.Variable((), write(settings | contents(data))))
 
 

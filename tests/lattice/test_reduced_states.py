@@ -65,7 +65,7 @@ def test_k_in_float64_has_the_energy_of_a_soft_mode_to_its_own_size(temperature,
 @every_call
 def test_entropies_take_float64_and_agree_with_those_of_k(call):
     alone, whole = call(matrices=False), call()
-    assert (alone.precision, set(alone.data_vars)) == (53, {"energy"})
+    assert (alone.precision, set(alone.data_vars)) == (53, {"energy", "checksum"})
     assert not CORRELATORS & set(whole)
     assert_close(*(S(result, renyi=[0.5, 1, 3]) for result in (alone, whole)))
 

@@ -158,7 +158,7 @@ def test_a_covariance_matrix_gives_its_entropy_though_not_its_matrices(n):
         solve_operator(covariance(n), range(n // 2), power=-0.5)
     found = solve_operator(covariance(n), range(n // 2), power=-0.5, matrices=False)
     exact = solve_operator(grid(n), range(n // 2))
-    assert set(found.data_vars) == {"energy"}
+    assert set(found.data_vars) == {"energy", "checksum"}
     assert_close(entanglement_entropy(found), entanglement_entropy(exact), 1e-12)
     assert (found.least_energy.values <= exact.energy.values).all()
 

@@ -85,6 +85,14 @@ def test_a_slice_does_not_pass_for_the_whole_region(analyse, options):
         analyse(first_ten(block(**options)))
 
 
+def test_a_slice_of_a_region_with_fewer_modes_than_sites_is_noticed():
+    result = solve_operator(CHAIN + 3 * np.eye(12), range(10), matrices=False)
+    assert result.sizes["mode"] == 2
+    with pytest.raises(ValueError, match="sliced away"):
+        entanglement_entropy(result.isel(x=slice(5), y=slice(5)))
+    assert entanglement_entropy(first_ten(result)) == entanglement_entropy(result)
+
+
 def test_the_entropy_of_fewer_sites_comes_from_part_or_from_sliced_correlators():
     for result in (block(), first_ten(block(**BOTH))):
         assert abs(entanglement_entropy(result, part=range(10)) - 1.4934) < 1e-4
