@@ -22,6 +22,8 @@ from pymodcone._support.locks import check_not_being_written
 
 # The reader of NetCDF-3 looks ahead, and fails where a short file ends too soon for that.
 LOOK_AHEAD = 8192
+# Among complex data, netCDF4 reads a dim of length 2 as two parts if its name begins one of these.
+PAIR_DIMS = ("complex", "ri", "_pfnc_complex")
 
 
 class _OneAtATime(ContextDecorator):
@@ -120,7 +122,11 @@ class Snapshot(xr.backends.FileManager[Any]):
                 raise self._changed()
             try:
                 self._image = _image(stream)
-                self._root = netCDF4.Dataset("stored.nc", memory=self._image, auto_complex=True)
+                root = netCDF4.Dataset("stored.nc", memory=self._image)
+                if any(node.cmptypes for node in (root, *root.groups.values())):
+                    root.close()  # Only then, since it also takes PAIR_DIMS for complex numbers.
+                    root = netCDF4.Dataset("stored.nc", memory=self._image, auto_complex=True)
+                self._root = root
             except (OSError, ValueError, RuntimeError):
                 raise ValueError(
                     f"{self.file} is not a NetCDF file, or it is damaged or only partly written."
@@ -158,6 +164,12 @@ def to_netcdf(file: Path, data: xr.Dataset, group: str | None = None) -> None:
         if variable.dtype.kind in "OUT":
             variable.encoding = {"dtype": "S1"}
     is_complex = any(variable.dtype.kind == "c" for variable in data.variables.values())
+    for dim in (str(dim) for dim, size in data.sizes.items() if is_complex and size == 2):
+        if any(name.startswith(dim) for name in PAIR_DIMS):
+            raise ValueError(
+                f"NetCDF would take the dim {dim!r} for a real and an imaginary part. Give it "
+                f"another name, as with .rename({dim}='run')."
+            )
     data.to_netcdf(
         file, mode="a" if group else "w", group=group, engine="netcdf4", auto_complex=is_complex
     )

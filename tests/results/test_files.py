@@ -229,6 +229,17 @@ def test_categories_are_saved_as_their_values():
         assert_close(load("K.nc").hopping.sel(run=runs[1]), K.hopping, 0)
 
 
+@pytest.mark.parametrize("dim", ["r", "c"])
+def test_a_dim_of_length_two_is_not_taken_for_complex_numbers(dim):
+    K = quenched()
+    save(energies := xr.concat([K.energy, K.energy], dim), "K.nc")
+    xr.testing.assert_equal(load("K.nc").energy, energies)
+    with pytest.raises(ValueError, match="rename"):
+        save(both := xr.concat([K, K], dim, data_vars="all"), "K.nc")
+    save(both.rename({dim: "run"}), "K.nc")
+    assert load("K.nc").equals(both.rename({dim: "run"}))
+
+
 def test_a_save_that_fails_leaves_the_earlier_file_and_nothing_else():
     K = quenched()
     save(K, "K.nc")
