@@ -23,7 +23,6 @@ from pymodcone._gaussian import dispatch
 from pymodcone._gaussian.solution import Solution
 from pymodcone._linalg.quadrature import polynomials
 from pymodcone._support.errors import AccuracyError
-from pymodcone._support.report import progress
 from pymodcone._support.threads import blas_threads
 from pymodcone._support.types import Floats, Mask
 
@@ -104,15 +103,13 @@ class FlowLimit:
             yield mesh
 
     def _steps(self) -> Iterator[Step]:
-        with progress("meshes", MAX_MESHES) as bar:
-            for count, mesh in enumerate(self._meshes()):
-                try:
-                    yield self._on(mesh)
-                except AccuracyError:
-                    if count < MESHES:
-                        raise
-                    return
-                bar.update()
+        for count, mesh in enumerate(self._meshes()):
+            try:
+                yield self._on(mesh)
+            except AccuracyError:
+                if count < MESHES:
+                    raise
+                return
 
     def _on(self, mesh: Mesh) -> Step:
         space = self.forms[0].space

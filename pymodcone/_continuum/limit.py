@@ -94,7 +94,7 @@ class Limit:
             if level > 0 and mesh.size > self.budget:
                 return
             try:
-                step = self._without_jumps(products.on(mesh), mesh)
+                step = self._without_jumps(products.on(mesh, level >= 0), mesh)
             except AccuracyError:
                 if level <= 0:
                     raise

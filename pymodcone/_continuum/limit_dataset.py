@@ -1,8 +1,8 @@
 """The Dataset of values and errors that every continuum function returns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,8 @@ from pymodcone._results.layout import provenance
 from pymodcone._support import inputs
 from pymodcone._support.report import progress, warn
 from pymodcone._support.types import Floats
+
+T = TypeVar("T")
 
 TOLERANCE = 1e-6
 # The default tolerance over the size ⟨f, |M| f⟩ of a product. A unit ball's M₋ gets about 1e-6.
@@ -44,6 +46,16 @@ class Mapped:
         return self.plan.estimate().mapped(self.linear)
 
 
+def with_progress(label: str, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+    """The function's result for each item."""
+    results, items = [], list(items)
+    with progress(label, len(items), shown=len(items) > 1) as bar:
+        for item in items:
+            results.append(function(item))
+            bar.update()
+    return results
+
+
 def read_tolerance(tolerance: Any) -> float | None:
     return None if tolerance is None else inputs.positive("tolerance", tolerance)
 
@@ -67,11 +79,7 @@ def tabulate(
     attributes: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Carry out the plan of each member of the family, and warn if a tolerance is missed."""
-    steps = []
-    with progress("continuum", len(plans)) as bar:
-        for plan in plans:
-            steps.append(plan.estimate())
-            bar.update()
+    steps = with_progress("continuum", lambda plan: plan.estimate(), plans)
     value, error, n, cutoff = (np.array([step[k] for step in steps]) for k in range(4))
     warn_if_missed(steps, [plan.tolerance for plan in plans])
     dims = family.dims + (columns.dims if columns else ())

@@ -11,7 +11,7 @@ import xarray as xr
 
 from pymodcone._continuum import plane
 from pymodcone._continuum.limit import Limit
-from pymodcone._continuum.limit_dataset import Mapped, Plan, read_tolerance, tabulate
+from pymodcone._continuum.limit_dataset import Mapped, Plan, read_tolerance, tabulate, with_progress
 from pymodcone._continuum.region_functions import Function, form_of
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums import spatial_data
@@ -20,7 +20,7 @@ from pymodcone._fields.classical_waves import COMPONENT, turn_doubts
 from pymodcone._fields.geometries.catalogue import takes_geometry
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.geometries.star import Planar
-from pymodcone._fields.physics import Family
+from pymodcone._fields.physics import Family, Physics
 from pymodcone._fields.potential import PotentialLike
 from pymodcone._fields.theory import require_scalar
 from pymodcone._results.layout import LONG_NAMES, read_component
@@ -153,16 +153,18 @@ def _plans(
     """For each component of M, the matrix between its named functions, all from the same meshes."""
     if summed:
         expanded = spatial_data.expand(family.geometry, functions)
-        return [spatial_data.plan(physics, expanded, tolerance) for physics in family]
-    if isinstance(family.geometry, Planar):
-        return [plane.plan_matrices(physics, functions, tolerance) for physics in family]
+        return with_progress("plans", lambda p: spatial_data.plan(p, expanded, tolerance), family)
     for name, function in (item for named in functions.values() for item in named.items()):
         for message in turn_doubts(name, function, family.geometry).values():
             warn(message)
-    return [
-        Limit.plan([form_of(space, *item) for item in functions.items()], tolerance)
-        for space in map(Space.of, family)
-    ]
+
+    def plan(physics: Physics) -> Plan:
+        if isinstance(physics.geometry, Planar):
+            return plane.plan_matrices(physics, functions, tolerance)
+        space = Space.of(physics)
+        return Limit.plan([form_of(space, *item) for item in functions.items()], tolerance)
+
+    return with_progress("plans", plan, family)
 
 
 def _read_functions(functions: Any, most: int) -> tuple[list[Any], tuple[Function, ...]]:

@@ -10,6 +10,7 @@ import numpy as np
 from pymodcone._continuum.forms import Form
 from pymodcone._continuum.mesh import Mesh
 from pymodcone._continuum.refine import Step
+from pymodcone._fields.theory import SCALAR
 from pymodcone._gaussian import dispatch
 from pymodcone._gaussian.solution import Solution
 from pymodcone._gaussian.states import Equilibrium
@@ -35,22 +36,29 @@ class Products:
     #: The dynamic range for each function, as last seen.
     _range: float = BITS_PER_FUNCTION
 
-    def on(self, mesh: Mesh) -> Step:
-        """The values of all forms in one flat array, and their rounding errors."""
+    def on(self, mesh: Mesh, final: bool = True) -> Step:
+        """The values of all forms in one flat array, and their rounding errors.
+
+        Those of fermions are checked only on a mesh that may be the ``final`` one. Bosons need the
+        check on each, since it decides whether many digits take over.
+        """
         space = self.forms[0].space
         states, turns = space.states(mesh, self.outside)
         overlaps = [form.overlaps(mesh, turns) for form in self.forms]
         with blas_threads(states[0].size):
-            found = [self._solve(state, overlaps, index) for index, state in enumerate(states)]
+            checked = final or space.physics.theory == SCALAR
+            found = [self._solve(state, overlaps, k, checked) for k, state in enumerate(states)]
         value, error = np.sum(found, axis=0)
         size, cutoff = (1 + space.folded) * mesh.size, float(np.abs(mesh.edges).max())
         return Step(value, error, size, cutoff, error)
 
-    def _solve(self, state: Equilibrium, overlaps: Sequence[Floats], index: int) -> Floats:
+    def _solve(
+        self, state: Equilibrium, overlaps: Sequence[Floats], index: int, checked: bool
+    ) -> Floats:
         state = replace(state, dynamic_range=math.ceil(self._range * state.size))
         read, unit = partial(self._read, overlaps, index, state), self.tolerance
         try:
-            found, seen = dispatch.measure(state, lambda solution: read(solution) / unit, 1)
+            found, seen = dispatch.measure(state, lambda s: read(s) / unit, 1 if checked else None)
         except IllConditioned as failure:
             raise AccuracyError(
                 f"Rounding errors spoil the finest mesh: {failure.symptom}. Use a larger mass, "

@@ -11,7 +11,7 @@ import xarray as xr
 
 from pymodcone._continuum.flow_limit import FlowLimit
 from pymodcone._continuum.forms import Form
-from pymodcone._continuum.limit_dataset import read_tolerance, warn_if_missed
+from pymodcone._continuum.limit_dataset import read_tolerance, warn_if_missed, with_progress
 from pymodcone._continuum.region_functions import Function, form_of
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.survey import resolution_for
@@ -24,7 +24,7 @@ from pymodcone._fields.potential import PotentialLike
 from pymodcone._results.labels import stamp
 from pymodcone._results.layout import provenance
 from pymodcone._support import inputs
-from pymodcone._support.report import progress, warn
+from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, OneOrMany
 
 # The flow squeezes a wave by e^(2πs). Beyond this s, the layers that follow it outrun float64.
@@ -96,14 +96,8 @@ def continuum_flow(
     points = inputs.axis("x", _default_points(forms[0]) if x is None else x, inputs.real)
     at, parameters = np.array(points.values), np.array(times.values)
     _check_points(family.geometry, at, len(parameters))
-    plans = [FlowLimit.plan(each, parameters, at, tolerance) for each in forms]
-
-    found = []
-    with progress("continuum", len(plans), shown=len(plans) > 1) as bar:
-        for plan in plans:
-            found.append(plan.estimate())
-            bar.update()
-    steps, allowed = zip(*found, strict=True)
+    plans = with_progress("plans", lambda f: FlowLimit.plan(f, parameters, at, tolerance), forms)
+    steps, allowed = zip(*with_progress("continuum", FlowLimit.estimate, plans), strict=True)
     value, error, n, cutoff = (np.array([step[k] for step in steps]) for k in range(4))
     warn_if_missed(steps, allowed)
     dims, shape = (

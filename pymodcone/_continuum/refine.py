@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymodcone._support.report import progress, ticking
 from pymodcone._support.types import Floats
 
 # Two meshes can agree by chance, so an error comes from the two changes between three.
@@ -44,18 +45,21 @@ def converge(steps: Iterable[Step], tolerance: float | Floats) -> Step:
     """Take steps, at least ``MESHES``, until the error is within the tolerance; return the best."""
     values: list[Floats] = []
     best, least, idle = None, np.inf, 0
-    for step in steps:
-        values = [*values[1 - MESHES :], step.value]
-        if len(values) < MESHES:
-            continue
-        error = step.error + _truncation(*values)
-        excess = float((error / tolerance).max())
-        idle = 0 if excess < PROGRESS * least else idle + 1
-        if best is None or excess < least:
-            best, least = step._replace(error=error), excess
-        # Where most of the error is rounding, a finer mesh would only add to it.
-        if least <= 1 or idle == PATIENCE or 2 * np.max(step.rounding / tolerance) > excess:
-            break
+    with progress("meshes", MESHES) as bar, ticking(bar):
+        for step in steps:
+            bar.update()
+            values = [*values[1 - MESHES :], step.value]
+            if len(values) < MESHES:
+                continue
+            error = step.error + _truncation(*values)
+            excess = float((error / tolerance).max())
+            idle = 0 if excess < PROGRESS * least else idle + 1
+            if best is None or excess < least:
+                best, least = step._replace(error=error), excess
+            # Where most of the error is rounding, a finer mesh would only add to it.
+            if least <= 1 or idle == PATIENCE or 2 * np.max(step.rounding / tolerance) > excess:
+                break
+            bar.total += 1
     assert best is not None
     return best
 

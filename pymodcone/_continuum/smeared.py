@@ -14,7 +14,7 @@ from pymodcone._continuum.dirac import space_of
 from pymodcone._continuum.elements import Samples
 from pymodcone._continuum.forms import Bundle, Form
 from pymodcone._continuum.limit import Limit
-from pymodcone._continuum.limit_dataset import Plan, read_tolerance, tabulate
+from pymodcone._continuum.limit_dataset import Plan, read_tolerance, tabulate, with_progress
 from pymodcone._continuum.plane.plane_smearing import PlaneSmearing
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums import gaussians
@@ -100,7 +100,7 @@ def continuum(
         )
     read = gaussians.SpaceSmearing.read if summed else read_smearing
     smearing = read(family.geometry, mu, sigma, nu, function)
-    plans = [plan(physics, smearing, [component], tolerance) for physics in family]
+    plans = with_progress("plans", lambda p: plan(p, smearing, [component], tolerance), family)
     name = f"smeared {LONG_NAMES[f'M_{component}']}"
     attributes = {**smearing.attributes, "component": component}
     result = tabulate(family, plans, name, smearing, attributes)

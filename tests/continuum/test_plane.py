@@ -130,7 +130,7 @@ def test_a_progress_bar_follows_the_work(monkeypatch, capsys):
     monkeypatch.setattr(report, "DELAY_SECONDS", 0)
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     continuum(ELLIPSE, 1, mu=(0, 0), sigma=0.4, tolerance=0.1)
-    assert "ellipse, m=1" in capsys.readouterr().err
+    assert "meshes" in capsys.readouterr().err
 
 
 def test_the_script_draws_the_ellipse(tmp_path, capsys):

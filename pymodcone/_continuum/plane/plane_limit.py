@@ -1,7 +1,7 @@
 """The limit of some products around a star-shaped region: which meshes to solve on."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -15,7 +15,6 @@ from pymodcone._continuum.plane.rings import Rings, hardness
 from pymodcone._continuum.refine import MESHES, Step, converge
 from pymodcone._fields.geometries.star import ANGLES, Ellipse
 from pymodcone._support.errors import AccuracyError
-from pymodcone._support.report import progress
 from pymodcone._support.threads import blas_threads
 from pymodcone._support.types import Floats
 
@@ -42,8 +41,6 @@ MOST_STEP_ACCURACY = 17.0
 MISSED_FREQUENCY = 3.0
 # A local guess at what the mesh does not see of a function counts this many times.
 UNSEEN_SAFETY = 2.0
-# The progress bar counts the planned work in so many parts.
-PARTS = 1000
 
 
 class Details(NamedTuple):
@@ -112,34 +109,21 @@ class PlaneLimit:
 
     def _steps(self, accuracy: float) -> Iterator[Step]:
         """Only a mesh that may give the result needs the float64 check."""
-        planned = sum(self._cost(rings) for _, rings in islice(self._meshes(accuracy), MESHES))
-        with progress(f"{self.outline.geometry.name}, m={self.mass:g}", PARTS) as bar:
-
-            def report(size: int) -> None:
-                bar.update(PARTS * size**3 // planned)
-
-            for count, (d, rings) in enumerate(self._meshes(accuracy), start=1):
+        for count, (d, rings) in enumerate(self._meshes(accuracy), start=1):
+            if count > MESHES and not self._allowed(rings):
+                return
+            try:
+                yield self._solve(d, rings, count >= MESHES)
+            except AccuracyError as error:
                 if count > MESHES:
-                    if not self._allowed(rings):
-                        return
-                    bar.total = bar.n + PARTS * self._cost(rings) // planned
-                try:
-                    step = self._solve(d, rings, count >= MESHES, report)
-                except AccuracyError as error:
-                    if count > MESHES:
-                        return
-                    raise AccuracyError(
-                        "Rounding errors spoil the meshes that this tolerance needs. Use a larger "
-                        "tolerance or sigma, or a less extreme mass."
-                    ) from error
-                yield step
+                    return
+                raise AccuracyError(
+                    "Rounding errors spoil the meshes that this tolerance needs. Use a larger "
+                    "tolerance or sigma, or a less extreme mass."
+                ) from error
 
-    def _solve(
-        self, accuracy: float, rings: Rings, checked: bool, report: Callable[[int], None]
-    ) -> Step:
-        sample = solve(
-            self.outline, rings, self.mass, self.products, checked=checked, report=report
-        )
+    def _solve(self, accuracy: float, rings: Rings, checked: bool) -> Step:
+        sample = solve(self.outline, rings, self.mass, self.products, checked=checked)
         steps = self.details.steps if self.details else np.zeros(1)
         return Step(
             sample.value - (steps * self._step_energy(accuracy) if steps.any() else 0),

@@ -56,15 +56,9 @@ class Sample(NamedTuple):
 
 
 def solve(
-    outline: Outline,
-    rings: Rings,
-    mass: float,
-    products: Pairings,
-    *,
-    checked: bool = True,
-    report: Callable[[int], object] = lambda size: None,
+    outline: Outline, rings: Rings, mass: float, products: Pairings, *, checked: bool
 ) -> Sample:
-    """Add up the sectors. ``report`` hears their sizes, and ``checked`` solves each twice."""
+    """Add up the sectors. ``checked`` solves each twice, to find its rounding errors."""
     unit = outline.geometry.scale
     count = outline.angles_for(rings.highest)
     sectors = [AngularBasis.of(outline, orders, count) for orders in outline.orders(rings.highest)]
@@ -88,7 +82,6 @@ def solve(
             (value, rounding), _ = dispatch.measure(state, read, math.inf if checked else None)
             totals += value, rounding, products.plain(h)
             caught += (h**2).sum(axis=1)
-        report(rings.size(waves.orders))
     return Sample(totals[0], totals[1], squares, np.abs(squares - caught), totals[2])
 
 

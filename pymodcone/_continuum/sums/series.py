@@ -5,16 +5,16 @@ M is taken to be local to tell which terms count. The others go into the error.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
 from pymodcone._continuum.elements import Samples
-from pymodcone._continuum.limit_dataset import Plan
+from pymodcone._continuum.limit_dataset import Plan, with_progress
 from pymodcone._continuum.refine import Step
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums.sectors import added
 from pymodcone._fields.physics import Physics
-from pymodcone._support.report import progress
 from pymodcone._support.types import Floats
 
 # The parts of the tolerance for the terms that are left out, and for all the others together.
@@ -71,17 +71,8 @@ class Series:
     def of(
         cls, tolerance: float, ells: Sequence[int], plan: Callable[[int], Plan], left_out: Floats
     ) -> "Series":
-        terms = []
-        with progress("meshes for each ℓ", len(ells)) as bar:
-            for ell in ells:
-                terms.append(plan(ell))
-                bar.update()
-        return cls(tolerance, terms, left_out)
+        return cls(tolerance, with_progress("meshes for each ℓ", plan, ells), left_out)
 
     def estimate(self) -> Step:
-        total = Step(np.zeros_like(self.left_out), self.left_out, 0, 0.0)
-        with progress("sum over ℓ", len(self.terms)) as bar:
-            for term in self.terms:
-                total = added(total, term.estimate())
-                bar.update()
-        return total
+        steps = with_progress("sum over ℓ", lambda term: term.estimate(), self.terms)
+        return reduce(added, steps, Step(np.zeros_like(self.left_out), self.left_out, 0, 0.0))

@@ -9,7 +9,7 @@ import numpy as np
 
 from pymodcone._continuum.forms import SHARP, Bundle, Form
 from pymodcone._continuum.limit import LOCAL_SAFETY, Limit
-from pymodcone._continuum.limit_dataset import RELATIVE_TOLERANCE, Mapped, Plan
+from pymodcone._continuum.limit_dataset import RELATIVE_TOLERANCE, Mapped, Plan, with_progress
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums import series
 from pymodcone._continuum.sums.harmonics import BANDS, Expansion, Squares, checked
@@ -56,15 +56,18 @@ def expand(
             f"Functions in space need dimension=3 or 4, not {dimension + 1}. Give the radial "
             "factors of their spherical harmonics, each with its ell, and add the values."
         )
-    found: dict[str, list[Expanded]] = {component: [] for component in functions}
-    for component, named in functions.items():
-        for name, given in named.items():
-            function = checked(name, given, dimension)
-            expansion = Expansion.of(function, geometry)
-            if component == "plus" and dimension == 2 and not geometry.region[0][0]:
-                _refuse_vortex(name, expansion)
-            found[component].append(Expanded(name, expansion, *expansion.squares(function)))
-    return found
+
+    def expanded(component: str, named: tuple[str, Any]) -> Expanded:
+        function = checked(*named, dimension)
+        expansion = Expansion.of(function, geometry)
+        if component == "plus" and dimension == 2 and not geometry.region[0][0]:
+            _refuse_vortex(named[0], expansion)
+        return Expanded(named[0], expansion, *expansion.squares(function))
+
+    return {
+        component: with_progress("harmonics", partial(expanded, component), named.items())
+        for component, named in functions.items()
+    }
 
 
 def _refuse_vortex(name: str, expansion: Expansion) -> None:
