@@ -65,8 +65,11 @@ class Limit:
     resolved: bool
 
     @classmethod
-    def plan(cls, forms: Sequence[Form], tolerance: float | None) -> "Limit":
-        """Without a ``tolerance``, each product gets one in proportion to its functions' size."""
+    def plan(cls, forms: Sequence[Form], tolerance: float | None, harder: float = 0) -> "Limit":
+        """Without a ``tolerance``, each product gets one in proportion to its functions' size.
+
+        The caller may know that errors will be e^``harder`` times the usual ones.
+        """
         sizes = [Sizes.of(form) for form in forms]
         allowed = [
             np.full_like(size.whole, tolerance or RELATIVE_TOLERANCE * size.scales(form))
@@ -77,7 +80,7 @@ class Limit:
         shares = Sizes(*np.hstack([*map(np.divide, sizes, allowed)]))
         space = forms[0].space
         budget = space.most_functions
-        resolution, mesh = _affordable(forms, shares, each, budget)
+        resolution, mesh = _affordable(forms, shares, each, RESERVE + harder, budget)
         space.check_operator(mesh)
         budget = min(budget, max(ROUGH_FUNCTIONS, ROUGH_MULTIPLE * mesh.size))
         resolution, resolved = _resolve(forms, shares, np.hstack(allowed), resolution, budget)
@@ -139,7 +142,7 @@ def _resolutions(planned: Resolution, resolved: bool) -> Iterator[Resolution]:
 
 
 def _affordable(
-    forms: Sequence[Form], shares: Sizes, tolerance: Floats, budget: int
+    forms: Sequence[Form], shares: Sizes, tolerance: Floats, reserve: float, budget: int
 ) -> tuple[Resolution, Mesh]:
     """The resolution that the tolerance calls for, or the best below it that the budget allows.
 
@@ -148,7 +151,7 @@ def _affordable(
     space, outside = forms[0].space, bool(LOCAL_SAFETY * shares.outside.max() > NEGLECTED)
     steps = [np.hstack([jumps(form, x, outside) for form in forms]) for x in space.boundary]
     jump = bool((np.abs(steps) > NEGLECTED * tolerance).any())
-    wanted = math.log(max(shares.whole.max(), 1)) + RESERVE
+    wanted = math.log(max(shares.whole.max(), 1)) + reserve
     accuracy = min(max(wanted, LEAST_ACCURACY), MOST_ACCURACY)
     share, far = 1.0, True
     for _ in range(MAX_SEARCH):

@@ -21,6 +21,9 @@ RATIO = 4.0
 LEAST_GAIN = 1.05
 # −log of the error that the thinnest layer leaves, apart from the power of its width.
 LAST_LAYER = 4.0
+# The layers at the boundary points differ in size by up to this factor. Equal ones would have
+# modes of equal frequency, which rounding cannot tell apart.
+UNLIKE = 0.7
 # Higher degrees resolve more waves for each function, but round worse.
 MOST_DEGREE = 56
 # A cell is split if it holds more than this many radians of a wave in each half.
@@ -123,8 +126,9 @@ def graded_mesh(
     pieces = []
     for index, point in enumerate(boundary):
         rooms = point - stops[index], stops[index + 1] - point
-        reach = min(rooms) / 2
-        layer_scale = min(reach, target.layer_scale)
+        shrink = UNLIKE ** (index / len(boundary))
+        reach = shrink * min(rooms) / 2
+        layer_scale = min(reach, shrink * target.layer_scale)
         # The thinnest layer follows the accuracy smoothly, so that no two meshes share it.
         thinnest = layer_scale * min(
             math.exp((LAST_LAYER - target.accuracy) / target.order), 1 / RATIO

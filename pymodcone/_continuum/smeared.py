@@ -38,6 +38,8 @@ BUNDLE_SIZE = 32
 CROWDED = 0.25
 # The weight h²σ/‖h‖² that a test function may have at its outermost landmarks.
 DIED_AWAY = 1e-20
+# The spectrum of a Gaussian in log r has a long tail. Under M₊, errors are e^this times as large.
+LONG_TAIL = 3.0
 
 
 @takes_geometry
@@ -138,7 +140,8 @@ def plan(
         return single.pair(a[left], b[right])
 
     forms = [Form(space, component, each, pair) for component in components for each in bundles]
-    return Limit.plan(forms, tolerance)
+    radial_plus = space.operator.radial and any(form.derivatives == 2 for form in forms)
+    return Limit.plan(forms, tolerance, LONG_TAIL * radial_plus)
 
 
 def _bundle(space: Space, profile: Profile, centres: Floats) -> Bundle:

@@ -95,7 +95,7 @@ def mutual_information(
     Returns:
         A Dataset with the ``value`` in natural logarithms, an estimate of its absolute ``error``,
         and the size ``n`` and the ``cutoff`` of the finest mesh. For a lattice, a DataArray that is
-        right to 1e-10, or 1e-13 absolutely, or comes with a warning.
+        right to 1e-10, or 1e-13 absolutely (from correlators 1e-11), or comes with a warning.
 
     Examples:
         >>> A = pymodcone.Interval(0.5)
@@ -151,8 +151,9 @@ def negativity(
         and the size ``n`` and the ``cutoff`` of the finest mesh. If a value is below its error,
         there is a warning: it only bounds the negativity, which may be far smaller, or 0.
 
-        For a lattice, a DataArray that is right to 1e-10, or 1e-13 absolutely, or comes with a
-        warning. For tiny values of bosons, use ``solve_operator(..., transpose=sites)``.
+        For a lattice, a DataArray that is right to 1e-10, or 1e-13 absolutely (from correlators
+        1e-11), or comes with a warning. For tiny values of bosons, use
+        ``solve_operator(..., transpose=sites)``.
 
     Examples:
         >>> pair = pymodcone.Intervals([(0, 1), (1.25, 2.25)])

@@ -1,6 +1,7 @@
 """The error bars of the continuum, where the design of the meshes is easily misled."""
 
 import importlib
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +10,8 @@ from helpers import ROOT, coarse
 
 from pymodcone import (
     AccuracyWarning,
+    Ball,
+    Circle,
     Ellipse,
     HalfLine,
     Interval,
@@ -23,6 +26,8 @@ from pymodcone._continuum import limit, smeared
 from pymodcone._continuum.design import Resolution, meshes
 from pymodcone._continuum.space import Space
 from pymodcone._fields.physics import Physics
+from pymodcone._gaussian import precision
+from pymodcone._gaussian.embedded.float64 import boundaries
 
 
 @pytest.fixture
@@ -161,3 +166,26 @@ def test_a_faint_ripple_of_an_outline_is_resolved():
         for height in (0, 6e-5)
     )
     assert abs(rippled.value - smooth.value) <= rippled.error <= 4e-6
+
+
+@pytest.mark.parametrize(
+    ("geometry", "mass", "ell"),
+    [
+        (Intervals([(0, 1), (2, 3)]), 1, 0),
+        (Circle(6, [(0, 1), (2, 3.5)]), 0.3, 0),
+        (HalfLine(distance=0.5), 0, 0),
+        (Ball(2, 3, 1), 1, 2),
+    ],
+)
+def test_warm_regions_with_several_boundary_points_in_float64(geometry, mass, ell):
+    """Round lengths give the pieces and the whole equal frequencies."""
+    space = Space.of(Physics(geometry, mass, ell, temperature=0.7), fold=False)
+    steps = np.linspace(0.5, 5, 10)
+    resolution = Resolution(5, steps, 2 * steps, steps, 0 * steps, 1, (0, 3), outside=True)
+    ((_, mesh),) = meshes(space, [resolution])
+    (state,), _ = space.states(mesh, outside=True)
+    found = boundaries.split(state.operator.semiseparable(), state).solve(outside=True)
+    exact = precision.in_many_digits(replace(state, dynamic_range=state.size))
+    for name, block in exact.blocks.items():
+        scale = np.sqrt(np.abs(block.diagonal()))
+        assert np.abs((found.blocks[name] - block) / np.outer(scale, scale)).max() < 1e-9

@@ -5,19 +5,29 @@ where g is K⁻¹ between those points, and column b of u or v holds the overlap
 the solution that is 1 at point b and 0 at the others.
 """
 
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
 
+from pymodcone._gaussian.embedded.float64 import occupied
 from pymodcone._gaussian.embedded.float64.cauchy import Coupling, Wide
 from pymodcone._gaussian.embedded.float64.split import Half, Split
 from pymodcone._gaussian.embedded.float64.trapped import Side, boundary_overlaps
+from pymodcone._gaussian.embedded.float64.walled import BoundaryModes, Walled, weighted_factors
+from pymodcone._gaussian.embedded.modes import NormalModes, both_sides, thermal_sides
+from pymodcone._gaussian.solution import Solution
 from pymodcone._gaussian.states import Equilibrium
 from pymodcone._linalg.eigenbasis import Eigenbasis
+from pymodcone._linalg.failures import beyond_float64
 from pymodcone._linalg.resolvent import square_root
 from pymodcone._linalg.semiseparable import Semiseparable
 from pymodcone._support.types import Floats, Indices, Mask
+
+# A wall's slope |φ′/φ|, over the static solution's plus 1/length. These are no round numbers, so
+# that no mode between walls shares its frequency with one of the whole, as between Dirichlet's.
+WALLS = np.array([2.718, 4.669])
 
 
 def boundary_of(green: Semiseparable, inside: Mask) -> Indices:
@@ -62,9 +72,11 @@ def _vacuum_overlaps(near: Side, far: Side, X_nf: Floats, g: float) -> tuple[Wid
     return boundary_overlaps(near, g, -g * far.green.slopes[far.edge], source)
 
 
-def split(green: Semiseparable, state: Equilibrium) -> Split:
-    """With one boundary point, G is that of both sides held at zero there, plus g (u, v)(u, v)ᵀ."""
-    (edge,) = boundary_of(green, state.inside)
+def split(green: Semiseparable, state: Equilibrium) -> "Split | WarmSides":
+    """G is that of both sides held at zero on the boundary, plus (u, v) g (u, v)ᵀ."""
+    edge, *others = boundary_of(green, state.inside)
+    if others:
+        return WarmSides.of(green, state)
     pieces = green.piece(0, edge), green.piece(edge, len(green.counts)).reversed()
     root_g = sum(piece.slopes[-1] for piece in pieces) ** -0.5
     halves = []
@@ -77,17 +89,87 @@ def split(green: Semiseparable, state: Equilibrium) -> Split:
     return Split(state, inner, outer)
 
 
-def _to_boundary(green: Semiseparable, boundary: Indices) -> Floats:
-    """u and v in one matrix, from the pieces between neighbouring boundary points."""
+@dataclass(frozen=True, eq=False)
+class WarmSides:
+    """A thermal state with several boundary points: the region, and its complement if wanted."""
+
+    state: Equilibrium
+    #: The modes between walls on the boundary, and their overlaps with those of the whole.
+    vectors: Floats
+    overlaps: Floats
+    walled: list[Walled]
+    samples: int = 1
+
+    @classmethod
+    def of(cls, green: Semiseparable, state: Equilibrium) -> "WarmSides":
+        """With walls, G is G_ii − u(g − g′)uᵀ, where g′ is the g of each piece alone."""
+        boundary = boundary_of(green, state.inside)
+        u, (y, Phi) = _to_boundary(green, boundary), Eigenbasis.of(square_root(green), graded=True)
+        x, Y, u_g = np.empty(len(y)), np.zeros_like(Phi), np.zeros_like(u)
+        for start, stop, *ends in _pieces(green, boundary):
+            own, walls = green.functions(start, stop), np.isin(ends, range(len(boundary)))
+            piece, points = _with_walls(green.piece(start, stop), walls), np.compress(walls, ends)
+            x[own], Y[np.ix_(own, own)] = Eigenbasis.of(square_root(piece), graded=True)
+            g = _between(piece, np.compress(walls, [0, stop - start]))
+            u_g[np.ix_(own, points)] = u[np.ix_(own, points)] @ g
+        overlaps, sources, walled = Y.T @ Phi, u @ _between(green, boundary), []
+        for side in (state.inside, ~state.inside)[: 1 + state.outside]:
+            region = BoundaryModes.of(x[side] ** 2, Y[:, side], u)
+            whole = BoundaryModes.of(y**2, Phi, u_g * side[:, None] - sources)
+            walled.append(Walled.of(region, whole, overlaps[side]))
+        return cls(state, Y, overlaps, walled)
+
+    def perturbed(self, size: float, seed: int) -> "WarmSides":
+        rng = np.random.default_rng(seed)
+        return replace(self, walled=[side.perturbed(size, rng) for side in self.walled])
+
+    def solve(self, outside: bool) -> Solution:
+        state, frequencies = (
+            replace(self.state, outside=outside),
+            self.walled[0].whole.values ** -0.5,
+        )
+        return both_sides(state.inside, thermal_sides(state, frequencies, self._modes))
+
+    def _modes(self, side: Mask, _: int) -> NormalModes:
+        """Z is that of ``occupied.bosons``, whose nodes are ± the roots of the eigenvalues."""
+        k, T = int(side is not self.state.inside), self.state.temperature
+        region, whole = self.walled[k].region, self.walled[k].whole
+        base, offsets = self.walled[k].nodes()
+        x, y, base = np.sqrt(region.values), np.sqrt(whole.values), np.sqrt(base)
+        a, b = region.amplitudes / np.sqrt(2 * x[:, None]), whole.amplitudes
+        d, base, offsets = (np.append(v, -v) for v in (x, base, offsets / (base + y)))
+        log_weights = np.concatenate(occupied.log_occupations(y, T))
+        Z = weighted_factors(np.vstack([a, a]), d, np.vstack([b, b]), log_weights, base, offsets)
+        modes = occupied.normal_modes(Z, x, y, self.overlaps[side], T)
+        return modes.turned(self.vectors[np.ix_(side, side)])
+
+
+def _with_walls(piece: Semiseparable, walls: Mask) -> Semiseparable:
+    """With Robin's condition in place of Dirichlet's, at the ends that have ``walls``."""
+    static = np.abs([piece.reversed().slopes[-1], piece.slopes[-1]])
+    slopes = WALLS * (static + 1 / np.sum(1 / piece.cells.coupling))
+    left, right = np.where(walls, slopes, [piece.left_end, piece.right_end])
+    if not (piece := replace(piece, left_end=left, right_end=right)).positive:
+        raise beyond_float64("a well binds a mode between two walls")
+    return piece
+
+
+def _pieces(green: Semiseparable, boundary: Indices) -> list[tuple[int, int, int, int]]:
+    """Between neighbouring boundary points: the two edges, and the numbers of those points."""
     count, r = len(green.counts), len(boundary)
-    columns = np.zeros((len(green.owner), r))
     ends = [*boundary, boundary[0] + count if green.ring else count]
     pieces = [(ends[b], ends[b + 1], b, (b + 1) % r if green.ring else b + 1) for b in range(r)]
-    for start, stop, left, right in pieces if green.ring else [(0, ends[0], -1, 0), *pieces]:
+    return pieces if green.ring else [(0, ends[0], -1, 0), *pieces]
+
+
+def _to_boundary(green: Semiseparable, boundary: Indices) -> Floats:
+    """u and v in one matrix."""
+    columns = np.zeros((len(green.owner), len(boundary)))
+    for start, stop, left, right in _pieces(green, boundary):
         piece, functions = green.piece(start, stop), green.functions(start, stop)
         if left >= 0:
             columns[functions, left] = piece.overlaps(piece.reversed().rising()[::-1])
-        if right < r:
+        if right < len(boundary):
             columns[functions, right] = piece.overlaps(piece.rising())
     return columns
 

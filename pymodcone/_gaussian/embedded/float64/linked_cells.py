@@ -1,12 +1,4 @@
-"""The float64 route for fermions of a first-order operator, at any temperature.
-
-Close the region with walls. Its modes yⱼ and the modes Φₖ of the whole have the overlaps
-
-    yⱼ·Φₖ = aⱼ·bₖ/(dⱼ − λₖ),
-
-where d and λ are their inverse energies, and a and b have one entry for each boundary point.
-So Z₊ and Z₋ are Cauchy-like matrices, whose columns are weighted by the occupation.
-"""
+"""The float64 route for fermions of a first-order operator, at any temperature."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -14,52 +6,24 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pymodcone._gaussian.embedded.float64.cauchy import Wide, eliminate
+from pymodcone._gaussian.embedded.float64.cauchy import Wide
 from pymodcone._gaussian.embedded.float64.occupied import by_occupation, over_temperature
 from pymodcone._gaussian.embedded.float64.split import Half, Split
+from pymodcone._gaussian.embedded.float64.walled import BoundaryModes, Walled, weighted_factors
 from pymodcone._gaussian.first_order import LinkedCells
 from pymodcone._gaussian.solution import Levels, Solution, from_blocks
 from pymodcone._gaussian.states import Equilibrium
 from pymodcone._linalg.eigenbasis import by_scales
-from pymodcone._linalg.failures import beyond_float64
 from pymodcone._linalg.graded_svd import Factors
-from pymodcone._linalg.secular import distinct
-from pymodcone._support.types import Floats, Indices, Mask
+from pymodcone._support.types import Floats, Mask
 
 # The ratios of the two components at the walls. They are no round numbers, so that no symmetry
 # makes a dⱼ equal to a λₖ. Below 1, they leave the region without a zero mode.
 WALLS = (0.2718, 0.1414)
-# The gap dⱼ − λₖ whose rounding matters most is read off the overlap instead, if that moves λₖ by
-# less than this part of itself. Otherwise the overlaps are all too small to tell, or to matter.
-AGREEMENT = 1e-9
-# Columns that are occupied less than e^−this are far below anything that a mesh can resolve.
-FROZEN = 1e6
 # Rounding leaves this much in every singular value of Z, if it is not eliminated.
 NOISE = 2.0**-50
 
 Eigenpairs: TypeAlias = tuple[Floats, Floats]
-
-
-@dataclass(frozen=True, eq=False)
-class DiracModes:
-    """Inverse energies, and the amplitudes at the boundary points in a row for each."""
-
-    values: Floats
-    amplitudes: Floats
-    #: An amplitude is known to a rounding error of its own size plus this.
-    floor: Floats
-
-    @classmethod
-    def of(cls, values: Floats, vectors: Floats, sources: Floats) -> "DiracModes":
-        return cls(values, vectors.T @ sources, np.abs(vectors).T @ np.abs(sources))
-
-    def perturbed(self, size: float, rng: np.random.Generator) -> "DiracModes":
-        """Thin cells of one width have equal values, which a rounding error may not part."""
-        values = self.values * (1 + size * rng.standard_normal(len(self.values)))
-        order = np.argsort(np.abs(values))
-        values[order] = np.copysign(distinct(np.abs(values[order])), values[order])
-        noise = size * self.floor * rng.standard_normal(self.floor.shape)
-        return replace(self, values=values, amplitudes=self.amplitudes + noise)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,11 +62,7 @@ class Overlaps:
     vectors: Floats
     occupations: Floats
     natural: Floats
-    region: DiracModes
-    whole: DiracModes
-    #: For each Φₖ, the j whose gap is read off the overlap, and that overlap; or zero.
-    partner: Indices
-    overlap: Floats
+    walled: Walled
 
     @classmethod
     def of(
@@ -116,21 +76,15 @@ class Overlaps:
         walled[boundary, boundary] = np.take(WALLS, boundary % 2)
         G, sources = cells.piece(np.flatnonzero(inside), walled[np.ix_(own, own)]).inverse()
         values, vectors = by_scales(G)
-        region = DiracModes.of(values, vectors, sources[:, np.cumsum(own)[boundary] - 1])
-        whole = DiracModes.of(*modes, images @ (cells.links - walled)[boundary].T)
+        region = BoundaryModes.of(values, vectors, sources[:, np.cumsum(own)[boundary] - 1])
+        whole = BoundaryModes.of(*modes, images @ (cells.links - walled)[boundary].T)
         overlaps = vectors.T @ modes[1][mask]
-        gaps = whole.values - region.values[:, None]
-        j = np.abs(overlaps / (np.abs(gaps) + np.spacing(np.abs(whole.values)))).argmax(axis=0)
-        gap, overlap = (table[j, np.arange(len(j))] for table in (gaps, overlaps))
-        misfit = np.abs((region.amplitudes[j] * whole.amplitudes).sum(axis=1) + gap * overlap)
-        agrees = misfit < AGREEMENT * np.abs(overlap * whole.values)
         filled = overlaps * np.exp(_log_weights(whole.values, temperature, 1))
         occupations, natural = np.linalg.eigh(filled @ filled.T)
-        return cls(temperature, vectors, occupations, natural, region, whole, j, overlap * agrees)
+        return cls(temperature, vectors, occupations, natural, Walled.of(region, whole, overlaps))
 
     def perturbed(self, size: float, rng: np.random.Generator) -> "Overlaps":
-        region, whole = (side.perturbed(size, rng) for side in (self.region, self.whole))
-        return replace(self, region=region, whole=whole)
+        return replace(self, walled=self.walled.perturbed(size, rng))
 
     def solve(self) -> tuple[Floats, Floats, float]:
         """k, its energies, and a residual."""
@@ -138,18 +92,11 @@ class Overlaps:
 
     def _factors(self, sign: int) -> Factors:
         """Those of Z₋ for the sign 1, and of Z₊ for −1."""
-        d, a, b = self.region.values, self.region.amplitudes, self.whole.amplitudes
-        near = self.overlap != 0
-        base, offsets = np.where(near, d[self.partner], self.whole.values), np.zeros(len(b))
-        offsets[near] = (a[self.partner] * b).sum(axis=1)[near] / self.overlap[near]
-        log_weights = _log_weights(self.whole.values, self.temperature, sign)
-        kept = log_weights > -FROZEN
-        if np.count_nonzero(kept) < len(d):
-            raise beyond_float64("the region has more functions than there are modes to fill it")
-        powers, rest = np.divmod(log_weights[kept], np.log(2))
-        mantissa, exponent = Wide.of(b[kept]).times(np.exp(rest))
-        columns = Wide(mantissa, exponent + powers.astype(np.intp))
-        return eliminate(Wide.of(a), columns, d, -base[kept], offsets[kept])
+        region, whole = self.walled.region, self.walled.whole
+        log_weights = _log_weights(whole.values, self.temperature, sign)
+        return weighted_factors(
+            region.amplitudes, region.values, whole.amplitudes, log_weights, *self.walled.nodes()
+        )
 
 
 def split(cells: LinkedCells, state: Equilibrium) -> Split:
@@ -167,7 +114,7 @@ def split(cells: LinkedCells, state: Equilibrium) -> Split:
         links[end, end] = -(weight**2)
         G, sources = cells.piece(np.flatnonzero(side), links).inverse()
         values, vectors = by_scales(G)
-        z = DiracModes.of(values, vectors / values, weight * sources[:, [end]])
+        z = BoundaryModes.of(values, vectors / values, weight * sources[:, [end]])
         halves.append(Half(1 / values, vectors, Wide.of(z.amplitudes), z.floor))
     return Split(state, halves[0], halves[1])
 

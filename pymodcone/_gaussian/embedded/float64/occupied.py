@@ -30,13 +30,24 @@ def bosons(Phi: Modes, rows: Indices, temperature: float) -> NormalModes:
     Z has the rows (φⱼ/√xⱼ ± πⱼ√xⱼ)/√2 with ξ = ±x. Its columns have η = y and the weight n + 1,
     and at a temperature also η = −y and the weight n.
     """
-    x, y = Phi.poles[rows], Phi.roots
-    gap = over_temperature(1 / y, temperature)
-    log_b = -Phi.log_norm - np.log(-np.expm1(-gap) * y) / 2
-    columns = [log_b, log_b - gap / 2][: 1 + bool(temperature)]
-    Z = _eliminate(Phi, rows, [Phi.log_z[rows] - np.log(2 * x) / 2] * 2, columns)
+    log_b = [log - Phi.log_norm for log in log_occupations(Phi.roots, temperature)]
+    x = Phi.poles[rows]
+    Z = _eliminate(Phi, rows, [Phi.log_z[rows] - np.log(2 * x) / 2] * 2, log_b)
+    return normal_modes(Z, x, Phi.roots, Phi.entries(rows), temperature)
 
-    entries = Phi.entries(rows) / np.sqrt(np.tanh(gap / 2))
+
+def log_occupations(y: Floats, temperature: float) -> list[Floats]:
+    """log √((n + 1)/y), and at a temperature also log √(n/y)."""
+    gap = over_temperature(1 / y, temperature)
+    log = -np.log(-np.expm1(-gap) * y) / 2
+    return [log, log - gap / 2][: 1 + bool(temperature)]
+
+
+def normal_modes(
+    Z: Factors, x: Floats, y: Floats, overlaps: Floats, temperature: float
+) -> NormalModes:
+    """From the Z of ``bosons``, and the overlaps of the region's modes with those of the whole."""
+    entries = overlaps / np.sqrt(np.tanh(over_temperature(1 / y, temperature) / 2))
     field, momentum = entries * np.sqrt(y), entries / np.sqrt(y)
     combinations = np.tile(np.diag(1 / np.sqrt(2 * x)), 2)
     return modes.bosons(field @ field.T, modes.cholesky(momentum @ momentum.T), Z, combinations)
