@@ -10,8 +10,7 @@ import xarray as xr
 
 from pymodcone._results import gaps
 from pymodcone._results.cells import (
-    holds_the_region,
-    tidy,
+    on_whole_grid,
     without_cells,
 )
 from pymodcone._results.labels import derived, geometry_of, settings_of
@@ -71,7 +70,7 @@ def local_weight(
     if n is not None and n > MAX_ORDER:
         raise ValueError(f"order={n} would sum mostly rounding errors. Keep it up to {MAX_ORDER}.")
     reach = math.inf if max_range is None else inputs.whole("max_range", max_range)
-    return map_parts(lambda part: _weight(tidy(part), q, n, reach), M)
+    return map_parts(lambda part: _weight(on_whole_grid(part), q, n, reach), M)
 
 
 def on_the_region(M: xr.DataArray) -> xr.DataArray:
@@ -83,8 +82,6 @@ def on_the_region(M: xr.DataArray) -> xr.DataArray:
 
 def _weight(M: xr.DataArray, q: float | None, n: int | None, reach: float) -> xr.DataArray:
     block, component = on_the_region(M), settings_of(M).get("component")
-    if not all(holds_the_region(M, dim) for dim in "xy"):
-        raise ValueError("Sites of the region were sliced away. Sum first, and slice afterwards.")
     if component not in ORDERS and None in (q, n):
         raise ValueError(
             "This matrix does not say which it is. Give both momentum and order, or take the "

@@ -15,7 +15,6 @@ from pymodcone._results.labels import (
     REGION_SIZE,
     SITES,
     Data,
-    attributes_of,
     geometry_of,
     settings_of,
 )
@@ -25,13 +24,9 @@ from pymodcone._support.types import Floats
 # Edges this close, in cell widths, are the same. Float32 storage moves them by less.
 SAME_EDGE = 1e-3
 
-GRIDS_DIFFER = (
-    "These data mix matrices of several grids, or are padded with NaN: the grids differ; smear "
-    "first, or take the entropy of each, and combine the values afterwards."
-)
 NOT_A_GRID = (
-    "These data are not a matrix of a grid: cells are missing or repeated, as after striding, "
-    "coarsening or interpolation. Use the result as it was computed, or solve with another n."
+    "These data are not a matrix of a grid: cells are missing, repeated or of several grids, as "
+    "after striding, coarsening or interpolation. Analyse each result first, as it was computed."
 )
 
 
@@ -56,14 +51,16 @@ def unpadded(part: Data) -> Data:
 def _sorted(data: Data, dim: str, sites: bool) -> Data:
     names, coordinates = [f"{dim}_{k}" for k in ("left", "right", "inside")], data.coords.variables
     found = [coordinates[k] for k in names if k in coordinates and dim in coordinates[k].dims]
-    if dim not in data.dims or not (found or "format_version" in attributes_of(data)):
+    if len(found) < len(names) or not all(c.size for c in found):
         raise ValueError(
-            f"These data have no dim {dim!r} with cell edges. "
-            "Pass the matrices from compute() or solve()."
+            f"These data have no dim {dim!r} with cell edges. Pass the matrices from compute() or "
+            "solve(), with their coordinates."
         )
-    if len(found) < len(names) or not data.sizes[dim]:
-        raise ValueError(f"The cells along {dim} are lost. {GRIDS_DIFFER}")
-    left, right, inside = (_along(coordinate, dim) for coordinate in found)
+    # Concatenating and unstacking repeat the cells along other dims.
+    rows = [c.transpose(..., dim).values.astype(float).reshape(-1, c.sizes[dim]) for c in found]
+    if not all((row == row[0]).all() for row in rows):
+        raise ValueError(NOT_A_GRID)
+    left, right, inside = (row[0] for row in rows)
     if max(c.ndim for c in found) > 1 or found[-1].dtype != bool:
         plain = zip(names, (left, right, inside > 0), strict=True)
         data = data.assign_coords({name: (dim, values) for name, values in plain})
@@ -75,14 +72,6 @@ def _sorted(data: Data, dim: str, sites: bool) -> Data:
     elif (left % 1 != 0.5).any() or (right - left != 1).any() or not np.diff(left[order]).all():
         raise ValueError(NOT_A_GRID)
     return data if (np.diff(order) > 0).all() else data.isel({dim: order})
-
-
-def _along(coordinate: xr.Variable, dim: str) -> Floats:
-    """The values along ``dim``. Concatenating and unstacking repeat them along other dims."""
-    rows = coordinate.transpose(..., dim).values.astype(float).reshape(-1, coordinate.sizes[dim])
-    if not len(rows) or not (rows == rows[0]).all():
-        raise ValueError(GRIDS_DIFFER)
-    return np.asarray(rows[0])
 
 
 def _check_cells(left: Floats, right: Floats, basis: Basis | None) -> None:

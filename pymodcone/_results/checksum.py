@@ -63,24 +63,32 @@ def errors_in(data: xr.Dataset) -> list[str]:
 
 def _covered(data: xr.Dataset, matrices: Iterable[str]) -> list[str]:
     names = {*errors_in(data), *(str(name) for name in data if error_name(name) in data)}
-    return sorted(names | (data.keys() & {"energy", *matrices} if "energy" in data else set()))
+    names |= {name for name in ("energy", *matrices) if name in data and "energy" in data}
+    return sorted(names)
 
 
 def _checksum(data: xr.Dataset, names: list[str]) -> xr.Variable:
     """A state has one for all its modes and the matrices on its region. A value has its own."""
     summed, hashes = ("x", "y", "mode") if "energy" in data else (), []
-    sides = {dim: data.variables.get(f"{dim}_inside") for dim in summed}
-    region = {d: cells_in(c) for d, c in sides.items() if c is not None and c.dims == (d,)}
     for variable in (data.variables[name] for name in names):
-        window = {dim: cells for dim, cells in region.items() if dim in variable.dims}
         kept = [dim for dim in variable.dims if dim not in summed]
-        block = (variable.isel(window) if window else variable).transpose(*kept, ...)
+        block = (_on_region(variable, data) if summed else variable).transpose(*kept, ...)
         hashes.append(xr.Variable(kept, _hash(block, len(kept))))
     terms = (*hashes, _of_label(data))
     *arrays, of_label = _broadcast(*terms)
     weights = np.array([2 * zlib.crc32(name.encode()) + 1 for name in names], np.uint64) * SPREAD
     total = np.einsum("...i,i->...", np.stack(np.broadcast_arrays(*arrays), -1), weights)
     return xr.Variable(_dims(terms), of_label + (total >> np.uint64(64 - NUMBER_BITS)))
+
+
+def _on_region(variable: Any, data: xr.Dataset) -> Any:
+    for dim in (dim for dim in "xy" if dim in variable.dims and f"{dim}_inside" in data.coords):
+        inside = data.variables[f"{dim}_inside"]
+        if inside.dims == (dim,):
+            variable = variable.isel({dim: cells_in(inside)})
+        elif set(inside.dims) <= set(variable.dims):  # The parts of a concatenation.
+            variable = variable.where(inside == 1)
+    return variable
 
 
 def cells_in(inside: xr.Variable) -> slice | Indices:

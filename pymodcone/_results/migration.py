@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from pymodcone._fields.geometries.catalogue import OPERATOR
-from pymodcone._results.checksum import LABEL
+from pymodcone._results.checksum import LABEL, errors_in
 from pymodcone._results.labels import (
     QUANTITY,
     SETTINGS,
@@ -31,6 +31,7 @@ def migrate(data: Data, *, checksum: bool = True) -> Data:
     version = attributes.get("format_version", FORMAT_VERSION)
     if version >= FORMAT_VERSION:
         return data
+    is_sound = checksum and not _was_subtracted(data)
     old = [data.coords.variables[name] for name in OLD_LABELS if name in data.coords]
     data = data.drop_vars(OLD_LABELS, errors="ignore").copy(deep=False)
     for holder in (data, *getattr(data, "data_vars", {}).values()):
@@ -53,7 +54,7 @@ def migrate(data: Data, *, checksum: bool = True) -> Data:
         texts = combined(lambda *words: _of_format_2(words, stated), *old)
     else:
         return data
-    if isinstance(data, xr.DataArray) or (checksum and not _was_subtracted(data)):
+    if isinstance(data, xr.DataArray) or is_sound:
         return labelled(data, texts)
     frame = labelled(data.coords.to_dataset(), texts)
     return data.assign_coords({LABEL: frame.variables[LABEL]})
@@ -70,15 +71,23 @@ def _of_format_2(texts: tuple[Any, ...], stated: dict[str, Any]) -> dict[str, An
             value = None if word == "*" else word.replace(":", " ")
         found[key or "geometry"] = value
     if "geometry" not in found:  # Arithmetic between different regions has dropped it.
-        return {}
+        return stated
     if found.get("component") != stated.get("component"):  # A later part of a concatenation.
-        return found | {QUANTITY: f"component {found.get('component')}"}
+        quantity = {QUANTITY: f"component {found.get('component')}"}
+        return stated | found | quantity
     return found | stated
 
 
-def _was_subtracted(data: xr.Dataset) -> bool:
-    """Whether the errors are those of a plain difference, which also subtracted the mesh's size."""
-    return "error" in data and "n" in data.data_vars and bool((data["n"] <= 0).any())
+def _was_subtracted(data: xr.DataArray | xr.Dataset) -> bool:
+    """Whether errors come from a plain a - b, which loses a label or subtracts the meshes' sizes.
+
+    They then get no checksum. ``difference`` marked its own errors as added.
+    """
+    if isinstance(data, xr.DataArray) or not errors_in(data) or "errors" in data.attrs:
+        return False
+    is_labelled = data.attrs.get("format_version") == 1 or OLD_LABELS[0] in data.coords
+    emptied = "error" in data and "n" in data.data_vars and (data["n"] <= 0).any()
+    return bool(emptied or not is_labelled or "mass" not in data.coords)
 
 
 def _doubled_name(values: xr.DataArray | xr.Dataset, attributes: dict[Any, Any]) -> str | None:

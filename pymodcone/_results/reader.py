@@ -83,7 +83,7 @@ def _without_unknowns(data: Data) -> Data:
     Parts that differ in a parameter or in their label are taken to differ in nothing else.
     """
     coordinates: Mapping[Any, xr.Variable] = data.coords.variables
-    label = coordinates[LABEL]
+    label: xr.Variable = coordinates[LABEL]
     known = [*PARAMETERS, *json.loads(label.attrs.get("valid_along", "[]")), *part_dims(data)]
     parameters = [coordinates[key] for key in known if key in coordinates]
     joined = {dim for dim, size in data.sizes.items() if size > 1 and dim not in known}

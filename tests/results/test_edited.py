@@ -315,3 +315,20 @@ def test_the_old_relative_entropy_of_two_states_is_not_called_doubled():
     assert long_name(pymodcone_version="0.4.0", statistics="fermions") == "relative entropy"
     assert long_name(pymodcone_version="0.4.0") == "relative entropy (doubled, if of a wave)"
     assert long_name(pymodcone_version="0.3.0") == "doubled relative entropy"
+
+
+def in_format_2(result, **labels):
+    old = result.drop_vars(["result_label", "checksum"]).assign_attrs(format_version=2)
+    return old.assign_coords({f"{name}_label": text for name, text in labels.items()})
+
+
+def test_concatenations_and_differences_of_format_2(table):
+    grids = [solved("interval", 1, n=n) for n in (16, 32)]
+    text = "n={} cutoff=4.0 discretization=quarter grid=linear"
+    old = [in_format_2(r, region="interval radius=1.0", grid=text.format(r.n)) for r in grids]
+    found = entanglement_entropy(concat(old, "run", TODAY))
+    assert_close(found, list(map(entanglement_entropy, grids)))
+    values = in_format_2(limit(), region="interval radius=1.0", component="component=minus")
+    assert table(values)["error"].tolist() == limit().error.values.tolist()
+    with pytest.raises(ValueError, match="no longer belong"):
+        table(2 * values - values.assign_coords(region_label="interval radius=2.0"))

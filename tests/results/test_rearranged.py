@@ -112,7 +112,7 @@ def test_a_result_assigned_into_another_dataset_keeps_its_geometry():
         (lambda M: M.coarsen(x=2, y=2).mean(), "not a matrix of a grid"),
         (lambda M: M.interp_like(interval(n=32).M_minus), "not a matrix of a grid"),
         (lambda M: M.interp(x=M.x.values[20:44] + 0.01), "not a matrix of a grid"),
-        (lambda M: M.reindex_like(interval(n=32).M_minus), "the grids differ; smear first"),
+        (lambda M: M.reindex_like(interval(n=32).M_minus), "no dim .x. with cell edges"),
         (lambda M: M - interval(n=32).M_minus, "empty along"),
         (lambda M: M - interval(n=192).M_minus, "Analyse each result first"),
         (lambda M: balls()[0].M_minus - balls()[1].M_minus, "Analyse each result first"),
