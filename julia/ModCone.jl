@@ -37,6 +37,10 @@ end
 solve(request::String) = answer(request, generic_eigen)
 
 # This runs when the module is precompiled, which saves each new process seconds of compiling.
-solve("200 64 1 1 0.5\niioo\n3 -1 3 0 -1 3 0 0 -1 3")
+let n = SMALL_ORDER + 2
+    chain = [j == k ? 3 : -(j == k - 1) for k in 1:n for j in 1:k]
+    solve("600 64 1 1 0.5\n" * "i"^(n ÷ 2) * "o"^(n ÷ 2) * "\n" * join(chain, " "))
+    solve("200 64 -1 4 0\nio\n0x3p0 -0x1p0 0x3p0")
+end
 
 end # module

@@ -148,7 +148,7 @@ end
             end
         end
 
-        @testset "triangular factors" for n in (1, 16, 17, 37)
+        @testset "triangular factors" for n in (1, 32, 33, 67)
             B = random(4, n, n)
             A = Steps.transposed_product(B, B; symmetric = true) + I
             F, W = Steps.lower_factor(A)

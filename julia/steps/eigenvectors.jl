@@ -8,7 +8,9 @@ const CLUSTER_GAP = 2.0^-16
 eigen_noise(n::Int) = 256 * n * eps(BigFloat) / CLUSTER_GAP
 
 "The same random numbers on every run."
-probes(seed::Int, shape::Int...) = BigFloat.(randn(Xoshiro(seed), shape...); precision = 53)
+function probes(seed::Int, rows::Int, columns::Int)
+    return BigFloat.(randn(Xoshiro(seed), rows, columns); precision = 53)
+end
 
 """
     checked_eigen(A, eigensolver, margin)

@@ -23,7 +23,8 @@ struct Moduli
     shift::Int
 end
 
-function Moduli(digits::Int, terms::Int)
+"The `p` of `Moduli`, and their product."
+function coprime_moduli(digits::Int, terms::Int)
     # Residues lie within ±p/2, and a sum of their products must stay below 2^53.
     p, M, candidate = Int[], BigInt(1), isqrt(2^54 ÷ max(terms, 256))
     enough = BigInt(4 * terms) << (2 * DIGIT * digits)
@@ -35,14 +36,23 @@ function Moduli(digits::Int, terms::Int)
         end
         candidate -= 1
     end
+    return p, M
+end
+
+function Moduli(digits::Int, terms::Int)
+    p, M = coprime_moduli(digits, terms)
     places = ones(digits, length(p))
     for d in 2:digits
         places[d, :] = residue.(view(places, d - 1, :) .* 2^DIGIT, p, inv.(p))
     end
-    inverses = [invmod(Int(M ÷ q % q), q) for q in p]
+    others = M .÷ p
+    inverses = invmod.(Int.(others .% p), p)
     shift = DIGIT * digits - DROPPED
     words = Vector{UInt64}(undef, cld(ndigits(M; base = 2) - shift, 64))
-    cofactors = stack(x -> Float64.(digits_of!(words, x >> shift)), [M .÷ p; M])
+    cofactors = Matrix{Float64}(undef, 4 * length(words), length(p) + 1)
+    for (j, x) in enumerate(push!(others, M))
+        cofactors[:, j] = digits_of!(words, x >> shift)
+    end
     return Moduli(p, places, inverses, cofactors, shift)
 end
 

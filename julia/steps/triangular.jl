@@ -4,7 +4,7 @@
 struct TooFewBits <: Exception end
 
 # Up to this order, LinearAlgebra's loops are faster than the products' conversions.
-const SMALL_ORDER = 16
+const SMALL_ORDER = 32
 
 halves(A) = (1:(size(A, 1) ÷ 2), (size(A, 1) ÷ 2 + 1):size(A, 1))
 lower_blocks(first, below, second) = [first zeros(BigFloat, size(below')); below second]
