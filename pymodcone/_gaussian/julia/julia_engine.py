@@ -45,7 +45,8 @@ def require() -> readiness.Installation:
 def solve(state: Equilibrium, bits: int) -> Solution:
     worker = _worker()
     try:
-        with progress(f"Julia, about {seconds(state, bits):.0f} s", 1) as bar, ticking(bar):
+        with progress(f"Julia needs about {seconds(state, bits):.0f} s", 0) as bar, ticking(bar):
+            bar.bar_format = "{desc}; so far {elapsed}"  # Julia reports nothing until it is done.
             return solve_on(worker, state, bits)
     except EngineError as error:
         raise EngineError(

@@ -1,4 +1,4 @@
-"""Julia's time on one core, and its memory, as ``scripts/benchmarks/julia_engine.py`` fits them."""
+"""Estimates of Julia's time on one core, and of its memory."""
 
 from fractions import Fraction
 
@@ -8,12 +8,13 @@ from pymodcone._gaussian.operators import Green
 from pymodcone._gaussian.states import Equilibrium
 
 #: At 2200 bits: each n³ of a reduction to tridiagonal form, each entry of a matrix that is
-#: diagonalised, and each entry of X for every side that is solved.
-SECONDS = {"reduction": 9e-7, "diagonalised": 3e-5, "entry": 2e-5}
+#: diagonalised, and each entry of X for every side that is solved. The first was timed alone, and
+#: ``scripts/benchmarks/julia_engine.py --fit`` compares the sum with whole calculations.
+SECONDS = {"reduction": 7e-7, "diagonalised": 4e-5, "entry": 2e-5}
 #: Starting Julia and Python's worker.
-START_SECONDS, START_BYTES = 7, 7e8
-#: The memory beyond that, in units of X: its residues, other matrices, and garbage.
-COPIES = 20
+START_SECONDS, START_BYTES = 5, 7e8
+#: The memory beyond that, in units of X: 19 on one thread, and the residues that 7 more work on.
+COPIES = 25
 # Arithmetic grows as this power of the bits. Its overhead is that part of it at 2200 bits.
 GROWTH, OVERHEAD = 1.6, 0.15
 # The matrix products for one side take this part of the time of reducing X.

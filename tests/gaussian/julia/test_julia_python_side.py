@@ -267,7 +267,7 @@ def test_a_bar_moves_while_julia_is_silent(ready, monkeypatch, capsys):
     before = threading.active_count()
     with pytest.raises(pymodcone.EngineError, match="ran out of time"):
         pymodcone.compute("wedge", 1, n=8, backend="julia")
-    assert re.search(r"Julia, about \d+ s.*00:0[23]", capsys.readouterr().err)
+    assert re.search(r"Julia needs about \d+ s; so far 00:0[23]", capsys.readouterr().err)
     wait_until(lambda: threading.active_count() <= before)
 
 
