@@ -25,13 +25,15 @@ nav:
       - plots.md
       - sweeps.md
       - findings.md
-  - Internals:
+  - Look-up:
       - method.md
       - performance.md
       - julia.md
-      - architecture.md
       - reference.md
   - bibliography.md
+  - For contributors:
+      - architecture.md
+      - contributing.md
 
 validation:
   omitted_files: warn
