@@ -69,9 +69,9 @@ class SweepPoint:
     def smearing(self) -> Any:
         mu, sigma, nu = map(self.table.get, ("mu", "sigma", "nu"))
         if isinstance(self.geometry, Planar):
-            from pymodcone._continuum.plane.plane_smearing import PlaneSmearing
+            from pymodcone._continuum.smeared import read_smearing
 
-            return PlaneSmearing.read(self.geometry, mu, sigma, nu)
+            return read_smearing(self.geometry, mu, sigma, nu)
         return Smearing.read(self.geometry, mu, sigma, nu)
 
     def setup(self) -> Setup:
