@@ -9,11 +9,6 @@ from typing import NamedTuple
 
 from pymodcone._gaussian.julia import bridge
 
-OTHER_MODULE = (
-    "Julia was set up for another version of pymodcone, and this version's Julia module has not "
-    "been checked on it"
-)
-
 
 class Installation(NamedTuple):
     executable: str
@@ -33,23 +28,17 @@ def status() -> Status:
     try:
         record = json.loads(_path().read_text(encoding="utf-8"))
         installation = Installation(**record["installation"])
-        if record.get("module") != _module():
-            return Status(None, OTHER_MODULE)
         if record["fingerprint"] == _fingerprint(installation):
             return Status(installation, f"Julia {installation.version} is ready")
     except FileNotFoundError:
         return Status(None, "Julia is not set up")
     except (OSError, RuntimeError, ValueError, KeyError, TypeError):
         return Status(None, "The record of Julia's setup cannot be read")
-    return Status(None, "Julia, its packages or juliacall have changed since the setup")
+    return Status(None, "pymodcone, juliacall, Julia or its packages have changed since the setup")
 
 
 def write(installation: Installation) -> None:
-    record = {
-        "installation": installation._asdict(),
-        "module": _module(),
-        "fingerprint": _fingerprint(installation),
-    }
+    record = {"installation": installation._asdict(), "fingerprint": _fingerprint(installation)}
     _path().parent.mkdir(parents=True, exist_ok=True)
     _path().write_text(json.dumps(record, indent=2), encoding="utf-8")
 
@@ -71,20 +60,14 @@ def _path() -> Path:
     return state / "pymodcone" / f"julia-{environment}.json"
 
 
-def _module() -> str:
-    return hashlib.sha256(b"".join(file.read_bytes() for file in bridge.sources())).hexdigest()
-
-
 def _fingerprint(installation: Installation) -> str:
     from importlib import metadata  # Slow to import, and needed only where there is a mark.
 
     digest = hashlib.sha256()
-    for file in sorted(Path(installation.project).glob("*.toml")):
+    for file in [*bridge.sources(), *sorted(Path(installation.project).glob("*.toml"))]:
         digest.update(file.read_bytes())
     executable = Path(installation.executable)
     binary = executable.stat() if executable.exists() else None
     digest.update(repr(binary and (binary.st_size, binary.st_mtime_ns)).encode())
-    for package in metadata.distributions(name="juliacall"):
-        digest.update(package.version.encode())
-        break
+    digest.update(metadata.version("juliacall").encode())
     return digest.hexdigest()

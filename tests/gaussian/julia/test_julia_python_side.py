@@ -178,28 +178,23 @@ def test_a_users_own_julia_is_never_a_reason_to_download(stand_in, monkeypatch, 
 
 
 @pytest.mark.parametrize(
-    ("changed", "message"),
-    [
-        ("julia", "changed"),
-        ("project/Manifest.toml", "changed"),
-        ("package/julia/ModCone.jl", "another version"),
-        ("package/julia/steps/blocks.jl", "another version"),
-    ],
+    "changed",
+    ["julia", "project/Manifest.toml", "package/julia/ModCone.jl", "package/julia/steps/blocks.jl"],
 )
-def test_a_change_voids_the_mark(stand_in, monkeypatch, changed, message):
+def test_a_change_voids_the_mark(stand_in, monkeypatch, changed):
     shutil.copytree(bridge.PACKAGE / "julia", stand_in.folder / "package" / "julia")
     monkeypatch.setattr(bridge, "PACKAGE", stand_in.folder / "package")
     readiness.write(stand_in.installation)
     assert julia.is_ready()
     (stand_in.folder / changed).write_text("changed")
     assert not julia.is_ready()
-    assert message in readiness.status().text
+    assert "have changed" in readiness.status().text
 
 
 def test_the_mark_of_an_earlier_release_says_what_to_do(ready, capsys):
     earlier = {"installation": ready.installation._asdict(), "fingerprint": "0" * 64}
     next((ready.folder / "state").rglob("*.json")).write_text(json.dumps(earlier))
-    advice = "another version of pymodcone.*Run 'pymodcone julia setup'"
+    advice = "pymodcone.*have changed.*Run 'pymodcone julia setup'"
     with pytest.raises(pymodcone.EngineError, match=advice):
         pymodcone.compute("wedge", 1, n=8, backend="julia")
     assert main(["julia", "status"]) == 0
