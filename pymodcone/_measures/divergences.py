@@ -25,6 +25,9 @@ KINDS = ("sandwiched", "petz")
 # If rounding moves a Rényi divergence by more than this, it has taken over the trace under the
 # logarithm, and tells nothing about the error. The relative entropy is measured by its own size.
 LINEAR = 1e-2
+# Above the index 1, an error of K counts with its square and a large weight. Then this part of the
+# solver's estimate of it is tried, and not only its last bits.
+K_SHARE = 1 / 4
 REMEDY_WITH_K = (
     "Rounding in K counts more for an index above 1, for a sandwiched one below ½, and for a "
     "larger region. Use an index from ½ to 1, or fewer sites."
@@ -57,10 +60,10 @@ class PointPair:
     def has_k(self) -> bool:
         return self.first.has_k and self.second.has_k
 
-    def estimate(self, measure: Callable[..., Estimate]) -> Estimate:
+    def estimate(self, measure: Callable[..., Estimate], k_share: float = 0) -> Estimate:
         """Each state comes from its K, or else from its correlators."""
         rho, sigma = (
-            point.state(modular=True) or point.state(modular=False)
+            point.state(modular=True, k_share=k_share) or point.state(modular=False)
             for point in (self.first, self.second)
         )
         if rho is None or sigma is None:
@@ -74,8 +77,10 @@ def divergence(first: Any, second: Any, renyi: OneOrMany, kind: str) -> xr.DataA
     if math.inf in indices.values and not sandwiched:
         raise ValueError("Petz's divergence needs a finite index. Use kind='sandwiched'.")
 
+    measure = partial(divergences_of, indices.values, sandwiched)
+
     def at(pair: PointPair) -> Estimate:
-        values, errors = pair.estimate(partial(divergences_of, indices.values, sandwiched))
+        values, errors = pair.estimate(measure, K_SHARE * (max(indices.values) > 1))
         scale = np.where(np.equal(indices.values, 1) & np.isfinite(values), np.fmax(values, 1), 1)
         return np.where(errors > LINEAR * scale, np.nan, np.maximum(values, 0)), errors
 

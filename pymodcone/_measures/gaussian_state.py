@@ -80,7 +80,7 @@ class GaussianState(ABC):
     modular: bool
     #: The relative rounding error of each entry.
     rounding: float
-    #: The norm of the errors in given correlators, which may have left them those of no state.
+    #: The norm of further errors in the entries, which may have left them those of no state.
     entry_noise: float = 0.0
     #: How far the solver's state may be from the true one. That moves √n, and so n far less.
     solver_error: float = 0.0

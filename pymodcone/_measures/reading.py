@@ -11,7 +11,13 @@ import xarray as xr
 from pymodcone._measures.result_point import BLOCKS, ResultPoint
 from pymodcone._results.cells import tidy, without_cells
 from pymodcone._results.checksum import CHECKSUM, cells_in
-from pymodcone._results.labels import derived, geometry_of, is_fermionic, required_variables
+from pymodcone._results.labels import (
+    derived,
+    geometry_of,
+    is_fermionic,
+    required_variables,
+    settings_of,
+)
 from pymodcone._results.layout import CORRELATOR_ERROR, CORRELATOR_NOISE, CORRELATORS, MATRICES
 from pymodcone._results.reader import checked_state, map_parts
 
@@ -53,7 +59,8 @@ def _points(part: xr.Dataset, caller: str, modular: bool) -> xr.DataArray:
     used = {dim for name in part.keys() & {*MATRICES, *CORRELATORS} for dim in part[name].dims}
     dims = [dim for dim in part.dims if dim in used - {"x", "y"}]
     points = np.empty([part.sizes[dim] for dim in dims], object)
-    common = partial(ResultPoint, fermionic, sites.astype(np.intp), variables)
+    rounding = float(np.max(settings_of(part).get("rounding", 0)))
+    common = partial(ResultPoint, fermionic, sites.astype(np.intp), rounding, variables)
     for index in np.ndindex(points.shape):
         points[index] = common(dict(zip(dims, index, strict=True)))
     return derived(without_cells(xr.Variable(dims, points), part, None), part)

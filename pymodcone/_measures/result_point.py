@@ -29,6 +29,8 @@ class ResultPoint:
 
     fermionic: bool
     sites: Indices
+    #: The solver's estimate of the relative error of K.
+    rounding: float
     #: Over (x, y) on the region, or over the modes. ``place`` selects along their other dims.
     variables: Mapping[Any, xr.Variable]
     place: Mapping[Any, int]
@@ -40,8 +42,11 @@ class ResultPoint:
         values = self.variables[name].isel(self.place, missing_dims="ignore").values
         return None if np.isnan(values).all() else values
 
-    def state(self, *, modular: bool) -> GaussianState | None:
-        """From K or from the correlators, if these are there and finite."""
+    def state(self, *, modular: bool, k_share: float = 0) -> GaussianState | None:
+        """From K or from the correlators, if these are there and finite.
+
+        K counts as rounded once, or as off by ``k_share`` of the solver's cautious estimate.
+        """
         blocks = [self.read(k) for k in BLOCKS[self.fermionic, modular]]
         found = [M for M in blocks if M is not None]
         if any(M is None for M in blocks[:-1]) or not all(np.isfinite(M).all() for M in found):
@@ -49,9 +54,9 @@ class ResultPoint:
         join: Any = partial(_fermions, modular) if self.fermionic else _bosons
         matrix = join(*blocks)
         stored = max(float(np.finfo(M.dtype).eps) if M.dtype.kind in "fc" else 0 for M in found)
-        error = 0.0 if modular else self._number(CORRELATOR_ERROR, 0.0)
+        error = k_share * self.rounding if modular else self._number(CORRELATOR_ERROR, 0.0)
         # Files of format 2 do not tell the two kinds of error apart.
-        noise = 0.0 if modular else self._number(CORRELATOR_NOISE, error)
+        noise = error if modular else self._number(CORRELATOR_NOISE, error)
         return (Fermionic if self.fermionic else Bosonic)(
             matrix.astype(np.result_type(matrix, float), copy=False),
             self.sites,

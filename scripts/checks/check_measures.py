@@ -111,9 +111,11 @@ def exact_state(case: Case, bits: int) -> State:
 def rounded(exact: State) -> xr.Dataset:
     """The result for the exact correlators, rounded once. Its sites count from 0."""
     G, n = exact.G.astype(complex), len(exact.G) // exact.halves
+    G = (G + G.conj().T) / 2
+    pairs = G[:n, n:].T
     blocks = {"field": G[:n, :n].real, "momentum": G[n:, n:].real, "cross": G[:n, n:].real}
     if exact.fermions:
-        blocks = {"normal": G[:n, :n].T, "anomalous": G[:n, n:].T}
+        blocks = {"normal": G[:n, :n].T, "anomalous": (pairs - pairs.T) / 2 if pairs.size else pairs}
     given: dict[str, Any] = {name: M for name, M in blocks.items() if M.size}
     return pymodcone.solve_correlators(**given, matrices=False, correlators=True)
 
@@ -129,10 +131,11 @@ def check_late(seed: int, sites: int) -> Iterator[Outcome]:
     first, time = case.first, 10 ** rng.uniform(1, 5.5)
     if not case.fermions and rng.random() < 0.5:
         first = replace(first, shift=10 ** rng.uniform(0, 1.2))
-    later = replace(first, shift=first.shift + (rng.random() < 0.7) * 10 ** rng.uniform(-4, 0))
+    shift = first.shift + (rng.random() < 0.7) * 10 ** rng.uniform(-4, 0)
+    shift = -shift if case.fermions else shift**2
     if not case.fermions and rng.random() < 0.3:
-        A = later.blocks[0]
-        later, time = Hamiltonian({0: A - np.eye(len(A))}), rng.uniform(1, 9)
+        shift, time = -1, rng.uniform(1, 9)
+    later = Hamiltonian({0: first.blocks[0] + shift * np.eye(len(first.blocks[0]))}, first.pairing)
     return of_one_state(rng, replace(case, first=first, later=later, time=time))
 
 
