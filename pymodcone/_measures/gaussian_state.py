@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg, special
 
 from pymodcone._gaussian import renyi
+from pymodcone._gaussian.statistics import Bosons, Fermions
 from pymodcone._support.types import Floats, Indices, Objects
 
 EPSILON = float(np.finfo(float).eps)
@@ -119,7 +120,7 @@ class GaussianState(ABC):
         return self.correlator.take(rows, 0).take(rows, 1)
 
     def perturbed(self, size: float, rng: np.random.Generator) -> Self:
-        """With random changes of about ``size`` rounding errors in each entry."""
+        """With random changes of about ``size`` times its errors."""
         noise: Any = rng.standard_normal(self.matrix.shape)
         if np.iscomplexobj(self.matrix):
             noise = noise + 1j * rng.standard_normal(self.matrix.shape)
@@ -131,6 +132,16 @@ class GaussianState(ABC):
             matrix += turn + turn.conj().T
         return replace(self, matrix=matrix, is_perturbed=True)
 
+    def _small_turn(self, rng: np.random.Generator) -> Floats:
+        """A random generator of canonical transformations, with a norm of about 1."""
+        n = len(self.matrix if self.sign > 0 else self.sites)
+        A = rng.standard_normal((n, n)) / math.sqrt(4 * n)
+        if self.sign > 0:
+            return (A - A.T) / math.sqrt(2)
+        units = (self.matrix.diagonal()[:n] / self.matrix.diagonal()[n:]) ** 0.25
+        A *= units[:, None] / units
+        return np.asarray(linalg.block_diag(A, -A.T))
+
     def energies(self) -> Energies:
         """In the order of ``modes``. Correlators give them with half the digits of the solver."""
         values = self.modes[0]
@@ -140,7 +151,7 @@ class GaussianState(ABC):
             n, noise = self.occupations_of(values, self.matrix)
             sizes = self.energy_at(np.where(n > noise, n, 0))
             signed = np.where(values > 0.5, -self.sign, 1) * sizes
-            return Energies(signed, self.energy_at(np.abs(n) + noise).clip(0))
+            return Energies(signed, self.energy_at(np.abs(n) + noise))
         energy, least = self.solved
         if len(values) > len(energy):  # With pairing, each comes with both signs.
             energy, least = np.append(-energy[::-1], energy), np.append(least[::-1], least)
@@ -169,18 +180,13 @@ class GaussianState(ABC):
                 f"These correlators belong to no state: an occupation is off by {below:.0e}. Pass "
                 "a result as it was computed."
             )
-        drift = self.solver_error * (
-            np.sqrt(abs(values * (1 - self.sign * values))) + self.solver_error
-        )
+        amplitudes = np.sqrt(abs(values * (1 - self.sign * values)))
+        drift = self.solver_error * (amplitudes + self.solver_error)
         return Occupations(values, np.maximum(noise, OVERSHOOT * below) + drift)
 
     def energy_at(self, occupations: Floats) -> Floats:
         """|ε| of modes with these occupations."""
-        with np.errstate(divide="ignore"):
-            energy = np.log1p(-self.sign * occupations) - np.log(occupations)
-            if self.sign < 0:  # Those two logarithms cancel in hot modes.
-                energy = np.where(occupations > 1, np.log1p(1 / occupations.clip(1)), energy)
-        return np.asarray(energy)
+        return (Fermions() if self.sign > 0 else Bosons()).energy(np.sqrt(occupations))
 
     def entropy_at(self, occupations: Floats, index: float) -> Floats:
         """The entropy of each of those modes on its own."""
@@ -203,10 +209,6 @@ class GaussianState(ABC):
     @abstractmethod
     def modes(self) -> tuple[Any, ...]:
         """The matrix's value for each mode, and then the modes."""
-
-    @abstractmethod
-    def _small_turn(self, rng: np.random.Generator) -> Objects:
-        """A random generator of canonical transformations, with a norm of about 1."""
 
     @abstractmethod
     def spectrum(self, block: Objects) -> Floats:
@@ -241,10 +243,6 @@ class Fermionic(GaussianState):
             return Energies(energy, least), U
         doubled = Energies(np.append(energy, -energy), np.tile(least, 2))
         return doubled, linalg.block_diag(U, U.conj())
-
-    def _small_turn(self, rng: np.random.Generator) -> Objects:
-        A = rng.standard_normal(self.matrix.shape) / math.sqrt(8 * len(self.matrix))
-        return A - A.T
 
     @cached_property
     def correlator(self) -> Objects:
@@ -306,12 +304,6 @@ class Bosonic(GaussianState):
         ratio = np.where(a + b > SOFT * energy, solved / energy, 1)
         squeeze = ratio[:, None] ** ((a - b) / (2 * (a + b)))[:, None]
         return LadderOperators(energy * ratio, F * squeeze, G / squeeze)
-
-    def _small_turn(self, rng: np.random.Generator) -> Floats:
-        n = len(self.sites)
-        units = (self.matrix.diagonal()[:n] / self.matrix.diagonal()[n:]) ** 0.25
-        A = rng.standard_normal((n, n)) / math.sqrt(4 * n) * units[:, None] / units
-        return np.asarray(linalg.block_diag(A, -A.T))
 
     @cached_property
     def correlator(self) -> Floats:

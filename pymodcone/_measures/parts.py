@@ -17,9 +17,11 @@ from pymodcone._support.types import Indices
 
 def read_part(name: str, part: Any, result: xr.Dataset) -> Indices:
     """Its site numbers. A mask runs over the result's x."""
-    x = np.rint(result["x"].values).astype(np.intp)
-    inside = (result["x_inside"] == 1).any([dim for dim in result["x_inside"].dims if dim != "x"])
-    return read_sites(name, part, x, region=x[inside.values])
+    # Results that were concatenated may each have their own sites.
+    left, inside = result["x_left"], result["x_inside"] == 1
+    left, inside = (c.max([dim for dim in c.dims if dim != "x"]) for c in (left, inside))
+    sites = np.rint(left.values + 0.5).astype(np.intp)
+    return read_sites(name, part, sites, region=sites[inside.values], rows=result.indexes.get("x"))
 
 
 def read_parts(part: Any, result: xr.Dataset) -> tuple[list[Indices], inputs.Axis[Any]]:

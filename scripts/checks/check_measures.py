@@ -112,10 +112,11 @@ def rounded(exact: State) -> xr.Dataset:
     """The result for the exact correlators, rounded once. Its sites count from 0."""
     G, n = exact.G.astype(complex), len(exact.G) // exact.halves
     G = (G + G.conj().T) / 2
-    pairs = G[:n, n:].T
     blocks = {"field": G[:n, :n].real, "momentum": G[n:, n:].real, "cross": G[:n, n:].real}
     if exact.fermions:
-        blocks = {"normal": G[:n, :n].T, "anomalous": (pairs - pairs.T) / 2 if pairs.size else pairs}
+        blocks = {"normal": G[:n, :n].T, "anomalous": G[:n, n:].T}
+        if len(G) > n:
+            blocks["anomalous"] = (G[:n, n:].T - G[:n, n:]) / 2
     given: dict[str, Any] = {name: M for name, M in blocks.items() if M.size}
     return pymodcone.solve_correlators(**given, matrices=False, correlators=True)
 

@@ -287,6 +287,7 @@ def test_the_ways_to_name_a_part():
     for part in (range(3, 6), {5, 4, 3}, slice(6), iter([3, 4, 5]), K.x[mask], mask.values):
         assert_close(entanglement_entropy(K, part=part), expected)
     assert_close(entanglement_entropy(K, part=mask.sortby("x")), expected)
+    assert_close(entanglement_entropy(K.assign_coords(x=K.x / 10), part=mask.values), expected)
     many = entanglement_entropy(K, part={"none": [], "some": mask, ("one", 1): 4})
     assert many.part.values.tolist() == ["none", "some", "('one', 1)"]
     assert_close(many, [0, expected, entanglement_entropy(K, part=[4])])
