@@ -17,8 +17,8 @@ from pymodcone._measures import accuracy
 from pymodcone._measures.accuracy import Estimate
 from pymodcone._measures.gaussian_state import OVERSHOOT, GaussianState
 from pymodcone._measures.part_entropy import REMEDY, entropies
-from pymodcone._measures.parts import places_of, read_part
 from pymodcone._measures.reading import points_of
+from pymodcone._measures.region_parts import places_of, read_part
 from pymodcone._measures.result_point import ResultPoint
 from pymodcone._support.types import Indices, OneOrMany
 

@@ -12,8 +12,8 @@ import xarray as xr
 from pymodcone._measures import accuracy
 from pymodcone._measures.accuracy import Estimate
 from pymodcone._measures.gaussian_state import GaussianState
-from pymodcone._measures.parts import places_of, read_parts
 from pymodcone._measures.reading import points_of
+from pymodcone._measures.region_parts import places_of, read_parts
 from pymodcone._support import inputs
 from pymodcone._support.types import Indices
 

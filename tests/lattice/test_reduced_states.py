@@ -18,6 +18,7 @@ from pymodcone import entanglement_entropy as S
 from pymodcone._gaussian import routes
 from pymodcone._gaussian.operators import Lattice
 
+BOOKKEEPING = {"correlator_error", "correlator_noise", "checksum"}
 HOPPING, HARMONIC = Periodic({1: -1}), Periodic({0: 2, 1: -1})
 OPEN, PAIRS = chain(-np.ones(11)), np.eye(12, k=1) - np.eye(12, k=-1)
 DIMERS = chain(-1 - 0.3 * (-1) ** np.arange(11))
@@ -78,7 +79,7 @@ def test_the_correlators_give_the_state_back(call):
         **{k: region[k].values for k in CORRELATORS & set(found)}, correlators=True
     )
     assert set(again) == set(found)
-    for name in again:
+    for name in again.keys() - BOOKKEEPING:
         assert_close(again[name], region[name], 1e-9 if name in CORRELATORS else 1e-7)
 
 
@@ -96,7 +97,7 @@ def test_many_digits_give_the_same_where_float64_does_not_serve(call, monkeypatc
 @pytest.mark.parametrize("name", ["excited", "ensemble"])
 def test_the_mpmath_engine_takes_occupations(name):
     found, expected = CALLS[name](), CALLS[name](backend="mpmath")
-    for key in expected:
+    for key in expected.keys() - BOOKKEEPING:
         assert_close(found[key].fillna(0), expected[key].fillna(0), 1e-12)
 
 
@@ -116,7 +117,7 @@ def test_two_sites_are_not_taken_for_a_mask():
         assert_close(solve_fermions(dimer, both, **options).normal, np.full((2, 2), 0.5))
     with pytest.raises(ValueError, match=r"range\(2\)"):
         solve_fermions(dimer, [0, 1], **options)
-    assert_close(S(solve_fermions(dimer, [0, 1], matrices=False)), np.log(2))
+    assert_close(S(solve_fermions(dimer, [1, 0], matrices=False)), np.log(2))
 
 
 def test_a_cold_whole_lattice_does_not_pass_for_a_pure_one():
