@@ -14,7 +14,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import acb, arb, fmpz_mat, fmpz_poly
+from flint import acb, acb_mat, arb, fmpz_mat, fmpz_poly
 from scipy import linalg
 
 from pymodcone._linalg.fixed_point.fixed import objects, working_precision
@@ -94,9 +94,8 @@ class Bloch:
         return np.asarray(first[distances <= FLAT * self.noise(uncertainty)])
 
     def is_flat_at_zero(self, uncertainty: float) -> bool:
-        """Whether one of them lies at zero."""
-        sizes = np.abs(np.linalg.eigvalsh(self.at(GENERIC))).min(axis=1)
-        return bool(sizes.max() <= FLAT * self.noise(uncertainty))
+        """Whether a flat band lies at zero."""
+        return bool((np.abs(self.flat_bands(uncertainty)) <= FLAT * self.noise(uncertainty)).any())
 
     def float_roots(self, level: complex = 0) -> Any:
         """The complex momenta at which h(k) − ``level`` is singular in float64, in three zones.
@@ -121,7 +120,7 @@ class Bloch:
         return self._roots[level]
 
     def fermi_points(self, level: complex = 0) -> Floats:
-        """The real ones among them from −π to π, in ascending order."""
+        """The real ones among the ``float_roots``, from −π to π in ascending order."""
         k = self.float_roots(level)
         k = np.sort(k.real[(abs(k.imag) < RESOLUTION) & (abs(k.real) < math.pi + RESOLUTION)])
         return np.asarray(k[np.diff(k, prepend=-math.inf) > RESOLUTION])
@@ -173,6 +172,12 @@ class Bloch:
             roots: Any = polynomial.complex_roots()
             found = (z.mid() for z, _ in roots if not z.is_zero())
             return [acb(abs(z.arg()), abs(abs(z).log())).mid() for z in found]
+
+
+def symbol(blocks: list[acb_mat], z: acb) -> acb_mat:
+    """h(k) in many digits, from h_0, h_1, … and z = e^(ik)."""
+    upper = reduce(lambda higher, block: (higher + block) * z, blocks[:0:-1], 0 * blocks[0])
+    return blocks[0] + upper + upper.conjugate().transpose()
 
 
 class Momenta(NamedTuple):
@@ -232,5 +237,5 @@ def _clearance(end: arb, singularities: list[acb]) -> float:
 
 
 def nearest(singularities: list[acb]) -> float:
-    """The least distance of one from the real axis, of those that do not lie on it."""
+    """The least distance from the real axis of a singularity that does not lie on it."""
     return min((float(k.imag) for k in singularities if k.imag > LEAST_DISTANCE), default=1.0)

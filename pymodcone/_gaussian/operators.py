@@ -1,7 +1,7 @@
 """One-particle operators as real symmetric matrices. The type says what a route can count on."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -54,15 +54,13 @@ class Operator:
     matrix: Callable[[int], Fixed | Limbs]
     #: Roughly how many seconds that takes.
     seconds: Callable[[int], float]
+    #: For a region, a lower bound on the modes of the ground state that are coupled to nothing.
+    uncoupled: Callable[[Mask], int] = field(default=lambda inside: 0, kw_only=True)
 
     @property
     def textbook(self) -> "Operator":
-        """The same, from formulas that share as little as possible with the embedded engine."""
+        """This operator, from formulas that share next to nothing with the embedded engine."""
         return self
-
-    def uncoupled(self, inside: Mask) -> int:
-        """A lower bound on the modes of the ground state that are coupled to nothing."""
-        return 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,20 +91,16 @@ def green_seconds(size: int, bits: int) -> float:
 class Lattice(Operator):
     """A user's own matrix, which may be sparse."""
 
-    #: As ``matrix``, without the zeros.
+    #: Gives the entries that are not zero, with so many bits.
     nonzeros: Callable[[int], Nonzeros]
     floats: sparse.csr_array
-    count_uncoupled: Callable[[Mask], int]
     #: Whether it is [[a, −b], [b, a]], which stands for a + ib.
     complex: bool = False
-    #: The ``nonzeros`` of a few matrices that differ by the entries' errors. None if all are exact.
+    #: The ``nonzeros`` of a few copies that differ by the entries' errors, if there are any.
     perturbed: Sequence[Callable[[int], Nonzeros]] = ()
     #: What was added to the diagonal, as for a mass, and the matrix whose modes it then shares.
     shift: float = 0.0
     unshifted: "Lattice | None" = None
-
-    def uncoupled(self, inside: Mask) -> int:
-        return self.count_uncoupled(inside)
 
     def with_floats(self, floats: Any) -> "Lattice":
         return replace(self, floats=floats.tocsr(), unshifted=None)
@@ -127,7 +121,7 @@ class Lattice(Operator):
 
     @property
     def eigenpairs(self) -> tuple[Floats, Floats]:
-        """The same in the real form, where each vector is followed by i times it."""
+        """The ``modes`` in the real form, where each vector is followed by i times it."""
         values, v = self.modes
         if not self.complex:
             return values, v
@@ -141,7 +135,7 @@ class Lattice(Operator):
 
     @property
     def condition(self) -> float:
-        """The same over its lowest eigenvalue, which for bosons must be positive."""
+        """The ``scale`` over its lowest eigenvalue, which for bosons must be positive."""
         return self.scale / float(self.modes[0][0]) if self.modes[0][0] > 0 else np.inf
 
     def nudged(self, run: int) -> "Lattice":
@@ -150,7 +144,7 @@ class Lattice(Operator):
 
     @cached_property
     def _nudged(self) -> list["Lattice"]:
-        """An even step could leave every rounding as it was."""
+        """The steps vary along the diagonal, since equal ones could change no rounding error."""
         uneven = np.random.default_rng(0).uniform(0.5, 1.5, self.floats.shape[0])
         steps = sparse.diags_array(uneven * self.floats.diagonal())
         return [self.with_floats(self.floats + size * steps) for size in NUDGES]

@@ -38,7 +38,7 @@ def first_route(state: State, engine: str) -> Route:
 
 
 def bits_for(route: Route, dynamic_range: int) -> int:
-    """What should do for singular values that span so many bits."""
+    """The precision that should do for singular values that span so many bits."""
     if route.method == FLOAT64:
         return FLOAT64_BITS
     if route.method == MANY_DIGITS:
@@ -51,7 +51,7 @@ def first_bits(route: Route, state: State) -> int:
 
 
 def on_textbook(route: Route, state: State, precision: int | None) -> Solution:
-    """These engines are too slow to search for the bits, so the embedded one tells them.
+    """Solve in Julia or mpmath. The embedded engine finds the bits for them, which is quicker.
 
     Julia's default nearly always suffices. So it starts at once, unless its bits seem too few.
     """

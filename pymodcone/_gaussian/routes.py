@@ -16,7 +16,6 @@ from pymodcone._gaussian.embedded.float64 import (
     perturbation,
     reduced_state,
     single_band,
-    whole_lattice,
 )
 from pymodcone._gaussian.embedded.float64 import boson_energies as spectrum
 from pymodcone._gaussian.embedded.levels import Rounding, Spectrum
@@ -32,7 +31,6 @@ from pymodcone._gaussian.embedded.many_digits import (
 )
 from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint
 from pymodcone._gaussian.embedded.modes import check_residual
-from pymodcone._gaussian.ensemble import Ensemble
 from pymodcone._gaussian.first_order import FirstOrder
 from pymodcone._gaussian.julia import julia_engine
 from pymodcone._gaussian.operators import Green, Lattice, Operator
@@ -40,6 +38,7 @@ from pymodcone._gaussian.reference import mpmath_engine as reference
 from pymodcone._gaussian.solution import Solution, from_parts
 from pymodcone._gaussian.states import (
     BlockVacuum,
+    Ensemble,
     Equilibrium,
     Given,
     Infinite,
@@ -101,7 +100,7 @@ def _gibbs(operator: Any = Operator, statistics: Any = object, warm: bool | None
 
 
 def _two_sides(warm: bool | None = None) -> Serves:
-    """The same for bosons, if the region is not the whole lattice."""
+    """Such states of bosons, if the region is not the whole lattice."""
     return lambda state: _gibbs(statistics=Bosons, warm=warm)(state) and not state.inside.all()
 
 
@@ -169,8 +168,10 @@ def _float64(serves: Serves, prepare: Callable[[Any], Any], work: int, dense: in
 
 
 def _many_digits(serves: Serves, module: Any, *, squares: bool = False) -> Route:
-    functions = module.solve, module.seconds, module.memory
+    """The route of a module, which has ``solve``, or ``two_point`` to get K from, or both."""
     two_point = getattr(module, "two_point", None)
+    solve = getattr(module, "solve", lambda state, bits: module.two_point(state, bits).solve(bits))
+    functions = solve, module.seconds, module.memory
     return _by_parts(MANY_DIGITS, serves, *functions, two_point=two_point, squares=squares)
 
 
@@ -197,7 +198,7 @@ ROUTES = (
         lambda state: is_whole_gibbs(state) and state.operator.power == 1,
         finite_lattice.seconds,
         finite_lattice.memory,
-        whole_lattice.solve,
+        finite_lattice.whole,
     ),
     _float64(_kind(BlockVacuum), lambda state: block_rows.coupling(state.blocks, state.inner), 1),
     _float64(
@@ -248,5 +249,5 @@ def serving(state: State, *methods: str) -> Iterator[Route]:
 
 
 def for_matrices(state: State, *methods: str) -> Route | None:
-    """The first that gives K."""
+    """The first route of those methods that gives the state's K."""
     return next((r for r in ROUTES if r.solve and r.method in methods and r.serves(state)), None)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from pymodcone._gaussian.operators import Block, Operator
 from pymodcone._gaussian.statistics import Bosons, Fermions, Statistics
 from pymodcone._linalg.fixed_point.fixed import working_precision
 from pymodcone._support.errors import AccuracyError
-from pymodcone._support.types import Indices, Mask
+from pymodcone._support.types import Floats, Indices, Mask
 
 # Heat keeps every singular value above about e^(−βω/2). The guess adds this part and so many bits.
 HEAT_RESERVE, HEAT_BITS = 1.15, 16
@@ -43,7 +44,7 @@ class State:
 
     @property
     def uncoupled(self) -> int:
-        """A lower bound on the modes that are not entangled. Worth it only before long work."""
+        """A lower bound on the number of modes that are not entangled. Counting can be slow."""
         return 0
 
     @property
@@ -75,6 +76,31 @@ class Equilibrium(State):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Ensemble(Equilibrium):
+    """An excited state of fermions, or a generalised Gibbs ensemble."""
+
+    #: For each eigenvalue of the operator, ascending. A complex operator counts each once.
+    occupation: tuple[Fraction, ...]
+
+    @property
+    def uncoupled(self) -> int:
+        return 0
+
+    @cached_property
+    def mixed_modes(self) -> int:
+        pure = (0, 1) if isinstance(self.statistics, Fermions) else (0,)
+        return sum(n not in pure for n in self.occupation)
+
+    @cached_property
+    def weights(self) -> list[Floats]:
+        """√n, and √(1 − n) for fermions or √(1 + n) for bosons."""
+        sign = -1 if isinstance(self.statistics, Fermions) else 1
+        return [
+            np.sqrt([float(a + b * n) for n in self.occupation]) for a, b in ((0, 1), (1, sign))
+        ]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Quench(State):
     """An equilibrium state that has evolved for a time under another operator."""
 
@@ -103,7 +129,7 @@ class Infinite(State):
 
     @property
     def uncoupled(self) -> int:
-        """This knows only a product of single sites."""
+        """Only a product state of single sites is recognised."""
         blocks = self.operator.floats
         coupled = np.count_nonzero(blocks) > np.count_nonzero(blocks[0].diagonal())
         return 0 if self.temperature or coupled else self.size
@@ -184,7 +210,7 @@ class Infinite(State):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class InfiniteQuench(Infinite):
-    """The same, when it has evolved for a time under the operator ``after``."""
+    """An infinite chain that has evolved for a time under the operator ``after``."""
 
     after: Bloch
     time: float

@@ -34,7 +34,7 @@ class Bosons:
         return {"M_minus": plus[n:, n:], "M_plus": plus[:n, :n], "M_cross": plus[:n, n:]}
 
     def levels(self, energy: Floats) -> Floats:
-        """Each once, from an engine's in ascending order."""
+        """Each energy once, from an engine's ascending list."""
         return energy[:: self.copies]
 
     def energy(self, amplitude: Floats) -> Floats:
@@ -59,7 +59,7 @@ class Bosons:
         return matrix[:n, :n] if self.cross else linalg.block_diag(matrix[:n, :n], matrix[n:, n:])
 
     def correlators(self, G: Any) -> dict[str, Any]:
-        """By name, from Γ or from ⟨ξξᵀ⟩."""
+        """The result's correlators by name, from Γ or from ⟨ξξᵀ⟩."""
         n, G = len(G) // 2, (G.real + G.real.T) / 2
         return {"field": G[:n, :n], "momentum": G[n:, n:]} | (
             {"cross": G[:n, n:]} if self.cross else {}
@@ -95,7 +95,7 @@ class Fermions:
         return {"hopping": (k[:n, :n] - k[n:, n:].T) / 2, "pairing": (k[:n, n:] - k[:n, n:].T) / 2}
 
     def levels(self, energy: Floats) -> Floats:
-        """Each once, from an engine's in ascending order. With pairing, those above zero."""
+        """Each energy once, from an engine's ascending list. With pairing, those above zero."""
         energy = energy[:: 1 + self.complex]
         return np.abs(energy[len(energy) // 2 :]) if self.pairing else energy
 
@@ -106,11 +106,11 @@ class Fermions:
             return np.asarray((np.log1p(-square) - 2 * np.log(amplitude)).clip(0))
 
     def amplitude(self, energy: Floats) -> Floats:
-        """That root, with the sign of ε."""
+        """The smaller of √n and √(1 − n), with the sign of ε."""
         return np.asarray(np.copysign(np.exp(-np.logaddexp(0, np.abs(energy)) / 2), energy))
 
     def response(self, amplitude: Floats) -> Floats:
-        """That root is a singular value itself."""
+        """How the amplitude changes with the singular value that gives it: they are equal."""
         return np.ones(len(amplitude))
 
     def entropy(self, energy: Floats) -> Floats:
@@ -124,7 +124,7 @@ class Fermions:
         return (a + lower + 1j * (b - upper)) / 2
 
     def correlators(self, N: Any) -> dict[str, Any]:
-        """By name, from N."""
+        """The result's correlators by name, from N."""
         N = (N.T + N.conj()) / 2
         N = N.astype(complex) if self.complex else N.real
         if not self.pairing:

@@ -24,10 +24,11 @@ from pymodcone._gaussian.bloch import (
     Momenta,
     ends_of,
     momenta,
+    symbol,
 )
 from pymodcone._gaussian.states import CLEAR_GAP, Infinite
 from pymodcone._gaussian.statistics import Fermions
-from pymodcone._lattice.filling import on_flat_band
+from pymodcone._lattice.filling import log_carriers, on_flat_band
 from pymodcone._linalg.fixed_point.fixed import ball, in_units, working_precision
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats
@@ -133,7 +134,7 @@ def _search(
     guess: Fraction,
     high: Fraction,
 ) -> Fraction:
-    """Brent's method, for the distance from the best value so far."""
+    """The chemical potential between the bounds. Brent's method finds each step from the guess."""
     known: dict[Fraction, tuple[float, bool]] = {}
 
     def excess(distance: float | Fraction, origin: Fraction) -> float:
@@ -194,14 +195,7 @@ def _excess(
     for exact in (False, True):
         x = _energies(state, rule, exact) / T
         weights = np.log(rule.weights / 2)[:, None]
-        sign = np.where(np.arange(x.shape[1]) < 2 * whole, -1, 1)
-        logs = weights - np.logaddexp(0, sign * x)
-        above, below = (
-            scipy.special.logsumexp(
-                np.append(logs[:, sign == s], math.log(more) if more > 0 else -np.inf)
-            )
-            for s, more in ((1, whole - particles), (-1, particles - whole))
-        )
+        above, below = log_carriers(x, weights, 2 * whole, float(particles - whole))
         slope = scipy.special.logsumexp(weights - np.logaddexp(0, x) - np.logaddexp(0, -x))
         size = 1 + abs(max(above, below))
         if math.exp(slope - max(above, below)) * noise / T < ENERGY_ERROR * size:
@@ -229,6 +223,4 @@ def _exact_bands(h: Bloch, ks: Iterable[arb]) -> Iterator[list[arb]]:
     """The eigenvalues of its real form at each momentum, to the working precision."""
     blocks = [acb_mat([list(map(ball, row)) for row in M]) for M in h.blocks(ROOT_BITS)]
     for k in ks:
-        z = acb(0, k).exp()
-        half = sum((M * z**d for d, M in enumerate(blocks) if d), blocks[0] / 2)
-        yield [E.real for E in (half + half.conjugate().transpose()).eig(algorithm="approx")]
+        yield [E.real for E in symbol(blocks, acb(0, k).exp()).eig(algorithm="approx")]

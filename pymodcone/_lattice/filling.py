@@ -71,7 +71,7 @@ def check_lattice(model: Model, statistics: Fermions, temperature: float) -> Non
 
 
 def with_particles(model: Model, particles: float, temperature: float) -> Model:
-    """Less the chemical potential at which a finite lattice has so many, on average."""
+    """The model less the chemical potential at which a finite lattice has so many particles."""
     h = model.operator
     levels, near = h.modes[0], _resolution(model) * h.scale
     if temperature:
@@ -93,7 +93,7 @@ def with_particles(model: Model, particles: float, temperature: float) -> Model:
 
 
 def check_particles(values: Iterable[float], temperatures: Iterable[float], size: int) -> None:
-    """For a finite lattice of that size."""
+    """Raise unless each number of particles fits a finite lattice of that size."""
     for count in values:
         if count > size or (any(temperatures) and count in (0, size)):
             raise ValueError(
@@ -110,7 +110,7 @@ def check_particles(values: Iterable[float], temperatures: Iterable[float], size
 def read_occupation(
     occupation: Any, statistics: Statistics, size: int, power: Fraction
 ) -> tuple[Fraction, ...]:
-    """As an ``Ensemble`` has it. With pairing, the holes' levels mirror those that are given."""
+    """The occupation of each eigenvalue, ascending. With pairing, the holes' come first."""
     fermionic = isinstance(statistics, Fermions)
     given = inputs.unmasked("occupation", occupation)
     if given.shape != (size,):
@@ -150,7 +150,7 @@ def check_occupation(model: Model, occupation: tuple[Fraction, ...], size: int) 
 
 
 def _resolution(model: Model) -> float:
-    """Float64 knows the levels that are further apart than this part of the norm."""
+    """The least distance between levels that float64 tells apart, as a part of the norm."""
     return float(4 * max(model.entries().uncertainty, ULP) ** (1 - SURE))
 
 
@@ -186,22 +186,28 @@ def _count_filled(model: Model, temperature: float) -> int:
     return int((h.modes[0][~edges.near] < 0).sum()) + edges.filled
 
 
-def _mean_potential(levels: Floats, particles: float, temperature: float, scale: float) -> float:
-    """The particles above the nearest whole filling balance the holes below it.
+def log_carriers(x: Floats, log_weights: Any, whole: int, surplus: float) -> tuple[float, float]:
+    """The logarithms of the particles above the first ``whole`` levels, and of the holes in these.
 
-    Their logarithms still tell in a wide gap, where both are far below the rounding of the count.
+    ``x`` is (E − μ)/T along the last axis. The two are equal if μ gives ``surplus`` particles more
+    than fill those levels. Logarithms still tell in a wide gap, where both numbers are tiny.
     """
+    above, below = (
+        scipy.special.logsumexp(
+            np.append(log_weights - np.logaddexp(0, y), math.log(extra) if extra > 0 else -np.inf)
+        )
+        for y, extra in ((x[..., whole:], -surplus), (-x[..., :whole], surplus))
+    )
+    return float(above), float(below)
+
+
+def _mean_potential(levels: Floats, particles: float, temperature: float, scale: float) -> float:
+    """The chemical potential at which those levels hold so many particles on average."""
     n, count, T = len(levels), round(particles), temperature
 
     def excess(mu: float) -> float:
-        x, surplus = (levels - mu) / T, particles - count
-        above, below = (
-            scipy.special.logsumexp(
-                np.append(-np.logaddexp(0, y), 0), b=[*[1] * len(y), max(extra, 0)]
-            )
-            for y, extra in ((x[count:], -surplus), (-x[:count], surplus))
-        )
-        return float(above - below)
+        above, below = log_carriers((levels - mu) / T, 0, count, particles - count)
+        return above - below
 
     low, high = (
         T * (1 + math.log(n / rest)) + 8 * ULP * scale for rest in (particles, n - particles)

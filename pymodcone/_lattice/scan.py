@@ -13,9 +13,15 @@ import xarray as xr
 
 from pymodcone._fields.physics import AXES
 from pymodcone._gaussian import dispatch
-from pymodcone._gaussian.ensemble import Ensemble
 from pymodcone._gaussian.solution import SEEDS
-from pymodcone._gaussian.states import Equilibrium, Infinite, InfiniteQuench, Quench, State
+from pymodcone._gaussian.states import (
+    Ensemble,
+    Equilibrium,
+    Infinite,
+    InfiniteQuench,
+    Quench,
+    State,
+)
 from pymodcone._gaussian.statistics import Bosons, Fermions, Statistics
 from pymodcone._lattice import filling
 from pymodcone._lattice.fermi_level import chemical_potential
@@ -121,7 +127,7 @@ def _jobs(
     values: Mapping[str, Sequence[Any]],
     request: Request,
 ) -> Iterator[Job]:
-    """One for each combination of the values. Those that follow each other share their work."""
+    """A job for each combination of the values. Neighbouring jobs share their work."""
     shifted, initial = _recent(Model.shifted), _recent(setting.initial)
 
     def build(point: Mapping[str, Any], model: Model, after: Model | None = None) -> State:
@@ -166,7 +172,6 @@ def _preparer(setting: "_Setting") -> Callable[[Job], Job]:
 class _Setting(NamedTuple):
     """What the states of one call have in common, and the steps from a model to each."""
 
-    #: That of the models.
     statistics: Statistics
     sites: Indices
     cell: int | None

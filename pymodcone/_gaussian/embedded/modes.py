@@ -38,20 +38,20 @@ class NormalModes(NamedTuple):
     residual: float
 
     def swapped(self) -> "NormalModes":
-        """With field and momentum exchanged, which turns A into A⁻¹."""
+        """The modes with field and momentum exchanged, which turns A into A⁻¹."""
         return self._replace(field=self.momentum, momentum=self.field)
 
     def scaled(self, factors: Floats) -> "NormalModes":
-        """From the basis in which the field was multiplied by these factors."""
+        """The modes in the original basis, if its field was multiplied by these factors."""
         scales = factors[:, None]
         return self._replace(field=self.field / scales, momentum=self.momentum * scales)
 
     def turned(self, vectors: Floats) -> "NormalModes":
-        """From the orthonormal basis of these columns."""
+        """The modes in the original basis, if they were found in that of these columns."""
         return self._replace(field=vectors @ self.field, momentum=vectors @ self.momentum)
 
     def lowest(self, count: int) -> "NormalModes":
-        """Only so many energies, and no finite blocks."""
+        """A side that has only so many finite energies, and so no finite blocks."""
         nothing = np.full((1, count), np.nan)
         return NormalModes(nothing, nothing, np.sort(self.energy)[:count], self.residual)
 
@@ -95,7 +95,7 @@ def heat_ranges(state: Equilibrium, frequencies: Floats) -> tuple[Floats, Floats
 
 
 def is_warm(ranges: Floats) -> bool:
-    """Whether a side with these has a finite block."""
+    """Whether a side with these ``heat_ranges`` has a finite block."""
     return bool((ranges <= MAX_COLD_BITS).all())
 
 

@@ -18,9 +18,16 @@ import numpy as np
 from mpmath.calculus.quadrature import TanhSinh
 
 from pymodcone._gaussian.bloch import FAR, Bloch, nearest
-from pymodcone._gaussian.ensemble import Ensemble
 from pymodcone._gaussian.operators import Operator
-from pymodcone._gaussian.states import Equilibrium, Given, Infinite, InfiniteQuench, Quench, State
+from pymodcone._gaussian.states import (
+    Ensemble,
+    Equilibrium,
+    Given,
+    Infinite,
+    InfiniteQuench,
+    Quench,
+    State,
+)
 from pymodcone._gaussian.statistics import Fermions
 from pymodcone._linalg.failures import TooFewBits
 from pymodcone._support.errors import AccuracyError

@@ -21,7 +21,7 @@ PAIRING_BITS = 0.6
 
 @functools.lru_cache(maxsize=4)
 def bloch(model: Model, copies: int, cell: int) -> Bloch:
-    """For a window with that many ``copies`` of all its sites. The times of a quench share it."""
+    """The chain whose first cells the model holds, with that many ``copies`` of each site."""
 
     def of_first_cell(window: Any) -> Any:
         window = window.reshape(copies, -1, cell, copies, len(window) // copies // cell, cell)

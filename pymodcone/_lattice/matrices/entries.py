@@ -22,6 +22,7 @@ ASYMMETRY_BITS = 12
 STEP_BITS = 9
 # A mismatch below this part of the largest entry is an inaccuracy, and no term that was left out.
 NEARLY_SYMMETRIC = 1e-3
+NOT_REAL = "The matrix must be real for bosons. Use a basis of real functions."
 
 #: From an entry's row and column, to the fault, the mean that mends a small one, the remedy for a
 #: large one, and the two sites.
@@ -30,7 +31,7 @@ Complaint: TypeAlias = Callable[[int, int], tuple[str, str, str, int, int]]
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """A symmetric ``Triplets``. Entry j is moved by ``steps[j]``, if there are any."""
+    """The entries of a real symmetric matrix. In a perturbed copy, ``steps[j]`` moves entry j."""
 
     size: int
     rows: Indices
@@ -50,7 +51,7 @@ class Entries:
 
     @classmethod
     def read(cls, matrix: Any, max_size: int) -> "Entries":
-        return cls.of(read_triplets(matrix, max_size), not_symmetric)
+        return cls.of(read_triplets(matrix, max_size).real(NOT_REAL), not_symmetric)
 
     @classmethod
     def of(cls, table: Triplets, complaint: Complaint, *, alike: bool = False) -> "Entries":

@@ -73,18 +73,18 @@ class Model:
         return cls(at, power, fixed=False)
 
     def entries(self, bits: int = FIRST_BITS) -> Entries:
-        """What a run with these bits is given."""
+        """The matrix for a run with so many bits."""
         return self.source(max(bits, FIRST_BITS))
 
     def shifted(self, shift: Fraction) -> "Model":
-        """With that added to the diagonal."""
+        """The model with that number added to its diagonal, exactly."""
         if not shift:
             return self
         source = functools.lru_cache(maxsize=2)(lambda entries: replace(entries, shift=shift))
         return replace(self, source=lambda bits: source(self.source(bits)), origin=self)
 
     def perturbed(self, seed: int) -> "Model":
-        """Asking for more bits also exposes a function that delivers fewer than it is asked for."""
+        """The model with its entries moved by their errors. A function is asked for more bits."""
         if seed not in self._perturbed:
             own, moved = (
                 self.source,
@@ -109,7 +109,7 @@ class Model:
             seconds=lambda bits: costs.seconds(entry=len(entries.values)),
             nonzeros=nonzeros,
             floats=entries.floats,
-            count_uncoupled=plain._uncoupled,
+            uncoupled=plain._uncoupled,
             complex=entries.complex,
             perturbed=[plain.perturbed(seed)._nonzeros for seed in SEEDS if entries.uncertainty],
             shift=float(entries.shift),
@@ -131,7 +131,7 @@ class Model:
         )
 
     def bosons(self, inside: Mask, temperature: float) -> Equilibrium:
-        """It has two sectors if reversing the basis changes neither matrix nor region."""
+        """The equilibrium state, split by parity if a mirror keeps both matrix and region."""
         whole = Equilibrium(
             operator=self.operator,
             inside=inside,
@@ -147,7 +147,7 @@ class Model:
         return replace(whole, sectors=tuple(sectors))
 
     def _range(self, inside: Mask, temperature: float) -> int:
-        """Heat bounds the range, and a larger side has modes that reach that bound."""
+        """A guess at the bosons' dynamic range. Heat bounds it, and a larger side reaches that."""
         entries = self.entries()
         vacuum = _vacuum_range(entries, inside)
         if not temperature or self.power < 0:
@@ -171,7 +171,7 @@ class Model:
 
 
 def _vacuum_range(entries: Entries, inside: Mask) -> int:
-    """A sparse matrix shares its modes among the sites of the boundary; a dense one may not."""
+    """That guess for the vacuum. A sparse matrix shares its modes among the boundary sites."""
     small = smaller_side(inside)
     modes = int(small.sum())
     if 2 * len(entries.values) > entries.size**2:
@@ -186,7 +186,7 @@ def _channels(entries: Entries, side: Mask) -> int:
 
 
 def heavy(floats: sparse.csr_array) -> float:
-    """A heavy mass adds twice log₂ of the ratio of the diagonal to the rest of a row."""
+    """The bits that a large mass adds to each mode: 2 log₂(diagonal/rest of the row)."""
     diagonal = np.abs(floats.diagonal())
     rest = abs(floats).sum(axis=1) - diagonal
     hopping = np.divide(rest, diagonal, out=np.ones_like(rest), where=diagonal > rest).max()

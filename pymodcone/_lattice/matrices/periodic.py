@@ -82,7 +82,7 @@ class Periodic:
 
 
 def _both_ways(chain: Periodic, name: str) -> dict[tuple[int, ...], Triplets]:
-    """With the negative offsets. A name that ends in "pairing" means antisymmetric."""
+    """The blocks at all offsets: Hermitian, or antisymmetric if the name ends in "pairing"."""
     blocks = dict(chain._blocks)
     for offset, block in chain._blocks.items():
         mirrored = block.T.placed(0, 0, -1) if name.endswith("pairing") else block.T.conjugate()
@@ -133,7 +133,7 @@ _Entries = dict[tuple[int, int, bool], tuple[Fraction, float]]
 def _summed(
     blocks: Mapping[tuple[int, ...], Triplets], phases: Sequence[tuple[Fraction, Fraction]]
 ) -> dict[int, _Entries]:
-    """Over the transverse offsets, exactly. A sum is as precise as its least precise term."""
+    """The exact sums over the transverse offsets. Each is as precise as its least precise term."""
     sums: dict[int, _Entries] = defaultdict(dict)
     for (d, *across), block in blocks.items():
         x, y, entries = Fraction(1), Fraction(0), sums[d]
@@ -207,4 +207,4 @@ def _block(block: Any) -> Triplets:
         block = np.ma.asarray(block).reshape(1, 1)
     elif isinstance(block, numbers.Number) or hasattr(block, "_mpf_"):
         block = np.array([[block]], None if isinstance(block, float | complex) else object)
-    return read_triplets(block, MAX_CELL, real=False)
+    return read_triplets(block, MAX_CELL)

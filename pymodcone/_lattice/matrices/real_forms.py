@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pymodcone._gaussian.statistics import Fermions
-from pymodcone._lattice.matrices.entries import Entries, not_symmetric
+from pymodcone._lattice.matrices.entries import NOT_REAL, Entries, not_symmetric
 from pymodcone._lattice.matrices.periodic import MAX_CELL, Periodic, windows
 from pymodcone._lattice.matrices.triplets import Triplets, read_triplets
 
@@ -41,7 +41,7 @@ def tables(matrices: Mapping[str, Any], cell: int | None, limit: int) -> dict[st
     found = {}
     for name, matrix in matrices.items():
         try:
-            found[name] = read_triplets(matrix, limit, real=False)
+            found[name] = read_triplets(matrix, limit)
         except (TypeError, ValueError) as error:
             raise type(error)(f"{name}: {error}") from None
     if len({table.size for table in found.values()}) > 1:
@@ -53,8 +53,7 @@ def tables(matrices: Mapping[str, Any], cell: int | None, limit: int) -> dict[st
 def boson_entries(cell: int | None, limit: int, matrix: Any) -> Entries:
     if not cell:
         return Entries.read(matrix, limit)
-    table = windows({"matrix": matrix}, cell)["matrix"]
-    table = table.real("The blocks must be real for bosons. Use a basis of real functions.")
+    table = windows({"matrix": matrix}, cell)["matrix"].real(NOT_REAL)
     return Entries.of(table, not_symmetric, alike=True)
 
 

@@ -38,7 +38,7 @@ class Triplets(NamedTuple):
 
     @classmethod
     def joined(cls, size: int, parts: Sequence["Triplets"]) -> "Triplets":
-        """No two may hold the same part of an entry."""
+        """One matrix from several, no two of which hold the same part of an entry."""
         rows, columns, values, bits, imaginary = zip(*(part[1:] for part in parts), strict=True)
         if any(some.dtype == object for some in values):
             values = tuple(objects(map(Fraction, some.tolist())) for some in values)
@@ -49,7 +49,7 @@ class Triplets(NamedTuple):
         return Triplets(self.size, *columns)
 
     def placed(self, row: int, column: int, sign: int = 1) -> "Triplets":
-        """As the block that begins there in a larger matrix."""
+        """These entries as the block that begins at that row and column of a larger matrix."""
         rows, columns = self.rows + row, self.columns + column
         return self._replace(rows=rows, columns=columns, values=sign * self.values)
 
@@ -61,7 +61,7 @@ class Triplets(NamedTuple):
         return self._replace(values=np.where(self.imaginary, -self.values, self.values))
 
     def real(self, complaint: str) -> "Triplets":
-        """Without imaginary parts that are noise. Larger ones raise a TypeError."""
+        """The real parts, if the imaginary ones are noise. Larger ones raise a TypeError."""
         if not self.imaginary.any():
             return self
         sizes = np.abs(self.values.astype(float))
@@ -77,7 +77,7 @@ class Triplets(NamedTuple):
         return whole._replace(imaginary=np.zeros_like(whole.imaginary))
 
 
-def read_triplets(matrix: Any, max_size: int, *, real: bool = True) -> Triplets:
+def read_triplets(matrix: Any, max_size: int) -> Triplets:
     """The entries of a square matrix."""
     if hasattr(matrix, "matvec"):
         raise TypeError(
@@ -98,11 +98,11 @@ def read_triplets(matrix: Any, max_size: int, *, real: bool = True) -> Triplets:
         table.eliminate_zeros()
         (rows, columns), items = table.nonzero(), table.data
     else:
-        _check_types(table)
+        _types(table)
         rows, columns = np.nonzero(table)
         items = table[rows, columns]
     rows, columns = rows.astype(np.intp), columns.astype(np.intp)
-    if real or items.dtype.kind not in "cO":
+    if not any(issubclass(t, numbers.Complex) > issubclass(t, numbers.Real) for t in _types(items)):
         return Triplets(size, rows, columns, *_numbers(items), np.zeros(len(items), bool))
     return _complex(size, rows, columns, items)
 
@@ -150,26 +150,23 @@ def _stack(rows: Sequence[Any]) -> Objects:
     return np.stack(arrays)
 
 
-def _check_types(table: Objects) -> None:
-    """One entry of each type stands for all."""
+def _types(table: Objects) -> set[type]:
+    """The types of its entries. Raises unless all are numbers."""
     entries = table.ravel() if table.dtype == object else table.flat[:1]
-    for entry in dict(zip(map(type, entries), entries, strict=True)).values():
+    examples = dict(zip(map(type, entries), entries, strict=True))
+    for entry in examples.values():
         is_number = isinstance(entry, numbers.Complex | Decimal) or hasattr(entry, "_mpf_")
         if isinstance(entry, bool) or not is_number:
             raise TypeError(
                 f"The matrix holds the {type(entry).__name__} {reprlib.repr(entry)}. Use ints, "
                 "Fractions, floats or mpmath numbers."
             )
+    return set(examples)
 
 
 def _numbers(items: Objects) -> tuple[Objects, Floats]:
-    if items.dtype == object and set(map(type, items)) <= {float, np.float64, complex}:
+    if items.dtype == object and set(map(type, items)) <= {float, np.float64}:
         items = np.array(items.tolist())
-    if items.dtype.kind == "c":
-        noise = IMAGINARY_NOISE * np.finfo(items.dtype).eps * np.abs(items.real).max(initial=0)
-        if not (np.abs(items.imag) <= noise).all() and np.isfinite(items.real).all():
-            raise _not_real(items[np.abs(items.imag).argmax()])
-        items = items.real
     if items.dtype.kind == "f" and items.itemsize <= 8:
         values = items.astype(float)
         if not (np.abs(values) < 2.0**MAX_LOG2).all():
@@ -177,7 +174,6 @@ def _numbers(items: Objects) -> tuple[Objects, Floats]:
         return values, np.full(len(values), _float_bits(values, np.finfo(items.dtype).nmant + 1))
     if items.dtype.kind in "iu" and (np.abs(items.astype(float)) < 2**FLOAT_BITS).all():
         return items.astype(float), np.full(len(items), math.inf)
-    _check_types(items)
     pairs = [_entry(item) for item in items]
     bits = np.array([length for _, length in pairs])
     longest = bits[np.isfinite(bits)].max(initial=0)
@@ -192,10 +188,6 @@ def _float_bits(values: Floats, bits: int) -> float:
 
 def _entry(entry: Any) -> tuple[Fraction, float]:
     """The value and its precision in bits; 0 stands for that of the rest of the matrix."""
-    if isinstance(entry, numbers.Complex) and not isinstance(entry, numbers.Real):
-        if entry.imag != 0:
-            raise _not_real(entry)
-        entry = entry.real
     plain = entry.item() if isinstance(entry, np.generic) else entry
     if entry != entry or not -(2**MAX_LOG2) < plain < 2**MAX_LOG2:
         raise _out_of_range()
@@ -212,10 +204,6 @@ def _entry(entry: Any) -> tuple[Fraction, float]:
     else:
         raise ValueError(f"The matrix entry {reprlib.repr(entry)} is too small or of an odd type.")
     return value, 0.0 if length <= ROUND_BITS else float(max(length, FLOAT_BITS))
-
-
-def _not_real(entry: Any) -> TypeError:
-    return TypeError(f"The matrix holds {entry}, but must be real. Use a basis of real functions.")
 
 
 def _out_of_range() -> ValueError:

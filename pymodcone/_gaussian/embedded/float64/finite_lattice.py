@@ -11,13 +11,14 @@ import numpy as np
 
 from pymodcone._gaussian.embedded.float64.boson_energies import lattice_of
 from pymodcone._gaussian.embedded.float64.occupied import over_temperature
+from pymodcone._gaussian.embedded.float64.perturbation import Unsettled
 from pymodcone._gaussian.embedded.float64.reduced_state import Reduced
 from pymodcone._gaussian.embedded.levels import SAFETY, Rounding, Spectrum
 from pymodcone._gaussian.embedded.many_digits import edge_modes
-from pymodcone._gaussian.ensemble import Ensemble
 from pymodcone._gaussian.operators import Lattice
-from pymodcone._gaussian.solution import ACCURACY
-from pymodcone._gaussian.states import Equilibrium, Quench
+from pymodcone._gaussian.solution import ACCURACY, Solution
+from pymodcone._gaussian.states import Ensemble, Equilibrium, Quench
+from pymodcone._gaussian.statistics import Fermions
 from pymodcone._linalg.failures import ULP, beyond_float64
 from pymodcone._support import costs
 from pymodcone._support.types import Floats
@@ -42,7 +43,7 @@ _STARTS: WeakKeyDictionary[Equilibrium, dict[Lattice, _Start]] = WeakKeyDictiona
 
 
 def fermions(state: Equilibrium | Quench, rounding: Rounding) -> Spectrum:
-    """An error δ of h turns the modes by δ over the gap, and after a quench by δt more."""
+    """Their spectrum. An error δ of h turns the modes by δ/gap, and after a quench by δt more."""
     factors, error = _start(state, _fermion_start, rounding.size, nudge=0)
     if isinstance(state, Quench):
         later = lattice_of(state)
@@ -54,7 +55,7 @@ def fermions(state: Equilibrium | Quench, rounding: Rounding) -> Spectrum:
 
 
 def bosons(state: Equilibrium | Quench, rounding: Rounding) -> Spectrum:
-    """Near a zero mode the bound is far too cautious. Then perturbed runs show the error."""
+    """Their spectrum. Near a zero mode the error bound is too wide, and perturbed runs tell."""
     first, bound = _bosons(state, rounding.size, nudge=0)
     bounded = first.within(min(bound, 1))
     if bounded.error.sum() < SHARE * ACCURACY * first.amplitude.clip(max=1).sum():
@@ -62,6 +63,20 @@ def bosons(state: Equilibrium | Quench, rounding: Rounding) -> Spectrum:
     # The bound is that of a matrix with this condition. It covers the later Hamiltonian too.
     condition = bound / (BACKWARD * ULP)
     return first.checked(lambda seed: _bosons(rounding.perturbed(seed), 0, seed + 1)[0], condition)
+
+
+def whole(state: Equilibrium, bits: int) -> Solution:
+    """K = H/T for a whole lattice. Raises ``Unsettled`` if rounding moves the lowest energy."""
+    h, T, statistics = lattice_of(state), state.temperature, state.statistics
+    values, matrix = h.modes[0], h.floats.toarray() / T
+    if isinstance(statistics, Fermions):
+        if BACKWARD * ULP * h.scale > ACCURACY * max(np.abs(values).min(), T):
+            raise Unsettled(state.dynamic_range)
+        return Solution.of(statistics, [matrix], np.repeat(values, 1 + h.complex) / T)
+    # The softest modes are refined, so only the rounding of the entries is left. ω has half of it.
+    if ULP * h.condition / 2 > ACCURACY:
+        raise Unsettled(state.dynamic_range)
+    return Solution.of(statistics, [np.eye(state.size) / T, matrix], np.sqrt(values) / T)
 
 
 def seconds(state: Equilibrium | Quench, bits: int) -> float:
@@ -134,7 +149,7 @@ def _boson_start(state: Equilibrium, values: Floats, rows: Floats, delta: float)
 
 
 def _bosons(state: Equilibrium | Quench, uncertainty: float, nudge: int) -> tuple[Spectrum, float]:
-    """Also a bound on the error of Z. An error δ of the later A adds 2δ‖⟨φφ⟩‖t to it."""
+    """The spectrum, and a bound on the error of Z. An error δ of the later A adds 2δ‖⟨φφ⟩‖t."""
     (field, momentum, norms), error = _start(state, _boson_start, uncertainty, nudge)
     if not isinstance(state, Quench):
         return Reduced(state.statistics, (np.vstack([field, -1j * momentum]),), 0).spectrum(), error

@@ -95,7 +95,7 @@ class _FactorColumns:
         self.rows, self.count = rows, 0
 
     def add(self, columns: Any) -> None:
-        """They come as rows."""
+        """Append these columns, which are given as rows."""
         self.parts.append(columns)
         self.count += len(columns)
         if self.count > max(2 * self.rows, BATCH / self.rows):
@@ -112,7 +112,7 @@ class _FactorColumns:
 
 
 def reduced(state: Infinite, uncertainty: float) -> Reduced:
-    """``uncertainty`` is the relative error of each of the user's entries."""
+    """The factors on the region. ``uncertainty`` is the relative error of the user's entries."""
     fermionic, rows = isinstance(state.statistics, Fermions), _rows(state)
     cells, orbitals = state.cells[:rows], state.orbitals[:rows]
     distinct, index = np.unique(cells - (cells.max() + cells.min()) / 2, return_inverse=True)
@@ -241,7 +241,7 @@ def _relative(Z: Any, errors: Floats) -> float:
 
 
 def _panels(state: Infinite) -> list[tuple[float, float, int]]:
-    """Their starts, widths and numbers of nodes. They end at the Fermi points.
+    """The start, width and number of nodes of each panel. Panels end at the Fermi points.
 
     The coefficients of a function fall as ρ⁻ⁿ, times its size on the ellipse with the foci ±1 and
     the sum of axes 2ρ (Bernstein). The nearest singularity bounds ρ, and phases grow with it.
@@ -299,7 +299,7 @@ def _gauss(count: int) -> tuple[Floats, Floats, Floats]:
 
 
 def _rows(state: Infinite) -> int:
-    """Those of the region, without the real form's second half."""
+    """The number of the region's basis vectors, without the real form's second half."""
     return state.size // (1 + state.operator.embedded)
 
 

@@ -77,7 +77,7 @@ class SingleBand:
         )
 
     def _sector(self, q: Floats, k: Floats, weights: Floats) -> Solution:
-        """In the basis of the modes q."""
+        """K for one parity, in the basis of the block's modes q."""
         state, L, rows = self.state, self.state.size, np.arange(len(q))
         t, origin = abs(state.operator.floats[1].item()), np.searchsorted((q[1:] + q[:-1]) / 2, k)
         delta = k - q[origin]

@@ -16,7 +16,6 @@ from flint import acb, acb_mat, arb, arb_mat, ctx
 from pymodcone._gaussian.bloch import LEAST_DISTANCE, ROOT_BITS, ends_of
 from pymodcone._gaussian.embedded.many_digits import infinite_chain
 from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_seconds
-from pymodcone._gaussian.solution import Solution
 from pymodcone._gaussian.states import Infinite, InfiniteQuench, State
 from pymodcone._linalg.fixed_point.fixed import working_precision
 from pymodcone._linalg.fixed_point.limbs import Limbs
@@ -58,12 +57,8 @@ def serves(state: State) -> bool:
     return isinstance(state, Infinite) and state.span > FAR + SPARSE * state.size
 
 
-def solve(state: Infinite, bits: int) -> Solution:
-    return two_point(state, bits).solve(bits)
-
-
 def two_point(state: Infinite, bits: int, density: float = 1) -> TwoPoint:
-    """Right to the bits, so that there is no ``density`` of momenta to choose."""
+    """The correlators to so many bits. This route has no use for a ``density`` of momenta."""
     noise = state.size.bit_length() + 2 - bits - infinite_chain.scale_bits(state)
     if (known := _KNOWN.get(state)) and known.noise <= noise:
         return known
@@ -116,7 +111,7 @@ def _correlators(state: Infinite, bits: int) -> tuple[list[Limbs], int]:
 
 
 def seconds(state: Infinite, bits: int) -> float:
-    """Roughly the time of ``solve``."""
+    """Roughly the time that K takes."""
     nodes, size = _nodes(bits), len(state.operator.hoppings[0])
     heights = (float(k.imag) for k in state.singularities)
     graded = sum(2 - math.log2(y) if y > LEAST_DISTANCE else 2 for y in heights)
@@ -131,8 +126,7 @@ def seconds(state: Infinite, bits: int) -> float:
     )
 
 
-def memory(state: Infinite, bits: int) -> float:
-    return infinite_chain.memory(state, bits)
+memory = infinite_chain.memory
 
 
 def _nodes(bits: int) -> int:

@@ -120,7 +120,7 @@ def parted(h: Lattice) -> tuple[Floats, Any, float]:
 def eigenpairs(
     h: Lattice, nonzeros: Callable[[int], Nonzeros], near: Mask, depth: int, bits: int
 ) -> Eigen:
-    """Those of the real form over about its norm, with so many bits in a level of 2^−depth.
+    """The ``near`` eigenpairs in units of about the norm, with so many bits at 2^−depth of that.
 
     The ``nonzeros`` may differ from those of h by rounding errors.
     """

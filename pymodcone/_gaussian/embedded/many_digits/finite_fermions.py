@@ -8,10 +8,9 @@ from flint import arb
 from pymodcone._gaussian.embedded.many_digits import edge_modes, powers, sparse_root
 from pymodcone._gaussian.embedded.many_digits.powers import GUARD_BITS, HIDDEN_BITS, MAX_GUESSES
 from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_seconds
-from pymodcone._gaussian.ensemble import Ensemble
 from pymodcone._gaussian.operators import Lattice
 from pymodcone._gaussian.solution import FOR_ENTROPIES, Solution, Unentangled, larger_than_the_rest
-from pymodcone._gaussian.states import Equilibrium
+from pymodcone._gaussian.states import Ensemble, Equilibrium
 from pymodcone._linalg.fixed_point.eigen import Eigen, diagonalise
 from pymodcone._linalg.fixed_point.fixed import ball, working_precision
 from pymodcone._linalg.fixed_point.limbs import Limbs
@@ -133,7 +132,7 @@ def _subspaces(state: Equilibrium, rows: Indices, bits: int) -> list[Limbs] | No
 
 
 def _eigenpairs(state: Equilibrium, bits: int) -> Eigen:
-    """With ``bits`` bits in the smallest eigenvalue, or in βE if that is enough."""
+    """All eigenpairs, with ``bits`` bits in the smallest eigenvalue, or in βE if that will do."""
     if isinstance(state, Ensemble):
         precision = bits + powers.CLOSE_BITS
         return diagonalise(Limbs.of(state.operator.matrix(precision)), precision)

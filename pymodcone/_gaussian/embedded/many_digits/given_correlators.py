@@ -3,15 +3,10 @@
 import numpy as np
 
 from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_seconds
-from pymodcone._gaussian.solution import Solution
 from pymodcone._gaussian.states import Given
 from pymodcone._gaussian.statistics import Fermions
 from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._support import costs
-
-
-def solve(state: Given, bits: int) -> Solution:
-    return two_point(state, bits).solve(bits)
 
 
 def two_point(state: Given, bits: int) -> TwoPoint:

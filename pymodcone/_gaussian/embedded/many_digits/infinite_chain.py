@@ -23,6 +23,7 @@ from pymodcone._gaussian.bloch import (
     momenta,
     nearest,
     nodes_between,
+    symbol,
 )
 from pymodcone._gaussian.embedded.many_digits.finite_fermions import fermi
 from pymodcone._gaussian.embedded.many_digits.occupied_bosons import bose
@@ -110,7 +111,7 @@ def two_point(state: Infinite, bits: int, density: float = 1) -> TwoPoint:
 
 
 def _summed(state: Infinite, bits: int, rule: Momenta, far: Indices) -> tuple[TwoPoint, int]:
-    """Also the bits by which the correlators have fallen at the ``far`` distances."""
+    """The two-point function by that rule, and the bits it has fallen at the ``far`` distances."""
     ends, end, k, weights = rule
     size, rows = len(state.operator.hoppings[0]), state.size // (1 + state.operator.embedded)
     cells, orbitals = state.cells[:rows], state.orbitals[:rows]
@@ -200,7 +201,7 @@ def remedy(state: Infinite, bits: int) -> str:
 
 
 def _seconds(state: Infinite, bits: int) -> tuple[float, float]:
-    """For the bands, and for the region."""
+    """The time for the bands, and that for the region."""
     operator = state.operator
     size, near = len(operator.hoppings[0]), 2 * operator.hoppings[1:, 0].size
     if near <= MOST_ROOTS:
@@ -227,7 +228,7 @@ def rows_of(state: Infinite) -> int:
 
 
 def scale_bits(state: Infinite) -> int:
-    """For bosons, X or P is smaller than one by the frequencies' scale."""
+    """The bits by which the unit of frequency makes the bosons' X or P smaller than one."""
     if isinstance(state.statistics, Fermions):
         return 0
     power = math.frexp(np.abs(state.operator.floats).max())[1] / (2 * state.operator.power)
@@ -290,10 +291,7 @@ def _functions(
     parting = acb_mat((noise + noise.T).tolist()) * least
 
     def at(z: acb, blocks: list[acb_mat]) -> _Function:
-        upper = acb_mat(size, size)
-        for block in blocks[:0:-1]:
-            upper = (upper + block) * z
-        h = blocks[0] + upper + upper.conjugate().transpose()
+        h = symbol(blocks, z)
         found = _refined(h, least, bits) if size >= REFINED_SIZE else None
         values, R = found or (h + parting).eig(right=True, algorithm="approx")
         L = R.solve(R**0, algorithm="approx")

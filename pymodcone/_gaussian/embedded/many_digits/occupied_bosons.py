@@ -9,9 +9,8 @@ from flint import arb
 from pymodcone._gaussian.embedded.many_digits import powers
 from pymodcone._gaussian.embedded.many_digits.powers import Frequencies
 from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_seconds
-from pymodcone._gaussian.ensemble import Ensemble
 from pymodcone._gaussian.solution import Solution, larger_than_the_rest
-from pymodcone._gaussian.states import Equilibrium
+from pymodcone._gaussian.states import Ensemble, Equilibrium
 from pymodcone._gaussian.statistics import Bosons
 from pymodcone._linalg.fixed_point.fixed import ball, working_precision
 from pymodcone._linalg.fixed_point.limbs import Limbs
@@ -54,7 +53,7 @@ def weights(state: Equilibrium, frequencies: Frequencies) -> list[Limbs]:
 def weighted(
     statistics: Bosons, field: Limbs, momentum: Limbs, roots: list[Limbs], bits: int, noise: int
 ) -> TwoPoint:
-    """From the rows of the modes, which are right to 2^noise."""
+    """The factor Z, from the region's rows of the modes, which are right to 2^noise."""
     noise += max(0, roots[0].top - 1)
     rows = [
         [(-M if hole and M is momentum else M).times(w, -bits) for hole, w in enumerate(roots)]

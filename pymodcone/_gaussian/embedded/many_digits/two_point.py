@@ -33,12 +33,12 @@ class TwoPoint(NamedTuple):
     factored: bool
 
     def solve(self, bits: int) -> Solution:
-        """Raises ``TooFewBits`` unless all singular values are clear of the noise."""
+        """K. Raises ``TooFewBits`` unless all singular values are clear of the noise."""
         even, scales = self._even()
         return even._solve(scales, bits)
 
     def normal_modes(self, bits: int) -> modes.NormalModes:
-        """The same for bosons, before the matrices are formed."""
+        """The normal modes of bosons, from which ``solve`` forms K."""
         even, scales = self._even()
         return _bosons(even._factor(even.matrices[0], bits), scales)
 
@@ -49,7 +49,7 @@ class TwoPoint(NamedTuple):
         return self.statistics.two_point(G if isinstance(self.statistics, Fermions) else G / 2), ULP
 
     def with_floor(self, bits: int, least: float, times: int) -> Spectrum:
-        """With that many ``times`` a floor added to all eigenvalues. It is ``least`` or more."""
+        """The spectrum, with ``times`` a floor of ``least`` or more added to all eigenvalues."""
         even, scales = self._even()
         size = even.matrices[0].shape[0]
         power = max(even.noise + FLOOR_BITS, math.frexp(least)[1] if least else even.noise)
@@ -87,7 +87,7 @@ class TwoPoint(NamedTuple):
         return Solution.of(self.statistics, found.matrices(), found.energy, bits, found.residual)
 
     def _factor(self, matrix: Limbs, bits: int) -> Factors:
-        """Z. From ZZᵀ, it comes as an SVD."""
+        """The factor Z of the matrix. If ZZᵀ is given, Z comes as its SVD."""
         if self.factored:
             matrix = matrix.take(np.flatnonzero(matrix.digits.any(axis=(0, 1))), 1)
             return pivots.eliminate(matrix, self.noise, bits, needed=matrix.shape[0])
@@ -113,7 +113,7 @@ def _bosons(Z: Factors, scales: Floats) -> modes.NormalModes:
 
 
 def elimination_seconds(statistics: Statistics, rows: int, columns: int, bits: int) -> float:
-    """For a region of so many basis vectors, and as many ``columns`` in all of Z."""
+    """Roughly the time of ``TwoPoint.solve``, for so many basis vectors and columns of Z."""
     count, rows = (2, rows) if isinstance(statistics, Fermions) else (1, 2 * rows)
     svd = costs.seconds(jacobi_cube=rows**3)
     return count * (pivots.seconds(rows, columns // count, bits) + svd)

@@ -42,7 +42,7 @@ class _Covariance(NamedTuple):
 
 
 def solve(state: Equilibrium, bits: int) -> Solution:
-    """Near a zero mode of a lattice, X is too ill-conditioned for float64 to whiten it."""
+    """K from X. Near a zero mode of a lattice X is too ill-conditioned, and P is used as well."""
     lattice = isinstance(state.operator, Lattice) and state.operator.power > 0
     if not (lattice and powers.seconds(state.size, bits) < SOFT_SECONDS):
         return _by_sides(state, bits)
@@ -53,7 +53,7 @@ def solve(state: Equilibrium, bits: int) -> Solution:
 
 
 def _by_two_point(state: Equilibrium, bits: int) -> Solution:
-    """On each side that has finite blocks."""
+    """K from the two-point function of each side that has a finite one."""
     modes, sides = powers.Frequencies.of(state.operator, bits), []
     for side in (state.inside, ~state.inside):
         finite = 2 * side.sum() <= state.size
