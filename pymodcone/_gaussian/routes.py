@@ -104,10 +104,12 @@ def _two_sides(warm: bool | None = None) -> Serves:
     return lambda state: _gibbs(statistics=Bosons, warm=warm)(state) and not state.inside.all()
 
 
-def _one_point(state: Any) -> bool:
-    """A thermal state of a differential operator, with one boundary point."""
-    single = _gibbs(Green, warm=True)(state) and np.count_nonzero(np.diff(state.inside)) == 1
-    return bool(single and not state.operator.semiseparable().ring)
+def _splits(state: Any) -> bool:
+    """A thermal state of a differential operator: with one boundary point, or on elements."""
+    if not _gibbs(Green, warm=True)(state):
+        return False
+    green, points = state.operator.semiseparable(), np.count_nonzero(np.diff(state.inside))
+    return bool(green.sizes is not None or (points == 1 and not green.ring))
 
 
 def _near_sites(state: Any) -> bool:
@@ -207,7 +209,7 @@ ROUTES = (
         1,
     ),
     _float64(
-        _one_point,
+        _splits,
         lambda state: boundaries.split(state.operator.semiseparable(), state),
         SPLIT_WORK,
     ),

@@ -215,8 +215,8 @@ def _energies(state: Infinite, rule: Momenta, exact: bool) -> Floats:
         return np.sort(np.hstack([found[0], found[-1]]))
     with working_precision(2 * ROOT_BITS):
         k = (rule.ends[end] + offset for end, offset in zip(rule.end, rule.offset, strict=True))
-        found = [list(map(float, values)) for values in _exact_bands(operator, k)]
-    return np.sort(np.repeat(found, 2 - operator.embedded, axis=1))
+        bands = [list(map(float, values)) for values in _exact_bands(operator, k)]
+    return np.sort(np.repeat(bands, 2 - operator.embedded, axis=1))
 
 
 def _exact_bands(h: Bloch, ks: Iterable[arb]) -> Iterator[list[arb]]:

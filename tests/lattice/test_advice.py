@@ -292,3 +292,9 @@ def test_hot_fermions_are_told_that_their_k_is_near_the_rounding():
     assert_close(
         solve_fermions(h, range(3), temperature=1e9, backend="mpmath").hopping * 1e9, h[:3, :3]
     )
+
+
+def test_a_labelled_hamiltonian_is_read_by_its_labels():
+    h = solve_fermions(chain(np.exp(1j * np.arange(3))), range(4), temperature=1).hopping
+    for given in (h.T, h.isel(y=[2, 0, 3, 1]), h.to_pandas().iloc[:, ::-1]):
+        assert_close(solve_fermions(given, range(4), temperature=1).hopping, h)

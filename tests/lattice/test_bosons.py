@@ -190,7 +190,7 @@ def test_ways_to_name_the_region(inside):
 
 @larger_region
 def test_zeros_and_ones_are_a_mask_exactly_if_there_is_one_for_each_site():
-    assert solve_operator(chain(n=2), [0, 1]).x_inside.values.tolist() == [False, True]
+    assert solve_operator(chain(n=2), [1, 0]).x_inside.values.tolist() == [True, False]
     assert solve_operator(chain(n=3), [0, 1]).x_inside.values.tolist() == [True, True, False]
 
 

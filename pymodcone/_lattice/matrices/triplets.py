@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from pymodcone._linalg.fixed_point.fixed import objects
+from pymodcone._support.inputs import labels_of
 from pymodcone._support.types import Floats, Indices, Mask, Objects
 
 # Entries lie within 2^±this, which keeps their rationals short and their squares inside float64.
@@ -127,9 +128,18 @@ def is_function(matrix: Any) -> bool:
 
 
 def _array(matrix: Any) -> Objects:
-    """An array in which no number has changed its type: float32 must not pass for float64."""
+    """An array in which no number has changed its type: float32 must not pass for float64.
+
+    Labelled columns are put in the order of the rows.
+    """
     if any(map(np.ma.is_masked, matrix if isinstance(matrix, list | tuple) else [matrix])):
         raise ValueError("The matrix has masked entries. Fill them in.")
+    match labels_of(matrix):
+        case [rows, columns] if rows is not None and columns is not None:
+            if rows.is_unique and columns.is_unique and set(rows) == set(columns):
+                matrix = getattr(matrix, "iloc", matrix)[:, columns.get_indexer(rows)]
+    if getattr(matrix, "dims", None) == ("y", "x"):  # A result's matrix has x as its rows.
+        matrix = matrix.T
     if hasattr(matrix, "columns") and hasattr(matrix, "items"):
         return _stack([column for _, column in matrix.items()]).T
     if hasattr(matrix, "toarray"):

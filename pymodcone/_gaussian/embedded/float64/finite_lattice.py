@@ -166,9 +166,9 @@ def _bosons(state: Equilibrium | Quench, uncertainty: float, nudge: int) -> tupl
     return Reduced(state.statistics, (Z,), 0).spectrum(), error
 
 
-def sinc(phase: Any) -> Floats:
+def sinc(phase: Any) -> Any:
     """sin x/x for real or imaginary x. NumPy's rounds x anew, and so would not match cos x."""
-    return np.divide(np.sin(phase), phase, out=np.ones_like(phase), where=phase != 0).real
+    return np.real(np.divide(np.sin(phase), phase, out=np.ones_like(phase), where=phase != 0))
 
 
 def _error(h: Lattice, uncertainty: float) -> float:

@@ -90,12 +90,12 @@ def resolve(h: Lattice, temperature: float = 0) -> EdgeModes:
         moves = zip(levels, sorted(other.balls()), sizes, strict=True)
         with working_precision(FLOAT64_BITS):
             level_error = max(level_error, *(float(abs(a - b) / size) for a, b, size in moves))
-        angle_error = max(angle_error, np.linalg.norm(_filled(h, near, other) - filled, 2))
+        angle_error = max(angle_error, float(np.linalg.norm(_filled(h, near, other) - filled, 2)))
         if level_error < ACCURACY and angle_error < HARMLESS:
             break
     occupations, rotation = np.linalg.eigh(filled)
     count = round(occupations.sum())
-    found = EdgeModes(near, gap, depth, count, rotation[:, ::-1], level_error, float(angle_error))
+    found = EdgeModes(near, gap, depth, count, rotation[:, ::-1], level_error, angle_error)
     return found if temperature else _KNOWN.setdefault(h, found)
 
 
