@@ -33,19 +33,17 @@ def bracket(parts: list[Part], plus: bool, tolerance: float, bar: Any) -> tuple[
     They begin as 0 and the half space's value. The progress ``bar`` counts two steps for each part.
     """
     with working_precision(BITS):
-        lower = [arb(0) for _ in parts]
-        upper = [half_space.tail(p.sector, p.h, plus, 0, 0) * p.factor for p in parts]
-        designs = {
-            i: trial.Design.first(p.sector, p.h.degree(), tolerance) for i, p in enumerate(parts)
-        }
+        lower, upper, designs = objects(arb(0) for _ in parts), objects(arb(0) for _ in parts), {}
+        for i, (sector, h, factor) in enumerate(parts):
+            upper[i] = half_space.tail(sector, h, plus, 0, 0) * factor
+            designs[i] = trial.Design.first(sector, h.degree(), tolerance)
         for _ in range(MAX_ROUNDS * len(parts)):
-            if not designs or (sum(upper) - sum(lower)).upper() <= tolerance * sum(lower):
+            if not designs or (upper - lower).sum() <= tolerance * lower.sum():
                 break
             i = max(designs, key=lambda n: (upper[n] - lower[n]).mid())
-            design, (_, h, factor) = designs.pop(i), parts[i]
-            lower[i] = lower[i].max(from_inside(design, h, plus) * factor)
+            lower[i] = lower[i].max(from_inside(parts[i], plus, design := designs.pop(i)))
             bar.update()
-            upper[i] = upper[i].min(from_outside(design, h, plus) * factor)
+            upper[i] = upper[i].min(from_outside(parts[i], plus, design))
             bar.update()
             width = float(1 - lower[i] / upper[i])
             if width > tolerance / 2 and (finer := design.refined(width, tolerance)):
@@ -53,38 +51,36 @@ def bracket(parts: list[Part], plus: bool, tolerance: float, bar: Any) -> tuple[
         return rounded_down(sum(lower, arb(0))), -rounded_down(-sum(upper, arb(0))) + 0.0
 
 
-def from_inside(design: trial.Design, h: fmpq_poly, plus: bool) -> arb:
-    """An exact number that is at most ⟨h, M h⟩."""
-    modes, _ = _modes(design, h, plus, inside=True)
+def from_inside(part: Part, plus: bool, design: trial.Design) -> arb:
+    """A lower bound on the part."""
+    modes, _ = _modes(part, plus, design, inside=True)
     bound = variational.lower_bound(modes) if modes else arb(0)
-    return bound.lower() if bound.is_finite() else arb(0)
+    return bound.lower() * part.factor if bound.is_finite() else arb(0)
 
 
-def from_outside(design: trial.Design, h: fmpq_poly, plus: bool) -> arb:
-    """An exact number that is at least ⟨h, M h⟩, for the best ε₀."""
-    (modes, own), best = _modes(design, h, plus, inside=False), arb.pos_inf()
+def from_outside(part: Part, plus: bool, design: trial.Design) -> arb:
+    """An upper bound on the part, for the best ε₀."""
+    (modes, own), best = _modes(part, plus, design, inside=False), arb.pos_inf()
     for energy in trial.ENERGIES:
         # This grows with ε₀, so no later one can be better. NaN ends the search too.
         if not modes or not (head := variational.upper_bound(modes, own, energy)) < best:
             break
-        tail = half_space.tail(design.sector, h, plus, energy, trial.layer_power(energy))
+        tail = half_space.tail(part.sector, part.h, plus, energy, trial.layer_power(energy))
         best = min(best, (head + tail).upper())
-    return best
+    return best * part.factor
 
 
 def _modes(
-    design: trial.Design, h: fmpq_poly, plus: bool, inside: bool
+    part: Part, plus: bool, design: trial.Design, inside: bool
 ) -> tuple[variational.CheckedModes | None, arb]:
     """The checked modes of one side, if there are any, and a bound on ⟨h, Xh⟩ or ⟨h, Ph⟩."""
-    sector, rates = design.sector, objects(map(arb, design.rates(inside)))
+    (sector, h, _), rates = part, objects(map(arb, design.rates(inside)))
     for factor in MORE_BITS:
         with working_precision(int(factor * design.bits(inside))):
             resolvents = Resolvents(sector, root_bound(arb(sector.mass), *design.quadrature))
             forms = resolvents.inside(rates, h) if inside else resolvents.outside(rates, h)
-            own, found = (
-                resolvents.of_polynomial(h)[plus],
-                trial.normal_modes(forms, design.mode_bits),
-            )
+            own = resolvents.of_polynomial(h)[plus]
+            found = trial.normal_modes(forms, design.mode_bits)
             # For M₋, h pairs with fields inside, and is continued by a momentum outside.
             modes = variational.checked(forms, *found, of_fields=inside != plus) if found else None
         if modes and modes.residual < arb(-design.depth).exp():

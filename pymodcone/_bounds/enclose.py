@@ -21,7 +21,7 @@ from pymodcone._support import inputs
 from pymodcone._support.report import progress, warn
 from pymodcone._support.types import OneOrMany
 
-# Beyond these, the largest set of trial functions gives hardly a digit.
+# Limits of mass × radius, and of ℓ + d/2. Ever more functions or bits are needed towards them.
 LIGHTEST, HEAVIEST, MAX_ORDER = 1e-8, 20, 60
 
 
@@ -64,7 +64,7 @@ def enclose(
     """
     family = Family.read(geometry, mass, ell)
     region = family.geometry
-    if not isinstance(region, Interval | Ball) or getattr(region, "inner_radius", 0):
+    if not isinstance(region, Interval | Ball) or getattr(region, "inner_radius", None):
         raise ValueError(
             f"Bounds are proven only for an Interval or a whole Ball, not for {region}. "
             "continuum_matrix() gives a value with an estimate of its error."

@@ -110,7 +110,7 @@ class Resolvents:
 
 def _divided(numerators: Objects, squares: Objects, diagonal: Objects) -> Objects:
     """The matrix numerators/(b² − c²), with the given diagonal."""
-    matrix = numerators / (squares[:, None] - squares)
+    matrix: Objects = numerators / (squares[:, None] - squares)
     np.fill_diagonal(matrix, diagonal)
     return matrix
 

@@ -45,7 +45,7 @@ class Sector:
     def overlaps(self, h: fmpq_poly, k: Objects, inner_slopes: Objects) -> Objects:
         """⟨h, φ_k⟩ = q(1) φ_k′(1) − q′(1), by Green's formula."""
         value, slope, _ = self.particular(h, k)
-        return value * inner_slopes - slope
+        return objects(value * inner_slopes - slope)
 
     def inner_slope(self, b: arb) -> arb:
         """φ_b′(1) = b I_(ν+1)(b)/I_ν(b)."""

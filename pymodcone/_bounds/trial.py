@@ -91,7 +91,7 @@ class Design:
         rates, nu = self.rates(inside), float(self.sector.nu)
         x = np.hypot(rates, nu + 1.2 * self.density + 4) if inside else rates
         ratios = np.abs(rates[:, None] ** 2 - rates**2) / (x[:, None] + x) ** 2 + np.eye(len(x))
-        lost = -2 * np.log2(ratios).sum(axis=1).min()
+        lost = -2 * float(np.log2(ratios).sum(axis=1).min())
         if not inside:
             lost += (2 * nu + 1) * math.log2(1 + (nu + 1) / rates[0])
         return math.ceil(1.2 * lost) + 3 * self.mode_bits + 20

@@ -20,13 +20,15 @@ import pymodcone
 X = Polynomial([0, 1])
 
 
-def draw(rng: np.random.Generator) -> tuple[Any, float, Polynomial, dict[str, Any], float]:
+def draw(rng: np.random.Generator) -> tuple[Any, float, Any, dict[str, Any], float]:
     """The geometry, the mass, f, the options of both methods, and the tolerance of the bounds."""
     radius, plus = float(rng.choice([1, 0.3, 2.5, 40])), rng.random() < 0.35
     size = 10 ** rng.uniform(-1.3, 0.9) if rng.random() < 0.85 else 10 ** rng.uniform(-5, -1.3)
     # Whole coefficients keep the zero at the boundary exact.
     factor = Polynomial(np.append(rng.integers(-5, 6, rng.integers(5)), 1))
     zero = (1 - X**2) ** int(rng.integers(plus, 4))
+    geometry: Any
+    f: Any
     if rng.random() < 0.4:
         geometry, ell, f = pymodcone.Interval(radius), 0, zero * factor
     else:
