@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from flint import arb, fmpq, fmpq_poly
 
 from pymodcone._bounds import half_space, trial, variational
-from pymodcone._bounds.forms import Resolvents
+from pymodcone._bounds.bessel_forms import Resolvents
 from pymodcone._bounds.root import root_bound
 from pymodcone._bounds.sector import Sector
 from pymodcone._linalg.fixed_point.fixed import objects, working_precision

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import arb
 
-from pymodcone._bounds.forms import SideForms, matmul
+from pymodcone._bounds.bessel_forms import SideForms, matmul
 from pymodcone._bounds.sector import Sector
 from pymodcone._bounds.variational import midpoints
 from pymodcone._linalg.fixed_point.eigen import diagonalise

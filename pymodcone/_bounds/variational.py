@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from pymodcone._bounds.forms import SideForms, matmul
+from pymodcone._bounds.bessel_forms import SideForms, matmul
 from pymodcone._linalg.fixed_point.fixed import objects
 from pymodcone._support.types import Objects
 

@@ -9,8 +9,8 @@ from numpy.polynomial.legendre import leggauss
 from scipy import special
 
 from pymodcone._bounds import half_space, variational
+from pymodcone._bounds.bessel_forms import Resolvents, SideForms
 from pymodcone._bounds.bracket import rounded_down
-from pymodcone._bounds.forms import Resolvents, SideForms
 from pymodcone._bounds.root import root_bound
 from pymodcone._bounds.sector import Sector
 from pymodcone._linalg.fixed_point.fixed import objects, working_precision
