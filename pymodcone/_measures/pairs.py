@@ -18,14 +18,15 @@ from pymodcone._measures.accuracy import Estimate
 from pymodcone._measures.gaussian_state import OVERSHOOT, GaussianState
 from pymodcone._measures.part_entropy import REMEDY, entropies
 from pymodcone._measures.reading import points_of
-from pymodcone._measures.region_parts import places_of, read_part
+from pymodcone._measures.region_parts import places_of, read_each
 from pymodcone._measures.result_point import ResultPoint
 from pymodcone._support.types import Indices, OneOrMany
 
 # A negativity of bosons may have died, or may not, unless it is so many times its error.
 TINY = 3
 IN_MANY_DIGITS = (
-    "solve_operator(matrix, both_parts, transpose=one_part) gives it to ten digits, however small."
+    "If you have the Hamiltonian, solve_operator(matrix, both_parts, transpose=one_part) gives it "
+    "to ten digits, however small or large."
 )
 
 
@@ -64,7 +65,7 @@ def _read_pair(parts: Any, result: xr.Dataset) -> tuple[Indices, Indices]:
             f"parts must be two sets of sites, as in parts=(range(4), range(8, 12)), not "
             f"{reprlib.repr(parts)}."
         )
-    first, second = (read_part("Each of the parts", part, result) for part in parts)
+    first, second = read_each("Each of the parts", parts, result)
     if not (len(first) and len(second)):
         raise ValueError("One of the parts is empty. Give each at least one site.")
     for site in np.intersect1d(first, second)[:1]:

@@ -15,13 +15,14 @@ from pymodcone._support import inputs
 from pymodcone._support.types import Indices
 
 
-def read_part(name: str, part: Any, result: xr.Dataset) -> Indices:
-    """Its site numbers. A mask runs over the result's x."""
+def read_each(name: str, parts: Iterable[Any], result: xr.Dataset) -> list[Indices]:
+    """The site numbers of each part. A mask runs over the result's x."""
     # Results that were concatenated may each have their own sites.
     left, inside = result["x_left"], result["x_inside"] == 1
     left, inside = (c.max([dim for dim in c.dims if dim != "x"]) for c in (left, inside))
     sites = np.rint(left.values + 0.5).astype(np.intp)
-    return read_sites(name, part, sites, region=sites[inside.values], rows=result.indexes.get("x"))
+    region, rows = sites[inside.values], result.indexes.get("x")
+    return [read_sites(name, part, sites, region=region, rows=rows) for part in parts]
 
 
 def read_parts(part: Any, result: xr.Dataset) -> tuple[list[Indices], inputs.Axis[Any]]:
@@ -32,13 +33,12 @@ def read_parts(part: Any, result: xr.Dataset) -> tuple[list[Indices], inputs.Axi
         labels = list(part) if plain <= set("iuf") else list(map(str, part))
         parts = list(part.values())
     elif _is_flat(part := _listed(part)):
-        return [read_part("part", part, result)], inputs.Axis("part", (0,), scalar=True)
+        return read_each("part", [part], result), inputs.Axis("part", (0,), scalar=True)
     else:
         labels, parts = range(len(part)), part
     if not len(parts):
         raise ValueError("part is an empty dict. Give at least one part.")
-    sites = [read_part("Each part", each, result) for each in parts]
-    return sites, inputs.Axis("part", tuple(labels), scalar=False)
+    return read_each("Each part", parts, result), inputs.Axis("part", tuple(labels), scalar=False)
 
 
 def _listed(part: Any) -> Any:

@@ -30,8 +30,11 @@ def read_sites(
     if isinstance(given, slice):
         given = _from_slice(name, given, size, known if region is None else region)
     may_be_mask = not isinstance(given, range | Set)
-    if isinstance(given, Set | Iterator | range):
-        given = list(islice(given, max(inputs.MAX_VALUES, size or 0) + 1))
+    limit = max(inputs.MAX_VALUES, size or 0) + 1
+    if isinstance(given, range):
+        given = np.arange(given.start, given[:limit].stop, given.step)
+    elif isinstance(given, Set | Iterator):
+        given = list(islice(given, limit))
     if isinstance(given, tuple) and len(given) == 1 and isinstance(given[0], np.ndarray):
         given = given[0]  # From np.nonzero.
     try:
