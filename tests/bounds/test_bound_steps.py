@@ -6,7 +6,7 @@ import pytest
 from flint import arb, fmpq, fmpq_poly
 from numpy.polynomial import Polynomial
 from numpy.polynomial.legendre import leggauss
-from scipy import special
+from scipy import linalg, special
 
 from pymodcone._bounds import half_space, variational
 from pymodcone._bounds.bessel_forms import Resolvents, SideForms
@@ -147,6 +147,26 @@ def test_the_tail_exceeds_that_of_the_massless_half_line(coefficients):
             found = half_space.tail(sector, fmpq_poly(coefficients), False, energy, thin)
             assert found > expected
         assert found < 300 * expected
+
+
+@pytest.mark.parametrize("eps", [0.01, 0.3, 2, 7, 20, 80])
+def test_the_tail_exceeds_that_of_a_single_mode(monkeypatch, eps):
+    eps = arb(eps)
+    monkeypatch.setattr(half_space, "moment", lambda _, f, j, plus: bool(f) * eps ** (2 * j + 1))
+    for energy in (0, 1, 2, 4, 7, 12, 30, 100):
+        t, rho = (arb(energy) / 2).tanh(), (eps / 2).tanh()
+        found = half_space.tail(None, (1 - S) ** 9, False, energy, 1)
+        assert not found < eps - 2 * (rho * t).atanh()
+
+
+def test_orthonormal_functions_that_are_no_modes_give_no_more_than_the_modes():
+    rng, rho = np.random.default_rng(0), np.array([0.3, 0.9, 0.999])
+    for angle in np.geomspace(1e-4, 1, 40):
+        source, skew = rng.normal(size=3), rng.normal(size=(3, 3))
+        forms = SideForms(*map(balls, (np.eye(3), np.eye(3), np.diag(rho), source, source)))
+        turned = balls(linalg.expm(angle * (skew - skew.T)))
+        modes = variational.checked(forms, turned, turned, True)
+        assert variational.lower_bound(modes) < source**2 @ (2 * np.arctanh(rho) / rho)
 
 
 @pytest.mark.parametrize("seed", range(10))
