@@ -38,7 +38,7 @@ def checked(forms: SideForms, fields: Objects, momenta: Objects, of_fields: bool
 
 def lower_bound(inside: CheckedModes) -> arb:
     """2∫ Σ weights/(1 − t²ρ²) dt from 0 to 1."""
-    return 2 * arb(inside.weights @ objects(rho.atanh() / rho for rho in inside.rho))
+    return 2 * sum(inside.weights * objects(rho.atanh() / rho for rho in inside.rho), arb(0))
 
 
 def upper_bound(outside: CheckedModes, own: arb, energy: float) -> arb:
@@ -48,7 +48,7 @@ def upper_bound(outside: CheckedModes, own: arb, energy: float) -> arb:
     """
     t = (arb(energy) / 2).tanh()
     integrals = ((energy - 2 * rho * (rho * t).atanh()) / (1 - rho * rho) for rho in outside.rho)
-    return own * energy - arb(outside.weights @ objects(integrals))
+    return own * energy - sum(outside.weights * objects(integrals), arb(0))
 
 
 def midpoints(balls: Objects) -> Objects:
