@@ -105,7 +105,9 @@ def parted(h: Lattice) -> tuple[Floats, Any, float]:
     Also the angle by which the entries' errors may turn that state.
     """
     values, vectors = h.modes
-    if not near_zero(h)[0].any():
+    across = values[values > 0].min(initial=np.inf) - values[values <= 0].max(initial=-np.inf)
+    # One level near 0 needs no digits, unless its sign was in question and so has been resolved.
+    if across > NEAR * h.scale and h not in _KNOWN:
         return values, vectors, 0.0
     try:
         edges = resolve(h)
@@ -152,6 +154,7 @@ def _seconds(h: Lattice, near: Mask, depth: int) -> float:
     """Roughly the time of ``eigenpairs``."""
     n, m, passes = h.floats.shape[0], int(near.sum()), depth / 2 / GAIN_BITS + 3
     return powers.seconds(m * (1 + h.complex), depth) + costs.seconds(
+        entry=h.floats.nnz,
         dense_cube=passes * n**2 * (m + 10),
         subspace_cube=passes**2 * m * (n * m + 10 * h.floats.nnz),
         subspace_entry=passes**2 * n * m,

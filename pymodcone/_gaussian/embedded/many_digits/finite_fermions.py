@@ -111,12 +111,12 @@ def _subspaces(state: Equilibrium, rows: Indices, bits: int) -> list[Limbs] | No
     h = state.operator
     assert isinstance(h, Lattice)
     (values, vectors), (near, gap) = h.eigenpairs, edge_modes.near_zero(h)
-    bulk = [(sign * values > 0) & ~np.repeat(near, 1 + h.complex) for sign in (-1, 1)]
-    if gap < LEAST_GAP * h.scale or not all(map(np.any, bulk)):
-        return None
     try:
         depth = edge_modes.resolve(h).depth if near.any() else 0
-    except edge_modes.TooNear:
+    except edge_modes.TooNear:  # They may be too many, and yet clear of the Fermi energy.
+        near, gap, depth = near & False, np.abs(values).min(), 0
+    bulk = [(sign * values > 0) & ~np.repeat(near, 1 + h.complex) for sign in (-1, 1)]
+    if gap < LEAST_GAP * h.scale or not all(map(np.any, bulk)):
         return None
     power, precision = -math.frexp(h.scale)[1], bits - math.frexp(gap / h.scale)[1]
     A = Sparse.of(state.size, *h.nonzeros(precision + GUARD_BITS), power)
