@@ -50,9 +50,6 @@ class Resolution(NamedTuple):
     order: float = 2
     #: The part of the centrifugal barrier that the spectrum takes in. Below 1, no digit is sure.
     barrier: float = 1.0
-    #: Whether thermal modes are followed all over a side whose M is wanted. Otherwise the mesh is
-    #: smaller, but the error falls only as a power.
-    far: bool = True
 
     def finer(self, accuracy: float, factor: float) -> "Resolution":
         """With more accuracy, and the highest frequencies higher by a factor."""
@@ -77,7 +74,7 @@ class Resolution(NamedTuple):
             min(self.support[0], space.boundary[0]),
             max(self.support[1], space.boundary[-1]),
         )
-        whole = (space.inside(x) | self.outside) & self.far
+        whole = space.inside(x) | self.outside
         beyond = np.maximum(np.maximum(low - x, x - high), 0)
         local *= np.exp(-2 * math.pi * space.physics.temperature * beyond * ~whole)[..., None]
         if space.scale_free:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymodcone._continuum.dirac_elements import Ends, dirac_cells
-from pymodcone._continuum.elements import Samples
+from pymodcone._continuum.elements import GaussRule
 from pymodcone._continuum.mesh import Mesh
 from pymodcone._continuum.space import Space, Term
 from pymodcone._fields.physics import Physics
@@ -45,11 +45,7 @@ class DiracSpace(Space):
 
     operator: Dirac
 
-    components = 2
-
-    @property
-    def most_functions(self) -> int:
-        return MAX_FUNCTIONS
+    components, most_functions = 2, MAX_FUNCTIONS
 
     @property
     def central_charge(self) -> float:
@@ -75,8 +71,8 @@ class DiracSpace(Space):
 
     def check_operator(self, mesh: Mesh) -> None:
         """Refuse a mode whose energy is so near zero that the mesh would decide its occupation."""
-        A, samples = self.operator, Samples.on(mesh.starts, mesh.widths)
-        terms = np.ravel(A.local_mass(samples.x) * samples.weights)
+        A, rule = self.operator, GaussRule.on(mesh.starts, mesh.widths)
+        terms = np.ravel(A.local_mass(rule.x) * rule.weights)
         periodic = A.period and not self.physics.geometry.antiperiodic
         if periodic and abs(terms.sum()) <= LEAST_MEAN * np.abs(terms).sum():
             raise zero_mode(

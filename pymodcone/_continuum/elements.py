@@ -73,14 +73,14 @@ def _to_slopes(count: int) -> Floats:
     return np.asarray(_to_series(count) @ slopes)
 
 
-class Samples(NamedTuple):
+class GaussRule(NamedTuple):
     """Gauss nodes and weights over (piece, node), on the pieces between some cuts."""
 
     x: Floats
     weights: Floats
 
     @classmethod
-    def on(cls, starts: Floats, widths: Floats) -> "Samples":
+    def on(cls, starts: Floats, widths: Floats) -> "GaussRule":
         t, weights = gauss(PIECE_NODES)
         return cls(starts[:, None] + np.outer(widths, t), np.outer(widths, weights))
 
@@ -119,7 +119,7 @@ def knots(
     """
     found, starts, widths = [cuts], cuts[:-1], np.diff(cuts)
     for halvings in range(MAX_HALVINGS):
-        series = Samples.on(starts, widths).series(functions)
+        series = GaussRule.on(starts, widths).series(functions)
         sizes, tails = (np.linalg.norm(part, axis=2) for part in (series, series[:, :, degree:]))
         if probes:
             count = max(probes >> halvings, PIECE_NODES)
@@ -155,7 +155,7 @@ def _misfit(
 class Pieces(NamedTuple):
     """The cells of a mesh, cut further at knots, with each cell's polynomials on its pieces."""
 
-    samples: Samples
+    rule: GaussRule
     #: The cell of each piece.
     cell: Indices
     #: The nodes' places within their cells, from 0 to 1.
@@ -173,11 +173,11 @@ class Pieces(NamedTuple):
         order = np.lexsort((low, cell))
         cell, low = cell[order], low[order]
         high = np.where(np.diff(cell, append=-1) == 0, np.roll(low, -1), 1)
-        t, weights = Samples.on(low, high - low)
+        t, weights = GaussRule.on(low, high - low)
         h, degrees = mesh.widths[cell, None], mesh.degrees[cell, None]
         top = int(degrees.max())
         basis = polynomials(t, top) * ((np.arange(top) < degrees) / np.sqrt(h))[:, None]
-        return cls(Samples(mesh.starts[cell, None] + h * t, h * weights), cell, t, basis)
+        return cls(GaussRule(mesh.starts[cell, None] + h * t, h * weights), cell, t, basis)
 
     def apart_from(self, mesh: Mesh, boundary: tuple[float, ...]) -> "Pieces":
         """With each node on its own side of the boundary, however thin its cell.
@@ -186,8 +186,8 @@ class Pieces(NamedTuple):
         """
         stretch, stops = mesh.stretches[self.cell, None], np.array([-np.inf, *boundary, np.inf])
         margin = 4 * np.spacing(np.abs(boundary).max())
-        x = self.samples.x.clip(stops[stretch] + margin, stops[stretch + 1] - margin)
-        return self._replace(samples=self.samples._replace(x=x))
+        x = self.rule.x.clip(stops[stretch] + margin, stops[stretch + 1] - margin)
+        return self._replace(rule=self.rule._replace(x=x))
 
     def by_cell(self, values: Floats) -> Floats:
         """Sum the first axis over the pieces of each cell."""
@@ -195,7 +195,7 @@ class Pieces(NamedTuple):
 
     def moments(self, values: Floats) -> Floats:
         """The overlaps with the polynomials, over (cell, function, degree)."""
-        return self.by_cell((values * self.samples.weights).transpose(1, 0, 2) @ self.basis)
+        return self.by_cell((values * self.rule.weights).transpose(1, 0, 2) @ self.basis)
 
     def remainder(self, values: Floats) -> Floats:
         """What the polynomials miss."""

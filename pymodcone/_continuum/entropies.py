@@ -87,42 +87,19 @@ def c_function(
             "The c-function belongs to one interval in 1+1 dimensions. "
             "Use Interval(radius), or HalfLine(length) with no distance from the wall."
         )
-    orders, wanted = Orders.read(renyi), inputs.positive("tolerance", tolerance)
+    orders, wanted = read_orders(renyi), inputs.positive("tolerance", tolerance)
     plans = [EntropyPlan.of(space_of(each), _slope, orders.values, wanted) for each in family]
-    return tabulate(family, plans, "c-function", orders)
+    return tabulate(family, plans, "c-function", [orders])
 
 
-@dataclass(frozen=True)
-class Orders:
-    """The Rényi indices, as the columns of a table."""
-
-    axis: inputs.Axis[float]
-
-    @classmethod
-    def read(cls, renyi: OneOrMany) -> Orders:
-        axis = read_renyi(renyi)
-        if max(axis.values) > MAX_RENYI:
-            raise ValueError(
-                f"renyi={max(axis.values):g} converges too slowly for an estimate of the error. "
-                f"Use an index up to {MAX_RENYI}."
-            )
-        return cls(axis)
-
-    @property
-    def values(self) -> tuple[float, ...]:
-        return self.axis.values
-
-    @property
-    def dims(self) -> tuple[str, ...]:
-        return self.axis.dims
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.axis.shape
-
-    @property
-    def coordinates(self) -> dict[str, object]:
-        return {self.axis.name: self.axis.coordinate}
+def read_orders(renyi: OneOrMany) -> inputs.Axis[float]:
+    orders = read_renyi(renyi)
+    if max(orders.values) > MAX_RENYI:
+        raise ValueError(
+            f"renyi={max(orders.values):g} converges too slowly for an estimate of the error. "
+            f"Use an index up to {MAX_RENYI}."
+        )
+    return orders
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,6 @@ from pymodcone._continuum.survey import Densities, resolution_for
 from pymodcone._gaussian import dispatch
 from pymodcone._gaussian.solution import Solution
 from pymodcone._linalg.quadrature import polynomials
-from pymodcone._support.errors import AccuracyError
 from pymodcone._support.threads import blas_threads
 from pymodcone._support.types import Floats, Mask
 
@@ -81,7 +80,7 @@ class FlowLimit:
 
     def estimate(self) -> tuple[Step, Floats]:
         """Values over (field or momentum, s, point), and the tolerance of each of the two."""
-        steps = self._steps()
+        steps = map(self._on, self._meshes())
         first = next(steps)
         sizes = np.maximum(self.sizes, np.abs(first.value).max(axis=(1, 2, 3)))
         allowed = np.full(2, self.tolerance) if self.tolerance else OF_THE_WAVE * sizes
@@ -92,8 +91,7 @@ class FlowLimit:
 
     @property
     def _budget(self) -> int:
-        space = self.forms[0].space
-        return min(MAX_WITH_SEVERAL if space.boundary[1:] else MAX_FUNCTIONS, space.most_functions)
+        return MAX_WITH_SEVERAL if self.forms[0].space.boundary[1:] else MAX_FUNCTIONS
 
     def _meshes(self) -> Iterator[Mesh]:
         levels = (self.resolution.finer(k * ACCURACY_STEP, GROWTH**k) for k in range(MAX_MESHES))
@@ -101,15 +99,6 @@ class FlowLimit:
             if mesh.size > self._budget:
                 return
             yield mesh
-
-    def _steps(self) -> Iterator[Step]:
-        for count, mesh in enumerate(self._meshes()):
-            try:
-                yield self._on(mesh)
-            except AccuracyError:
-                if count < MESHES:
-                    raise
-                return
 
     def _on(self, mesh: Mesh) -> Step:
         space = self.forms[0].space

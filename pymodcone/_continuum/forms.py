@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymodcone._continuum.elements import Functions, Pieces, Samples, knots
+from pymodcone._continuum.elements import Functions, GaussRule, Pieces, knots
 from pymodcone._continuum.mesh import Mesh
 from pymodcone._continuum.space import Space
 from pymodcone._fields.theory import SCALAR
@@ -54,8 +54,8 @@ class Bundle(NamedTuple):
         def smooth(x: Floats) -> Floats:
             return folded(x) / np.sqrt(space.measure(x))
 
-        samples = Samples.on(cuts[:-1], np.diff(cuts))
-        integrals = space.by_sector(np.abs(samples.of(smooth)) * samples.weights)
+        rule = GaussRule.on(cuts[:-1], np.diff(cuts))
+        integrals = space.by_sector(np.abs(rule.of(smooth)) * rule.weights)
         allowed = KNOT_ERROR * np.tile(integrals.sum(axis=(0, 2, 3)), len(integrals))
         found = knots(
             smooth, cuts, KNOT_DEGREE, lambda _, widths: np.outer(allowed, 1 / widths), probes
@@ -106,9 +106,9 @@ def _damping(mesh: Mesh, pieces: Pieces, cuts: Floats, values: Floats) -> Floats
     their waves counts in full, wherever in the cell it lies.
     """
     between = np.diff(cuts, prepend=-np.inf, append=np.inf)
-    detail = between[np.searchsorted(cuts, pieces.samples.x.mean(axis=1))]
+    detail = between[np.searchsorted(cuts, pieces.rule.x.mean(axis=1))]
     spike = detail < (np.pi * mesh.widths / mesh.degrees)[pieces.cell]
-    counted = (np.ptp(pieces.t, axis=1) > SHARP) | pieces.samples.smooth(values)
+    counted = (np.ptp(pieces.t, axis=1) > SHARP) | pieces.rule.smooth(values)
     damping = np.where(spike[:, None], 1, 4 * pieces.t * (1 - pieces.t))
     return np.asarray(damping * counted[:, :, None])
 
@@ -140,7 +140,7 @@ class Form:
         parts = []
         for functions, cuts, _ in self.bundles:
             pieces = Pieces.of(mesh, cuts).apart_from(mesh, self.space.boundary)
-            values = pieces.samples.of(functions) * np.sqrt(self.space.measure(pieces.samples.x))
+            values = pieces.rule.of(functions) * np.sqrt(self.space.measure(pieces.rule.x))
             cells = zip(pieces.moments(values), turns, strict=True)
             parts.append(self.space.by_sector(np.hstack([m[:, : len(T)] @ T for m, T in cells])))
         return np.concatenate(parts, axis=1)
@@ -150,24 +150,24 @@ class Form:
         parts = []
         for functions, cuts, _ in self.bundles:
             pieces = Pieces.of(mesh, cuts).apart_from(mesh, self.space.boundary)
-            root = np.sqrt(self.space.measure(pieces.samples.x))
-            values = pieces.samples.of(functions) / root
+            root = np.sqrt(self.space.measure(pieces.rule.x))
+            values = pieces.rule.of(functions) / root
             rest = root * pieces.remainder(values)
             damping = _damping(mesh, pieces, cuts, values)
-            parts.append(pieces.by_cell(self.local(pieces.samples, rest, damping).sum(axis=2).T).T)
+            parts.append(pieces.by_cell(self.local(pieces.rule, rest, damping).sum(axis=2).T).T)
         return np.concatenate(parts)
 
-    def local(self, samples: Samples, values: Floats, damping: Floats) -> Floats:
+    def local(self, rule: GaussRule, values: Floats, damping: Floats) -> Floats:
         """The terms of ∫w f² for M₋, or of ∫w (f′² + |V| f²) for M₊, summed over the sectors.
 
         For the Dirac field, the geometric mean of the two.
         """
         density = values**2
         if self.derivatives:
-            energy = density * sum(self.space.squared_gaps(samples.x))
-            energy += damping * samples.slopes(values) ** 2
+            energy = density * sum(self.space.squared_gaps(rule.x))
+            energy += damping * rule.slopes(values) ** 2
             density = energy if self.derivatives == 2 else np.sqrt(density * energy)
-        weights = samples.weights * self.space.modular_weight(samples.x)
+        weights = rule.weights * self.space.modular_weight(rule.x)
         return np.asarray(self.space.by_sector(density).sum(axis=0) * weights)
 
     def bounds(self, squares: Floats) -> Floats:

@@ -45,7 +45,7 @@ def layer_error(mesh: Mesh, index: int, extent: float) -> float:
     model = Mesh(np.cumsum(widths) - widths, widths, degrees, inside, np.ones_like(inside))
     terms, turns = element_cells(model, np.ones_like, np.zeros_like)
     pieces = Pieces.of(model, np.zeros(0))
-    moments = pieces.moments(pieces.samples.x[None])
+    moments = pieces.moments(pieces.rule.x[None])
     f = np.concatenate([m[0, : len(T)] @ T for m, T in zip(moments[:count], turns, strict=False)])
     green = Green.of(Semiseparable(terms, math.inf, math.inf, False, degrees))
 

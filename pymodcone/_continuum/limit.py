@@ -15,9 +15,7 @@ from pymodcone._continuum.limit_dataset import RELATIVE_TOLERANCE
 from pymodcone._continuum.mesh import Mesh
 from pymodcone._continuum.mesh_products import Products
 from pymodcone._continuum.refine import MESHES, Step, converge
-from pymodcone._continuum.space import MAX_THERMAL_FUNCTIONS
 from pymodcone._continuum.survey import Sizes, resolution_for
-from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats
 
 # Functions that need far more than their width suggests converge too slowly to be worth more than
@@ -96,12 +94,7 @@ class Limit:
         for level, (resolution, mesh) in enumerate(meshes(space, resolutions), 1 - MESHES):
             if level > 0 and mesh.size > self.budget:
                 return
-            try:
-                step = self._without_jumps(products.on(mesh, level >= 0), mesh)
-            except AccuracyError:
-                if level <= 0:
-                    raise
-                return
+            step = self._without_jumps(products.on(mesh, level >= 0), mesh)
             if level >= 0:
                 step = step._replace(error=step.error + self._left_out(mesh, resolution))
             yield step
@@ -153,26 +146,22 @@ def _affordable(
     jump = bool((np.abs(steps) > NEGLECTED * tolerance).any())
     wanted = math.log(max(shares.whole.max(), 1)) + reserve
     accuracy = min(max(wanted, LEAST_ACCURACY), MOST_ACCURACY)
-    share, far = 1.0, True
+    share = 1.0
     for _ in range(MAX_SEARCH):
         resolution = resolution_for(forms, accuracy, share)._replace(
-            outside=outside, order=2 - jump, far=far
+            outside=outside, order=2 - jump
         )
         # A mesh that is far too large need not be built to be refused.
         size = (
             float(np.hypot(resolution.energy, resolution.rest_energy).max()) / ENERGY_PER_FUNCTION
         )
         if size <= budget:
-            *_, (last, mesh) = islice(meshes(space, _resolutions(resolution, True)), MESHES)
-            # In the last resort, what it takes to refine every cell comes on top of the budget.
-            size = (mesh if far else design(space, last)).size
-            if size <= budget:
+            *_, (_, mesh) = islice(meshes(space, _resolutions(resolution, True)), MESHES)
+            if (size := mesh.size) <= budget:
                 return resolution, mesh
         if accuracy > LAST_RESORT:
             less = np.clip(accuracy * (1 - (budget / size) ** 0.5), *RETREATS)
             accuracy = max(accuracy - float(less), LAST_RESORT)
-        elif far and budget == MAX_THERMAL_FUNCTIONS:
-            far = False
         elif space.operator.radial and share > LEAST_SHARE:
             share /= SHARE_STEP
         else:

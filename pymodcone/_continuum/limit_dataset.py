@@ -1,7 +1,7 @@
 """The Dataset of values and errors that every continuum function returns."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -9,6 +9,8 @@ import xarray as xr
 
 from pymodcone._continuum.refine import Step
 from pymodcone._fields.physics import Family
+from pymodcone._results.checksum import error_name
+from pymodcone._results.compare import POINT_AXES
 from pymodcone._results.labels import stamp
 from pymodcone._results.layout import provenance
 from pymodcone._support import inputs
@@ -60,47 +62,49 @@ def read_tolerance(tolerance: Any) -> float | None:
     return None if tolerance is None else inputs.positive("tolerance", tolerance)
 
 
-class Columns(Protocol):
-    """The dims that the values of one ``Physics`` have."""
-
-    @property
-    def dims(self) -> tuple[str, ...]: ...
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-    @property
-    def coordinates(self) -> Mapping[str, Any]: ...
-
-
 def tabulate(
     family: Family,
     plans: Sequence[Plan],
     name: str,
-    columns: Columns | None = None,
+    axes: Sequence[inputs.Axis[Any]] = (),
     attributes: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
-    """Carry out the plan of each member of the family, and warn if a tolerance is missed."""
+    """Carry out the plan of each member of the family, whose values lie along these ``axes``."""
     steps = with_progress("continuum", lambda plan: plan.estimate(), plans)
-    value, error, n, cutoff = (np.array([step[k] for step in steps]) for k in range(4))
     warn_if_missed(steps, [plan.tolerance for plan in plans])
-    dims = family.dims + (columns.dims if columns else ())
-    shape = family.shape + (columns.shape if columns else ())
-    dataset = xr.Dataset(
-        {
-            "value": (dims, value.reshape(shape), {"long_name": name}),
-            "error": (dims, error.reshape(shape)),
-            "n": (family.dims, n.reshape(family.shape)),
-            "cutoff": (family.dims, cutoff.reshape(family.shape)),
-        },
-        coords={**family.coordinates, **(columns.coordinates if columns else {})},
-        attrs={
-            **family.attributes,
-            **(attributes or {}),
-            "tolerance": max(float(np.max(plan.tolerance)) for plan in plans),
-            "backend": "embedded",
-            **provenance(),
-        },
-    )
-    return stamp(dataset)
+    tolerance = max(float(np.max(plan.tolerance)) for plan in plans)
+    return as_dataset(family, steps, {"value": name}, axes, **attributes or {}, tolerance=tolerance)
+
+
+def as_dataset(
+    family: Family,
+    steps: Sequence[Step],
+    long_names: Mapping[str, str],
+    axes: Sequence[inputs.Axis[Any]],
+    **attributes: Any,
+) -> xr.Dataset:
+    """The values of each step are those of the named variables, one after the other."""
+    table = replace(family, axes=(*family.axes, *axes))
+    value, error, n, cutoff = (np.array([step[k] for step in steps]) for k in range(4))
+    values, errors = (v.reshape(len(steps), len(long_names), -1) for v in (value, error))
+    variables: dict[str, Any] = {}
+    for k, (name, text) in enumerate(long_names.items()):
+        variables[name] = table.dims, values[:, k].reshape(table.shape), {"long_name": text}
+        variables[error_name(name)] = table.dims, errors[:, k].reshape(table.shape)
+    for name, column in (("n", n), ("cutoff", cutoff)):
+        variables[name] = family.dims, column.reshape(family.shape)
+    coordinates = {name: variable for axis in table.axes for name, variable in _coordinates(axis)}
+    attributes = {**family.attributes, **attributes, "backend": "embedded", **provenance()}
+    return stamp(xr.Dataset(variables, coordinates, attributes))
+
+
+def _coordinates(axis: inputs.Axis[Any]) -> Iterator[tuple[str, xr.Variable]]:
+    """Files hold text as characters, and a point as one coordinate for each of its numbers."""
+    values = np.array(axis.values)
+    names = [f"{axis.name}_{x}" for x in POINT_AXES] if values.ndim > 1 else [axis.name]
+    for name, column in zip(names, np.atleast_2d(values.T), strict=False):
+        encoding = {"dtype": "S1"} if values.dtype.kind == "U" else {}
+        yield name, xr.Variable(axis.dims, column.reshape(axis.shape), encoding=encoding)
 
 
 def warn_if_missed(steps: Sequence[Step], tolerances: Sequence[Floats | float]) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any, SupportsFloat
 
 import numpy as np
@@ -83,7 +82,8 @@ def continuum_matrix(
     named = {f"functions[{label!r}]": f for label, f in zip(labels, listed, strict=True)}
     plans = _plans(family, {component: named}, summed, wanted)
     name = f"matrix of {LONG_NAMES[f'M_{component}']}"
-    result = tabulate(family, plans, name, _Entries(labels), {"component": component})
+    axes = [inputs.Axis(dim, tuple(labels), scalar=False) for dim in ("row", "column")]
+    result = tabulate(family, plans, name, axes, {"component": component})
     return label_as_sum(result) if summed else result
 
 
@@ -184,21 +184,3 @@ def _read_functions(functions: Any, most: int) -> tuple[list[Any], tuple[Functio
     if len(set(labels)) < len(labels):
         raise ValueError("Two keys of functions read the same as text. Give each its own.")
     return labels, listed
-
-
-@dataclass(frozen=True)
-class _Entries:
-    """The rows and columns of a matrix."""
-
-    labels: list[Any]
-    dims = ("row", "column")
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return (len(self.labels),) * 2
-
-    @property
-    def coordinates(self) -> dict[str, Any]:
-        """Files hold text as characters."""
-        encoding = {"dtype": "S1"} if isinstance(self.labels[0], str) else {}
-        return {dim: xr.Variable(dim, self.labels, encoding=encoding) for dim in self.dims}

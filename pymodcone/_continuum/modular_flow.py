@@ -11,7 +11,12 @@ import xarray as xr
 
 from pymodcone._continuum.flow_limit import FlowLimit
 from pymodcone._continuum.forms import Form
-from pymodcone._continuum.limit_dataset import read_tolerance, warn_if_missed, with_progress
+from pymodcone._continuum.limit_dataset import (
+    as_dataset,
+    read_tolerance,
+    warn_if_missed,
+    with_progress,
+)
 from pymodcone._continuum.region_functions import Function, form_of
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.survey import resolution_for
@@ -21,8 +26,6 @@ from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.geometries.star import Planar
 from pymodcone._fields.physics import Family
 from pymodcone._fields.potential import PotentialLike
-from pymodcone._results.labels import stamp
-from pymodcone._results.layout import provenance
 from pymodcone._support import inputs
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, OneOrMany
@@ -98,21 +101,8 @@ def continuum_flow(
     _check_points(family.geometry, at, len(parameters))
     plans = with_progress("plans", lambda f: FlowLimit.plan(f, parameters, at, tolerance), forms)
     steps, allowed = zip(*with_progress("continuum", FlowLimit.estimate, plans), strict=True)
-    value, error, n, cutoff = (np.array([step[k] for step in steps]) for k in range(4))
     warn_if_missed(steps, allowed)
-    dims, shape = (
-        (*family.dims, *times.dims, *points.dims),
-        (*family.shape, *times.shape, *points.shape),
-    )
-    variables: dict[str, Any] = {}
-    for index, name in enumerate(COMPONENT):
-        variables[name] = dims, value[:, index].reshape(shape), {"long_name": name}
-        variables[f"{name}_error"] = dims, error[:, index].reshape(shape)
-    for name, values in (("n", n), ("cutoff", cutoff)):
-        variables[name] = family.dims, values.reshape(family.shape)
-    coordinates = {**family.coordinates, "s": times.coordinate, "x": points.coordinate}
-    attributes = {**family.attributes, "backend": "embedded", **provenance()}
-    return stamp(xr.Dataset(variables, coordinates, attributes))
+    return as_dataset(family, steps, {name: name for name in COMPONENT}, [times, points])
 
 
 def _read_s(name: str, value: Any) -> float:

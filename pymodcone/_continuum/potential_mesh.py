@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pymodcone._continuum.elements import NOISE, PIECE_NODES, SPARE_NODES, Samples, knots
+from pymodcone._continuum.elements import NOISE, PIECE_NODES, SPARE_NODES, GaussRule, knots
 from pymodcone._continuum.mesh import Mesh
 from pymodcone._continuum.space import TINY, Space
 from pymodcone._fields.wave_operator import Dirac
@@ -60,17 +60,15 @@ def degrees(space: Space, length: float, starts: Floats, h: Floats, accuracy: Fl
     A = space.operator
     if A.potential is None:
         return np.zeros(len(h))
-    samples = Samples.on(starts, h)
-    series = samples.series(lambda x: A.varying(x, length)[None])[0]
+    rule = GaussRule.on(starts, h)
+    series = rule.series(lambda x: A.varying(x, length)[None])[0]
     tails = np.sqrt(np.cumsum(series[:, ::-1] ** 2, axis=1)[:, ::-1])
     error, p = np.exp(-accuracy)[:, None], np.arange(1, PIECE_NODES + 1)
     tails *= tails > np.maximum(error, NOISE) * tails[:, :1]
     first_order = tails * (h * length)[:, None]
     second_order = first_order * tails * (h[:, None] / p) ** 2
     integrated = (first_order > error).sum(axis=1) / 2 - SPARE_NODES / 2
-    decay = np.minimum(
-        (A.regular(samples.x) ** 2 @ gauss(PIECE_NODES)[1]) ** 0.25 * h, accuracy / 2
-    )
+    decay = np.minimum((A.regular(rule.x) ** 2 @ gauss(PIECE_NODES)[1]) ** 0.25 * h, accuracy / 2)
     varying = np.maximum(integrated, (second_order > error).sum(axis=1))
     return np.asarray(np.hypot(varying, np.sqrt(decay * accuracy / 2)))
 
@@ -85,8 +83,8 @@ def hidden(space: Space, mesh: Mesh, wave_number: Floats) -> Floats:
     A = space.operator
     if A.potential is None or not isinstance(A, Dirac):
         return np.zeros(len(mesh.widths))
-    samples, reach = Samples.on(mesh.starts, mesh.widths), SEEN_PHASE / wave_number
-    terms = A.local_mass(samples.x) * samples.weights
+    rule, reach = GaussRule.on(mesh.starts, mesh.widths), SEEN_PHASE / wave_number
+    terms = A.local_mass(rule.x) * rule.weights
     ends = np.array([mesh.starts, mesh.starts + mesh.widths])
     before, at, after = np.interp(
         [ends - reach, ends, ends + reach], mesh.edges, np.append(0, terms.sum(axis=1).cumsum())
@@ -129,7 +127,7 @@ def _last_domain_wall(h: Dirac, x: Floats, energy: float) -> int:
 def _skins(space: Space, points: Floats, kept: Mask, accuracy: float) -> Floats:
     """Where the modes have died away beside each kept point, if that is well before the next."""
     widths = np.diff(points)
-    V = space.operator.regular(Samples.on(points[:-1], widths).x[:, [0, -1]])
+    V = space.operator.regular(GaussRule.on(points[:-1], widths).x[:, [0, -1]])
     skins = accuracy / 2 / np.sqrt(V.clip(TINY))
     thin = (skins < widths[:, None] / 2) & np.column_stack([kept[:-1], kept[1:]])
     return np.asarray(np.column_stack([points[:-1] + skins[:, 0], points[1:] - skins[:, 1]])[thin])

@@ -1,10 +1,13 @@
 """From values on ever finer meshes to their limit, with an estimate of its error."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import progress, ticking
 from pymodcone._support.types import Floats
 
@@ -46,7 +49,7 @@ def converge(steps: Iterable[Step], tolerance: float | Floats) -> Step:
     values: list[Floats] = []
     best, least, idle = None, np.inf, 0
     with progress("meshes", MESHES) as bar, ticking(bar):
-        for step in steps:
+        for step in _until_spoilt(steps):
             bar.update()
             values = [*values[1 - MESHES :], step.value]
             if len(values) < MESHES:
@@ -62,6 +65,14 @@ def converge(steps: Iterable[Step], tolerance: float | Floats) -> Step:
             bar.total += 1
     assert best is not None
     return best
+
+
+def _until_spoilt(steps: Iterable[Step]) -> Iterator[Step]:
+    """A mesh that rounding spoils ends the search, if there is a result without it."""
+    steps = iter(steps)
+    yield from islice(steps, MESHES)
+    with suppress(AccuracyError):
+        yield from steps
 
 
 def _truncation(coarse: Floats, middle: Floats, fine: Floats) -> Floats:

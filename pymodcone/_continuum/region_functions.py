@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pymodcone._continuum.elements import Samples
+from pymodcone._continuum.elements import GaussRule
 from pymodcone._continuum.forms import NEXT_TO, Bundle, Form
 from pymodcone._continuum.space import Space
 from pymodcone._support.types import Floats
@@ -63,9 +63,9 @@ def _octaves(function: Callable[[Floats], Floats]) -> Floats:
     """Cuts of the half line that reach as far as the function does, at whatever scale it lives."""
     weights: list[float] = []
     for power in range(LOWEST, HIGHEST):
-        samples = Samples.on(2.0**power * OCTAVE[:-1], 2.0**power * np.diff(OCTAVE))
+        rule = GaussRule.on(2.0**power * OCTAVE[:-1], 2.0**power * np.diff(OCTAVE))
         try:
-            weights.append(float((samples.of(function) ** 2 * samples.x * samples.weights).sum()))
+            weights.append(float((rule.of(function) ** 2 * rule.x * rule.weights).sum()))
         except (ValueError, OverflowError):
             # A formula may well overflow far beyond where it has died away.
             if not weights or weights[-1] >= DIED_AWAY * sum(weights):

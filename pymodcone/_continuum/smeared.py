@@ -11,11 +11,11 @@ import xarray as xr
 
 from pymodcone._continuum import plane
 from pymodcone._continuum.dirac import space_of
-from pymodcone._continuum.elements import Samples
+from pymodcone._continuum.elements import GaussRule
 from pymodcone._continuum.forms import Bundle, Form
 from pymodcone._continuum.limit import Limit
 from pymodcone._continuum.limit_dataset import Plan, read_tolerance, tabulate, with_progress
-from pymodcone._continuum.plane.plane_smearing import PlaneSmearing
+from pymodcone._continuum.point_smearing import PointSmearing
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums import gaussians
 from pymodcone._continuum.sums.sectors import Ell, is_sum, label_as_sum
@@ -100,36 +100,36 @@ def continuum(
             f"With theory={family.theory!r}, only mutual_information() takes ell='all'. "
             "Give ell as numbers."
         )
-    read = gaussians.SpaceSmearing.read if summed else read_smearing
+    read = PointSmearing.read if summed else read_smearing
     smearing = read(family.geometry, mu, sigma, nu, function)
     plans = with_progress("plans", lambda p: plan(p, smearing, [component], tolerance), family)
     name = f"smeared {LONG_NAMES[f'M_{component}']}"
     attributes = {**smearing.attributes, "component": component}
-    result = tabulate(family, plans, name, smearing, attributes)
+    result = tabulate(family, plans, name, (smearing.sigma, *smearing.axes), attributes)
     return label_as_sum(result) if summed else result
 
 
 def read_smearing(
     geometry: Geometry, mu: Any, sigma: Any, nu: Any, function: Any = None
-) -> Smearing | PlaneSmearing:
+) -> Smearing | PointSmearing:
     if isinstance(geometry, Planar):
-        return PlaneSmearing.read(geometry, mu, sigma, nu, function)
+        return PointSmearing.read(geometry, mu, sigma, nu, function)
     return Smearing.read(geometry, mu, sigma, nu, function)
 
 
 def plan(
-    physics: Physics, smearing: Smearing | PlaneSmearing, components: Sequence[str], tolerance: Any
+    physics: Physics, smearing: Smearing | PointSmearing, components: Sequence[str], tolerance: Any
 ) -> Plan:
     """Refuse what is beyond the limits, but solve nothing yet.
 
     The plan's values come in the order (component, sigma, mu, nu), all from the same meshes.
     """
     tolerance = read_tolerance(tolerance)
-    if isinstance(smearing, gaussians.SpaceSmearing):
+    if isinstance(smearing, PointSmearing):
+        if isinstance(physics.geometry, Planar):
+            return plane.plan(physics, smearing, components, tolerance)
         (component,) = components
         return gaussians.plan(physics, smearing, component, tolerance)
-    if isinstance(smearing, PlaneSmearing):
-        return plane.plan(physics, smearing, components, tolerance)
     space, single = space_of(physics), smearing.each[0]
     centres, where = np.unique(np.concatenate(smearing.centres), return_inverse=True)
     left, right = np.split(where, [len(smearing.mu.values)])
@@ -154,8 +154,8 @@ def _bundle(space: Space, profile: Profile, centres: Floats) -> Bundle:
     if (marks.max(axis=1) <= low).any() and not period:
         raise ValueError(f"A test function lies outside the {geometry.name}. Use a positive mu.")
     bundle = Bundle.of(space, partial(profile.at, mu=centres), cuts)
-    samples = Samples.on(bundle.knots[:-1], np.diff(bundle.knots))
-    norms = space.by_sector(samples.of(bundle.functions) ** 2 * samples.weights).sum(axis=(0, 2, 3))
+    rule = GaussRule.on(bundle.knots[:-1], np.diff(bundle.knots))
+    norms = space.by_sector(rule.of(bundle.functions) ** 2 * rule.weights).sum(axis=(0, 2, 3))
 
     def weight(x: float) -> Floats:
         return np.asarray(profile.values(x, centres) ** 2 * profile.sigma / norms.clip(TINY))

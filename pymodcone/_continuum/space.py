@@ -29,8 +29,6 @@ SYMMETRIC = 1e-15
 TINY = 1e-100
 # In one parity sector. So many take some minutes, and about 2 GB.
 MAX_FUNCTIONS = 7000
-# With several boundary points in a sector, a thermal state takes many digits.
-MAX_THERMAL_FUNCTIONS = 900
 
 #: A block of the modular Hamiltonian, between the overlaps on its left and on its right.
 Term: TypeAlias = tuple[Floats, Floats, Floats]
@@ -50,6 +48,7 @@ class Space:
 
     #: The unknowns for each function of a mesh.
     components: ClassVar[int] = 1
+    most_functions: ClassVar[int] = MAX_FUNCTIONS
 
     @classmethod
     def of(cls, physics: Physics, *, fold: bool = True) -> Self:
@@ -86,11 +85,6 @@ class Space:
         """Whether functions of finite energy vanish where space begins."""
         A = self.operator
         return A.order > 0 if A.radial else A.wall == DIRICHLET
-
-    @property
-    def most_functions(self) -> int:
-        many_digits = self.physics.temperature and len(self.boundary) > 1
-        return MAX_THERMAL_FUNCTIONS if many_digits else MAX_FUNCTIONS
 
     @property
     def central_charge(self) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymodcone._continuum.design import Resolution
-from pymodcone._continuum.elements import Samples
+from pymodcone._continuum.elements import GaussRule
 from pymodcone._continuum.forms import Bundle, Form
 from pymodcone._support.types import Floats
 
@@ -32,16 +32,16 @@ class Densities(NamedTuple):
 
     @classmethod
     def of(cls, form: Form, bundle: Bundle) -> "Densities":
-        samples = Samples.on(bundle.knots[:-1], np.diff(bundle.knots))
-        values, smooth = samples.of(bundle.functions), 1.0 - bundle.sharp[:, None]
+        rule = GaussRule.on(bundle.knots[:-1], np.diff(bundle.knots))
+        values, smooth = rule.of(bundle.functions), 1.0 - bundle.sharp[:, None]
         squares, slopes = (
-            form.space.by_sector(part**2).sum(axis=0) * samples.weights
-            for part in (values, smooth * samples.slopes(values))
+            form.space.by_sector(part**2).sum(axis=0) * rule.weights
+            for part in (values, smooth * rule.slopes(values))
         )
         norm = squares.sum(axis=(1, 2)).clip(TINY)[:, None]
-        local = form.local(samples, values, smooth).reshape(len(norm), -1)
+        local = form.local(rule, values, smooth).reshape(len(norm), -1)
         variance = slopes.sum(axis=(1, 2))[:, None] / norm
-        return cls(samples.x.ravel(), squares.reshape(len(norm), -1) / norm, local, variance)
+        return cls(rule.x.ravel(), squares.reshape(len(norm), -1) / norm, local, variance)
 
 
 class Sizes(NamedTuple):

@@ -12,12 +12,12 @@ import numpy as np
 import xarray as xr
 
 from pymodcone._continuum.dirac import space_of
-from pymodcone._continuum.entropies import EntropyPlan, Orders
+from pymodcone._continuum.entropies import EntropyPlan, read_orders
 from pymodcone._continuum.limit_dataset import Plan, tabulate
 from pymodcone._continuum.mesh import Mesh
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums.concentric import Concentric
-from pymodcone._continuum.sums.sectors import Ell, is_sum, label_as_sum, with_text
+from pymodcone._continuum.sums.sectors import Ell, is_sum, label_as_sum
 from pymodcone._fields.geometries.catalogue import as_geometry
 from pymodcone._fields.geometries.curved import Circle
 from pymodcone._fields.geometries.flat import Ball, Interval
@@ -31,8 +31,8 @@ from pymodcone._support.types import Floats, Mask, OneOrMany
 
 def mutual_information(renyi: OneOrMany, *arguments: Any) -> xr.Dataset:
     """The mutual information in the continuum, for the arguments of ``_Measure.of``."""
-    orders = Orders.read(renyi)
-    measure = _Measure("mutual information", _mutual, orders.values, orders.values, orders)
+    orders = read_orders(renyi)
+    measure = _Measure("mutual information", _mutual, orders.values, orders.values, [orders])
     return measure.of(*arguments)
 
 
@@ -61,7 +61,7 @@ class _Measure:
     orders: Sequence[float]
     #: Its terms fall with ℓ at least as fast as those of these.
     orders_in_ell: Sequence[float]
-    columns: Orders | None = None
+    axes: Sequence[inputs.Axis[float]] = ()
 
     def of(
         self,
@@ -97,10 +97,9 @@ class _Measure:
         second = None if other is None else _read_intervals(other, family.geometry)
         union, sides = _joined(family.geometry, second, self.name)
         plans = [self._plan(sides, replace(p, geometry=union), wanted) for p in family]
-        result = tabulate(family, plans, self.name, self.columns)
-        if second is None:
-            return result
-        return with_text(result, "other", " ".join(f"[{a!r}, {b!r}]" for a, b in sorted(second)))
+        text = " ".join(f"[{a!r}, {b!r}]" for a, b in sorted(second or ()))
+        named = [inputs.Axis("other", (text,), scalar=True)] if second else []
+        return tabulate(family, plans, self.name, [*self.axes, *named])
 
     def _of_ball(self, family: Family, outside: Any, summed: bool, tolerance: float) -> xr.Dataset:
         """The meshes are those of the shell between the two regions."""
@@ -121,7 +120,7 @@ class _Measure:
             else sector(case, tolerance)
             for case in cases
         ]
-        return tabulate(replace(family, axes=(*family.axes, radii)), plans, self.name, self.columns)
+        return tabulate(replace(family, axes=(*family.axes, radii)), plans, self.name, self.axes)
 
     def _plan(self, sides: str, physics: Physics, tolerance: float) -> Plan:
         """``sides`` has a letter for each stretch of space between the boundary points."""

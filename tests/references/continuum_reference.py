@@ -102,9 +102,6 @@ def references(case: Case, error: float, size: float) -> Iterator[tuple[float, f
         with ExitStack() as patches:
             patches.enter_context(mock.patch.object(design, "design", substitute))
             patches.enter_context(mock.patch.object(entropies, "MAX_FUNCTIONS", MAX_FUNCTIONS))
-            patches.enter_context(
-                mock.patch("pymodcone._continuum.space.MAX_THERMAL_FUNCTIONS", MAX_FUNCTIONS)
-            )
             for module in (limit, entropies):
                 first = mock.patch.object(module, "converge", lambda steps, _: next(steps))
                 patches.enter_context(first)

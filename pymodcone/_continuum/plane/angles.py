@@ -107,9 +107,9 @@ class AngularBasis(NamedTuple):
         )
 
 
-def spectrum(samples: Floats) -> Floats:
+def spectrum(rule: Floats) -> Floats:
     """The share of each order ℓ ≥ 0 in the sum of squares, for equal angles on the last axis."""
-    squares = np.abs(np.fft.rfft(samples)) ** 2
+    squares = np.abs(np.fft.rfft(rule)) ** 2
     shares: Floats = squares.reshape(-1, squares.shape[-1]).sum(axis=0)
     shares[1:] *= 2
     return shares / (shares.sum() or 1.0)

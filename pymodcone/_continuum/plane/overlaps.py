@@ -1,8 +1,8 @@
 """Functions on the plane: what they ask of a mesh, and their overlaps with its basis."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -10,12 +10,9 @@ from scipy import linalg
 from pymodcone._continuum.plane.angles import Outline, spectrum
 from pymodcone._continuum.plane.ring_green import Radial
 from pymodcone._continuum.plane.rings import Demand
+from pymodcone._continuum.point_smearing import Function
 from pymodcone._linalg.quadrature import gauss, polynomials
 from pymodcone._support.types import Floats
-from pymodcone._support.user_functions import call_at, real_values
-
-#: From arrays x and y to values of the same shape.
-Function: TypeAlias = Callable[[Floats, Floats], Floats]
 
 # The survey's grid shows about twice the detail of the finest mesh.
 SURVEY_RADII, SURVEY_ANGLES = 192, 512
@@ -30,29 +27,6 @@ class Moments(NamedTuple):
     overlaps: list[Floats]
     #: ‖f‖².
     squares: Floats
-
-
-def gaussian(mu: Sequence[float], sigma: float) -> Function:
-    """h = exp(−|x − μ|²/(2σ²))/(σ√π), of unit norm."""
-    height, rate = 1 / (sigma * math.sqrt(math.pi)), -1 / (2 * sigma**2)
-    return lambda x, y: height * np.exp(rate * ((x - mu[0]) ** 2 + (y - mu[1]) ** 2))
-
-
-def checked(name: str, signature: str, function: Any, *parameters: Any) -> Function:
-    """A user's function, with errors that say how it is called."""
-    if not callable(function):
-        raise TypeError(f"{name} must be callable as {name}({signature}).")
-
-    def values(x: Floats, y: Floats) -> Floats:
-        try:
-            found = call_at(function, [x.ravel(), y.ravel()], parameters)
-        except TypeError as error:
-            raise TypeError(
-                f"In the plane, it is called as {name}({signature}): {error}"
-            ) from error
-        return real_values(f"The {name}", found, (x.size,)).reshape(x.shape)
-
-    return values
 
 
 class Survey(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 
 from pymodcone._continuum.plane.angles import Outline
 from pymodcone._continuum.plane.overlaps import Survey
-from pymodcone._continuum.plane.ring_products import Pairings, Sample, solve
+from pymodcone._continuum.plane.ring_products import MeshValues, Pairings, solve
 from pymodcone._continuum.plane.rings import Rings, hardness
 from pymodcone._continuum.refine import MESHES, Step, converge
 from pymodcone._fields.geometries.star import ANGLES, Ellipse
@@ -115,40 +115,38 @@ class PlaneLimit:
             try:
                 yield self._solve(d, rings, count >= MESHES)
             except AccuracyError as error:
-                if count > MESHES:
-                    return
                 raise AccuracyError(
                     "Rounding errors spoil the meshes that this tolerance needs. Use a larger "
                     "tolerance or sigma, or a less extreme mass."
                 ) from error
 
     def _solve(self, accuracy: float, rings: Rings, checked: bool) -> Step:
-        sample = solve(self.outline, rings, self.mass, self.products, checked=checked)
+        found = solve(self.outline, rings, self.mass, self.products, checked=checked)
         steps = self.details.steps if self.details else np.zeros(1)
         return Step(
-            sample.value - (steps * self._step_energy(accuracy) if steps.any() else 0),
-            sample.rounding + self._expected(sample, accuracy) + self._unseen(sample, rings),
+            found.value - (steps * self._step_energy(accuracy) if steps.any() else 0),
+            found.rounding + self._expected(found, accuracy) + self._unseen(found, rings),
             n=sum(map(rings.size, self.outline.orders(rings.highest))),
             cutoff=float(rings.edges[-1]) * self._radius * self._unit,
-            rounding=sample.rounding,
+            rounding=found.rounding,
         )
 
-    def _expected(self, sample: Sample, accuracy: float) -> Floats:
+    def _expected(self, found: MeshValues, accuracy: float) -> Floats:
         """The error that a mesh is designed for, and that of the parts that it misses."""
 
         def roots(component: str) -> tuple[Floats, Floats]:
-            missed = sample.missed * (MISSED_FREQUENCY * accuracy if component == "plus" else 1)
-            designed = sample.squares * math.exp(-accuracy) * hardness(self._frequency)
+            missed = found.missed * (MISSED_FREQUENCY * accuracy if component == "plus" else 1)
+            designed = found.squares * math.exp(-accuracy) * hardness(self._frequency)
             root = np.sqrt(self._size(component) * (designed + missed))
             return root[:, None], root[:, None]
 
         return self.products.of(roots)
 
-    def _unseen(self, sample: Sample, rings: Rings) -> Floats | float:
+    def _unseen(self, found: MeshValues, rings: Rings) -> Floats | float:
         """What a fine grid has seen of the functions, but the mesh has not: a faint spike."""
         if self.details is None:
             return 0.0
-        ones = np.ones((len(sample.squares), 1))
+        ones = np.ones((len(found.squares), 1))
         sizes = self.products.of(lambda name: (self._size(name) * ones, ones))
         # The innermost ring spans half the radius.
         held = rings.highest, 2 * rings.counts[0, 0]
@@ -157,7 +155,7 @@ class PlaneLimit:
             for tails in self.details.tails
         ]
         slopes = self._radius * self._unit * self.products.plain(np.sqrt(rest)[:, None])
-        return UNSEEN_SAFETY * (sizes * np.abs(self.details.plain - sample.plain) + slopes)
+        return UNSEEN_SAFETY * (sizes * np.abs(self.details.plain - found.plain) + slopes)
 
     def _step_energy(self, accuracy: float) -> float:
         """What the layers add to ⟨f, M₊f⟩ for each unit of ∮f² ds, if f ends on the boundary.

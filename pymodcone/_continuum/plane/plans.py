@@ -10,15 +10,14 @@ import numpy as np
 from pymodcone._continuum.plane.angles import Outline
 from pymodcone._continuum.plane.overlaps import (
     Survey,
-    checked,
     gradient_tails,
     in_region,
     on_boundary,
     survey,
 )
 from pymodcone._continuum.plane.plane_limit import LEAST_ACCURACY, Details, PlaneLimit
-from pymodcone._continuum.plane.plane_smearing import PlaneSmearing
 from pymodcone._continuum.plane.ring_products import Pair, Pairings
+from pymodcone._continuum.point_smearing import PointSmearing, checked
 from pymodcone._continuum.survey import TINY
 from pymodcone._fields.geometries.star import Planar, equal_angles
 from pymodcone._fields.physics import Physics
@@ -46,7 +45,7 @@ LEAST_DETAIL = 0.1
 
 
 def plan(
-    physics: Physics, smearing: PlaneSmearing, components: Sequence[str], tolerance: float | None
+    physics: Physics, smearing: PointSmearing, components: Sequence[str], tolerance: float | None
 ) -> PlaneLimit:
     """The values come in the order of (component, sigma, mu, nu), all from the same meshes."""
     outline = _outline(physics)
@@ -63,7 +62,7 @@ def plan_matrices(
     """For each component of M, the matrix over the region between its named functions."""
     outline, scale = _outline(physics), physics.geometry.scale
     owners = np.repeat(list(given), [len(named) for named in given.values()])
-    functions = [checked(name, "x, y", f) for named in given.values() for name, f in named.items()]
+    functions = [checked(name, f) for named in given.values() for name, f in named.items()]
     found = survey(outline, functions, 1.0)
     if found is None:
         raise ValueError(
@@ -123,7 +122,7 @@ def _outline(physics: Physics) -> Outline:
 
 
 def _smeared(
-    outline: Outline, mass: float, smearing: PlaneSmearing, components: Sequence[str] = ("minus",)
+    outline: Outline, mass: float, smearing: PointSmearing, components: Sequence[str] = ("minus",)
 ) -> PlaneLimit | None:
     """None if the test functions are too narrow to be seen."""
     geometry, widths = outline.geometry, smearing.sigma.values
@@ -161,7 +160,7 @@ def _representatives(offsets: Any) -> list[int]:
     return sorted({*outermost.tolist(), *spread.tolist()})
 
 
-def _fits(outline: Outline, mass: float, smearing: PlaneSmearing) -> bool:
+def _fits(outline: Outline, mass: float, smearing: PointSmearing) -> bool:
     limit = _smeared(outline, mass, smearing)
     return limit is not None and limit.fits(LEAST_ACCURACY)
 
@@ -173,7 +172,7 @@ def _check_region(outline: Outline, mass: float) -> None:
     def fits(region: Planar, mass: float) -> bool:
         sigma = min(region.relative_sigma * 2 * region.scale, region.radii(equal_angles()).min())
         return _fits(
-            Outline.of(region), mass, PlaneSmearing.read(region, region.centre, sigma, None)
+            Outline.of(region), mass, PointSmearing.read(region, region.centre, sigma, None)
         )
 
     if not fits(geometry, 0):
@@ -192,7 +191,7 @@ def _check_region(outline: Outline, mass: float) -> None:
         )
 
 
-def _refuse_width(outline: Outline, mass: float, smearing: PlaneSmearing) -> NoReturn:
+def _refuse_width(outline: Outline, mass: float, smearing: PointSmearing) -> NoReturn:
     """Name the nearest σ that would do, narrower ones for a test function that is too wide."""
     scale, widths = outline.geometry.scale, smearing.sigma.values
     wide = max(widths) > scale

@@ -9,9 +9,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from pymodcone._continuum.plane.angles import AngularBasis, Outline
-from pymodcone._continuum.plane.overlaps import Function, moments
+from pymodcone._continuum.plane.overlaps import moments
 from pymodcone._continuum.plane.ring_green import assemble, radial_integrals
 from pymodcone._continuum.plane.rings import Rings
+from pymodcone._continuum.point_smearing import Function
 from pymodcone._gaussian import dispatch
 from pymodcone._gaussian.solution import Solution
 from pymodcone._gaussian.states import BlockVacuum
@@ -43,7 +44,7 @@ class Pairings:
         return self.of(lambda _: (rows, rows))
 
 
-class Sample(NamedTuple):
+class MeshValues(NamedTuple):
     """What one mesh gives."""
 
     value: Floats
@@ -57,7 +58,7 @@ class Sample(NamedTuple):
 
 def solve(
     outline: Outline, rings: Rings, mass: float, products: Pairings, *, checked: bool
-) -> Sample:
+) -> MeshValues:
     """Add up the sectors. ``checked`` solves each twice, to find its rounding errors."""
     unit = outline.geometry.scale
     count = outline.angles_for(rings.highest)
@@ -82,7 +83,7 @@ def solve(
             (value, rounding), _ = dispatch.measure(state, read, math.inf if checked else None)
             totals += value, rounding, products.plain(h)
             caught += (h**2).sum(axis=1)
-    return Sample(totals[0], totals[1], squares, np.abs(squares - caught), totals[2])
+    return MeshValues(totals[0], totals[1], squares, np.abs(squares - caught), totals[2])
 
 
 def _products(products: Pairings, h: Floats, unit: float, solution: Solution) -> Floats:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pymodcone._continuum.dirac import space_of
-from pymodcone._continuum.elements import Samples
+from pymodcone._continuum.elements import GaussRule
 from pymodcone._continuum.limit_dataset import Plan
 from pymodcone._continuum.refine import Step
 from pymodcone._continuum.sums.sectors import added, multiplicity, plan_sector
@@ -95,7 +95,7 @@ def _most_terms(physics: Physics) -> int:
 def _action(physics: Physics) -> Floats:
     """W for each ℓ. The first Matsubara frequency of a fermion slows its rise, as a mass does."""
     edges = np.geomspace(*physics.geometry.region[0], PIECES + 1)
-    t, dt = (part.ravel() for part in Samples.on(np.log(edges[:-1]), np.diff(np.log(edges))))
+    t, dt = (part.ravel() for part in GaussRule.on(np.log(edges[:-1]), np.diff(np.log(edges))))
     r, space = np.exp(t), space_of(replace(physics, ell=1))
     rest = space.squared_gaps(r)[1] + (math.pi * physics.temperature) ** 2
     first = (physics.geometry.spacetime_dimension - 3 + (physics.theory != SCALAR)) / 2

@@ -8,30 +8,24 @@ with the angle θ between μ and ν, and Gegenbauer's polynomials scaled to P_�
 """
 
 import math
-import reprlib
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from pymodcone._continuum.elements import Samples
+from pymodcone._continuum.elements import GaussRule
 from pymodcone._continuum.forms import Bundle, Form
 from pymodcone._continuum.limit import LOCAL_SAFETY, Limit
 from pymodcone._continuum.limit_dataset import RELATIVE_TOLERANCE, Mapped, Plan
-from pymodcone._continuum.plane.plane_smearing import PlaneSmearing, Points
+from pymodcone._continuum.point_smearing import PointSmearing
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums import series
 from pymodcone._continuum.sums.sectors import multiplicity, plan_sector
 from pymodcone._continuum.sums.series import LocalWeights, Series
-from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.physics import Physics
-from pymodcone._support import inputs
 from pymodcone._support.types import Floats, Indices, Mask
 
-# The default width in units of the region's scale, and the default steps along a radius.
-RELATIVE_SIGMA, STEPS = 0.15, 10
 # A sum that reaches this ℓ takes many minutes.
 MAX_ELL = 150
 # Over all widths, so many distances from the centre. Points at one distance cost as much as one.
@@ -47,64 +41,6 @@ BUNDLE_SIZE = 16
 NEGLIGIBLE = 1e-32
 # Below z = 1, so many terms of the power series give I_ν(z) to float64's accuracy.
 SERIES_TERMS = 10
-
-
-class SpaceSmearing(PlaneSmearing):
-    """Which products are wanted, for points with a coordinate for each dimension of space."""
-
-    @classmethod
-    def read(
-        cls, geometry: Geometry, mu: Any, sigma: Any, nu: Any, function: Any = None
-    ) -> "SpaceSmearing":
-        if function is not None:
-            raise ValueError(
-                "With ell='all' the test functions are Gaussians. For ⟨f, M₋f⟩ or ⟨f, M₊f⟩ of "
-                "your own f, use continuum_matrix()."
-            )
-        count = geometry.spacetime_dimension - 1
-        if mu is None:
-            (low, high), k = geometry.region[0], np.arange(STEPS + 1)
-            mu = np.outer((low * (STEPS - k) + high * k) / STEPS, np.eye(count)[0])
-        sigma = RELATIVE_SIGMA * geometry.scale if sigma is None else sigma
-        smearing = cls(
-            inputs.axis("sigma", sigma, inputs.positive),
-            _read_points("mu", mu, count),
-            None if nu is None else _read_points("nu", nu, count),
-            None,
-        )
-        functions = len(smearing.sigma.values) * len(smearing.centres)
-        if functions > inputs.MAX_VALUES or math.prod(smearing.shape) > 10 * inputs.MAX_VALUES:
-            raise ValueError(
-                "The table over sigma, mu and nu is too large. Ask for at most "
-                f"{inputs.MAX_VALUES} test functions and {10 * inputs.MAX_VALUES} values."
-            )
-        return smearing
-
-    def cosines(self) -> Floats:
-        """Of the angle between μ and ν, in the order of the values. At the centre any will do."""
-        points = np.array(self.centres)
-        lengths = np.linalg.norm(points, axis=1, keepdims=True)
-        rows = np.tile(points / np.where(lengths, lengths, 1), (len(self.sigma.values), 1))
-        return self.pair(rows, rows).ravel().clip(-1, 1)
-
-
-def _read_points(name: str, value: Any, count: int) -> Points:
-    """One point of so many coordinates, or a sequence of them."""
-
-    def point(name: str, item: Any) -> tuple[float, ...]:
-        numbers = inputs.axis(name, item, inputs.real).values
-        if len(numbers) != count:
-            example = ", ".join(["0.5", *["0"] * (count - 1)])
-            raise ValueError(
-                f"With ell='all', {name} is a point with {count} coordinates or a list of them, as "
-                f"in {name}=[({example})], not {reprlib.repr(value)}."
-            )
-        return numbers
-
-    items = inputs.axis(name, value, lambda _, item: item).values
-    if any(np.ndim(item) for item in items):
-        return inputs.axis(name, items, point)
-    return inputs.Axis(name, (point(name, items),), scalar=True)
 
 
 @dataclass(frozen=True)
@@ -138,12 +74,12 @@ class SphericalWaves:
         """Roughly ⟨u_ℓ, |M_ℓ| u_ℓ⟩ over (ℓ, radius), up to where that is negligible."""
         cuts = self.cuts(MAX_ELL)
         cuts = np.union1d(cuts, np.clip(self.physics.geometry.boundary_points, cuts[0], cuts[-1]))
-        samples, rows = Samples.on(cuts[:-1], np.diff(cuts)), []
-        weights = LocalWeights.of(self.physics, component, samples)
-        lift = samples.x ** (self.physics.geometry.spacetime_dimension / 2 - 1)
+        rule, rows = GaussRule.on(cuts[:-1], np.diff(cuts)), []
+        weights = LocalWeights.of(self.physics, component, rule)
+        lift = rule.x ** (self.physics.geometry.spacetime_dimension / 2 - 1)
         for ell in range(4 * MAX_ELL):
-            u = samples.of(partial(self.at, ell))
-            slopes = lift * samples.slopes(u / lift)
+            u = rule.of(partial(self.at, ell))
+            slopes = lift * rule.slopes(u / lift)
             rows.append(weights.sizes(ell, *(v.reshape(len(u), -1) ** 2 for v in (u, slopes))))
             if (rows[-1] < NEGLIGIBLE * np.max(rows, axis=0)).all():
                 return np.array(rows)
@@ -173,7 +109,7 @@ def _scaled_bessel(ell: int, p: float, z: Floats) -> Floats:
 
 
 def plan(
-    physics: Physics, smearing: SpaceSmearing, component: str, tolerance: float | None
+    physics: Physics, smearing: PointSmearing, component: str, tolerance: float | None
 ) -> Plan:
     """Each wave is followed up to the ℓ at which it stops counting, with any of its partners."""
     groups, wave_of = _waves(physics, smearing)
@@ -192,7 +128,7 @@ def plan(
     # A product is left out if either wave is.
     held, dropped = ((roots * mask).T[wave_of] for mask in (kept, ~kept))
     left_out = smearing.pair(dropped, held + dropped) + smearing.pair(held, dropped)
-    share, cosines = series.TERMS_SHARE * tolerance / (count + 2), smearing.cosines()
+    share, cosines = series.TERMS_SHARE * tolerance / (count + 2), _cosines(smearing)
     length = max(physics.geometry.region[0][1], *(group.cuts(0)[-1] for group in groups))
 
     def term(ell: int) -> Plan:
@@ -207,7 +143,7 @@ def plan(
     return Series.of(tolerance, range(count), term, left_out.ravel())
 
 
-def _waves(physics: Physics, smearing: SpaceSmearing) -> tuple[list[SphericalWaves], Indices]:
+def _waves(physics: Physics, smearing: PointSmearing) -> tuple[list[SphericalWaves], Indices]:
     """Groups of neighbours, and for each test function the number of its wave among all."""
     distances = np.linalg.norm(smearing.centres, axis=1)
     groups: list[SphericalWaves] = []
@@ -229,7 +165,7 @@ def _waves(physics: Physics, smearing: SpaceSmearing) -> tuple[list[SphericalWav
     return groups, np.concatenate(numbers)
 
 
-def _partners(smearing: SpaceSmearing, roots: Floats, wave_of: Indices) -> Floats:
+def _partners(smearing: PointSmearing, roots: Floats, wave_of: Indices) -> Floats:
     """Over (ℓ, wave), the largest of the ``roots`` with which that wave has a product."""
     if smearing.nu is None:
         return roots
@@ -245,7 +181,7 @@ def _partners(smearing: SpaceSmearing, roots: Floats, wave_of: Indices) -> Float
 def _form(
     space: Space,
     component: str,
-    smearing: SpaceSmearing,
+    smearing: PointSmearing,
     groups: list[SphericalWaves],
     wave_of: Indices,
     kept: Mask,
@@ -263,6 +199,14 @@ def _form(
         return smearing.pair(*(np.pad(rows, ((1, 0), (0, 0)))[row_of] for rows in (a, b)))
 
     return Form(space, component, bundles, pair)
+
+
+def _cosines(smearing: PointSmearing) -> Floats:
+    """Of the angle between μ and ν, in the order of the values. At the centre any will do."""
+    points = np.array(smearing.centres)
+    lengths = np.linalg.norm(points, axis=1, keepdims=True)
+    rows = np.tile(points / np.where(lengths, lengths, 1), (len(smearing.sigma.values), 1))
+    return smearing.pair(rows, rows).ravel().clip(-1, 1)
 
 
 def _gegenbauer(physics: Physics, ell: int, x: Floats) -> Floats:

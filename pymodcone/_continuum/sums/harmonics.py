@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -10,14 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from pymodcone._continuum.elements import JUST_INSIDE, MAX_HALVINGS, SPLIT, Samples
+from pymodcone._continuum.elements import JUST_INSIDE, MAX_HALVINGS, SPLIT, GaussRule
+from pymodcone._continuum.point_smearing import Function
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._linalg.quadrature import gauss
 from pymodcone._support.types import Floats
-from pymodcone._support.user_functions import call_at, real_values
-
-#: From the coordinates of points, over (axis, point), to the values there.
-Function = Callable[[Floats], Floats]
 
 # For each dimension of space, the numbers of ℓ that are tried in turn.
 BANDS = {2: (160,), 3: (64, 128)}
@@ -33,22 +29,6 @@ RESOLVED = 1e-10
 # The nodes include the ends, so that the polynomials of two pieces meet.
 NODES = -np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
 TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))
-
-
-def checked(name: str, function: Any, dimension: int) -> Function:
-    """A user's function, with errors that say how it is called."""
-
-    def values(points: Floats) -> Floats:
-        try:
-            found = call_at(function, list(points))
-        except TypeError as error:
-            signature = ", ".join("xyz"[:dimension])
-            raise TypeError(
-                f"With ell='all', it is called as {name}({signature}): {error}"
-            ) from error
-        return real_values(f"The {name}", found, points.shape[1:])
-
-    return values
 
 
 @dataclass(frozen=True)
@@ -67,7 +47,7 @@ class Sphere:
         ring = np.sqrt(1 - z**2)[:, None]
         directions = np.array([ring * np.cos(phi), ring * np.sin(phi), z[:, None] + 0 * phi])
         points = directions[: self.dimension, None] * r[:, None, None]
-        f = function(points.reshape(self.dimension, -1)).reshape(points.shape[1:])
+        f = function(*points)
         m = np.arange(self.band)
         factors = np.exp(-1j * m * phi[0]) * np.sqrt(np.where(m, 1, 0.5) * np.pi) / self.band
         waves = (np.fft.rfft(f)[..., : self.band] * factors).T
@@ -159,8 +139,8 @@ class Expansion:
         return cls(sphere, np.array(edges), series)
 
     @property
-    def samples(self) -> Samples:
-        return Samples.on(self.edges[:-1], np.diff(self.edges))
+    def rule(self) -> GaussRule:
+        return GaussRule.on(self.edges[:-1], np.diff(self.edges))
 
     def of_ell(self, ell: int) -> Floats:
         """The series over (harmonic, piece, degree). Beyond the band they vanish."""
@@ -174,18 +154,18 @@ class Expansion:
         t = 2 * (r - self.edges[k]) / np.diff(self.edges)[k] - 1
         return np.asarray((series[:, k] * chebyshev.chebvander(t.clip(-1, 1), DEGREE)).sum(axis=2))
 
-    def lifted(self, values: Floats, samples: Samples) -> tuple[Floats, Floats]:
+    def lifted(self, values: Floats, rule: GaussRule) -> tuple[Floats, Floats]:
         """u and u′ over (row, r), from values over (row, piece, node)."""
-        lift = samples.x ** ((self.sphere.dimension - 1) / 2)
-        u, slopes = ((v * lift).reshape(len(v), -1) for v in (values, samples.slopes(values)))
+        lift = rule.x ** ((self.sphere.dimension - 1) / 2)
+        u, slopes = ((v * lift).reshape(len(v), -1) for v in (values, rule.slopes(values)))
         return u, slopes
 
     def squares(self, function: Function) -> tuple[Squares, Squares]:
         """Those of the expansion, and of its difference from the function on another grid."""
         other, found = Sphere(self.sphere.dimension, self.sphere.band + 7, 0.8), []
-        on_nodes = chebyshev.chebvander(2 * gauss(self.samples.x.shape[1])[0] - 1, DEGREE).T
-        for r, weights, series in zip(*self.samples, self.series, strict=True):
-            ours, here = series @ on_nodes, Samples(r[None], weights[None])
+        on_nodes = chebyshev.chebvander(2 * gauss(self.rule.x.shape[1])[0] - 1, DEGREE).T
+        for r, weights, series in zip(*self.rule, self.series, strict=True):
+            ours, here = series @ on_nodes, GaussRule(r[None], weights[None])
             parts = ours, other.expand(function, r)[: len(ours)] - ours
             found.append(
                 [[self.sphere.by_ell(v**2) for v in self.lifted(p[:, None], here)] for p in parts]

@@ -45,12 +45,8 @@ def is_sum(geometry: Geometry | str, ell: Any) -> bool:
 
 
 def label_as_sum(result: xr.Dataset) -> xr.Dataset:
-    return with_text(result, "ell", ALL)
-
-
-def with_text(result: xr.Dataset, name: str, text: str) -> xr.Dataset:
-    """Add a scalar coordinate, which files hold as characters, as they do the labels."""
-    return result.assign_coords({name: xr.Variable((), text, encoding={"dtype": "S1"})})
+    """Files hold text as characters."""
+    return result.assign_coords(ell=xr.Variable((), ALL, encoding={"dtype": "S1"}))
 
 
 def multiplicity(physics: Physics, ell: int) -> float:

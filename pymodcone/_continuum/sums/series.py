@@ -9,7 +9,7 @@ from functools import reduce
 
 import numpy as np
 
-from pymodcone._continuum.elements import Samples
+from pymodcone._continuum.elements import GaussRule
 from pymodcone._continuum.limit_dataset import Plan, with_progress
 from pymodcone._continuum.refine import Step
 from pymodcone._continuum.space import Space
@@ -35,9 +35,9 @@ class LocalWeights:
     c: Floats
 
     @classmethod
-    def of(cls, physics: Physics, component: str, samples: Samples) -> "LocalWeights":
+    def of(cls, physics: Physics, component: str, rule: GaussRule) -> "LocalWeights":
         space, d = Space.of(replace(physics, ell=1)), physics.geometry.spacetime_dimension
-        r, dr = samples.x.ravel(), samples.weights.ravel()
+        r, dr = rule.x.ravel(), rule.weights.ravel()
         w = space.modular_weight(r) * dr
         if component == "minus":
             return cls(d, w, 0 * w, 0 * w)

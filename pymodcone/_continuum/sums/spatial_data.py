@@ -10,9 +10,10 @@ import numpy as np
 from pymodcone._continuum.forms import SHARP, Bundle, Form
 from pymodcone._continuum.limit import LOCAL_SAFETY, Limit
 from pymodcone._continuum.limit_dataset import RELATIVE_TOLERANCE, Mapped, Plan, with_progress
+from pymodcone._continuum.point_smearing import checked
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums import series
-from pymodcone._continuum.sums.harmonics import BANDS, Expansion, Squares, checked
+from pymodcone._continuum.sums.harmonics import BANDS, Expansion, Squares
 from pymodcone._continuum.sums.sectors import plan_sector
 from pymodcone._continuum.sums.series import LocalWeights, Series
 from pymodcone._continuum.survey import LEAST_SCALE
@@ -58,7 +59,7 @@ def expand(
         )
 
     def expanded(component: str, named: tuple[str, Any]) -> Expanded:
-        function = checked(*named, dimension)
+        function = checked(*named)
         expansion = Expansion.of(function, geometry)
         if component == "plus" and dimension == 2 and not geometry.region[0][0]:
             _refuse_vortex(named[0], expansion)
@@ -92,7 +93,7 @@ class _Sized:
 
     @classmethod
     def of(cls, physics: Physics, component: str, f: Expanded, tolerance: float | None) -> "_Sized":
-        weights = LocalWeights.of(physics, component, f.expansion.samples)
+        weights = LocalWeights.of(physics, component, f.expansion.rule)
         ells = np.arange(f.expansion.sphere.band, dtype=float)
         sizes, misfit = (LOCAL_SAFETY * weights.sizes(ells, *s) for s in (f.whole, f.misfit))
         _, second, _, top = sizes.reshape(4, -1).sum(axis=1)
@@ -110,8 +111,8 @@ class _Sized:
 
     def weighted(self, ell: int) -> Floats:
         """A row for each harmonic of this ℓ, whose squared length is about the size of its term."""
-        rows, samples = self.expansion.of_ell(ell) / self.unit, self.expansion.samples
-        u, slopes = self.expansion.lifted(samples.of(partial(self.expansion.at, rows)), samples)
+        rows, rule = self.expansion.of_ell(ell) / self.unit, self.expansion.rule
+        u, slopes = self.expansion.lifted(rule.of(partial(self.expansion.at, rows)), rule)
         return np.hstack([u * self.weights.on_squares(ell) ** 0.5, slopes * self.weights.c**0.5])
 
     def bundle(self, space: Space, mixture: Floats) -> Bundle:
