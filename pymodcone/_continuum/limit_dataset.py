@@ -19,7 +19,6 @@ from pymodcone._support.types import Floats
 
 T = TypeVar("T")
 
-TOLERANCE = 1e-6
 # The default tolerance over the size ⟨f, |M| f⟩ of a product. A unit ball's M₋ gets about 1e-6.
 RELATIVE_TOLERANCE = 3e-7
 # The noise of each mesh also enters the changes between them, which count up to this many times.

@@ -10,7 +10,6 @@ import numpy as np
 
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.geometries.star import Planar
-from pymodcone._results.compare import POINT_AXES
 from pymodcone._support import inputs
 from pymodcone._support.types import Floats
 from pymodcone._support.user_functions import call_at, real_values
@@ -74,16 +73,6 @@ class PointSmearing:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.sigma.shape + tuple(size for axis in self.axes for size in axis.shape)
-
-    @property
-    def coordinates(self) -> dict[str, Any]:
-        """A point is no label that NetCDF can hold, so each of its numbers is a coordinate."""
-        components = {
-            f"{axis.name}_{name}": (axis.dims, values.reshape(axis.shape))
-            for axis in self.axes
-            for name, values in zip(POINT_AXES, np.transpose(axis.values), strict=False)
-        }
-        return {**components, "sigma": self.sigma.coordinate}
 
     @property
     def attributes(self) -> dict[str, str]:

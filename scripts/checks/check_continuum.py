@@ -1,12 +1,11 @@
-"""Hold the error bars of the four continuum functions against exact values and plain meshes.
+"""Hold the error bars of the continuum functions against exact values and plain meshes.
 
-    python scripts/checks/check_continuum.py --seeds 0 600 --skip continuum thermal several
+    python scripts/checks/check_continuum.py --seeds 0 600
     python scripts/checks/check_continuum.py --theory dirac --seeds 0 200 --fixed --log OTHER_LOG
     python scripts/checks/check_continuum.py --log LOG    # only the summary
 
 Prints a line for each case as it goes, and then a Markdown table. Cases in the log are not run
-again. The script fails if one lies outside its bar. The cases that are skipped above take many
-digits, and so minutes each.
+again. The script fails if one lies outside its bar.
 """
 
 import argparse
@@ -59,7 +58,7 @@ def check(
         "value": value,
         "error": error,
         "share": share,
-        "met": error <= case.tolerance,
+        "met": error <= result.attrs["tolerance"],
         "sharp": rounding <= error,
         "differences": tried,
     }

@@ -121,6 +121,25 @@ def massless_data(random: Random) -> Case:
     return result, exact, 1e-13 * exact
 
 
+def massless_matrix(random: Random) -> Case:
+    """Functions of unlike size, one of them with few harmonics, and often the default tolerance."""
+    D, R = int(random.choice([2, 3])), 10 ** random.uniform(-1, 1)
+    component, name = [("plus", "field"), ("minus", "momentum")][random.integers(2)]
+    f, size = smooth_data(random, D, R), 10 ** random.uniform(-4, 0)
+
+    def g(*x: Any) -> Any:
+        return 1 + x[0] / R - x[1] * x[-1] / R**2
+
+    options = request(random) if random.uniform() < 0.5 else {"ell": "all"}
+    functions = [f, lambda *x: size * g(*x)]
+    result = pymodcone.continuum_matrix(
+        Ball(R, D + 1), 0, functions, component=component, **options
+    )
+    ff, gg, both = (known.entropy(h, name, D, R) for h in (f, g, lambda *x: f(*x) + g(*x)))
+    units, fg = np.outer([1, size], [1, size]), (both - ff - gg) / 2
+    return result, units * [[ff, fg], [fg, gg]], 1e-13 * units * (ff + gg)
+
+
 def thermal_data(random: Random) -> Case:
     """In 3+1 dimensions, r·f of a radial f lives on the Dirichlet half line."""
     T, k = 10 ** random.uniform(-1, 0.5), random.uniform(0, 5)
@@ -243,6 +262,7 @@ KINDS = [
     turned_data,
     information_by_hand,
     dirac_intervals,
+    massless_matrix,
 ]
 CONSTANTS = {check.__name__: check for check in (disc, sphere, dirac)}
 

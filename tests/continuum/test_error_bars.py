@@ -80,22 +80,19 @@ def test_thermal_modes_are_followed_far_from_the_function(script, geometry, opti
     assert outcome["share"] <= 1
 
 
-def test_a_thermal_mesh_that_many_digits_cannot_afford_is_shortened_and_not_refused():
-    physics = Physics(Intervals([(-2, -0.5), (0.5, 1.5)]), 1, temperature=0.5)
-    wide, narrow = (
-        smeared.plan(physics, smeared.read_smearing(physics.geometry, 2, s, None), ["minus"], 1e-2)
-        for s in (0.1, 0.02)
-    )
-    assert wide.resolution.far
-    assert not narrow.resolution.far
+def test_two_warm_intervals_need_no_further_digits(monkeypatch):
+    """The value is that of many digits."""
+    monkeypatch.delattr(precision, "in_many_digits")
+    result = continuum(Intervals([(-1.5, -0.5), (0.5, 1.5)]), 1, mu=1, temperature=0.5)
+    assert abs(result.value - 1.43456859117) <= result.error + 1e-11 < 1e-6
 
 
-def test_refining_every_cell_causes_no_refusal():
+def test_narrow_functions_in_a_hot_state_are_within_the_limits():
     physics = Physics(
         Interval(), 1, temperature=5, potential=Potential(lambda x: np.exp(x - x * x))
     )
     smearing = smeared.read_smearing(physics.geometry, 0.9, 0.011, None)
-    assert smeared.plan(physics, smearing, ["minus"], 1e-2).resolution.accuracy == limit.LAST_RESORT
+    assert smeared.plan(physics, smearing, ["minus"], 1e-2).resolved
 
 
 def test_meshes_differ_in_every_cell_even_if_their_design_does_not():

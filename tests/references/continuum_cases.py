@@ -65,7 +65,7 @@ class Case:
     geometry: Any
     mass: float
     options: dict[str, Any] = field(default_factory=dict)
-    tolerance: float = 1e-6
+    tolerance: float | None = 1e-6
     background: str = "none"
     #: Where the potential is not smooth, whether or not the function is told.
     features: tuple[float, ...] = ()
@@ -82,7 +82,7 @@ class Case:
 
     @property
     def several_boundaries(self) -> bool:
-        """In one parity sector. Then the last digits, and any thermal M, take many digits."""
+        """In one parity sector. Then the last digits take many digits."""
         ring = self.region == "arc" and "theory" in self.options and not self.geometry.antiperiodic
         folded = self.region in ("interval", "arc") and not self.features and not ring
         return len(self.geometry.boundary_points) > 1 and not folded
@@ -237,13 +237,15 @@ def smeared(draw: Draw) -> Case:
     tolerance = draw.tolerance(case) * R * squared_frequency ** (derivatives / 2)
     case = replace(case, options=options, tolerance=tolerance, detail=min(case.detail, sigma))
     order = options.get("ell", 0) + case.geometry.spacetime_dimension / 2 - 1
-    return _with_exact_value(
-        replace(case, energy=math.pi * R * (1 / sigma + (order and order / centres.min())))
-    )
+    energy = math.pi * R * (1 / sigma + (order and order / centres.min()))
+    return _by_default(draw, _with_exact_value(replace(case, energy=energy)))
 
 
 def coherent(draw: Draw) -> Case:
-    """Smooth data that reach the boundary, and have the parity that a wall or a centre asks for."""
+    """Smooth data that reach the boundary, and have the parity that a wall or a centre asks for.
+
+    Half of the cases ask for an entry of the matrix between two such functions instead.
+    """
     case = draw.with_potential(draw.case(pymodcone.continuum_coherent_entropy))
     geometry, R = case.geometry, draw.R
     k, width = draw.rng.uniform(0.5, 4) / R, draw.rng.uniform(0.3, 0.8) * R
@@ -260,7 +262,7 @@ def coherent(draw: Draw) -> Case:
     given = draw.one_of(["field"], ["momentum"], ["field", "momentum"])
     functions = {"field": data, "momentum": lambda x: data(x) / R}
     options = {**case.options, **{name: functions[name] for name in given}}
-    return replace(
+    case = replace(
         case,
         options=options,
         tolerance=max(draw.tolerance(case), 1e-7),
@@ -268,6 +270,23 @@ def coherent(draw: Draw) -> Case:
         energy=math.pi * R * (k + 2 / width),
         order=1 if "field" in given else 2,
     )
+    if draw.chance(0.5):
+        return _by_default(draw, case)
+    factor, f = draw.spread(1e-3, 1), functions[given[0]]
+    options = {name: value for name, value in options.items() if name not in given}
+    options["functions"] = [f, lambda x: factor * f(x) * (1 - (x / R) ** 2)]
+    options["component"] = "plus" if "field" in given else "minus"
+    return _by_default(draw, replace(case, function=matrix_entry, options=options))
+
+
+def matrix_entry(*arguments: Any, **options: Any) -> xr.Dataset:
+    return pymodcone.continuum_matrix(*arguments, **options).isel(row=0, column=1)
+
+
+def _by_default(draw: Draw, case: Case) -> Case:
+    """Now and then with the default tolerance, where that is quick."""
+    quick = not (case.features or draw.fermions)
+    return replace(case, tolerance=None) if quick and draw.chance(0.4) else case
 
 
 def mutual(draw: Draw) -> Case:

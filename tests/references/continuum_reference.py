@@ -105,5 +105,5 @@ def references(case: Case, error: float, size: float) -> Iterator[tuple[float, f
             for module in (limit, entropies):
                 first = mock.patch.object(module, "converge", lambda steps, _: next(steps))
                 patches.enter_context(first)
-            result = replace(case, tolerance=min(case.tolerance, error)).run()
+            result = replace(case, tolerance=min(case.tolerance or error, error)).run()
         yield float(result["value"]), float(result["error"])
