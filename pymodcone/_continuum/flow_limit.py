@@ -145,7 +145,7 @@ def _elements_at(space: Space, mesh: Mesh, turns: Sequence[Floats], x: Floats) -
     if not space.folded:
         return values[None]
     parity = np.where(x < space.centre, -1, 1)[:, None]
-    return np.array([values, parity * values]) / math.sqrt(2)
+    return np.asarray(np.array([values, parity * values]) / math.sqrt(2))
 
 
 def _radial_factor(space: Space, x: Floats) -> Floats:
@@ -172,7 +172,7 @@ def _with_neighbours(space: Space, resolution: Resolution, x: Floats) -> Floats:
     """Points over (neighbour, point). None is more than a quarter of the way to an end."""
     energy = np.hypot(resolution.energy, resolution.rest_energy).max()
     room = np.abs(np.subtract.outer(x, np.ravel(space.physics.geometry.region))).min(axis=1)
-    return x + np.outer(PHASES, np.minimum(space.modular_weight(x) / energy, room / 6))
+    return np.asarray(x + np.outer(PHASES, np.minimum(space.modular_weight(x) / energy, room / 6)))
 
 
 def _following(space: Space, resolution: Resolution, s: float, x: Floats) -> Resolution:

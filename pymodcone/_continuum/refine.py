@@ -62,7 +62,7 @@ def converge(steps: Iterable[Step], tolerance: float | Floats) -> Step:
             # Where most of the error is rounding, a finer mesh would only add to it.
             if least <= 1 or idle == PATIENCE or 2 * np.max(step.rounding / tolerance) > excess:
                 break
-            bar.total += 1
+            bar.total = bar.n + 1
     assert best is not None
     return best
 

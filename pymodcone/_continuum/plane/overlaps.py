@@ -94,7 +94,9 @@ def on_boundary(outline: Outline, function: Function) -> Floats:
     """Weighted values just inside the boundary, whose products add up to ∮fg ds."""
     R, q = outline.sample(4 * SURVEY_ANGLES)
     f = function(*outline.points(np.array([JUST_INSIDE]), len(R)))[0]
-    return f * np.sqrt(2 * math.pi * outline.geometry.scale * R * np.hypot(1, q) / len(R))
+    return np.asarray(
+        f * np.sqrt(2 * math.pi * outline.geometry.scale * R * np.hypot(1, q) / len(R))
+    )
 
 
 def in_region(outline: Outline, function: Function) -> Floats:
