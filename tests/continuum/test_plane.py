@@ -198,7 +198,7 @@ def test_a_result_is_stored_selected_and_drawn(small_map, tmp_path):
         (lambda: Ellipse(1, 1, centre=3), "point"),
         (lambda: pymodcone.solve(ELLIPSE, 1), "continuum"),
         (lambda: pymodcone.compute(Star(), 1), "continuum"),
-        (lambda: continuum(ELLIPSE, 1, mu=0.5), "point of the plane"),
+        (lambda: continuum(ELLIPSE, 1, mu=0.5), "point with 2 coordinates"),
         (lambda: continuum(ELLIPSE, 1, mu=(0, 3)), "at most 2 times"),
         (lambda: continuum(ELLIPSE, 1, ell=1), "no meaning"),
         (lambda: continuum(ELLIPSE, 1, temperature=1), "neither a temperature"),
