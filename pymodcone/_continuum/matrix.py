@@ -15,7 +15,7 @@ from pymodcone._continuum.region_functions import Function, form_of
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums import spatial_data
 from pymodcone._continuum.sums.sectors import Ell, is_sum, label_as_sum
-from pymodcone._fields.classical_waves import COMPONENT, turn_doubts
+from pymodcone._fields.classical_waves import COMPONENT, turn_warnings
 from pymodcone._fields.geometries.catalogue import takes_geometry
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.geometries.star import Planar
@@ -155,7 +155,7 @@ def _plans(
         expanded = spatial_data.expand(family.geometry, functions)
         return with_progress("plans", lambda p: spatial_data.plan(p, expanded, tolerance), family)
     for name, function in (item for named in functions.values() for item in named.items()):
-        for message in turn_doubts(name, function, family.geometry).values():
+        for message in turn_warnings(name, function, family.geometry).values():
             warn(message)
 
     def plan(physics: Physics) -> Plan:

@@ -20,7 +20,7 @@ from pymodcone._continuum.limit_dataset import (
 from pymodcone._continuum.region_functions import Function, form_of
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.survey import resolution_for
-from pymodcone._fields.classical_waves import COMPONENT, turn_doubts
+from pymodcone._fields.classical_waves import COMPONENT, turn_warnings
 from pymodcone._fields.geometries.catalogue import takes_geometry
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.geometries.star import Planar
@@ -91,7 +91,7 @@ def continuum_flow(
             "flow() on a result of solve()."
         )
     for name, function in wave.items():
-        for message in turn_doubts(name, function, family.geometry).values():
+        for message in turn_warnings(name, function, family.geometry).values():
             warn(message)
     times, tolerance = inputs.axis("s", s, _read_s), read_tolerance(tolerance)
     spaces = [Space.of(physics) for physics in family]

@@ -16,7 +16,9 @@ COMPONENT = {"field": "plus", "momentum": "minus"}
 ON_THE_TURN, TURN_POINTS = 1e-3, 1024
 
 
-def turn_doubts(name: str, data: Callable[[Any], Any], geometry: Geometry | None) -> dict[str, str]:
+def turn_warnings(
+    name: str, data: Callable[[Any], Any], geometry: Geometry | None
+) -> dict[str, str]:
     """On a circle, whether the data were meant for a neighbouring turn, where they are not read."""
     if geometry is None or not geometry.period:
         return {}

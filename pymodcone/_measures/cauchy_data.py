@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pymodcone._fields.classical_waves import COMPONENT, turn_doubts
+from pymodcone._fields.classical_waves import COMPONENT, turn_warnings
 from pymodcone._fields.smearing import UNRESOLVED
 from pymodcone._results.cells import (
     boxes_of,
@@ -63,7 +63,7 @@ def overlaps(
     """Those of one datum with the chosen boxes of an ``attach``-ed result."""
     boxes = boxes_of(part, "x").select(cells)
     if callable(data):
-        doubts |= turn_doubts(name, data, geometry_of(part))
+        doubts |= turn_warnings(name, data, geometry_of(part))
         values, square = boxes.project(partial(evaluate, data))
         if values @ values < (1 - UNRESOLVED) * square:
             doubts[name] = (

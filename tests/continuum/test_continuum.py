@@ -156,7 +156,7 @@ def test_the_units_do_not_matter(unit):
 
 
 def test_an_ell_beyond_the_finest_mesh_gets_a_value_with_an_honest_error(monkeypatch):
-    monkeypatch.setattr(space, "MAX_FUNCTIONS", 600)
+    monkeypatch.setattr(space.Space, "most_functions", 600)
     with pytest.warns(pymodcone.AccuracyWarning, match="not reached"):
         result = continuum("ball", 0, mu=0.5, ell=500)
     assert 0.1 < abs(result.value - exact("ball", mu=0.5)) < result.error

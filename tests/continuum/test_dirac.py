@@ -355,8 +355,8 @@ def test_refusals_point_on(call, message):
 def test_the_massless_wedge_needs_only_three_meshes(monkeypatch):
     """Unless its two ends are equally far, the error falls only as 1/cutoff."""
     sizes, on = [], Products.on
-    monkeypatch.setattr(Products, "on", lambda this, m: sizes.append(m.size) or on(this, m))
+    monkeypatch.setattr(Products, "on", lambda p, m, f: sizes.append(m.size) or on(p, m, f))
     options = {"mu": -1, "nu": -0.9, "sigma": 0.25, "theory": "dirac"}
-    result = pymodcone.continuum("wedge", 0, **options)
+    result = pymodcone.continuum("wedge", 0, tolerance=1e-6, **options)
     assert abs(result.value - pymodcone.exact("wedge", 0, **options)) <= result.error <= 1e-6
     assert len(sizes) == 3

@@ -83,8 +83,8 @@ def test_thermal_modes_are_followed_far_from_the_function(script, geometry, opti
 def test_two_warm_intervals_need_no_further_digits(monkeypatch):
     """The value is that of many digits."""
     monkeypatch.delattr(precision, "in_many_digits")
-    result = continuum(Intervals([(-1.5, -0.5), (0.5, 1.5)]), 1, mu=1, temperature=0.5)
-    assert abs(result.value - 1.43456859117) <= result.error + 1e-11 < 1e-6
+    result = continuum(Intervals([(-1.5, -0.5), (0.5, 1.5)]), 1, temperature=0.5)
+    assert abs(result.value.min() + 1.43456859117) <= result.error.max() < 1e-6
 
 
 def test_narrow_functions_in_a_hot_state_are_within_the_limits():
