@@ -106,9 +106,9 @@ def continuum_coherent_entropy(
     With ⟨φ⟩ = f₊ and ⟨π⟩ = f₋, the value is ½⟨f₊, M₊f₊⟩ + ½⟨f₋, M₋f₋⟩.
 
     Args:
-        field: f₊, a function of position like those of ``continuum_matrix``, which also explains
-            the other arguments. For one ``ell``, the wave is f₊(r) times a normalised harmonic.
-        momentum: f₋, likewise.
+        field, momentum: f₊ and f₋, functions of position like those of ``continuum_matrix``. For
+            one ``ell``, the wave is f(r) times a normalised harmonic; "all" takes f(x, y, z).
+        geometry, mass, ell, tolerance, temperature, potential, theory: As there.
 
     Returns:
         A Dataset with the ``value``, an estimate of its absolute ``error``, and the size ``n`` and

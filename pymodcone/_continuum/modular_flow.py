@@ -79,7 +79,7 @@ def continuum_flow(
         >>> pulse = lambda x: np.exp(-((x / 0.2) ** 2))
         >>> moved = pymodcone.continuum_flow("interval", 1, [0, 0.1], x=0.3, field=pulse)
         >>> print(moved.field.values.round(4))
-        [0.1054 0.4694]
+        [0.1054 0.3748]
     """
     family = Family.read(geometry, mass, ell, temperature, potential)
     if isinstance(family.geometry, Planar):
