@@ -26,8 +26,8 @@ def build_parser() -> ArgumentParser:
     compute = command("compute", "compute the matrices M₋ and M₊ and the modular energies")
     _add_problem(compute)
     _add_showing(compute, "minus (default) or plus: which one to show")
-    compute.add_argument("-n", "--n", help="number of cells (chosen for 2%)")
-    compute.add_argument("--cutoff", help="where the grid ends (chosen for 2%)")
+    compute.add_argument("-n", "--n", help="number of cells (chosen for 2%%)")
+    compute.add_argument("--cutoff", help="where the grid ends (chosen for 2%%)")
     compute.add_argument("--discretization", help="quarter (1+1 dimensions) or green")
     compute.add_argument("--grid", help="how cells grow: linear, geometric or graded (chosen)")
     compute.add_argument("--backend", help="auto (default), embedded, julia or mpmath")
@@ -52,7 +52,6 @@ def build_parser() -> ArgumentParser:
     _add_entropy(c_function)
 
     enclose = command("enclose", "prove lower and upper bounds on ⟨f, M f⟩ for a polynomial f")
-    enclose.set_defaults(**dict.fromkeys(FIELDS))
     enclose.add_argument("geometry", choices=("interval", "ball"))
     for name in ("radius", "dimension"):
         enclose.add_argument(f"--{name}", help=FIELDS[name].help)
@@ -100,7 +99,6 @@ def build_parser() -> ArgumentParser:
 
 def _add_problem(parser: ArgumentParser, *, ell: str = "", without: tuple[str, ...] = ()) -> None:
     parser.add_argument("geometry", help=", ".join(KINDS))
-    parser.set_defaults(**dict.fromkeys(without))
     for name in (name for name in STATE if name not in without):
         required = (default := AXES[name].default) is None
         text = AXES[name].help + ("" if default is None else f" ({default:g})")

@@ -1,9 +1,7 @@
 """What the commands do."""
 
-import time
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from fractions import Fraction
 from functools import reduce
 from pathlib import Path
@@ -18,13 +16,13 @@ from pymodcone._continuum.sums.sectors import is_sum
 from pymodcone._fields.geometries.catalogue import FIELDS, as_geometry
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.geometries.star import Planar
-from pymodcone._fields.physics import ALL, STATE
+from pymodcone._fields.physics import ALL
 from pymodcone._fields.potential import Potential
-from pymodcone._fields.theory import SCALAR, THEORIES, require_scalar
+from pymodcone._fields.theory import SCALAR, require_scalar
 from pymodcone._results import tables
 from pymodcone._results.compare import POINT_AXES
 from pymodcone._results.files import load, save, warn_if_unfinished
-from pymodcone._results.layout import LONG_NAMES, VARIABLES, read_component
+from pymodcone._results.layout import VARIABLES, read_component
 from pymodcone._results.reader import select
 from pymodcone._support import inputs
 from pymodcone._support.locks import FileInUse
@@ -38,94 +36,58 @@ from pymodcone._sweep.run import run
 # A number selects a value that it matches to the six digits that are printed, or that is a zero
 # blurred by rounding.
 PRINTED, ZERO = 1e-5, 1e-14
+#: The options that the commands read themselves. All others go to a function.
+OWN = ("command", "geometry", "result", "group", "output", "overwrite", "plot")
 
 
-def run_compute(options: Namespace) -> None:
-    require_scalar(options.theory or SCALAR, "the box basis")
-    geometry, name = _geometry(options), VARIABLES[read_component(options.component or "minus")]
-    keys = ("n", "cutoff", "discretization", "grid", "backend", "precision")
-    arguments = _state(options) | _given(options, keys)
+def run_command(options: Namespace) -> None:
+    others = {"sweep": _sweep, "export": _export, "plot": _plot}
+    others.get(options.command, _calculate)(options)
+
+
+def _calculate(options: Namespace) -> None:
+    """Call the function that the command is named after, and save, print and draw its result."""
+    arguments = _arguments(options)
     _check_outputs(options)
-    start = time.perf_counter()
-    result = pymodcone.solve(geometry, **arguments)
-    facts, seconds = result.attrs, time.perf_counter() - start
-    cutoff = f"cutoff={facts['cutoff']:g}, " if "cutoff" in facts else ""
-    with _saved(result, options):
-        summary.say(
-            f"{geometry}: n={facts['n']}, {cutoff}{facts['grid']}, {facts['discretization']}; "
-            f"{facts['backend']} engine, {facts['precision']} bits, {seconds:.2f} s"
-        )
-        summary.of_matrices(result, geometry, name)
+    if options.command == "smear":
+        subject, result = options.result, _smeared(options, arguments)
+    else:
+        shape = {name: arguments.pop(name) for name in FIELDS if name in arguments}
+        subject = as_geometry(options.geometry, **shape)
+        result = _result(options.command, subject, arguments)
+    # Saving comes before printing, since the reader of a pipe may have gone.
+    if options.output is not None and is_table(options.output):
+        rows = result.drop_vars("energy", errors="ignore")
+        tables.export(rows, options.output, overwrite=options.overwrite)
+    elif options.output is not None:
+        save(result, options.output, overwrite=options.overwrite)
+    try:
+        summary.show(subject, result, options.component)
+    finally:
+        if options.plot is not None:
+            from pymodcone._cli import figures
+
+            figures.save(result, options.component, options.plot, options.overwrite, None)
+    for name in filter(None, (options.output, options.plot)):
+        summary.say(f"saved {name}")
 
 
-def run_continuum(options: Namespace) -> None:
-    geometry = _geometry(options)
-    keys = ("mu", "sigma", "nu", "component", "tolerance")
-    arguments = _state(options) | _given(options, keys)
+def _result(command: str, geometry: Geometry, arguments: dict[str, Any]) -> xr.Dataset:
+    if command == "compute":
+        require_scalar(arguments.pop("theory", SCALAR), "the box basis")
+        read_component(arguments.pop("component", "minus"))
+        return pymodcone.solve(geometry, **arguments)
     if isinstance(geometry, Planar) or is_sum(geometry, arguments.get("ell")):
         axes = " ".join(POINT_AXES[: geometry.spacetime_dimension - 1])
         arguments |= {k: _rows(f"--{k}", arguments[k], axes) for k in {"mu", "nu"} & {*arguments}}
-    _run_limit(pymodcone.continuum, geometry, arguments, options)
+    result: xr.Dataset = getattr(pymodcone, command.replace("-", "_"))(geometry, **arguments)
+    return result
 
 
-def run_mutual_information(options: Namespace) -> None:
-    arguments = _state(options) | _given(options, ("other", "outside", "renyi", "tolerance"))
-    if "other" in arguments:
-        arguments["other"] = _rows("--other", arguments["other"], "a b")
-    _run_limit(pymodcone.mutual_information, _geometry(options), arguments, options)
-
-
-def run_c_function(options: Namespace) -> None:
-    arguments = _state(options) | _given(options, ("renyi", "tolerance"))
-    _run_limit(pymodcone.c_function, _geometry(options), arguments, options)
-
-
-def _run_limit(
-    function: Callable[..., xr.Dataset],
-    geometry: Geometry,
-    arguments: dict[str, Any],
-    options: Namespace,
-) -> None:
-    _check_outputs(options)
-    result = function(geometry, **arguments)
-    one_width = "sigma" in result.coords and not result["sigma"].ndim
-    sigma = f", sigma={float(result['sigma']):g}" if one_width else ""
-    field = f", {THEORIES[result.attrs['theory']]} field" if "theory" in result.attrs else ""
-    with _saved(result, options):
-        summary.say(f"{geometry}{field}: {result['value'].long_name}{sigma}")
-        summary.of_continuum(result)
-
-
-def run_enclose(options: Namespace) -> None:
-    geometry = _geometry(options)
-    arguments = _given(options, ("mass", "ell", "component", "tolerance"))
-    coefficients = [_exact("--polynomial", text) for text in options.polynomial]
-    _check_outputs(options)
-    result = pymodcone.enclose(geometry, polynomial=coefficients, **arguments)
-    with _saved(result, options):
-        matrix = LONG_NAMES[VARIABLES[result.attrs["component"]]]
-        summary.say(f"{geometry}: ⟨f, {matrix}f⟩ for f = {result.attrs['polynomial']}")
-        summary.of_bounds(result)
-
-
-def run_smear(options: Namespace) -> None:
-    _check_outputs(options)
-    with closing(_matrices(options)) as stored:
-        if options.component is not None:
-            stored = _select(
-                stored, [VARIABLES[inputs.choice("component", options.component, VARIABLES)]]
-            )
-        result = pymodcone.smear(stored, **_given(options, ("mu", "sigma", "nu")))
-    sigma = "" if result["sigma"].ndim else f", sigma={float(result['sigma']):g}"
-    with _saved(result, options):
-        summary.say(f"{options.result}: smeared{sigma}")
-        summary.of_smeared(result)
-
-
-def run_sweep(options: Namespace) -> None:
+def _sweep(options: Namespace) -> None:
     chosen = {"component": options.component} if options.component else {}
     plan = read_plan(as_path("config", options.config), **chosen)
-    workers = _given(options, ("workers",)).get("workers")
+    workers = options.workers and number("--workers", options.workers)
     try:
         computed = run(plan, options.output, workers, options.scheduler, options.overwrite)
     except FileInUse:
@@ -136,7 +98,7 @@ def run_sweep(options: Namespace) -> None:
     summary.say(f"{options.output}: {len(plan.points)} points, {computed} computed now")
 
 
-def run_export(options: Namespace) -> None:
+def _export(options: Namespace) -> None:
     output = options.output or Path(options.result).with_suffix(".csv")
     result = _stored(options)
     result = _select(result, options.variable) if options.variable else result
@@ -144,7 +106,7 @@ def run_export(options: Namespace) -> None:
     summary.say(f"saved {output}")
 
 
-def run_plot(options: Namespace) -> None:
+def _plot(options: Namespace) -> None:
     from pymodcone._cli import figures
 
     result = reduce(_selected, options.select or (), _stored(options))
@@ -153,20 +115,28 @@ def run_plot(options: Namespace) -> None:
     summary.say(f"saved {image}")
 
 
-def _given(options: Namespace, keys: Iterable[str]) -> dict[str, Any]:
-    """The flags that were given, with numbers read. One value for a list counts as a scalar."""
-    values: dict[str, Any] = {}
-    for key in keys:
-        text = getattr(options, key)
-        if key == "ell" and text == [ALL]:
-            values[key] = ALL
-        elif isinstance(text, list):
-            numbers = [number(f"--{key}", item) for item in text]
-            values[key] = numbers if len(numbers) > 1 or key in FIELDS else numbers[0]
-        elif text is not None:
-            is_word = key in ("component", "theory") or KINDS.get(key) == "word"
-            values[key] = text if is_word else number(f"--{key}", text)
-    return values
+def _arguments(options: Namespace) -> dict[str, Any]:
+    """The flags that were given, as the Python arguments of the same names."""
+    given = {k: text for k, text in vars(options).items() if text is not None and k not in OWN}
+    return {name: _argument(name, text) for name, text in given.items()}
+
+
+def _argument(name: str, text: Any) -> Any:
+    flag = f"--{name}"
+    if isinstance(text, str):
+        return text if KINDS.get(name) == "word" else number(flag, text)
+    if name == "ell" and text == [ALL]:
+        return ALL
+    if name == "polynomial":
+        return [_exact(flag, item) for item in text]
+    if name == "potential" and len(text) == 1:
+        return read_potential(text[0], Path())
+    numbers = [number(flag, item) for item in text]
+    if name == "potential":
+        return Potential.table(*np.reshape(_rows(flag, numbers, "x V"), (-1, 2)).T)
+    if name == "other":
+        return _rows(flag, numbers, "a b")
+    return numbers if len(numbers) > 1 or name in FIELDS else numbers[0]
 
 
 def _exact(flag: str, text: str) -> Fraction:
@@ -174,20 +144,6 @@ def _exact(flag: str, text: str) -> Fraction:
     inputs.real(flag, number(flag, text))
     numerator, _, denominator = text.translate(PLAIN).partition("/")
     return Fraction(numerator) / Fraction(denominator or 1)
-
-
-def _geometry(options: Namespace) -> Geometry:
-    return as_geometry(options.geometry, **_given(options, FIELDS))
-
-
-def _state(options: Namespace) -> dict[str, Any]:
-    given = _given(options, (*STATE, "theory"))
-    if options.potential and len(options.potential) == 1:
-        given["potential"] = read_potential(options.potential[0], Path())
-    elif options.potential:
-        rows = _rows("--potential", _given(options, ("potential",))["potential"], "x V")
-        given["potential"] = Potential.table(*np.reshape(rows, (-1, 2)).T)
-    return given
 
 
 def _rows(flag: str, numbers: Any, row: str) -> Any:
@@ -233,22 +189,25 @@ def _stored(options: Namespace) -> xr.Dataset:
     return result
 
 
-def _matrices(options: Namespace) -> xr.Dataset:
+def _smeared(options: Namespace, arguments: dict[str, Any]) -> xr.Dataset:
     stored = load(options.result, options.group)
     if "group" in stored and options.group is None:
-        first, *others = stored["group"].values.ravel().tolist()
+        first, *others = dict.fromkeys(filter(None, stored["group"].values.flat)) or [""]
         if others:
             raise ValueError(
                 f"{options.result} has matrices on {len(others) + 1} grids. Choose one, as in "
                 f"--group {first}; or add the test functions to the sweep, which smears them all."
             )
-        return load(options.result, first)
+        stored = load(options.result, first)
     if "x" not in stored.dims:
         raise ValueError(
             f"{options.result} holds no matrices. Smear the output of 'pymodcone compute', or of "
             "a sweep with matrices = true."
         )
-    return stored
+    with closing(stored):
+        if component := arguments.pop("component", None):
+            stored = _select(stored, [VARIABLES[inputs.choice("component", component, VARIABLES)]])
+        return pymodcone.smear(stored, **arguments)
 
 
 def _select(result: xr.Dataset, names: list[str]) -> xr.Dataset:
@@ -272,22 +231,3 @@ def _check_outputs(options: Namespace) -> None:
     is_source = "result" in options and file == as_path("result", options.result).resolve()
     if is_source and not options.overwrite:
         raise ValueError(f"{file} holds the matrices that are to be smeared. {ANOTHER_NAME}")
-
-
-@contextmanager
-def _saved(result: xr.Dataset, options: Namespace) -> Iterator[None]:
-    """Save before the block prints, since the reader of a pipe may have gone; draw after it."""
-    if options.output is not None and is_table(options.output):
-        rows = result.drop_vars("energy", errors="ignore")
-        tables.export(rows, options.output, overwrite=options.overwrite)
-    elif options.output is not None:
-        save(result, options.output, overwrite=options.overwrite)
-    try:
-        yield
-    finally:
-        if options.plot is not None:
-            from pymodcone._cli import figures
-
-            figures.save(result, options.component, options.plot, options.overwrite, None)
-    for name in filter(None, (options.output, options.plot)):
-        summary.say(f"saved {name}")

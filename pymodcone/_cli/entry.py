@@ -29,9 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
                 julia_commands.run(options.action)
             else:
-                from pymodcone._cli import commands
+                from pymodcone._cli.commands import run_command
 
-                getattr(commands, f"run_{options.command.replace('-', '_')}")(options)
+                run_command(options)
         sys.stdout.flush()
     except BrokenPipeError:
         if argv is None:  # Python flushes once more as it exits, and would complain.

@@ -10,11 +10,12 @@ import xarray as xr
 
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.physics import AXES
+from pymodcone._fields.theory import THEORIES
 from pymodcone._grid.smear import smear
 from pymodcone._measures.entropy import entanglement_entropy
 from pymodcone._results.checksum import LABEL
 from pymodcone._results.compare import point_coordinates
-from pymodcone._results.layout import LONG_NAMES
+from pymodcone._results.layout import LONG_NAMES, VARIABLES
 from pymodcone._results.rounding import outward, significant
 from pymodcone._support.errors import AccuracyWarning
 from pymodcone._support.text import printable
@@ -34,11 +35,36 @@ def say(text: str) -> None:
     print(printable(text))
 
 
-def of_matrices(result: xr.Dataset, geometry: Geometry, name: str) -> None:
+def show(subject: Geometry | str, result: xr.Dataset, component: str | None) -> None:
+    """Print a line that says what was computed, for a geometry or from a file, and a table."""
+    facts = result.attrs
+    matrix = VARIABLES[(component or "minus").strip().lower()]
+    one_width = "sigma" in result.coords and not result["sigma"].ndim
+    sigma = f", sigma={float(result['sigma']):g}" if one_width else ""
+    if isinstance(subject, str):
+        say(f"{subject}: smeared{sigma}")
+        _of_smeared(result)
+    elif "energy" in result:
+        cutoff = f"cutoff={facts['cutoff']:g}, " if "cutoff" in facts else ""
+        say(
+            f"{subject}: n={facts['n']}, {cutoff}{facts['grid']}, {facts['discretization']}; "
+            f"{facts['backend']} engine, {facts['precision']} bits"
+        )
+        _of_matrices(result, subject, matrix)
+    elif "polynomial" in facts:
+        say(f"{subject}: ⟨f, {LONG_NAMES[matrix]}f⟩ for f = {facts['polynomial']}")
+        _of_bounds(result)
+    else:
+        field = f", {THEORIES[facts['theory']]} field" if "theory" in facts else ""
+        say(f"{subject}{field}: {result['value'].long_name}{sigma}")
+        _of_continuum(result)
+
+
+def _of_matrices(result: xr.Dataset, geometry: Geometry, name: str) -> None:
     """Entries of a matrix depend on the cells, so a value amid the region stands for them."""
     low, high = max(geometry.region, key=lambda part: part[1] - part[0])
     mu = (low + high) / 2 if math.isfinite(high) else low + geometry.scale
-    with warnings.catch_warnings(record=True) as doubts:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
         smeared = smear(result[name], mu)
     energy = result["energy"].where(np.isfinite(result["energy"]))
@@ -50,11 +76,11 @@ def of_matrices(result: xr.Dataset, geometry: Geometry, name: str) -> None:
         heading: smeared,
     }
     _table({title: ("{:.6g}".format, values) for title, values in columns.items()})
-    if doubts:
-        say(f"The smeared value is inaccurate. {doubts[0].message}")
+    if caught:
+        say(f"The smeared value is inaccurate. {caught[0].message}")
 
 
-def of_continuum(result: xr.Dataset) -> None:
+def _of_continuum(result: xr.Dataset) -> None:
     _table(
         {
             "value": (_to_its_error, result["value"], result["error"]),
@@ -64,12 +90,12 @@ def of_continuum(result: xr.Dataset) -> None:
     )
 
 
-def of_bounds(result: xr.Dataset) -> None:
+def _of_bounds(result: xr.Dataset) -> None:
     shown = [result[name].copy(data=bound.values) for name, bound in outward(result).items()]
     _table({bound.long_name: ("{:g}".format, bound) for bound in shown})
 
 
-def of_smeared(result: xr.Dataset) -> None:
+def _of_smeared(result: xr.Dataset) -> None:
     shown = {str(k): values.copy(data=significant(values, result)) for k, values in result.items()}
     _table({LONG_NAMES.get(k, k): ("{:.10g}".format, values) for k, values in shown.items()})
 

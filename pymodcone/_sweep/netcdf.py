@@ -28,6 +28,8 @@ from pymodcone._sweep.rounded import Values, distinct, key_of
 ALWAYS_DIMS = ("mass", "mu", "nu")
 # No chunk of a matrix is longer than this in x or y.
 CHUNK = 512
+# Without a cache, each chunk goes to disk as soon as it is written.
+PACKING = {"compression": "zlib", "complevel": 2, "chunk_cache": 1, "fill_value": np.nan}
 # A potential's values at the probes of so many geometries fit in an attribute of 64 KB.
 MAX_PROBED = 16
 #: The single values of a record, each with what stands for it at an unfinished point.
@@ -137,13 +139,7 @@ def _write_group(file: Path, name: str, members: dict[SweepPoint, Record]) -> No
         for key in (names := (*first.variables, "energy")):
             own = ("mode",) if key == "energy" else ("x", "y")
             chunks = [1] * len(dims) + [min(CHUNK, frame.sizes[dim]) for dim in own]
-            packing = {
-                "compression": "zlib",
-                "complevel": 2,
-                "chunksizes": chunks,
-                "chunk_cache": 1,
-            }
-            variable = group.createVariable(key, "f8", dims + own, fill_value=np.nan, **packing)
+            variable = group.createVariable(key, "f8", dims + own, chunksizes=chunks, **PACKING)
             variable.setncatts(frame.attrs | _names(key, ""))
         group.createVariable(CHECKSUM, "f8", dims, fill_value=np.nan)
         for point, record in members.items():
