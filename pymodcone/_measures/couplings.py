@@ -13,7 +13,7 @@ from pymodcone._results.cells import (
     on_whole_grid,
     without_cells,
 )
-from pymodcone._results.labels import derived, geometry_of, settings_of
+from pymodcone._results.labels import NOT_A_CHAIN, derived, geometry_of, settings_of
 from pymodcone._results.layout import MATRICES, long_name_of
 from pymodcone._results.reader import map_parts, read
 from pymodcone._support import inputs
@@ -25,6 +25,11 @@ ORDERS = {"minus": 0, "plus": 2, "cross": 1, "hopping": 1, "pairing": 1}
 HERMITIAN = ("minus", "plus", "hopping")
 # The sum of a higher order is mostly rounding noise from the longest ranges.
 MAX_ORDER = 4
+NO_DISTANCES = (
+    "These sites are not numbered along a chain, as in a plane or around the end of a ring, so "
+    "their distances are not known. Only order=0 with momentum=0 and no max_range can be summed. "
+    "Weight the matrix with your own distances; on a ring, shift the region off the last site."
+)
 
 
 def local_weight(
@@ -41,6 +46,9 @@ def local_weight(
     local dispersion about the momentum q. Site x + r stays in the same block of consecutive sites
     as x. Of a Hermitian matrix the real part is returned; ``pairing`` and ``M_cross`` give complex
     sums.
+
+    On other lattices, such as a plane, only the plain sum of order 0 is defined, which is the
+    weight of ``M_minus``. It runs over the whole region.
 
     See Eisler, Tonni and Peschel, arXiv:1902.04474, and Di Giulio and Tonni, arXiv:1911.07188.
 
@@ -92,6 +100,10 @@ def _weight(M: xr.DataArray, q: float | None, n: int | None, reach: float) -> xr
     q, n = q or 0.0, ORDERS[str(component)] if n is None else n
     sites = block["x_left"].values  # Users rescale x itself.
     r, runs = sites - sites[:, None], np.cumsum(np.diff(sites, prepend=sites[0]) > 1)
+    if NOT_A_CHAIN in settings_of(M):
+        if (q, n, reach) != (0, 0, math.inf):
+            raise ValueError(NO_DISTANCES)
+        runs[:] = 0
     factors = (1j * r) ** n / math.factorial(n) * np.exp(1j * q * r)
     values = np.sum(
         block.values * factors, axis=-1, where=(runs == runs[:, None]) & (abs(r) <= reach)

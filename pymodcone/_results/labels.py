@@ -31,11 +31,13 @@ STATISTICS, FERMIONS = "statistics", "fermions"
 SITES = "sites"
 #: The same count for a region of bosons that has fewer modes than sites.
 REGION_SIZE = "region_size"
+#: The attribute that marks a lattice whose sites are not numbered along a chain, as in a plane.
+NOT_A_CHAIN = "not_a_chain"
 #: The settings that define the physical system.
 SYSTEM = ("geometry", *catalogue.PARAMETERS, "power", POTENTIAL, STATISTICS, THEORY)
 #: The attributes that the label states. One that is a coordinate, as in a sweep, is null there.
 SETTINGS = (*SYSTEM, "n", "cutoff", "discretization", "grid", "modes", SITES)
-SETTINGS += (REGION_SIZE, "test_function", "polynomial")
+SETTINGS += (REGION_SIZE, NOT_A_CHAIN, "test_function", "polynomial")
 #: Only in the label: the long name of a Dataset's ``value``, and the variables that it must keep.
 #: These are a lattice's matrices, or errors, or bounds.
 QUANTITY, CONTAINS = "quantity", "contains"
