@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 from pymodcone._gaussian.solution import ACCURACY
 from pymodcone._measures.couplings import on_the_region
 from pymodcone._results.cells import tidy, unpadded
-from pymodcone._results.labels import NOT_A_CHAIN, settings_of
 from pymodcone._results.sites import MAX_NUMBER
 from pymodcone._support import inputs
 from pymodcone._support.threads import usual_arithmetic
@@ -50,8 +49,6 @@ def couplings(
         >>> ax = pymodcone.plot.couplings(K, ranges=[1, 3])
     """
     M = one_over(main_variable(M), ("x", "y"), "This plot shows one matrix")
-    if NOT_A_CHAIN in settings_of(M):
-        raise ValueError("These sites are not numbered along a chain. Draw them with kernel().")
     block = on_the_region(tidy(unpadded(M)))
     x, y, entries = block["x"].values, block["y"].values, block.values
     left = block["x_left"].values  # Users rescale x itself.
