@@ -8,9 +8,9 @@ from typing import Any, SupportsFloat
 import numpy as np
 import xarray as xr
 
-from pymodcone._continuum import plane
 from pymodcone._continuum.limit import Limit
 from pymodcone._continuum.limit_dataset import Mapped, Plan, read_tolerance, tabulate, with_progress
+from pymodcone._continuum.plane import plans as plane
 from pymodcone._continuum.region_functions import Function, form_of
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums import spatial_data

@@ -110,8 +110,9 @@ def checked(name: str, function: Any, *parameters: Any) -> Function:
             found = call_at(function, [coordinate.ravel() for coordinate in x], parameters)
         except TypeError as error:
             signature = ", ".join([*"xyz"[: len(x)], *("mu", "sigma")[: len(parameters)]])
-            raise TypeError(f"Here it is called as {name}({signature}): {error}") from error
-        return real_values(f"The {name}", found, (x[0].size,)).reshape(x[0].shape)
+            hint = " (in a ball, ell='all' gives it all coordinates)" * (len(x) == 1)
+            raise TypeError(f"Here it is called as {name}({signature}){hint}: {error}") from error
+        return real_values(name, found, (x[0].size,)).reshape(x[0].shape)
 
     return values
 

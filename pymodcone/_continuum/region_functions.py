@@ -8,9 +8,9 @@ import numpy as np
 
 from pymodcone._continuum.elements import GaussRule
 from pymodcone._continuum.forms import NEXT_TO, Bundle, Form
+from pymodcone._continuum.point_smearing import checked
 from pymodcone._continuum.space import Space
 from pymodcone._support.types import Floats
-from pymodcone._support.user_functions import evaluate
 
 #: Of one coordinate, or of all those of a point.
 Function: TypeAlias = Callable[..., Any]
@@ -40,7 +40,7 @@ def _bundle(space: Space, component: str, name: str, data: Function) -> Bundle:
         values = np.zeros((1, len(x)))
         if within.any():
             with np.errstate(over="ignore"):
-                values[0, within] = evaluate(data, x[within])
+                values[0, within] = checked(name, data)(x[within])
             values[0, within] *= A.areal(x[within]) ** (A.dimension / 2 - 1)
         return values
 

@@ -9,12 +9,12 @@ from typing import Any, SupportsFloat
 import numpy as np
 import xarray as xr
 
-from pymodcone._continuum import plane
 from pymodcone._continuum.dirac import space_of
 from pymodcone._continuum.elements import GaussRule
 from pymodcone._continuum.forms import Bundle, Form
 from pymodcone._continuum.limit import Limit
 from pymodcone._continuum.limit_dataset import Plan, read_tolerance, tabulate, with_progress
+from pymodcone._continuum.plane import plans as plane
 from pymodcone._continuum.point_smearing import PointSmearing
 from pymodcone._continuum.space import Space
 from pymodcone._continuum.sums import gaussians

@@ -33,6 +33,12 @@ from pymodcone._continuum.plane import rings
 #: A name, a result, and what it should equal within its own error and a further one.
 Case = tuple[str, xr.Dataset, Any, Any]
 
+#: The constants of ``rings`` that were found by trial, on the disc seen from off its centre.
+FITTED = (
+    *("LEAST", "PER_ACCURACY", "FAR_LEAST", "FAR_PER_ACCURACY", "SPARE", "SLOW"),
+    *("WINDING", "BESIDE_LAYERS", "SLACK", "SHAPE_ACCURACY", "MASS_SHARE"),
+)
+
 SIGMA = 0.15
 POINTS = np.array([(0, 0), (0.3, 0.1), (-0.5, 0.4), (0.1, -0.9), (-1.05, 0)])
 #: The offset, mass, σ, component and tolerance of each disc to which constants are fitted.
@@ -155,10 +161,10 @@ def fit(rounds: int = 1) -> int:
                 sizes.append(int(found.n))
         return float(np.exp(np.log(sizes).mean()))
 
-    best = {name: getattr(rings, name) for name in rings.FITTED}
+    best = {name: getattr(rings, name) for name in FITTED}
     least = size(best)
     print(f"as they are: n = {least:.0f}", flush=True)
-    for name in rounds * rings.FITTED:
+    for name in rounds * FITTED:
         values = (float(f"{best[name] * factor:.2g}") for factor in (1 / FIT_STEP, FIT_STEP))
         n, value = min((size(best | {name: value}), value) for value in values)
         if n < (1 - WORTHWHILE) * least:

@@ -12,8 +12,10 @@ from matplotlib.figure import Figure
 
 import pymodcone
 from pymodcone import Ellipse, Star, continuum, continuum_coherent_entropy
+from pymodcone._continuum import smeared
 from pymodcone._continuum.plane import plane_limit
 from pymodcone._continuum.plane.angles import Outline
+from pymodcone._fields.physics import Physics
 from pymodcone._gaussian.embedded.float64 import block_rows, perturbation
 from pymodcone._gaussian.operators import Block
 from pymodcone._results.labels import geometry_of
@@ -202,17 +204,30 @@ def test_a_result_is_stored_selected_and_drawn(small_map, tmp_path):
         (lambda: continuum(ELLIPSE, 1, mu=(0, 3)), "at most 2 times"),
         (lambda: continuum(ELLIPSE, 1, ell=1), "no meaning"),
         (lambda: continuum(ELLIPSE, 1, temperature=1), "neither a temperature"),
-        (lambda: continuum(ELLIPSE, 1, mu=(0.5, 0), sigma=1e-5), r"sigma=0\.0\d+ .*would do"),
-        (lambda: continuum(ELLIPSE, [1, 1e4], mu=(0, 0)), "A mass of .* would do"),
-        (lambda: continuum(Ellipse(30, 1), 1), "ratio .* would do"),
+        (lambda: continuum(ELLIPSE, 1, mu=(0.5, 0), sigma=1e-5), "from 0.1 to 1;"),
+        (lambda: continuum(ELLIPSE, [1, 1e4], mu=(0, 0)), "mass at most 20"),
+        (lambda: continuum(Ellipse(30, 1), 1), "4 times as long"),
         (lambda: continuum(Ellipse(5, 1), 1, tolerance=1e-4), "tolerance=.* would do"),
-        (lambda: continuum(ELLIPSE, 1, mu=(0, 0), sigma=20), r"sigma=1\.\d .*would do"),
+        (lambda: continuum(ELLIPSE, 1, mu=(0, 0), sigma=20), "from 0.1 to 1;"),
         (lambda: continuum(ELLIPSE, 1, function=lambda x, mu, sigma: x), "x, y, mu, sigma"),
         (lambda: continuum(ELLIPSE, 1, mu=(0, 0), function=lambda x, *_: x), "does not die out"),
-        (lambda: continuum_coherent_entropy(ELLIPSE, 1, field=lambda x, y: x > 0.3), "too rough"),
+        (
+            lambda: continuum_coherent_entropy(ELLIPSE, 1, field=lambda x, y: x > 0.3),
+            "should be smooth",
+        ),
     ],
 )
 def test_refusals_come_before_any_work(build, message, monkeypatch):
     monkeypatch.delattr(block_rows, "coupling")
     with pytest.raises((ValueError, TypeError), match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    ("region", "mass", "sigma"),
+    [(ELLIPSE, 1, 0.1), (ELLIPSE, 1, 1), (ELLIPSE, 20, None), (Ellipse(2, 0.5), 1, None)],
+)
+def test_the_limits_that_a_refusal_names_can_be_reached(region, mass, sigma):
+    smearing = smeared.read_smearing(region, None, sigma, None)
+    limit = smeared.plan(Physics(region, mass), smearing, ["minus"], 0.1)
+    assert limit.expected_error(limit.accuracy()) < 0.1

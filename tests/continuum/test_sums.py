@@ -186,6 +186,8 @@ def test_by_default_two_regions_have_all_ell():
 def test_the_data_are_functions_of_a_point():
     with pytest.raises(TypeError, match=r"field\(x, y, z\)"):
         coherent_entropy("ball", 1, field=lambda r: r, ell="all")
+    with pytest.raises(TypeError, match="ell='all' gives"):
+        coherent_entropy("ball", 1, field=lambda x, y, z: x)
 
 
 def test_functions_without_the_sum_point_to_those_with_it(tmp_path):

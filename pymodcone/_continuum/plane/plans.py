@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +19,9 @@ from pymodcone._continuum.plane.plane_limit import LEAST_ACCURACY, Details, Plan
 from pymodcone._continuum.plane.ring_products import Pair, Pairings
 from pymodcone._continuum.point_smearing import PointSmearing, checked
 from pymodcone._continuum.survey import TINY
+from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.geometries.star import Planar, equal_angles
 from pymodcone._fields.physics import Physics
-from pymodcone._support import inputs
 from pymodcone._support.types import Mask
 
 # A test function is sought within this many σ of its centre, and then up to 2^DOUBLINGS as far.
@@ -34,14 +34,9 @@ DIRECTIONS = 8
 DEFAULT_ACCURACY = 1e-4
 # If the limits do not allow this accuracy, a tolerance is refused that they miss by this factor.
 FAIR_ACCURACY, HOPELESS = 12.0, 10.0
-# In search of what would do, a parameter changes by this factor, at most so many times.
-EASING, MAX_EASINGS = 1.25, 24
-# In units of the region's scale: the search for a σ that would do begins no lower.
-LEAST_SIGMA = 0.01
-# In the same unit, those for a narrower σ and for a lighter mass begin no higher.
-MOST_SIGMA, MOST_MASS = 100.0, 1e3
-# The finest mesh resolves data that vary over about this length.
-LEAST_DETAIL = 0.1
+# In units of the region's scale, the finest mesh resolves about this length, or this mass, or an
+# ellipse with this ratio of its axes.
+LEAST_DETAIL, MOST_MASS, MOST_ASPECT = 0.1, 20.0, 4.0
 
 
 def plan(
@@ -49,11 +44,32 @@ def plan(
 ) -> PlaneLimit:
     """The values come in the order of (component, sigma, mu, nu), all from the same meshes."""
     outline = _outline(physics)
-    limit = _smeared(outline, physics.mass, smearing, components)
-    if limit is None or not limit.fits(LEAST_ACCURACY):
-        _check_region(outline, physics.mass)
-        _refuse_width(outline, physics.mass, smearing)
-    return _with_tolerance(limit, tolerance)
+    geometry, widths = outline.geometry, smearing.sigma.values
+    offsets = np.array(smearing.centres) - np.array(geometry.centre)
+    extent = np.hypot(*offsets.T).max() + REACH * max(widths)
+    extent /= geometry.radii(equal_angles()).min()
+    chosen = [smearing.centres[k] for k in _representatives(offsets)]
+    some = [smearing.at(point, sigma) for sigma in {min(widths), max(widths)} for point in chosen]
+    found: Survey | None = None
+    for _ in range(DOUBLINGS + 1):
+        found = survey(outline, some, extent)
+        if found and found.demand.reach(-math.log(DIED_OUT)) < BEFORE_THE_END * extent:
+            break
+        extent *= 2
+    else:
+        if found is None:
+            raise _too_fine(geometry)
+        raise ValueError(
+            "A test function does not die out, or lies far from its mu. Use one that is "
+            f"negligible beyond {REACH * 2**DOUBLINGS:g} sigma."
+        )
+    if smearing.function is None:
+        found = Survey(replace(found.demand, width=min(widths) / geometry.scale), np.ones(1))
+    else:
+        extent *= 2**DOUBLINGS  # The survey has seen only some of them.
+    terms = [(component, smearing.pair) for component in components]
+    products = Pairings(smearing.functions(), terms, extent)
+    return _with_tolerance(PlaneLimit(outline, physics.mass, products, found, math.inf), tolerance)
 
 
 def plan_matrices(
@@ -80,12 +96,6 @@ def plan_matrices(
         [gradient_tails(outline, f) if plus else () for f, plus in fields],
     )
     limit = PlaneLimit(outline, physics.mass, products, found, math.inf, details)
-    if not limit.fits(LEAST_ACCURACY):
-        _check_region(outline, physics.mass)
-        raise ValueError(
-            "The functions are too narrow or too rough for the finest mesh. Use smooth ones "
-            f"that vary over no less than about {LEAST_DETAIL * scale:.2g}."
-        )
     return _with_tolerance(limit, tolerance)
 
 
@@ -95,6 +105,8 @@ def _among(chosen: Mask) -> Pair:
 
 def _with_tolerance(limit: PlaneLimit, tolerance: float | None) -> PlaneLimit:
     """The default is the same for every mass. A long run for few of the digits is refused."""
+    if not limit.fits(LEAST_ACCURACY):
+        raise _too_fine(limit.outline.geometry)
     if tolerance is None:
         tolerance = 10.0 ** math.floor(math.log10(DEFAULT_ACCURACY * replace(limit, mass=0).size))
     limit = replace(limit, tolerance=tolerance)
@@ -121,37 +133,6 @@ def _outline(physics: Physics) -> Outline:
     return Outline.of(geometry)
 
 
-def _smeared(
-    outline: Outline, mass: float, smearing: PointSmearing, components: Sequence[str] = ("minus",)
-) -> PlaneLimit | None:
-    """None if the test functions are too narrow to be seen."""
-    geometry, widths = outline.geometry, smearing.sigma.values
-    offsets = np.array(smearing.centres) - np.array(geometry.centre)
-    extent = np.hypot(*offsets.T).max() + REACH * max(widths)
-    extent /= geometry.radii(equal_angles()).min()
-    chosen = [smearing.centres[k] for k in _representatives(offsets)]
-    some = [smearing.at(point, sigma) for sigma in {min(widths), max(widths)} for point in chosen]
-    found: Survey | None = None
-    for _ in range(DOUBLINGS + 1):
-        found = survey(outline, some, extent)
-        if found and found.demand.reach(-math.log(DIED_OUT)) < BEFORE_THE_END * extent:
-            break
-        extent *= 2
-    else:
-        if found is None:
-            return None
-        raise ValueError(
-            "A test function does not die out, or lies far from its mu. Use one that is "
-            f"negligible beyond {REACH * 2**DOUBLINGS:g} sigma."
-        )
-    if smearing.function is None:
-        found = Survey(replace(found.demand, width=min(widths) / geometry.scale), np.ones(1))
-    else:
-        extent *= 2**DOUBLINGS  # The survey has seen only some of them.
-    terms = [(component, smearing.pair) for component in components]
-    return PlaneLimit(outline, mass, Pairings(smearing.functions(), terms, extent), found, math.inf)
-
-
 def _representatives(offsets: Any) -> list[int]:
     """The centres that are likely to ask most of a mesh. The error estimate covers the others."""
     theta = equal_angles(DIRECTIONS)
@@ -160,49 +141,11 @@ def _representatives(offsets: Any) -> list[int]:
     return sorted({*outermost.tolist(), *spread.tolist()})
 
 
-def _fits(outline: Outline, mass: float, smearing: PointSmearing) -> bool:
-    limit = _smeared(outline, mass, smearing)
-    return limit is not None and limit.fits(LEAST_ACCURACY)
-
-
-def _check_region(outline: Outline, mass: float) -> None:
-    """Raise if the shape or the mass is beyond the limits even for an easy test function."""
-    geometry = outline.geometry
-
-    def fits(region: Planar, mass: float) -> bool:
-        sigma = min(region.relative_sigma * 2 * region.scale, region.radii(equal_angles()).min())
-        return _fits(
-            Outline.of(region), mass, PointSmearing.read(region, region.centre, sigma, None)
-        )
-
-    if not fits(geometry, 0):
-        milder = (geometry.milder(EASING**-k) for k in range(1, MAX_EASINGS))
-        _, remedy = next((pair for pair in milder if fits(pair[0], 0)), geometry.milder(0))
-        raise ValueError(
-            f"This {geometry.name} is too slender or too wavy for the finest mesh. {remedy} would "
-            "do. For other shapes, use solve_operator() on a lattice."
-        )
-    if not fits(geometry, mass):
-        masses = (min(mass, MOST_MASS / geometry.scale) * EASING**-k for k in range(1, MAX_EASINGS))
-        lighter = next((m for m in masses if fits(geometry, m)), 1 / geometry.scale)
-        raise ValueError(
-            f"mass={mass:g} is too large for the finest mesh of this {geometry.name}. "
-            f"A mass of {lighter:.2g} would do."
-        )
-
-
-def _refuse_width(outline: Outline, mass: float, smearing: PointSmearing) -> NoReturn:
-    """Name the nearest σ that would do, narrower ones for a test function that is too wide."""
-    scale, widths = outline.geometry.scale, smearing.sigma.values
-    wide = max(widths) > scale
-    start = min(max(widths), MOST_SIGMA * scale) if wide else max(min(widths), LEAST_SIGMA * scale)
-    remedy = "Use smoother test functions, or fewer, or centres further inside."
-    for k in range(MAX_EASINGS):
-        sigma = float(f"{start * EASING ** (-k if wide else k):.2g}")
-        if _fits(outline, mass, replace(smearing, sigma=inputs.Axis("sigma", (sigma,), True))):
-            remedy = f"sigma={sigma:g} on its own would do, for a few digits."
-            break
-    raise ValueError(
-        f"The finest mesh cannot resolve these test functions at sigma="
-        f"{', '.join(f'{width:g}' for width in widths[:6])}. {remedy}"
+def _too_fine(geometry: Geometry) -> ValueError:
+    return ValueError(
+        f"The finest mesh cannot resolve these functions on this {geometry.name}. They should be "
+        f"smooth, with a sigma or details from {LEAST_DETAIL * geometry.scale:.2g} to "
+        f"{geometry.scale:.2g}; the mass at most {MOST_MASS / geometry.scale:.2g}; and the region "
+        f"not wavy, and at most {MOST_ASPECT:g} times as long as wide. Beyond that, or near "
+        "several of these limits at once, use solve_operator() on a lattice."
     )

@@ -1,7 +1,7 @@
 """Rings around a star-shaped region, and how many polynomials in ρ each wave has on them.
 
-A mesh of ``accuracy`` D aims at the relative error e^−D. The constants in ``FITTED`` decide the
-cost, and the errors are measured in any case. ``check_plane.py --fit`` fits them again.
+A mesh of ``accuracy`` D aims at the relative error e^−D. The constants decide the cost, and
+the errors are measured in any case. ``check_plane.py --fit`` finds most of them by trial.
 """
 
 import math
@@ -42,12 +42,6 @@ SHAPE_ACCURACY, SHAPE_REST = 11.0, 5e-6
 MASS_SHARE = 0.6
 # A pulse is followed from so many widths before the boundary to as many after, in so many steps.
 PULSE_REACH, PULSE_STEPS = 4, 32
-
-#: Those of the above that were found by trial, on the disc seen from off its centre.
-FITTED = (
-    *("LEAST", "PER_ACCURACY", "FAR_LEAST", "FAR_PER_ACCURACY", "SPARE", "SLOW"),
-    *("WINDING", "BESIDE_LAYERS", "SLACK", "SHAPE_ACCURACY", "MASS_SHARE"),
-)
 
 
 @dataclass(frozen=True, eq=False)
