@@ -40,7 +40,7 @@ def bracket(parts: list[Part], plus: bool, tolerance: float, bar: Any) -> tuple[
         for _ in range(MAX_ROUNDS * len(parts)):
             if not designs or (upper - lower).sum() <= tolerance * lower.sum():
                 break
-            i = max(designs, key=lambda n: arb.mid(upper[n] - lower[n]))
+            i = max(designs, key=objects(map(arb.mid, upper - lower)).item)
             lower[i] = lower[i].max(from_inside(parts[i], plus, design := designs.pop(i)))
             bar.update()
             upper[i] = upper[i].min(from_outside(parts[i], plus, design))

@@ -18,7 +18,7 @@ from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats, Objects
 
-# So many functions on each side take about a minute.
+# The limit on each side. Time grows as the cube of the number, to about a minute for a sector.
 MAX_FUNCTIONS = 240
 # Rounding the bounds to float64 widens them by up to 4e-16.
 NARROWEST = 1e-15
@@ -41,11 +41,18 @@ class Design:
 
     @classmethod
     def first(cls, sector: Sector, degree: int, tolerance: float) -> "Design":
-        """What usually gives that relative width, for a polynomial of that degree in r²."""
-        digits, mass = -math.log(min(max(tolerance, NARROWEST), 0.1)), float(sector.mass)
-        density = 2 + 0.27 * digits + 0.3 * degree + mass * (0.45 + 0.04 * digits)
+        """What usually gives that relative width, or else the least that the limit allows.
+
+        The degree is that in r².
+        """
+        mass, wanted = float(sector.mass), -math.log(min(max(tolerance, NARROWEST), 0.1))
         centre = max(4, mass, float(sector.nu), 2 * degree)
-        return cls(sector, centre, density, digits + 1.5 + math.log1p(mass) / 2)._limited()
+        for digits in np.arange(wanted, 2, -0.25).tolist():
+            density = 2 + 0.27 * digits + 0.3 * degree + mass * (0.45 + 0.04 * digits)
+            design = cls(sector, centre, density, digits + 1.5 + math.log1p(mass) / 2)
+            if len(design.rates(inside=False)) <= MAX_FUNCTIONS:
+                break
+        return design._limited()
 
     def refined(self, width: float, tolerance: float) -> "Design | None":
         """The next one to try after this gave that relative width, unless it is at the limit."""

@@ -142,6 +142,14 @@ def test_a_poor_first_choice_is_refined_as_far_as_the_limit(monkeypatch):
         bounds("ball", 1, [1, 0, -1], tolerance=1e-30)
 
 
+def test_a_tolerance_out_of_reach_does_not_widen_the_bounds(monkeypatch):
+    monkeypatch.setattr(trial, "MAX_FUNCTIONS", 45)
+    with coarse():
+        found = [bounds("ball", 2, [1, 0, -1], tolerance=tolerance) for tolerance in (1e-3, 1e-15)]
+    modest, greedy = np.ptp(found, axis=1)
+    assert greedy < 1.5 * modest
+
+
 def test_sequences_add_dims_and_the_precision_is_left_alone():
     before = ctx.prec
     result = pymodcone.enclose("ball", [0.5, 1], X**2, ell=[0, 2], tolerance=0.1)
