@@ -24,6 +24,7 @@ from pymodcone._gaussian.states import (
 )
 from pymodcone._gaussian.statistics import Bosons, Fermions, Statistics
 from pymodcone._lattice import filling
+from pymodcone._lattice.chain_order import chain_attributes
 from pymodcone._lattice.fermi_level import chemical_potential
 from pymodcone._lattice.jobs import Job, Request
 from pymodcone._lattice.matrices import chains
@@ -99,6 +100,7 @@ def solve(
     setting = _Setting(statistics, sites, cell, occupation)
     by_wavevector = dict(zip(values.get("wavevector", [0]), models, strict=True))
     jobs = list(_jobs(setting, by_wavevector, values, request))
+    attributes |= chain_attributes(models[0], size, sites, inside)
     result = tabulate(jobs, axes, sites, attributes, _preparer(setting))
     if len(wavevectors[0]) < 2:
         return result
