@@ -11,7 +11,9 @@ from scipy import sparse
 
 from pymodcone._gaussian.embedded.float64.cauchy import Coupling, Wide
 from pymodcone._gaussian.embedded.float64.split import Half, Split
+from pymodcone._gaussian.embedded.many_digits import edge_modes
 from pymodcone._gaussian.operators import Lattice
+from pymodcone._gaussian.solution import HARMLESS
 from pymodcone._gaussian.states import Equilibrium
 from pymodcone._gaussian.statistics import Fermions
 from pymodcone._linalg.eigenbasis import Eigenbasis
@@ -20,6 +22,13 @@ from pymodcone._support.types import Floats, Mask
 
 # With more boundary sites than this, the elimination is slow and its check next to never passes.
 MAX_RANK = 256
+# A perturbation may leave a level on the wrong side of the Fermi energy, if both it and the
+# temperature are below this part of the band width.
+NEAR_FERMI = 1e-12
+# An edge mode is detached if the boundary mixes less than this into the other modes.
+DETACHED = 1e-13
+# If it is filled or empty but for less than this, its energy in K has too few digits.
+LEAST_OCCUPATION = 1e-3
 
 
 def rank(square: sparse.csr_array, inside: Mask) -> int:
@@ -70,7 +79,37 @@ def split(lattice: Lattice, state: Equilibrium) -> Split:
         halves.append(
             Half(poles, vectors, Wide.of(z).times(factor), floor * factor[:, None], spread)
         )
+    bound = NEAR_FERMI * abs(matrix).sum(axis=1).max()
+    if sign > 0 and max(np.abs(lattice.modes[0]).min(), state.temperature) < bound:
+        return _without_edge_modes(lattice, state, halves, bound)
     return Split(state, halves[0], halves[1])
+
+
+def _without_edge_modes(
+    lattice: Lattice, state: Equilibrium, halves: list[Half], bound: float
+) -> Split:
+    """Set apart the levels within ``bound`` of the Fermi energy, if they lie far from the boundary.
+
+    Each then belongs to one side, and K does not couple it to the other modes. Its occupation comes
+    from its partner on the far side, through a splitting that only many digits can tell.
+    """
+    too_near = beyond_float64("a level is too near the Fermi energy")
+    near, gap = edge_modes.near_zero(lattice)
+    edges, bulk = [np.abs(half.poles) < bound for half in halves], []
+    if state.temperature or sum(map(np.count_nonzero, edges)) != near.sum():
+        raise too_near
+    for (poles, vectors, z, floor, spread), edge in zip(halves, edges, strict=True):
+        size = np.abs(np.ldexp(z.mantissa[:, 0], z.exponent))
+        if edge.all() or size[edge].max(initial=0) * np.linalg.norm(size) > DETACHED * gap:
+            raise too_near
+        kept = Wide(z.mantissa[~edge], z.exponent[~edge])
+        bulk.append(Half(poles[~edge], vectors[:, ~edge], kept, floor[~edge], spread))
+    found, U = edge_modes.resolve(lattice), halves[0].vectors[:, edges[0]]
+    filled = U.T @ lattice.modes[1][:, near][state.inside] @ found.rotation[:, : found.filled]
+    n, natural = np.linalg.eigh(filled @ filled.T)
+    if found.angle_error > HARMLESS or (n * (1 - n) < LEAST_OCCUPATION).any():
+        raise too_near
+    return Split(state, bulk[0], bulk[1], detached=(np.log(1 / n - 1), U @ natural))
 
 
 def _factors(block: sparse.csr_array) -> tuple[Floats, Floats]:

@@ -46,6 +46,8 @@ class Split:
     outer: Half
     #: It fails silently where a mode barely reaches the boundary, but many modes share in that.
     samples: int = 1
+    #: For fermions, the energies in K and the vectors of the region's modes that z does not reach.
+    detached: tuple[Floats, Floats] | None = None
 
     def perturbed(self, size: float, seed: int) -> "Split":
         """As it would be with other rounding errors, of relative size ``size``.
@@ -72,11 +74,17 @@ class Split:
         poles = np.append(self.inner.poles, self.outer.poles)
         fermionic = isinstance(state.statistics, Fermions)
         Phi = secular_modes(poles, log_z, squared=not fermionic)
-        rows = np.split(np.arange(state.size), [len(self.inner.poles)])
+        rows = np.split(np.arange(len(poles)), [len(self.inner.poles)])
         vectors = [half.vectors * np.sign(z[own]) for half, own in zip(halves, rows, strict=True)]
         if fermionic:
             gap = occupied.over_temperature(Phi.roots, state.temperature)
             inner = occupied.fermions(Phi, rows[0], vectors[0], gap)
+            if self.detached:
+                energy, U = self.detached
+                k = inner.blocks["hopping"] + (U * energy) @ U.T
+                inner = replace(
+                    inner, blocks={"hopping": k}, energy=np.sort(np.append(inner.energy, energy))
+                )
             if not outside:
                 return inner
             outer = occupied.fermions(Phi, rows[1], vectors[1], gap)
