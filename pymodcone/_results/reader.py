@@ -202,6 +202,8 @@ def energies_of(part: xr.DataArray | xr.Dataset) -> xr.DataArray:
         count = settings.get("modes", settings.get("n", 0) // 2)
         modes = energy.get_index("mode").to_numpy()
         if modes.max(initial=0) >= count:  # Concatenation has padded them.
+            if np.isfinite(energy.values[..., modes >= count]).any():
+                raise ValueError(f"These are more energies than their label allows. {KEEP_ALL}")
             energy, modes = energy.isel(mode=modes < count), modes[modes < count]
         missing, is_whole = np.isnan(energy.values), np.array_equal(np.sort(modes), range(count))
         if not is_whole or (missing.any(axis=-1) & ~missing.all(axis=-1)).any():

@@ -153,6 +153,34 @@ def test_sums_stay_within_a_block_and_a_range():
         assert_close(found.sel(x=4), -sum(terms))
 
 
+@pytest.mark.parametrize("rows", [slice(3, 7), slice(3, 4)])
+@pytest.mark.parametrize("columns", [slice(3, 7), slice(3, 4), slice(None)])
+def test_the_weight_in_a_plane_sums_the_whole_region_or_is_refused(rows, columns):
+    line, mask = CHAIN[:10, :10] + 2 * np.eye(10), np.zeros((10, 10), bool)
+    plane, mask[rows, columns] = np.kron(line, np.eye(10)) + np.kron(np.eye(10), line), True
+    sites = np.flatnonzero(mask)
+    for inside in (mask, sites):
+        K = bosons(plane, inside, mass=0.25)
+        assert_close(local_weight(K), K.M_minus.values[np.ix_(sites, sites)].sum(axis=1))
+        for M, options in [(K.M_plus, {}), (K, {"momentum": 1}), (K, {"max_range": 1})]:
+            with pytest.raises(ValueError, match="not numbered along a chain"):
+                local_weight(M, **options)
+
+
+def test_a_ring_is_a_chain_unless_the_region_wraps_around_its_end():
+    ring = CHAIN - np.eye(16, k=15) - np.eye(16, k=-15) + 3 * ONE
+    middle, around = bosons(ring, range(4, 10)), bosons(ring, range(-3, 3))
+    assert_close(np.roll(local_weight(around), 3), local_weight(middle))
+    assert_close(local_weight(bosons(ring, range(6)).M_plus), local_weight(middle.M_plus).values)
+    with pytest.raises(ValueError, match="shift the region"):
+        local_weight(around.M_plus)
+    for K in (
+        case("pairing"),
+        fermions(CHAIN + (np.eye(16, k=3) + np.eye(16, k=-3)) / 8, [0, 1, 4]),
+    ):
+        assert local_weight(K, momentum=1).notnull().all()
+
+
 def test_rescaled_positions_and_other_blocks_beside_it_change_no_coupling():
     K = case("two blocks")
     weight = local_weight(K, momentum=1)

@@ -266,6 +266,14 @@ def test_labels_that_concat_has_dropped_are_missed(dim):
     assert_close(smear(kept.M_minus, 0.5, 0.1)[1], smear(balls[1].M_minus, 0.5, 0.1))
 
 
+def test_a_longer_spectrum_is_not_cut_to_the_label_of_a_shorter_one():
+    parts = [block(sites).energy for sites in (10, 14)]
+    with pytest.raises(ValueError, match="coords='all'"):
+        entanglement_entropy(concat(parts, "length", PLANNED | {"join": "outer"}))
+    joined = concat(parts, "length", PLANNED | {"join": "outer", "coords": "all"})
+    assert_close(entanglement_entropy(joined), list(map(entanglement_entropy, parts)))
+
+
 def test_the_rename_that_an_error_recommends_works_under_the_planned_defaults():
     K = block(6, temperature=(0.5, 1))
     with xr.set_options(use_new_combine_kwarg_defaults=True):
