@@ -63,7 +63,8 @@ def estimate(measure: Callable[..., Estimate], *states: GaussianState) -> Estima
         other = _attempt(measure, [state.perturbed(KICK, rng) for state in states])[0]
         with np.errstate(invalid="ignore"):
             change = np.maximum(change, np.where(other == values, 0, SAFETY * abs(other - values)))
-        if not ((allowed < NEAR * change) & (change < NEAR * allowed)).any():
+        # Of one state, a value far beyond the tolerance has its own bound, or a better source.
+        if not ((allowed < NEAR * change) & ((change < NEAR * allowed) | (len(states) > 1))).any():
             break
     return values, np.nan_to_num(errors + change, nan=np.inf, posinf=np.inf)
 

@@ -150,9 +150,9 @@ class BosonPair(NamedTuple):
         terms = [-np.log(L.diagonal().real), p * _log_vacancy(e), q * _log_vacancy(f)]
         terms.append(-np.log1p(linalg.svdvals(v) ** 2) / 2)
         if z != 1:
-            eta = _schmidt_energies(A, L)
+            eta, lost = _schmidt_energies(A, L)
             terms += [_log_vacancy(eta), -_log_vacancy(z * eta) / z]
-            error += _powers_of(np.exp(-eta / 2), z)[1]
+            error += lost + _powers_of(np.exp(-eta / 2), z)[1]
         return -math.fsum(np.concatenate(terms)) / q, error / abs(q)
 
 
@@ -215,36 +215,37 @@ def _factor(S: Objects, logs: Floats, margin: float = 0.0) -> tuple[Objects, Obj
     return A, L, EPSILON * float(math.sqrt(len(A)) + 2 * np.abs(lost).sum())
 
 
-def _schmidt_energies(A: Objects, L: Objects) -> Floats:
-    """The η of the pairs of modes, whose Schmidt weights fall as e^(−nη). ⟨cc†⟩ is 1/LL†.
+def _schmidt_energies(A: Objects, L: Objects) -> tuple[Floats, float]:
+    """The η of the pairs of modes, whose Schmidt weights fall as e^(−nη), and what squeezing costs.
 
-    The canonical correlations of a with b are 1/cosh(η/2). Where they are near 1, the symplectic
-    eigenvalues ½coth(η/2) of a alone tell more.
+    ⟨cc†⟩ is 1/LL†. The canonical correlations of a with b are 1/cosh(η/2). Where they are near 1,
+    the symplectic eigenvalues ½coth(η/2) of a alone tell more.
     """
     n = len(A) // 2
     N = linalg.cho_solve((L, True), np.eye(2 * n))
     M, N = N @ A, N - np.eye(2 * n) / 2
 
     def covariance(rows: slice, columns: slice, *, whole: bool = np.iscomplexobj(A)) -> Objects:
-        """The fields alone will do, if they are not correlated with the momenta."""
+        """Uncorrelated fields or momenta will each do alone. The squeezed ones would cancel."""
         normal, anomalous = N[rows, columns], M[rows, columns]
         if not whole:
-            return np.asarray(normal + anomalous)
+            return np.asarray(normal + np.copysign(1, M.trace()) * anomalous)
         return np.block([[normal, anomalous], [anomalous.conj(), normal.conj()]])
 
     a, b = slice(n), slice(n, None)
-    whitened = covariance(a, b)
+    whitened, lost = covariance(a, b), 0.0
     for side in (a, b):
         root = np.linalg.cholesky(covariance(side, side))
+        lost += EPSILON * (N.diagonal()[side].real / root.diagonal().reshape(-1, n).real ** 2).sum()
         whitened = linalg.solve_triangular(root, whitened, lower=True).conj().T
     c = linalg.svdvals(whitened)[:: len(whitened) // n]
     hot = np.count_nonzero(c > HOT)
     eta = 2 * np.arccosh(1 / c[hot:].clip(math.exp(-2 * FAR)))
     if not hot:
-        return np.asarray(eta)
+        return eta, lost
     root = np.linalg.cholesky(covariance(a, a, whole=True))
     nu = np.linalg.eigvalsh(root.conj().T * np.repeat([1, -1], n) @ root)[-hot:]
-    return np.append(np.log1p(1 / (nu - 0.5)), eta)
+    return np.append(np.log1p(1 / (nu - 0.5)), eta), lost
 
 
 def _powers_of(singular: Floats, z: float) -> tuple[Floats, float]:

@@ -5,8 +5,9 @@
 The seeded cases cross both statistics with pairing, infinite chains, temperatures and quenches.
 "states" takes the measures of one state from K, from the solver's correlators, and from the exact
 ones rounded; "late" does so long after a quench, which may be unstable. "pairs" takes divergences
-from K and from correlators, "heavy" those of heavy bosons, and "whole" those of whole lattices and
-larger sides, which have pure modes. "distant" takes the bosons' negativity to relative accuracy.
+from K and from correlators, "heavy" and "light" those of such bosons, and "whole" those of whole
+lattices and larger sides, which have pure modes. "distant" takes the bosons' negativity to relative
+accuracy.
 The reference shares no code with the package. The exit status is 1 if any value is silently off.
 """
 
@@ -200,6 +201,21 @@ def check_heavy(seed: int, sites: int) -> Iterator[Outcome]:
     return of_two_states(rng, neighbours(rng, heavy), [2])
 
 
+def check_light(seed: int, sites: int) -> Iterator[Outcome]:
+    """Only the mass keeps these bosons from a zero mode."""
+    rng, case = random_case(seed, sites, BOSONS)
+    blocks = case.first.blocks
+    if not case.infinite:
+        springs = -abs(blocks[0] - np.diag(blocks[0].diagonal()))
+        blocks = {0: springs - np.diag(springs.sum(axis=1))}
+    first, temperature = (
+        Hamiltonian(blocks, shift=10 ** rng.uniform(-7, -2)),
+        rng.choice([0, 0.3, 2]),
+    )
+    light = replace(case, first=first, temperature=float(temperature))
+    return of_two_states(rng, neighbours(rng, light), INDICES[2:])
+
+
 def check_whole(seed: int, sites: int) -> Iterator[Outcome]:
     rng, model = np.random.default_rng(seed), MODELS[seed % len(MODELS)]
     case = state(rng, model, False, max(sites // 5, 2))
@@ -256,6 +272,7 @@ CHECKS = {
     "late": check_late,
     "pairs": check_pair,
     "heavy": check_heavy,
+    "light": check_light,
     "whole": check_whole,
     "distant": check_distant,
 }

@@ -281,6 +281,16 @@ def test_a_nearly_massless_chain_keeps_its_divergences():
     assert_close(relative_entropy(warm, cold), 31584.05230193)
 
 
+def test_the_fidelity_of_a_hot_and_strongly_squeezed_mode():
+    """One oscillator has the closed form 1/(√(Δ + δ) − √δ)."""
+    a, b = (solve_operator([[m * m]], [0], temperature=1) for m in (2**-20, 1.0))
+    X, P, Y, Q = (m**k / 2 / np.tanh(m / 2) for m in (2**-20, 1.0) for k in (-1, 1))
+    large, small = (X + Y) * (P + Q), 4 * (X * P - 0.25) * (Y * Q - 0.25)
+    for pair in ((a, b), (b, a)):
+        found = np.exp(-relative_entropy(*pair, renyi=0.5))
+        assert_close(found, (np.sqrt(large + small) + np.sqrt(small)) / large)
+
+
 def test_the_ways_to_name_a_part():
     K = bosons().isel(mass=0, x=slice(None, None, -1))
     expected, mask = entanglement_entropy(K, part=[3, 4, 5]), K.x_inside & (K.x < 6)
