@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from pymodcone._fields.geometries.geometry import Geometry, LocalForm
+from pymodcone._fields.profiles import Custom
 from pymodcone._fields.smearing import Smearing
 from pymodcone._fields.wave_operator import Dirac, Helmholtz
 from pymodcone._support.types import Floats
@@ -141,7 +142,8 @@ class Integrals:
     def _cuts(self) -> Floats:
         """From where the test functions begin to where they end, by way of all kinks of weights."""
         geometry, profile = self.geometry, self.smearing.profile
-        marks, (first, last) = profile.landmarks(self._centres).ravel(), geometry.space
+        marks, (first, last) = profile.landmarks(self._centres), geometry.space
+        marks = (marks if isinstance(profile, Custom) else _merged(marks)).ravel()
         if geometry.period:
             marks = (marks - first) % geometry.period
             marks = np.concatenate([first + marks, last - marks, geometry.space])
@@ -162,3 +164,10 @@ class Integrals:
                 "sigma for it, or a function that decays faster."
             )
         return cuts
+
+
+def _merged(marks: Floats) -> Floats:
+    """Round each smooth function's landmarks a little, so that close neighbours share theirs."""
+    gaps = np.abs(np.diff(marks, prepend=np.inf, append=np.inf))
+    _, exponents = np.frexp(np.minimum.reduce([gaps[:, :-1], gaps[:, 1:], np.abs(marks)]) + 1e-200)
+    return np.asarray(np.ldexp(np.round(np.ldexp(marks, 4 - exponents)), exponents - 4))
