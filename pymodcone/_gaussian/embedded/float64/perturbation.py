@@ -17,8 +17,7 @@ from pymodcone._gaussian.first_order import FirstOrder
 from pymodcone._gaussian.operators import Green, Lattice
 from pymodcone._gaussian.solution import ACCURACY, HARMLESS_CONDITION, Solution, sensitivity
 from pymodcone._gaussian.states import Equilibrium, State
-from pymodcone._gaussian.statistics import Bosons, Fermions
-from pymodcone._linalg.failures import beyond_float64
+from pymodcone._gaussian.statistics import Bosons
 from pymodcone._linalg.semiseparable import Cells
 from pymodcone._support.errors import AccuracyError
 
@@ -33,9 +32,6 @@ SHIFT, MAX_DRIFT = 2.0**-49, ACCURACY / 8
 # After a change as large as the first, the highest modes are noise, and their energies look lower
 # than they are by up to about the second.
 ALL_NOISE, HIDDEN_RANGE = 1e-3, 1.5
-# A perturbation may leave a level on the wrong side of the Fermi energy, if both it and the
-# temperature are below this part of the band width.
-NEAR_FERMI = 1e-12
 
 
 class Prepared(Protocol):
@@ -77,7 +73,6 @@ def solve(state: State, prepare: Callable[[State], Prepared]) -> Solution:
     if is_stable(state) and not _has_equal_wells(state, prepared := normwise(state)):
         return prepared.solve(state.outside)
     try:
-        _check_fermi_level(state)
         prepared = normwise(state)
         solution = prepared.solve(state.outside)
     except AccuracyError:
@@ -115,14 +110,6 @@ def _has_equal_wells(state: State, prepared: Prepared) -> bool:
         case Equilibrium(operator=Green(closed_form=None)):
             return isinstance(prepared, Coupling) and prepared.has_twins
     return False
-
-
-def _check_fermi_level(state: State) -> None:
-    match state:
-        case Equilibrium(operator=Lattice() as h, statistics=Fermions(), temperature=T):
-            bound = NEAR_FERMI * abs(h.floats).sum(axis=1).max()
-            if bound > T and np.abs(h.modes[0]).min() < bound:
-                raise beyond_float64("a level is too near the Fermi energy")
 
 
 def _condition(state: State) -> float:
