@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import csv
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import IO, Any
 
@@ -79,6 +78,8 @@ def export(data: xr.DataArray | xr.Dataset, path: PathLike, *, overwrite: bool =
 
 @dataclass(frozen=True)
 class _Rows:
+    """The columns of a table, each over some of the dims that have these ``sizes``."""
+
     sizes: dict[Any, int]
     parameters: dict[str, xr.Variable]
     values: dict[str, xr.Variable]
@@ -112,9 +113,8 @@ class _Rows:
         main = "value" if "value" in variables or len(variables) > 1 else next(iter(variables))
         if main in variables and (quantity := long_name_of(data[main])):
             settings[QUANTITY] = quantity
-        parameters = (
-            _constants(settings, {*columns, *variables}) | _varying_settings(data) | columns
-        )
+        columns = _varying_settings(data) | columns
+        parameters = _constants(settings, {*columns, *variables}) | columns
         return cls(
             sizes,
             {k: v for k, v in parameters.items() if k not in STORAGE},
@@ -122,6 +122,7 @@ class _Rows:
         )
 
     def rows(self, names: list[str]) -> Iterator[tuple[Any, ...]]:
+        """The cells of the named columns, in each row that has a value."""
         columns: dict[str, Any] = self.parameters | self.values
         empty = np.ones(tuple(self.sizes.values()), bool)
         for variable in self.values.values():
@@ -161,7 +162,8 @@ def _place(column: xr.Variable, dims: list[Any]) -> int:
 
 
 def _plain(array: Any) -> Any:
-    return (array.astype(str) if array.dtype.kind in "mMS" else array).tolist()
+    """As Python's own objects. Times and bytes become text."""
+    return (array.astype(str) if array.dtype.kind in "mMS" else array).astype(object)
 
 
 def _constants(settings: dict[Any, Any], taken: set[str]) -> dict[str, xr.Variable]:
@@ -189,16 +191,24 @@ def _varying_settings(data: xr.Dataset) -> dict[str, xr.Variable]:
 
 
 def _write_csv(table: _Rows, stream: IO[str]) -> None:
-    def cell(value: Any) -> Any:
-        if isinstance(value, str):
-            risky = value.startswith(FORMULA) or value.lstrip().startswith(FORMULA)
-            return f"'{value}" if risky else value
-        return "" if value != value else value
+    """Parameters become text before they are repeated over the rows, which saves most time."""
+    texts = {
+        name: xr.Variable(v.dims, np.frompyfunc(_csv_cell, 1, 1)(_plain(v.values)))
+        for name, v in table.parameters.items()
+    }
+    names = [*texts, *table.values]
+    stream.write(",".join([*map(_csv_cell, names), "checksum\r\n"]))
+    for row in replace(table, parameters=texts).rows(names):
+        values = map(_csv_cell, row[len(texts) :])
+        stream.write(f"{','.join([*row[: len(texts)], *values])},{BLANK_CHECKSUM}\r\n")
 
-    names = [*table.parameters, *table.values]
-    writer = csv.writer(stream)
-    writer.writerow([*map(cell, names), "checksum"])
-    writer.writerows([*map(cell, row), BLANK_CHECKSUM] for row in table.rows(names))
+
+def _csv_cell(value: Any) -> str:
+    if isinstance(value, int | float | Decimal):
+        return "" if value != value else str(value)
+    text = str(value)
+    text = f"'{text}" if text.startswith(FORMULA) or text.lstrip().startswith(FORMULA) else text
+    return '"{}"'.format(text.replace('"', '""')) if set(text) & set(',"\r\n') else text
 
 
 def _write_tex(table: _Rows, stream: IO[str]) -> None:
