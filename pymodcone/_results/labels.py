@@ -177,6 +177,14 @@ def geometry_of(data: xr.DataArray | xr.Dataset) -> Geometry | None:
     return catalogue.from_attributes(settings)
 
 
+def known_geometry(data: xr.DataArray | xr.Dataset) -> Geometry | None:
+    """Like ``geometry_of``, but also None for data that mix several regions, or name none."""
+    try:
+        return geometry_of(data)
+    except ValueError:
+        return None
+
+
 def is_fermionic(data: xr.DataArray | xr.Dataset) -> bool:
     """Whether the data are of lattice fermions."""
     return bool(settings_of(data).get(STATISTICS) == FERMIONS)

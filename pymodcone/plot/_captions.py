@@ -16,7 +16,7 @@ from pymodcone._fields.theory import SCALAR, THEORIES, THEORY
 from pymodcone._results.labels import POTENTIAL, settings_of
 from pymodcone._results.latex import COORDINATES
 from pymodcone._results.layout import CORRELATORS, MATRICES, long_name_of
-from pymodcone.plot._facts import COMPLEX_PART, QUIET, REGION, Facts, distinctive, facts_of
+from pymodcone.plot._facts import COMPLEX_PART, QUIET, REGION, Facts, facts_of, shared
 
 SYMBOLS = COORDINATES | {name: about.symbol for name, about in FIELDS.items()} | {"cutoff": "b"}
 SYMBOLS |= {"x": "x", "y": "y"}
@@ -83,16 +83,17 @@ def set_title(ax: Any, about: xr.DataArray | Facts) -> None:
     title = ax.set_title("", fontsize="medium")
     points = ax.bbox.width * 72 / ax.figure.dpi
     width = min(_LINE, points / (_LETTER * title.get_fontsize()))
-    together = _wrapped(items, width)
-    apart = _wrapped(items[: len(region)], width) + _wrapped(items[len(region) :], width)
-    write(title, "\n".join(together if len(together) < len(apart) else apart))
+    if len(lines := _wrapped(items, width)) > 1:
+        lines = _wrapped(items[: len(region)], width) + _wrapped(items[len(region) :], width)
+    write(title, "\n".join(lines))
 
 
 def legend_labels(all_facts: Sequence[Facts]) -> list[str]:
     """What sets each apart, with as many digits as that takes."""
     if any(THEORY in facts for facts in all_facts):
         all_facts = [{THEORY: SCALAR} | f if f.get("geometry") in KINDS else f for f in all_facts]
-    different = distinctive(all_facts)
+    common = shared(all_facts)
+    different = [{k: v for k, v in facts.items() if k not in common} for facts in all_facts]
     count = len({tuple(facts.items()) for facts in different})
     for digits in (4, 8, 17):
         labels = [
@@ -149,14 +150,12 @@ def _symbol(key: str, geometry: Any) -> str:
     """Geometries may have different symbols for fields of one name."""
     fields = dataclasses.fields(KINDS[geometry]) if geometry in KINDS else ()
     own = {field.name: field.metadata.get("symbol", "") for field in fields}
-    symbols = [str((SYMBOLS | own).get(name, "")) for name in key.split("/")]
-    return "/".join(symbols) if all(symbols) else ""
+    return str((SYMBOLS | own).get(key, ""))
 
 
 def _number(value: float, digits: int) -> str:
-    mantissa, _, exponent = (str(value) if type(value) is int else f"{value:.{digits}g}").partition(
-        "e"
-    )
+    text = str(value) if type(value) is int else f"{value:.{digits}g}"
+    mantissa, _, exponent = text.partition("e")
     if not exponent:
         return mantissa.replace("inf", r"\infty")
     power = f"10^{{{int(exponent)}}}"
@@ -173,15 +172,11 @@ def _numbers(values: tuple[float, ...], digits: int, pairs: bool) -> str:
     return f"({', '.join(shown + more)})"
 
 
-def _length(items: Sequence[str]) -> int:
-    return len(re.sub(r"\\[a-z]+", "x", ", ".join(items)).replace("$", ""))
-
-
 def _wrapped(items: Sequence[str], width: float) -> list[str]:
-    lines: list[list[str]] = []
-    for item in items:
-        if lines and _length([*lines[-1], item]) <= width:
-            lines[-1].append(item)
-        else:
-            lines.append([item])
-    return [", ".join(line) for line in lines]
+    """The items in lines of that width. Matplotlib's own wrapping would break their formulas."""
+    lines = list(items[:1])
+    for item in items[1:]:
+        longer = f"{lines[-1]}, {item}"
+        fits = len(re.sub(r"\\[a-z]+", "x", longer).replace("$", "")) <= width
+        lines[-1:] = [longer] if fits else [lines[-1], item]
+    return lines

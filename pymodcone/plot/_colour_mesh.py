@@ -8,11 +8,11 @@ from matplotlib import colormaps, colors
 from matplotlib.axes import Axes
 
 from pymodcone._gaussian.solution import ACCURACY
-from pymodcone._results.cells import region_sites
-from pymodcone._results.labels import geometry_of, settings_of
+from pymodcone._results.labels import known_geometry, settings_of
 from pymodcone._support import inputs
-from pymodcone._support.types import Floats
-from pymodcone.plot._captions import write
+from pymodcone._support.types import Floats, Indices
+from pymodcone.plot._captions import axis_label, set_title, write
+from pymodcone.plot._common import axes_for, suits_a_logarithm
 
 #: Red is positive, blue negative, and grey has no value.
 COLOURS = colormaps["RdBu_r"].with_extremes(bad="0.8")
@@ -21,26 +21,50 @@ _DECADES = 4
 
 
 def paint(
-    ax: Axes, x: Floats, y: Floats, values: Floats, label: str, scale: str, style: dict[str, Any]
-) -> None:
-    """Colour the cells between the edges x and y, with zero in the middle of a colour bar."""
-    style = dict(style)
+    ax: Axes | None, data: xr.DataArray, label: str, scale: str, style: dict[str, Any]
+) -> Axes:
+    """Draw a heat map over two sorted dims, with zero in the middle of its colour bar."""
+    x, y, values, label = on_cells(data, label)
     top = float(np.abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
     high = style.pop("vmax", top)
     low = style.pop("vmin", -abs(high))
-    norm, ticks = colors.Normalize(low, high), None
-    if scale == "symlog" and "norm" not in style:
-        decades = decades_below(max(-low, high))
-        norm = colors.SymLogNorm(decades[0], vmin=low, vmax=high)
-        ticks = np.concatenate([-decades[::-1], [0], decades])
+    norm = colors.Normalize(low, high)
+    if is_symlog(scale):
+        norm = colors.SymLogNorm(linear_range(max(-low, high)), vmin=low, vmax=high)
     own: dict[str, Any] = {"norm": norm, "cmap": COLOURS, "rasterized": True}
+    ax = axes_for(ax)
     mesh = ax.pcolormesh(x, y, values.T, **own | style)
-    bar = ax.figure.colorbar(mesh, ax=ax, ticks=ticks, extend=beyond(values, mesh.norm))
+    bar = ax.figure.colorbar(mesh, ax=ax, extend=beyond(values, mesh.norm))
     write(bar.ax.yaxis.label, label)
+    for axis, dim in zip((ax.xaxis, ax.yaxis), data.dims, strict=True):
+        write(axis.label, axis_label(str(dim)))
+    if _is_logarithmic(data, data.dims[1]):
+        ax.set_yscale("log")
+    set_title(ax, data)
+    return ax
 
 
-def decades_below(top: float) -> Floats:
-    return np.asarray(10.0 ** (np.ceil(np.log10(top or 1)) - np.arange(_DECADES, 0, -1)))
+def on_cells(data: xr.DataArray, label: str) -> tuple[Floats, Floats, Floats, str]:
+    """The edges along both dims, the real values between them, and the label of those values.
+
+    Complex values give their modulus. A gap between the sites of a region is one cell of NaN.
+    """
+    numbers = data.values
+    if (np.abs(numbers.imag) > ACCURACY * np.nanmax(np.abs(numbers), initial=0)).any():
+        numbers, label = np.abs(numbers), f"modulus of {label}"
+    (x, rows), (y, columns) = (_edges(data, dim) for dim in data.dims)
+    values = np.full((len(x) - 1, len(y) - 1), np.nan)
+    values[np.ix_(rows, columns)] = numbers.real
+    return x, y, values, label
+
+
+def is_symlog(scale: Any) -> bool:
+    return inputs.choice("scale", scale, ("symlog", "linear")) == "symlog"
+
+
+def linear_range(top: float) -> float:
+    """Where a symlog scale for values up to ``top`` turns linear."""
+    return float(10 ** (np.ceil(np.log10(top or 1)) - _DECADES))
 
 
 def beyond(values: Floats, norm: Any) -> Any:
@@ -49,91 +73,49 @@ def beyond(values: Floats, norm: Any) -> Any:
     return ("neither", "min", "max", "both")[low + 2 * high]
 
 
-def read_scale(scale: Any) -> str:
-    return inputs.choice("scale", scale, ("symlog", "linear"))
-
-
 def windowed(data: xr.DataArray, dims: str, window: Any) -> xr.DataArray:
     """The cells with centres in the window: by default those of the region that have values."""
-    low, high = _region(data) if window is None else _read_window(window)
+    try:
+        low, high = map(float, _region(data) if window is None else window)
+    except (TypeError, ValueError):
+        raise ValueError(f"window must be a pair such as (-2, 2), not {window!r}.") from None
     shown = data.isel({d: (low <= data[d].values) & (data[d].values <= high) for d in dims})
-    if shown.size == 0 and window is not None:
-        raise ValueError(f"No cell lies in the window ({low:g}, {high:g}). Choose a wider one.")
     if window is None:
-        shown = _with_values(shown if _has_values(shown) else data, dims)
-    if not _has_values(shown):
+        shown = _with_values(shown if shown.count() else data, dims)
+    if not shown.count():
         raise ValueError(
-            "There is nothing to draw: these cells are NaN, as on the larger of two unequal "
-            "sides. Choose the other side."
+            "There is nothing to draw: the window holds no cells, or only NaN, as on the larger "
+            "of two unequal sides. Choose another window, or the other side."
         )
     return shown
-
-
-def for_colours(data: xr.DataArray) -> tuple[xr.DataArray, str]:
-    """Real values, and a template for their label. Of complex ones, that is the modulus."""
-    if data.dtype.kind != "c":
-        return data, "{}"
-    values = data.values
-    if not (np.abs(values.imag) > ACCURACY * np.nanmax(np.abs(values), initial=0)).any():
-        return data.copy(data=values.real), "{}"
-    return data.copy(data=np.abs(values)), "modulus of {}"
-
-
-def with_gaps(data: xr.DataArray, dims: str) -> xr.DataArray:
-    """With one cell of NaN in each gap between the sites or the parts of a region."""
-    if "x_left" not in data.coords:  # Points of the continuum reach midway to their neighbours.
-        geometry, x = geometry_of(data), data["x"].values
-        ends = np.ravel(geometry.region)[1:-1] if geometry else np.array([])
-        return data.reindex(x=np.union1d(x, ends[(x[0] < ends) & (ends < x[-1])]))
-    for dim in dims if region_sites(data) else "":
-        points = np.union1d(data[f"{dim}_left"], data[f"{dim}_right"])
-        data = data.assign_coords({dim: data[f"{dim}_left"].values + 0.5})
-        data = data.reindex({dim: (points[1:] + points[:-1]) / 2})
-        data = data.assign_coords(
-            {f"{dim}_left": (dim, points[:-1]), f"{dim}_right": (dim, points[1:])}
-        )
-    return data
-
-
-def edges(data: xr.DataArray, dim: str) -> Floats:
-    if f"{dim}_left" not in data.coords:
-        return edges_around(data[dim].values)
-    return np.append(data[f"{dim}_left"], data[f"{dim}_right"][-1])
-
-
-def edges_around(centres: Floats) -> Floats:
-    """Midway between ascending points, and as far again at the ends."""
-    if len(centres) == 1:
-        return np.array([centres[0] - 0.5, centres[0] + 0.5])
-    middle = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([[2 * centres[0] - middle[0]], middle, [2 * centres[-1] - middle[-1]]])
 
 
 def dimension_of(data: xr.DataArray) -> int:
     return int(settings_of(data).get("dimension", 2))
 
 
-def _read_window(window: Any) -> tuple[float, ...]:
-    try:
-        low, high = map(float, window)
-    except (TypeError, ValueError):
-        raise ValueError(f"window must be a pair such as (-2, 2), not {window!r}.") from None
-    return low, high
+def _edges(data: xr.DataArray, dim: Any) -> tuple[Floats, Indices]:
+    """The edges along a dim, and the cell of each value. Points reach midway to the next."""
+    if f"{dim}_left" in data.coords:
+        edges = np.union1d(data[f"{dim}_left"], data[f"{dim}_right"])
+        return edges, edges.searchsorted(data[f"{dim}_left"].values)
+    points, is_logarithmic = data[dim].values.astype(float), _is_logarithmic(data, dim)
+    centres = np.log(points) if is_logarithmic else points
+    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
+    padded = padded if len(points) > 1 else padded + np.array([-1, 0, 1])
+    edges = (padded[1:] + padded[:-1]) / 2
+    return np.exp(edges) if is_logarithmic else edges, np.arange(len(points))
 
 
-def _region(data: xr.DataArray) -> tuple[float, ...]:
-    try:
-        geometry = geometry_of(data)
-    except ValueError:  # A difference for two walls, say, still has its cells.
-        inside = data["x"].values[data["x_inside"].values]
-        return (inside.min(), inside.max()) if inside.size else (-np.inf, np.inf)
+def _is_logarithmic(data: xr.DataArray, dim: Any) -> bool:
+    return dim == "mass" and suits_a_logarithm(data[dim].values)
+
+
+def _region(data: xr.DataArray) -> tuple[float, float]:
+    geometry = known_geometry(data)
     if geometry is None or not np.isfinite(geometry.region).all():
         return -np.inf, np.inf
     return geometry.region[0][0], geometry.region[-1][1]
-
-
-def _has_values(data: xr.DataArray) -> bool:
-    return bool(data.notnull().any())
 
 
 def _with_values(data: xr.DataArray, dims: str) -> xr.DataArray:
@@ -141,10 +123,7 @@ def _with_values(data: xr.DataArray, dims: str) -> xr.DataArray:
 
     Between the sides M is 0, and a correlator has no value.
     """
-    there = data.notnull()
-    for dim in dims:
-        counts = there.sum([other for other in data.dims if other != dim]).values
-        fullest = np.flatnonzero(counts == counts.max(initial=0))
-        if len(fullest):
-            data = data.isel({dim: slice(fullest[0], fullest[-1] + 1)})
+    for dim, counts in [(d, data.count(set(data.dims) - {d}).values) for d in dims]:
+        fullest = np.flatnonzero(counts == counts.max())
+        data = data.isel({dim: slice(fullest[0], fullest[-1] + 1)})
     return data

@@ -1,7 +1,8 @@
-"""What all plots share: the axes, and the variable to show."""
+"""What all plots share: the axes, their scale, and the variable to show."""
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
@@ -12,6 +13,8 @@ from pymodcone._results.layout import CORRELATORS, MATRICES
 from pymodcone._results.reader import check_errors, read
 
 MAIN_VARIABLES = ("value", *MATRICES, *CORRELATORS)
+#: The coordinate that carries the error bars of values through sorting and selecting.
+BAR = "error bar"
 
 
 def axes_for(ax: Axes | None, **options: str) -> Axes:
@@ -45,25 +48,27 @@ def main_variable(data: Any, names: tuple[str, ...] = MAIN_VARIABLES) -> xr.Data
     return variable.assign_attrs({**attributes_of(data), **variable.attrs})
 
 
-def errors_beside(data: Any, values: xr.DataArray) -> xr.DataArray | None:
-    """The error bars that a Dataset has for its main variable."""
-    name = error_name(values.name)
-    if not (isinstance(data, xr.Dataset) and name in data):
-        return None
+def with_bars(data: Any, names: tuple[str, ...]) -> xr.DataArray:
+    """The main variable, with any errors as ``BAR``. Proven bounds are a bar about their middle."""
+    is_bounded = isinstance(data, xr.Dataset) and set(BOUNDS) <= set(data)
+    values = main_variable(data, BOUNDS if is_bounded else names)
+    if is_bounded:
+        bar = (data.variables[BOUNDS[1]] - values.variable) / 2
+        values = values.copy(data=(values.variable + bar).values).assign_attrs(long_name="bounds")
+    elif isinstance(data, xr.Dataset) and error_name(values.name) in data:
+        bar = data.variables[error_name(values.name)]
+    else:
+        return values
     check_errors(read(data))
-    return data[name]
+    return values.assign_coords({BAR: bar})
 
 
-def values_and_bars(data: Any, names: tuple[str, ...]) -> tuple[xr.DataArray, xr.DataArray | None]:
-    """The main variable and its errors. Proven bounds give their middle, and a bar between them."""
-    if not (isinstance(data, xr.Dataset) and set(BOUNDS) <= set(data)):
-        values = main_variable(data, names)
-        return values, errors_beside(data, values)
-    check_errors(read(data))
-    lower, upper = (main_variable(data, (name,)) for name in BOUNDS)
-    half = (upper.variable - lower.variable) / 2
-    middle = lower.copy(data=(lower.variable + half).values).assign_attrs(long_name="bounds")
-    return middle, lower.copy(data=half.values)
+def suits_a_logarithm(x: Any) -> bool:
+    """Whether the widest step between these ascending points takes less of a logarithmic axis."""
+    if x.dtype.kind not in "fiu" or not 0 < 10 * x[0] < x[-1]:
+        return False
+    linear, logarithmic = (np.diff(at).max() / np.ptp(at) for at in (x, np.log(x)))
+    return bool(logarithmic <= linear)
 
 
 def one_over(values: xr.DataArray, dims: tuple[str, ...], needs: str) -> xr.DataArray:

@@ -17,9 +17,9 @@ from pymodcone._support import inputs
 from pymodcone._support.threads import usual_arithmetic
 from pymodcone._support.types import OneOrMany
 from pymodcone.plot._captions import write
-from pymodcone.plot._common import axes_for, main_variable, one_over
+from pymodcone.plot._common import main_variable, one_over
 from pymodcone.plot._facts import COMPLEX_PART
-from pymodcone.plot._lines import draw, finish, split
+from pymodcone.plot._lines import draw, split
 
 # Unless ranges are given, so many of the strongest are drawn.
 _RANGES = 4
@@ -56,9 +56,7 @@ def couplings(
     if ranges is None:
         wanted = _strongest(distance, entries)
     else:
-        wanted = list(
-            inputs.axis("ranges", ranges, partial(inputs.whole, least=-int(MAX_NUMBER))).values
-        )
+        wanted = inputs.axis("ranges", ranges, partial(inputs.whole, least=-int(MAX_NUMBER))).values
     if not wanted:
         raise ValueError("There is nothing to draw: the region's couplings are all 0 or NaN.")
     others = block.isel(x=0, y=0, drop=True).coords
@@ -67,24 +65,21 @@ def couplings(
         rows, columns = np.nonzero(distance == r)
         if not len(rows):
             raise ValueError(f"No two sites of the region are {r} apart. Choose other ranges.")
-        midpoints, sites = (x[rows] + y[columns]) / 2, ("x", left[rows])
-        coordinates = {**others, "x": midpoints, "site": sites, "range": r}
+        coordinates = {**others, "x": (x[rows] + y[columns]) / 2, "range": r}
         values = xr.DataArray(entries[rows, columns], coordinates, "x", block.name, block.attrs)
-        for curve in split(values, None, "x", float(np.nanmax(np.abs(entries), initial=0))):
+        for curve in split(values, "x", float(np.nanmax(np.abs(entries), initial=0))):
             curve.places = colour, int(curve.facts.get(COMPLEX_PART) == "imaginary")
-            curve.gaps = np.flatnonzero(abs(np.diff(curve.values["site"])) > 1) + 1
             curves.append(curve)
-    ax = axes_for(ax)
-    draw(ax, curves, "x", style)
-    finish(ax, "x")
+    ax = draw(ax, curves, "x", style)
     write(ax.xaxis.label, "midpoint $x$")
     return ax
 
 
-def _strongest(distance: Any, entries: Any) -> list[int]:
+def _strongest(distance: Any, entries: Any) -> tuple[int, ...]:
     """In ascending order, and without those that are rounding noise."""
     ranges, places = np.unique(distance[distance >= 0], return_inverse=True)
     strength = np.zeros(len(ranges))
     np.fmax.at(strength, places, np.abs(entries[distance >= 0]))
     chosen = np.argsort(-strength, kind="stable")[:_RANGES]
-    return sorted(ranges[chosen[strength[chosen] > ACCURACY * strength.max(initial=0)]].tolist())
+    strong = chosen[strength[chosen] > ACCURACY * strength.max(initial=0)]
+    return tuple(sorted(ranges[strong].tolist()))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,11 @@ from pymodcone._results.labels import settings_of
 from pymodcone._support import inputs
 from pymodcone._support.report import warn
 from pymodcone._support.threads import usual_arithmetic
-from pymodcone.plot._common import MAIN_VARIABLES, axes_for, main_variable, values_and_bars
-from pymodcone.plot._lines import Curve, abscissae, draw, finish, split
+from pymodcone.plot._common import MAIN_VARIABLES, main_variable, suits_a_logarithm, with_bars
+from pymodcone.plot._lines import Curve, abscissae, draw, split
 from pymodcone.plot._references import add_references
 
-# A logarithmic axis that spans no more than this factor has ticks at 1, 2 and 5.
+# Up to this span, a logarithmic axis has ticks at 1, 2 and 5. Matplotlib's labels would overlap.
 _FEW_DECADES = 300
 DISTANCE = "distance from the centre"
 
@@ -52,11 +51,11 @@ def diagonal(
         squares = sum(values[key] ** 2 for key in point_coordinates(values, "mu"))
         radial = smeared.assign_coords({DISTANCE: squares**0.5})
         return dependence(radial, ax, against=DISTANCE, **style)
-    curves, ax = _curves(smeared, "mu"), axes_for(ax)
-    lines = draw(ax, curves, "mu", style)
+    curves = _curves(smeared, "mu")
+    ax = draw(ax, curves, "mu", style)
     if references:
-        add_references(ax, curves, lines)
-    return finish(ax, "mu")
+        add_references(ax, curves)
+    return ax
 
 
 @usual_arithmetic
@@ -80,8 +79,7 @@ def dependence(
         >>> weight = pymodcone.local_weight(K, momentum=np.pi / 2)
         >>> ax = pymodcone.plot.dependence(weight, against="x")
     """
-    curves, ax = _curves(values, against), axes_for(ax)
-    draw(ax, curves, against, style)
+    ax = draw(ax, _curves(values, against), against, style)
     x = abscissae(ax)  # A logarithmic axis must not hide the points of an earlier call.
     if against not in ("mu", "nu", "x", "y", DISTANCE) and suits_a_logarithm(x):
         ax.set_xscale("log")
@@ -93,7 +91,7 @@ def dependence(
         ax.set_xscale("linear")
     elif x.dtype.kind in "iu":
         ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    return finish(ax, against)
+    return ax
 
 
 def mass_dependence(
@@ -134,17 +132,16 @@ def convergence(
     against = inputs.choice("against", against, ("n", "cutoff", "mu"))
     if not isinstance(error, xr.DataArray):
         raise TypeError("convergence takes a DataArray, such as that of relative_error().")
-    curves, ax = _curves(error.copy(data=np.abs(error.values)), against), axes_for(ax)
-    draw(ax, curves, against, style)
+    ax = draw(ax, _curves(error.copy(data=np.abs(error.values)), against), against, style)
     if zeros := int((error == 0).sum()):
         warn(f"The logarithmic axis leaves out {zeros} errors that are 0.", UserWarning)
     ax.set_yscale("log", nonpositive="mask")
     if against != "mu":
-        ticks = np.unique(np.concatenate([line.get_xdata() for line in ax.lines]))
+        ticks = abscissae(ax)
         ax.set_xscale("log")
         ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         ax.xaxis.set_minor_locator(ticker.NullLocator())
-    return finish(ax, against)
+    return ax
 
 
 @usual_arithmetic
@@ -166,12 +163,18 @@ def spectrum(result: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style:
     energy = main_variable(result, ("energy",))
     if "mode" not in energy.dims:
         raise ValueError("spectrum needs the modular energies. Pass the result of solve().")
+    along = "mode"
     if "wavevector" in energy.dims:
-        return _bands(energy, ax, style)
-    curves, ax = split(energy, None, "mode"), axes_for(ax)
-    draw(ax, curves, "mode", style)
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
-    return finish(ax, "mode")
+        # All modes make one curve without a line: which level continues which is not known.
+        energy, along = _over_wavevectors(energy)
+        style = {"linestyle": "none", "marker": "o"} | cbook.normalize_kwargs(style, Line2D)
+    curves = split(energy, along)
+    for curve in curves:
+        curve.gaps = curve.gaps[:0]
+    ax = draw(ax, curves, along, style)
+    if not along.startswith("wavevector"):
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    return ax
 
 
 def is_over_points_of_a_ball(data: xr.DataArray | xr.Dataset) -> bool:
@@ -181,23 +184,15 @@ def is_over_points_of_a_ball(data: xr.DataArray | xr.Dataset) -> bool:
 
 
 def _curves(data: Any, along: str) -> list[Curve]:
-    values, bars = values_and_bars(data, ("negativity", "probability", *MAIN_VARIABLES))
-    curves = split(values, bars, along)
+    values = with_bars(data, ("negativity", "probability", *MAIN_VARIABLES))
+    curves = split(values, along)
     if infinite := int(np.isinf(values.values).sum()):
         warn(f"{infinite} of {values.size} values are infinite, and are left out.", UserWarning)
     return curves
 
 
-def suits_a_logarithm(x: Any) -> bool:
-    """Whether the widest step between these ascending points takes less of a logarithmic axis."""
-    if x.dtype.kind not in "fiu" or not 0 < 10 * x[0] < x[-1]:
-        return False
-    linear, logarithmic = (np.diff(at).max() / np.ptp(at) for at in (x, np.log(x)))
-    return bool(logarithmic <= linear)
-
-
-def _bands(energy: xr.DataArray, ax: Axes | None, style: dict[str, Any]) -> Axes:
-    """All modes make one curve without a line: which level continues which is not known."""
+def _over_wavevectors(energy: xr.DataArray) -> tuple[xr.DataArray, str]:
+    """The energies of all modes along one dim, and the coordinate to draw them against."""
     across = [f"wavevector_{axis}" for axis in "yz" if f"wavevector_{axis}" in energy.coords]
     fixed = {k: energy[k].values.flat[0] for k in across if not np.ptp(energy[k].values)}
     varying = [key for key in across if key not in fixed] if across else ["wavevector"]
@@ -205,19 +200,4 @@ def _bands(energy: xr.DataArray, ax: Axes | None, style: dict[str, Any]) -> Axes
     if along not in energy.coords:
         energy = energy.assign_coords({along: ("wavevector", range(energy.sizes["wavevector"]))})
     levels = energy.assign_coords(fixed).stack(level=["wavevector", "mode"], create_index=False)
-    curves, ax = split(levels, None, along), axes_for(ax)
-    for curve in curves:
-        curve.marked, curve.gaps = True, curve.gaps[:0]
-    draw(ax, curves, along, {"linestyle": "none"} | cbook.normalize_kwargs(style, Line2D))
-    if along not in varying:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
-    elif np.pi <= np.ptp(abscissae(ax)) <= 4 * np.pi:
-        ax.xaxis.set_major_locator(ticker.MultipleLocator(np.pi / 2))
-        ax.xaxis.set_major_formatter(_in_halves_of_pi)
-    return finish(ax, along)
-
-
-def _in_halves_of_pi(angle: float, position: Any) -> str:
-    share = Fraction(round(2 * angle / np.pi), 2)
-    factor = {1: "", -1: "-"}.get(share.numerator, share.numerator)
-    return rf"${factor}\pi{'/2' * (share.denominator - 1)}$" if share else "$0$"
+    return levels, along

@@ -1,6 +1,5 @@
 """What tells one curve or picture from another: its settings and scalar coordinates."""
 
-import itertools
 import textwrap
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -8,11 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from pymodcone._fields.geometries.catalogue import FIELDS, OPERATOR, from_attributes
+from pymodcone._fields.geometries.catalogue import FIELDS, OPERATOR
 from pymodcone._fields.physics import AXES
 from pymodcone._fields.theory import THEORY
 from pymodcone._results.checksum import LABEL
-from pymodcone._results.labels import POTENTIAL, STATISTICS, settings_of
+from pymodcone._results.labels import POTENTIAL, STATISTICS, known_geometry, settings_of
+from pymodcone.plot._common import BAR
 
 #: Plain values that can be compared and hashed, in the order in which they are written.
 Facts: TypeAlias = dict[str, Any]
@@ -34,14 +34,14 @@ def facts_of(data: xr.DataArray) -> Facts:
     if known.get("geometry") == OPERATOR:
         known["geometry"] = f"lattice {known.pop(STATISTICS, 'bosons')}"
     for key, coordinate in data.coords.items():
-        if not coordinate.dims and key not in (LABEL, *_EDGES) and not coordinate.isnull():
+        if not coordinate.dims and key not in (LABEL, BAR, *_EDGES) and not coordinate.isnull():
             known[str(key)] = coordinate.values
     if "dimension" not in {*known, *data.coords} and known.get("ell") == 0:
         del known["ell"]
     if "wavevector_y" in known:  # Then it only counts the points.
         known.pop("wavevector", None)
-    if _is_closed(settings):
-        known.pop("cutoff", None)
+    if (geometry := known_geometry(data)) and (geometry.sphere or geometry.period):
+        known.pop("cutoff", None)  # Space ends by itself.
     keys = dict.fromkeys([*(key for key in _ORDER if key in known), *known])
     return {key: _plain(known[key]) for key in keys}
 
@@ -50,33 +50,6 @@ def shared(all_facts: Sequence[Facts]) -> Facts:
     """Those on which all agree."""
     first, *rest = all_facts or [{}]
     return {k: v for k, v in first.items() if all(k in f and f[k] == v for f in rest)}
-
-
-def distinctive(all_facts: Sequence[Facts]) -> list[Facts]:
-    """For each, those on which not all agree."""
-    common = shared(all_facts)
-    return [{k: v for k, v in facts.items() if k not in common} for facts in all_facts]
-
-
-def in_proportion(all_facts: Sequence[Facts]) -> list[Facts]:
-    """Where σ or the cut-off grows with the region, as by default, state their common ratio."""
-    stated = list(all_facts)
-    for key, unit in itertools.product(("sigma", "cutoff"), ("radius", "length")):
-        if all({key, unit} <= f.keys() for f in stated) and key not in shared(stated):
-            ratios = {float(f"{f[key] / f[unit]:.12g}") for f in stated}
-            if len(ratios) == 1:
-                ratio = f"{key}/{unit}", ratios.pop()
-                stated = [dict(ratio if k == key else (k, v) for k, v in f.items()) for f in stated]
-    return stated
-
-
-def _is_closed(settings: dict[Any, Any]) -> bool:
-    """Whether space ends by itself, so that the grid needs no cut-off."""
-    try:
-        geometry = from_attributes(settings)
-    except ValueError:
-        return False
-    return geometry is not None and bool(geometry.sphere or geometry.period)
 
 
 def _plain(value: Any) -> Any:

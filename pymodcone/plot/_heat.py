@@ -8,23 +8,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from pymodcone._results.labels import known_geometry
 from pymodcone._support import inputs
 from pymodcone._support.threads import usual_arithmetic
-from pymodcone.plot._captions import axis_label, quantity, set_title, write
-from pymodcone.plot._colour_mesh import (
-    decades_below,
-    dimension_of,
-    edges,
-    edges_around,
-    for_colours,
-    paint,
-    read_scale,
-    windowed,
-    with_gaps,
-)
-from pymodcone.plot._common import axes_for, errors_beside, main_variable, one_over
-from pymodcone.plot._curves import suits_a_logarithm
-from pymodcone.plot._lines import draw, finish, split
+from pymodcone.plot._captions import quantity, write
+from pymodcone.plot._colour_mesh import dimension_of, is_symlog, linear_range, paint, windowed
+from pymodcone.plot._common import main_variable, one_over, with_bars
+from pymodcone.plot._lines import draw, split
 
 #: The variables that a result of ``flow`` can have.
 MOVED = ("field", "momentum", "wave_function", "hole")
@@ -51,19 +41,10 @@ def mu_nu_map(
         >>> mu = np.linspace(-1, 1, 21)
         >>> ax = pymodcone.plot.mu_nu_map(pymodcone.smear(M, mu, nu=mu))
     """
-    table = one_over(main_variable(smeared), ("mu", "nu"), "This map shows one table")
-    if not {"mu", "nu"} <= table.coords.keys():
-        raise ValueError("This map needs mu and nu on a line. In a plane, use region_map().")
-    table, scale = table.sortby(["mu", "nu"]), read_scale(scale)
-    table, template = for_colours(table)
-    mu, nu = (edges_around(table[dim].values.astype(float)) for dim in table.dims)
-    ax = axes_for(ax)
-    paint(ax, mu, nu, table.values, template.format(quantity(table)), scale, style)
-    if 0.5 < np.ptp(mu) / np.ptp(nu) < 2:
+    table = _table(smeared, "nu")
+    ax = paint(ax, table, quantity(table), scale, style)
+    if 0.5 < np.ptp(ax.get_xlim()) / np.ptp(ax.get_ylim()) < 2:
         ax.set_aspect("equal")
-    write(ax.xaxis.label, axis_label("mu"))
-    write(ax.yaxis.label, axis_label("nu"))
-    set_title(ax, table)
     return ax
 
 
@@ -82,22 +63,8 @@ def mass_map(smeared: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style
         >>> M = pymodcone.compute("interval", [0.5, 1, 2, 4], n=128)
         >>> ax = pymodcone.plot.mass_map(pymodcone.smear(M))
     """
-    table = one_over(main_variable(smeared), ("mu", "mass"), "This map shows one scan")
-    if "mu" not in table.coords:
-        raise ValueError("This map needs mu on a line. In a plane, use region_map().")
-    table, template = for_colours(table.sortby(["mu", "mass"]))
-    mu, mass = (table[dim].values.astype(float) for dim in table.dims)
-    ax, rows = axes_for(ax), edges_around(mass).clip(0)
-    if suits_a_logarithm(mass):
-        rows = np.exp(edges_around(np.log(mass)))
-        ax.set_yscale("log")
-    paint(
-        ax, edges_around(mu), rows, table.values, template.format(quantity(table)), "linear", style
-    )
-    write(ax.xaxis.label, axis_label("mu"))
-    write(ax.yaxis.label, axis_label("mass"))
-    set_title(ax, table)
-    return ax
+    table = _table(smeared, "mass")
+    return paint(ax, table, quantity(table), "linear", style)
 
 
 @usual_arithmetic
@@ -127,27 +94,31 @@ def flow(
         >>> ax = pymodcone.plot.flow(moved)
     """
     names = MOVED if variable is None else (inputs.choice("variable", variable, MOVED),)
-    data, scale = main_variable(moved, names), read_scale(scale)
+    data = with_bars(moved, names)
     if isinstance(moved, xr.Dataset) and variable and data.name in set(MOVED) - set(names):
         raise ValueError(f"These data have no {variable}. Pass the whole result of flow().")
     if not {"s", "x"} <= data.coords.keys() or "x" not in data.dims:
         raise ValueError("This plot needs Cauchy data over x and s. Pass the result of flow().")
     data = windowed(data.sortby("x"), "x", window)
     if data["s"].size == 1:
-        errors = errors_beside(moved, data)
-        errors = None if errors is None else errors.sel(x=data["x"])
-        curves, ax = split(data, errors, "x"), axes_for(ax)
-        draw(ax, curves, "x", style)
-        if scale == "symlog":
-            ax.set_yscale("symlog", linthresh=decades_below(float(abs(data).max()))[0])
-        finish(ax, "x")
+        ax = draw(ax, split(data, "x"), "x", style)
+        if is_symlog(scale):
+            ax.set_yscale("symlog", linthresh=linear_range(float(abs(data).max())))
     else:
         data = one_over(data, ("x", "s"), "This map shows one flow").sortby("s")
-        data, template = for_colours(data)
-        data, label = with_gaps(data, "x"), template.format(quantity(data))
-        s, ax = edges_around(data["s"].values.astype(float)), axes_for(ax)
-        paint(ax, edges(data, "x"), s, data.values, label, scale, style)
+        if "x_left" not in data.coords and (geometry := known_geometry(data)):
+            # NaN at the ends of the region's parts keeps the colours out of the gaps.
+            x, ends = data["x"].values, np.ravel(geometry.region)[1:-1]
+            data = data.reindex(x=np.union1d(x, ends[(x[0] < ends) & (ends < x[-1])]))
+        ax = paint(ax, data, quantity(data), scale, style)
         write(ax.yaxis.label, "modular parameter $s$")
-        set_title(ax, data)
     write(ax.xaxis.label, "$r$" if dimension_of(data) > 2 else "$x$")
     return ax
+
+
+def _table(smeared: Any, upwards: str) -> xr.DataArray:
+    """The values over μ and one more dim, sorted along both."""
+    table = one_over(main_variable(smeared), ("mu", upwards), "This map shows one table")
+    if not {"mu", upwards} <= table.coords.keys():
+        raise ValueError("This map needs points on a line. In a plane, use region_map().")
+    return table.sortby(["mu", upwards])

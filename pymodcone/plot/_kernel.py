@@ -13,18 +13,8 @@ from pymodcone._fields.geometries.catalogue import OPERATOR
 from pymodcone._results.cells import tidy, unpadded
 from pymodcone._results.labels import settings_of
 from pymodcone._support.threads import usual_arithmetic
-from pymodcone._support.types import Floats
 from pymodcone.plot._captions import quantity, set_title, write
-from pymodcone.plot._colour_mesh import (
-    COLOURS,
-    dimension_of,
-    edges,
-    for_colours,
-    paint,
-    read_scale,
-    windowed,
-    with_gaps,
-)
+from pymodcone.plot._colour_mesh import COLOURS, dimension_of, on_cells, paint, windowed
 from pymodcone.plot._common import axes_for, main_variable, one_over
 
 if TYPE_CHECKING:
@@ -58,9 +48,8 @@ def kernel(
         >>> K = pymodcone.solve_fermions(pymodcone.Periodic({1: -1}), range(20))
         >>> ax = pymodcone.plot.kernel(K.hopping)
     """
-    (M, label), scale = _matrix(M, window), read_scale(scale)
-    ax = axes_for(ax)
-    paint(ax, edges(M, "x"), edges(M, "y"), _kernel_values(M), label, scale, style)
+    M = _kernel(M, window)
+    ax = paint(ax, M, _kernel_label(M), scale, style)
     ax.set_aspect("equal")
     _label_kernel(ax, M)
     return ax
@@ -87,33 +76,32 @@ def surface(
         >>> K = pymodcone.solve_fermions(pymodcone.Periodic({1: -1}), range(20))
         >>> ax = pymodcone.plot.surface(K.hopping)
     """
-    M, label = _matrix(M, window)
+    M = _kernel(M, window)
+    x, y, values, label = on_cells(M, _kernel_label(M))
     space: Any = axes_for(ax, projection="3d")
     if not hasattr(space, "plot_surface"):
         raise TypeError("surface needs 3D axes. Make them with add_subplot(projection='3d').")
-    values, own = _kernel_values(M), {"rcount": _MAX_POINTS, "ccount": _MAX_POINTS}
     look: dict[str, Any] = {"linewidth": 0, "antialiased": False, "rasterized": True}
+    look |= {"rcount": _MAX_POINTS, "ccount": _MAX_POINTS}
     if not {"color", "facecolor", "facecolors"} & style.keys():
         top = style.get("vmax", float(np.nanmax(np.abs(values))) or 1.0)
         look |= {"cmap": COLOURS} | ({} if "norm" in style else {"vmin": -abs(top), "vmax": top})
-    space.plot_surface(*np.meshgrid(M["x"], M["y"], indexing="ij"), values, **own | look | style)
+    centres = np.meshgrid(x[1:] - np.diff(x) / 2, y[1:] - np.diff(y) / 2, indexing="ij")
+    space.plot_surface(*centres, values, **look | style)
     write(space.zaxis.label, label)
     space.view_init(elev=20, azim=-66)
     space.set_box_aspect(None, zoom=0.88)
     _label_kernel(space, M)
+    set_title(space, M)
     return space
 
 
-def _matrix(data: Any, window: Any) -> tuple[xr.DataArray, str]:
-    """The real values to draw, and what they are."""
+def _kernel(data: Any, window: Any) -> xr.DataArray:
+    """The matrix in the window, divided by the roots of its cells' widths."""
     M = one_over(main_variable(data), ("x", "y"), "A kernel plot shows one matrix")
-    M, template = for_colours(windowed(tidy(unpadded(M)), "xy", window))
-    return with_gaps(M, "xy"), template.format(_kernel_label(M))
-
-
-def _kernel_values(M: xr.DataArray) -> Floats:
-    widths = (np.diff(edges(M, dim)) for dim in "xy")
-    return np.asarray(M.values / np.sqrt(np.outer(*widths)))
+    M = windowed(tidy(unpadded(M)), "xy", window)
+    widths = (M[f"{dim}_right"].values - M[f"{dim}_left"].values for dim in "xy")
+    return M.copy(data=M.values / np.sqrt(np.outer(*widths)))
 
 
 def _kernel_label(M: xr.DataArray) -> str:
@@ -132,4 +120,3 @@ def _label_kernel(ax: Any, M: xr.DataArray) -> None:
     write(ax.xaxis.label, f"${x}$")
     write(ax.yaxis.label, f"${y}$")
     ax.locator_params(nbins=5, integer=settings_of(M).get("geometry") == OPERATOR)
-    set_title(ax, M)

@@ -12,15 +12,18 @@ from matplotlib.axes import Axes
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
+from pymodcone._fields.geometries.catalogue import OPERATOR
 from pymodcone._gaussian.solution import ACCURACY
-from pymodcone._results.labels import geometry_of, part_dims, settings_of
+from pymodcone._results.labels import known_geometry, part_dims, settings_of
+from pymodcone._results.rounding import POSITIONS, significant
 from pymodcone._support.report import warn
 from pymodcone._support.types import Indices, Mask
 from pymodcone.plot._captions import axis_label, legend_labels, plain, quantity, set_title, write
-from pymodcone.plot._facts import COMPLEX_PART, Facts, facts_of, in_proportion, shared
+from pymodcone.plot._common import BAR, axes_for
+from pymodcone.plot._facts import COMPLEX_PART, Facts, facts_of, shared
 
 MAX_CURVES = 40
-# Curves with more points have no markers, which would hide the line style, unless some are missing.
+# Curves with more points have no markers, which would hide the line style.
 _MARKED = 30
 _OF_BARS = ("capsize", "capthick", "ecolor", "elinewidth", "errorevery")
 # Matplotlib's cycle has so many colours. More curves in one call are shaded in their order.
@@ -34,29 +37,23 @@ BENEATH = 1.9
 
 @dataclass
 class Curve:
+    """The finite points of one line, in their order, and how it looks."""
+
     values: xr.DataArray
-    errors: xr.DataArray | None
     facts: Facts
     #: Its places among the colours and among the line styles.
     places: tuple[int, int]
-    marked: bool
     #: The points to which no line leads from the one before.
     gaps: Indices
-
-
-@dataclass
-class _Drawn:
-    facts: Facts
+    colour: Any = None
     #: The label that we gave it. If the line has another, that is the user's, and stays.
-    label: str | None
+    label: str | None = None
 
 
-_DRAWN: WeakKeyDictionary[Line2D, _Drawn] = WeakKeyDictionary()
+_DRAWN: WeakKeyDictionary[Line2D, Curve] = WeakKeyDictionary()
 
 
-def split(
-    values: xr.DataArray, errors: xr.DataArray | None, along: str, scale: float = 0
-) -> list[Curve]:
+def split(values: xr.DataArray, along: str, scale: float = 0) -> list[Curve]:
     """One curve for each value of the other dims, sorted and without its missing points.
 
     A line passes over a point that is NaN, as after ``concat``, but not over an infinite one.
@@ -69,6 +66,8 @@ def split(
     if values[along].dtype.kind == "f" and (endless := np.isinf(values[along].values)).any():
         warn(f"The values at infinite {along} have no place on the axis.", UserWarning)
         values = values.where(xr.Variable(dim, ~endless))
+    for key in (k for k in POSITIONS if k in values.indexes and values[k].dtype.kind == "f"):
+        values = values.assign_coords({key: significant(values[key])})  # Not μ = 1e-16, but 0.
     # The shortest of several dims comes last, and has the line styles.
     others = sorted((d for d in values.dims if d != dim), key=lambda d: -values.sizes[d])
     shape = [values.sizes[d] for d in others]
@@ -76,24 +75,19 @@ def split(
         raise ValueError(f"That would be {math.prod(shape)} curves. Select fewer with .sel().")
     longer = [size for size in shape if size > 1]
     styles = longer[-1] if len(longer) > 1 else 1
-    marked = values.sizes[dim] <= _MARKED or not np.isfinite(values.values).all()
     curves, indices = [], []
     for place, index in enumerate(np.ndindex(*shape)):
-        chosen = dict(zip(others, index, strict=True))
-        part = values.isel(chosen)
-        at = part[along].values  # Names, such as those of parts, keep their order.
-        order = np.arange(len(at)) if at.dtype.kind in "OUT" else np.argsort(at, kind="stable")
-        finite = np.isfinite(part.values[order])
-        points = {**chosen, dim: order[finite]}
-        if np.size(points[dim]):
-            bars = None if errors is None else errors.isel(points, missing_dims="ignore")
+        chosen = dict(zip(map(str, others), index, strict=True))
+        part = values.isel(dict(zip(others, index, strict=True)))
+        if part[along].dtype.kind not in "OUT":  # Names, such as those of parts, keep their order.
+            part = part.sortby(along)
+        if (finite := np.isfinite(part.values)).any():
             facts = {"quantity": quantity(part), **facts_of(part)}
             facts.pop(along, None)
-            kept = values.isel(points)
-            passed = np.diff(np.cumsum(np.isinf(part.values[order]))[finite]) > 0
-            gaps = np.flatnonzero(passed | _leaves_the_region(kept, along)) + 1
-            curves.append(Curve(kept, bars, facts, divmod(place, styles), marked, gaps))
-            indices.append({str(key): k for key, k in chosen.items()})
+            passed = np.diff(np.cumsum(np.isinf(part.values))[finite]) > 0
+            gaps = np.flatnonzero(passed | _leaves_the_region(part[finite], along)) + 1
+            curves.append(Curve(part[finite], facts, divmod(place, styles), gaps))
+            indices.append(chosen)
     if not curves:
         raise ValueError("There is nothing to draw: these data have no finite value.")
     if empty := math.prod(shape) - len(curves):
@@ -107,14 +101,14 @@ def split(
     return curves
 
 
-def draw(ax: Axes, curves: list[Curve], along: str, style: dict[str, Any]) -> list[Line2D]:
-    style = cbook.normalize_kwargs(style, Line2D)
+def draw(ax: Axes | None, curves: list[Curve], along: str, style: dict[str, Any]) -> Axes:
+    """Add the curves, and label the axes anew for all that they now show."""
+    ax, style = axes_for(ax), cbook.normalize_kwargs(style, Line2D)
     of_bars = {key: style.pop(key) for key in _OF_BARS if key in style}
     name = style.pop("label", None)
     places = sorted({curve.places[0] for curve in curves})
     shades = map(tuple, colormaps["viridis"](np.linspace(0, 0.9, len(places))))
     colours: dict[int, Any] = dict(zip(places, shades, strict=True)) if places[_CYCLE:] else {}
-    lines = []
     for curve, label in zip(curves, legend_labels([c.facts for c in curves]), strict=True):
         x, y = curve.values[along].values, curve.values.values
         x = np.array(list(map(plain, x))) if x.dtype.kind in "OUT" else x
@@ -122,17 +116,19 @@ def draw(ax: Axes, curves: list[Curve], along: str, style: dict[str, Any]) -> li
         own: dict[str, Any] = {"color": colours.get(place), "markersize": 3}
         own |= {"linestyle": _DASHES[dash % len(_DASHES)], "marker": _MARKERS[dash % len(_MARKERS)]}
         has_lone_point = 1 in np.diff([0, *curve.gaps, len(x)])
-        own |= {"linewidth": 1.2} | ({} if curve.marked or has_lone_point else {"marker": ""})
+        own |= {"linewidth": 1.2} | ({} if len(x) <= _MARKED or has_lone_point else {"marker": ""})
         broken = np.insert(x, curve.gaps, x[curve.gaps]), np.insert(1.0 * y, curve.gaps, np.nan)
         (line,) = ax.plot(*broken, **own | style)
-        colours[place] = line.get_color()
-        if name is not None:
+        curve.colour = colours[place] = line.get_color()
+        if name is None:
+            curve.label = str(line.get_label())
+        else:
             line.set_label(", ".join(filter(None, [name, label])))
-        if curve.errors is not None:
-            _add_bars(ax, line, x, y, curve.errors.values, of_bars)
-        _DRAWN[line] = _Drawn(curve.facts, str(line.get_label()) if name is None else None)
-        lines.append(line)
-    return lines
+        if BAR in curve.values.coords:
+            _add_bars(ax, line, x, y, curve.values[BAR].values, of_bars)
+        _DRAWN[line] = curve
+    _describe(ax, along)
+    return ax
 
 
 def _add_bars(ax: Axes, line: Line2D, x: Any, y: Any, errors: Any, style: dict[str, Any]) -> None:
@@ -140,7 +136,9 @@ def _add_bars(ax: Axes, line: Line2D, x: Any, y: Any, errors: Any, style: dict[s
     own = {"ecolor": line.get_color(), "elinewidth": 1, "alpha": line.get_alpha(), "capsize": 2}
     _, caps, _ = ax.errorbar(x, y, errors, fmt="none", **own | style).lines
     points = ax.bbox.height * 72 / ax.figure.dpi
-    shown = 2 * errors * points > line.get_linewidth() * np.ptp(ax.get_ylim())
+    shown = 2 * np.broadcast_to(errors, y.shape) * points > line.get_linewidth() * np.ptp(
+        ax.get_ylim()
+    )
     for cap in () if "errorevery" in style else caps:
         cap.set_markevery(shown.tolist())
 
@@ -150,24 +148,24 @@ def abscissae(ax: Axes) -> Any:
     return np.unique(np.concatenate([line.get_xdata() for line in ax.lines if line in _DRAWN]))
 
 
-def finish(ax: Axes, along: str) -> Axes:
+def _describe(ax: Axes, along: str) -> None:
     """What all our curves on the axes share goes into the title, and the rest into the legend."""
     drawn = {line: _DRAWN[line] for line in ax.lines if line in _DRAWN}
-    all_facts = in_proportion([record.facts for record in drawn.values()])
-    for (line, record), label in zip(drawn.items(), legend_labels(all_facts), strict=True):
-        if label and line.get_label() == record.label:
-            record.label = label
+    all_facts = [curve.facts for curve in drawn.values()]
+    for (line, curve), label in zip(drawn.items(), legend_labels(all_facts), strict=True):
+        if label and line.get_label() == curve.label:
+            curve.label = label
             line.set_label(label)
     write(ax.xaxis.label, axis_label(along, shared(all_facts).get("geometry")))
     write(ax.yaxis.label, ", ".join(dict.fromkeys(facts["quantity"] for facts in all_facts)))
     ax.grid(alpha=0.25)
-    _add_legend(ax, {record.label for record in drawn.values() if record.label})
+    add_legend(ax)
     set_title(ax, shared(all_facts))
-    return ax
 
 
-def _add_legend(ax: Axes, ours: set[str]) -> None:
-    """Labels that are not ``ours`` are the user's, and matplotlib reads them as it always does."""
+def add_legend(ax: Axes) -> None:
+    """Our own labels are kept from TeX where they hold text. A user's are left to matplotlib."""
+    ours = {_DRAWN[line].label for line in ax.lines if line in _DRAWN}
     entries: list[Any] = list(zip(*ax.get_legend_handles_labels(), strict=True))
     if not entries:
         return
@@ -195,14 +193,13 @@ def _leaves_the_region(values: xr.DataArray, along: str) -> Mask | bool:
     """For each step of a curve over positions, whether it spans a gap in the region."""
     if along not in ("x", "mu", "nu") or values.size < 2 or values[along].dtype.kind not in "fiu":
         return False
-    try:
-        geometry = geometry_of(values)
-    except ValueError:  # The values mix several regions, or are none of ours.
-        return False
     x = values[along].values
-    if geometry is None:  # The least step is the unit: users rescale x, or keep every other site.
+    if settings_of(values).get("geometry") == OPERATOR:
+        # The least step is the unit: users rescale x, or keep every other site.
         steps = np.diff(x).astype(float)
         return np.asarray(steps > 1.5 * steps.min(where=steps > 0, initial=np.inf))
+    if (geometry := known_geometry(values)) is None:
+        return False
     ends = np.ravel(geometry.region)
     low, high = ends[1:-1:2], ends[2::2]
     return np.asarray(((x[:-1, None] <= low) & (high <= x[1:, None])).any(axis=1))

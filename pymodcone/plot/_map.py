@@ -15,7 +15,7 @@ from matplotlib.tri import Triangulation
 from pymodcone._fields.geometries.flat import Ball
 from pymodcone._fields.geometries.star import Ellipse, Planar
 from pymodcone._results.compare import point_coordinates
-from pymodcone._results.labels import geometry_of, part_dims
+from pymodcone._results.labels import known_geometry
 from pymodcone._support.threads import usual_arithmetic
 from pymodcone._support.types import Floats
 from pymodcone.plot._captions import quantity, set_title, write
@@ -76,8 +76,7 @@ def region_map(data: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style:
         drawn = ax.tricontourf(Triangulation(*points.T), z, **style)
         if holds and holds.rho(points).max() <= _WITHIN:
             drawn.set_clip_path(patches[0])
-    drawn.sticky_edges.x.clear()
-    drawn.sticky_edges.y.clear()
+    ax.use_sticky_edges = False
     ax.autoscale_view()
     ax.set(aspect="equal", xlabel=_axis_name(across), ylabel=_axis_name(up))
     bar = ax.figure.colorbar(drawn, cax=ax.inset_axes((1.04, 0, 0.04, 1)))
@@ -111,12 +110,7 @@ def _region(values: xr.DataArray, height: float) -> tuple[list[Floats], Planar |
 
     A difference between two regions has none.
     """
-    try:
-        geometry = geometry_of(values)
-    except ValueError:
-        if part_dims(values):
-            raise
-        return [], None
+    geometry = known_geometry(values)
     figures = [geometry] if isinstance(geometry, Planar) else []
     if isinstance(geometry, Ball):
         radii = (math.sqrt(r**2 - height**2) for r in geometry.region[0][::-1] if r > height)

@@ -1,8 +1,7 @@
 """Exact results and limits beside smeared values, where they hold."""
 
 import warnings
-from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
+from collections.abc import Callable
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -13,15 +12,15 @@ from matplotlib.lines import Line2D
 
 from pymodcone._fields.geometries.flat import HalfLine, Interval
 from pymodcone._fields.geometries.geometry import Geometry
-from pymodcone._fields.physics import STATE, Physics
-from pymodcone._fields.theory import SCALAR, THEORY, components_of
+from pymodcone._fields.physics import STATE
+from pymodcone._fields.theory import SCALAR, THEORY
 from pymodcone._measures.exact import exact, reference_curves
-from pymodcone._results.labels import POTENTIAL, geometry_of, settings_of
+from pymodcone._results.labels import POTENTIAL, known_geometry, settings_of
 from pymodcone._support.errors import AccuracyWarning
 from pymodcone._support.types import Floats
 from pymodcone.plot._captions import legend_labels
 from pymodcone.plot._facts import REGION, Facts
-from pymodcone.plot._lines import BENEATH, Curve
+from pymodcone.plot._lines import BENEATH, Curve, add_legend
 
 _POINTS = 81
 _LINESTYLES = {"exact": "-", "parabola": "-", "conformal": "-", "piecewise linear": "--"}
@@ -38,26 +37,30 @@ class _Reference(NamedTuple):
 _DRAWN: WeakKeyDictionary[Line2D, _Reference] = WeakKeyDictionary()
 
 
-def add_references(ax: Axes, curves: list[Curve], lines: list[Line2D]) -> None:
-    """Draw each once. One that is there already is only made longer."""
-    for curve, line in zip(curves, lines, strict=True):
-        for name, facts, span, values in _references(curve):
-            there = [old for old in ax.lines if old in _DRAWN and _DRAWN[old][:2] == (name, facts)]
-            before = np.asarray(there[0].get_xdata())[[0, -1]] if there else span
-            mu = np.linspace(min(span[0], before[0]), max(span[1], before[1]), _POINTS)
-            if there and (mu[0], mu[-1]) == tuple(before):
-                continue
-            try:
-                # At a temperature it is NaN near the boundary, and the plot shows as much.
-                with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-                    y = values(mu=mu).values.copy()
-            except ValueError:  # Such as M₊ at a wall, where it is infinite.
-                continue
-            for old in there:
-                old.remove()
+def add_references(ax: Axes, curves: list[Curve]) -> None:
+    """Draw each once. Those that are there already are only made longer."""
+    for curve in curves:
+        if not (found := _references(curve)):
+            continue
+        facts, compute = found
+        there = [line for line in ax.lines if line in _DRAWN and _DRAWN[line].facts == facts]
+        points = np.concatenate([curve.values["mu"], *(line.get_xdata() for line in there)])
+        mu = np.linspace(points.min(), points.max(), _POINTS)
+        if mu[0] == mu[-1] or (there and np.array_equal(mu, there[0].get_xdata())):
+            continue
+        try:
+            # At a temperature it is NaN near the boundary, and the plot shows as much.
+            with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+                values = compute(mu)
+        except (TypeError, ValueError):  # No exact result is known, or it is infinite.
+            continue
+        for line in there:
+            line.remove()
+        for name, y in values.items():
             (new,) = ax.plot(mu, y, _LINESTYLES[name], color="black", linewidth=0.8, zorder=BENEATH)
-            _DRAWN[new] = _Reference(name, facts, line.get_color())
+            _DRAWN[new] = _Reference(name, facts, curve.colour)
     _label(ax)
+    add_legend(ax)
 
 
 def _label(ax: Axes) -> None:
@@ -75,54 +78,39 @@ def _label(ax: Axes) -> None:
                 line.set_color(reference.colour)
 
 
-def _references(
-    curve: Curve,
-) -> Iterator[tuple[str, Facts, Floats, Callable[..., xr.DataArray]]]:
-    """The name of each, what it depends on, its range of μ, and its values as a function of mu."""
-    values, facts = curve.values, curve.facts
-    geometry = _plain_geometry(values)
-    if geometry is None or not {"sigma", "mass"} <= facts.keys():
-        return
-    component = settings_of(values).get("component", str(values.name).removeprefix("M_"))
-    sigma, temperature = facts["sigma"], facts.get("temperature", 0)
-    span = values["mu"].values[[0, -1]].astype(float)
-    if span[0] == span[1]:
-        return
+def _references(curve: Curve) -> tuple[Facts, Callable[[Floats], dict[str, xr.DataArray]]] | None:
+    """What a curve's references depend on, and the function that gives them by name at any μ.
+
+    There are references only for ⟨h, Mh⟩ with the built-in test functions and no potential.
+    """
+    values, facts, settings = curve.values, curve.facts, settings_of(curve.values)
+    geometry, name = known_geometry(values), f"{values.name} {values.attrs.get('long_name')}"
+    if geometry is None or "error" in name or "difference" in name or "nu" in values.coords:
+        return None
+    is_custom = POTENTIAL in settings or settings.get("test_function", "custom") == "custom"
+    if is_custom or not {"sigma", "mass"} <= facts.keys():
+        return None
+    component = settings.get("component", str(values.name).removeprefix("M_"))
+    theory, state = facts.get(THEORY, SCALAR), {key: facts[key] for key in STATE if key in facts}
 
     def only(*keys: str) -> Facts:
         return {key: value for key, value in facts.items() if key in (*REGION, "sigma", *keys)}
 
-    theory = facts.get(THEORY, SCALAR)
-    weight = component == "minus" and theory == SCALAR
-    if weight and not temperature and np.isfinite(geometry.region).all():
-        limit = partial(_limit, geometry, sigma)
-        if _tends_to_the_parabola(geometry):
-            name = "conformal" if geometry.sphere else "parabola"
-            yield name, only(), span, partial(limit, "parabola")
-        yield "piecewise linear", only(), span, partial(limit, "piecewise_linear")
-    elif component in components_of(theory, geometry):
-        state = {key: facts[key] for key in STATE if key in facts}
-        form = Physics(geometry, **state, theory=theory).exact_form
-        if form is not None and form.odd_about is None:
-            depends = only("temperature") if weight else only("quantity", *state)
-            known = partial(
-                exact, geometry, **state, sigma=sigma, component=component, theory=theory
-            )
-            yield "exact", depends, span, known
+    def limits(mu: Floats) -> dict[str, xr.DataArray]:
+        both = reference_curves(geometry, mu=mu, sigma=facts["sigma"])
+        light = {"conformal" if geometry.sphere else "parabola": both["parabola"]}
+        heavy = {"piecewise linear": both["piecewise_linear"]}
+        return light | heavy if _tends_to_the_parabola(geometry) else heavy
 
+    def known(mu: Floats) -> dict[str, xr.DataArray]:
+        options = {"sigma": facts["sigma"], "component": component, "theory": theory}
+        return {"exact": exact(geometry, mu=mu, **state, **options)}
 
-def _plain_geometry(values: xr.DataArray) -> Geometry | None:
-    """That of values ⟨h, Mh⟩ with the built-in test functions and no potential."""
-    settings = settings_of(values)
-    name = f"{values.name} {values.attrs.get('long_name')}"
-    if "error" in name or "difference" in name or "nu" in values.coords or POTENTIAL in settings:
-        return None
-    if settings.get("test_function", "custom") == "custom":
-        return None
-    try:
-        return geometry_of(values)
-    except ValueError:  # The values mix several regions.
-        return None
+    if component != "minus" or theory != SCALAR:
+        return only("quantity", *state), known
+    if not state.get("temperature") and np.isfinite(geometry.region).all():
+        return only(), limits
+    return only("temperature"), known
 
 
 def _tends_to_the_parabola(geometry: Geometry) -> bool:
@@ -131,12 +119,3 @@ def _tends_to_the_parabola(geometry: Geometry) -> bool:
         return not geometry.distance
     form = geometry.exact_form(0)
     return isinstance(geometry, Interval) or (form is not None and form.odd_about is None)
-
-
-def _limit(geometry: Geometry, sigma: float, name: str, mu: Floats) -> xr.DataArray:
-    return _limits(geometry, sigma, tuple(mu))[name]
-
-
-@lru_cache(maxsize=8)
-def _limits(geometry: Geometry, sigma: float, mu: tuple[float, ...]) -> xr.Dataset:
-    return reference_curves(geometry, mu=mu, sigma=sigma)

@@ -136,7 +136,7 @@ def test_each_part_of_a_concatenation_has_its_own_label_and_references(ax):
     ax.clear()
     plot.diagonal(joined(smeared(), smeared(Interval(2), mu=[0.3, 1.0])), ax)
     lines = {line.get_label(): line for line in ax.lines}
-    assert lines["$R = 2$"].get_xdata().tolist() == [0.3, 1.0]
+    assert lines["$R = 2$, $b = 8$"].get_xdata().tolist() == [0.3, 1.0]
     for R in (1, 2):
         at_first_mu = lines[f"parabola, $R = {R}$"].get_ydata()[0]
         assert_close(at_first_mu, np.pi * (R**2 - 0.3**2 - 0.1**2 / 2) / R)
@@ -412,16 +412,13 @@ def test_the_command_line_draws_every_kind_of_file(tmp_path, result, abscissae):
     assert all(ax.has_data() for ax in drawn)
 
 
-def test_what_grows_with_the_region_is_stated_once(ax):
-    for radius, sigma in ((1, 0.1), (2, 0.2)):
-        with coarse():
-            values = smear(solved(Interval(radius), 1, n=16).M_minus, MU, sigma)
-        plot.diagonal(values, ax, references=False)
-    assert legend(ax) == ["$R = 1$", "$R = 2$"]
-    assert r"$\sigma/R = 0.1$" in ax.get_title()
-    assert "$b/R = 4$" in ax.get_title()
-    plot.diagonal(smeared(Interval(4)), ax, references=False)
-    assert legend(ax)[1] == r"$R = 2$, $\sigma = 0.2$"
+def test_the_legend_has_all_that_differs_and_no_rounding_noise(ax):
+    for radius in (1, 2):
+        plot.diagonal(smeared(Interval(radius)), ax, references=False)
+    assert legend(ax) == ["$R = 1$, $b = 4$", "$R = 2$, $b = 8$"]
+    ax.clear()
+    plot.mass_dependence(smeared(mass=(1, 2), mu=[0.3 - 0.1 * 3, 0.5]), ax)
+    assert legend(ax) == [r"$\mu = 0$", r"$\mu = 0.5$"]
 
 
 def test_concatenated_components_keep_their_names(ax, tmp_path):
