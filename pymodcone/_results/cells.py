@@ -11,13 +11,7 @@ from pymodcone._fields.boxes import Boxes
 from pymodcone._fields.cutoff import Truncation
 from pymodcone._fields.physics import Physics
 from pymodcone._fields.potential import Potential
-from pymodcone._results.labels import (
-    REGION_SIZE,
-    SITES,
-    Data,
-    geometry_of,
-    settings_of,
-)
+from pymodcone._results.labels import REGION_SIZE, SITES, Data, geometry_of, settings_of
 from pymodcone._results.layout import cell_coordinates
 from pymodcone._support.types import Floats
 
@@ -75,7 +69,7 @@ def _sorted(data: Data, dim: str, sites: bool) -> Data:
 
 
 def _check_cells(left: Floats, right: Floats, basis: Basis | None) -> None:
-    """They must touch, and lie on the grid: interpolation can shift equal cells as a whole."""
+    """Cells must touch, and lie on the grid: interpolation can shift equal cells as a whole."""
     expected = np.append(left[0], right[:-1])
     if basis is not None:
         expected = basis.points[:-1][np.abs(basis.points - left[0]).argmin() :][: len(left)]
@@ -118,7 +112,7 @@ def on_whole_grid(part: Data) -> Data:
 
 
 def boxes_of(data: xr.DataArray | xr.Dataset, dim: str) -> Boxes:
-    """Those along x or y of one tidy result."""
+    """The cells along x or y of one tidy result."""
     left, right = (data.coords.variables[f"{dim}_{side}"].values for side in ("left", "right"))
     return Boxes.of(left, right, geometry_of(data))
 

@@ -103,7 +103,7 @@ def _dims(variables: Iterable[xr.Variable]) -> tuple[Any, ...]:
 
 
 def _broadcast(*variables: Any) -> list[Any]:
-    """Their values over the dims of all. Arithmetic on plain arrays is many times faster."""
+    """The variables as plain arrays over all their dims, on which arithmetic is much faster."""
     dims = _dims(variables)
     return [(v.set_dims(dims) if v.ndim and v.dims != dims else v).values for v in variables]
 

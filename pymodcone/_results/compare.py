@@ -133,7 +133,7 @@ def difference(a: xr.Dataset | xr.DataArray, b: xr.Dataset | xr.DataArray) -> xr
 
 
 def _values(side: Any, other: Any) -> list[tuple[xr.DataArray, xr.DataArray]]:
-    """Those to subtract, with their errors. Of a sweep, the components that the other side has."""
+    """The values to subtract, with errors. Of a sweep, the components that the other side has."""
     if isinstance(side, xr.DataArray):
         return [(side, xr.zeros_like(side))]
     check_errors(side)
@@ -186,7 +186,7 @@ def point_coordinates(data: xr.DataArray | xr.Dataset, dim: Any) -> list[str]:
 
 
 def _order_of_points(values: xr.DataArray, keys: tuple[str, ...]) -> Any:
-    """In single precision, so that the last digit of one coordinate cannot decide the order."""
+    """Sort points in single precision, so that a coordinate's last digit cannot decide."""
     return np.lexsort([values[key].values.astype(np.float32) for key in keys])
 
 

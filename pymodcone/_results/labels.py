@@ -51,9 +51,8 @@ def stamp(data: Data) -> Data:
     settings |= {key: value for key, value in data.attrs.items() if key in SETTINGS}
     if "mode" in data.dims and 2 * data.sizes["mode"] != settings.get("n"):
         settings["modes"] = data.sizes["mode"]
-    if {"mode", "x"} <= {*data.dims} and (size := data["x_inside"].values.sum()) > data.sizes[
-        "mode"
-    ]:
+    size = data["x_inside"].values.sum() if {"mode", "x"} <= {*data.dims} else 0
+    if size > data.sizes.get("mode", 0):
         settings[REGION_SIZE] = size
     return labelled(data, xr.Variable((), write(settings | contents(data))))
 

@@ -225,8 +225,8 @@ def check_errors(data: xr.Dataset) -> None:
     if errors and len(data) > 1 and is_ours and not checksum.holds(data, required_variables(data)):
         raise ValueError(
             "These errors or bounds no longer belong to their values: the result was changed, or "
-            "one of them or its checksum was dropped. Pass the whole result, or one variable. "
-            f"{USE_DIFFERENCE} If you have set the errors yourself, pass "
+            "one of them or its checksum was dropped. Select 'checksum' along with them, or pass "
+            f"one variable. {USE_DIFFERENCE} If you have set the errors yourself, pass "
             "result.drop_vars(['result_label', 'checksum'], errors='ignore')."
         )
 

@@ -53,7 +53,7 @@ def write(artist: Text, text: str) -> None:
 
 
 def quantity(data: xr.DataArray) -> str:
-    """What the values are."""
+    """The name of the values, for an axis or a colour bar."""
     name, settings = _typeset(long_name_of(data) or data.name or ""), settings_of(data)
     if "polynomial" in settings:
         symbols = {matrix.component: matrix.symbol for matrix in MATRICES.values()}
@@ -62,7 +62,7 @@ def quantity(data: xr.DataArray) -> str:
 
 
 def axis_label(key: str, geometry: Any = None) -> str:
-    """Such as 'mass m'. A symbol that spells the name stands alone."""
+    """The label for a parameter, such as 'mass m'. A symbol that spells the name stands alone."""
     words = _typeset(
         _WORDS.get(key, key.replace("_", " ") if key in FIELDS or key in AXES else key)
     )
@@ -89,7 +89,7 @@ def set_title(ax: Any, about: xr.DataArray | Facts) -> None:
 
 
 def legend_labels(all_facts: Sequence[Facts]) -> list[str]:
-    """What sets each apart, with as many digits as that takes."""
+    """For each curve, what sets it apart from the others, with as many digits as that takes."""
     if any(THEORY in facts for facts in all_facts):
         all_facts = [{THEORY: SCALAR} | f if f.get("geometry") in KINDS else f for f in all_facts]
     common = shared(all_facts)
@@ -113,7 +113,7 @@ def _typeset(name: Any) -> str:
 
 
 def _is_absent(key: str, value: Any) -> bool:
-    """No temperature, no distance from the wall, no shift, von Neumann's entropy."""
+    """Whether a value goes without saying, as a temperature of 0 or a Rényi index of 1 do."""
     if key == "renyi":
         return bool(value == 1)
     optional = key in FIELDS and key != "eta" and not isinstance(value, str)

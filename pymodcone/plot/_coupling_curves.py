@@ -76,7 +76,7 @@ def couplings(
 
 
 def _strongest(distance: Any, entries: Any) -> tuple[int, ...]:
-    """In ascending order, and without those that are rounding noise."""
+    """The ranges with the strongest couplings, ascending, and without any that are noise."""
     ranges, places = np.unique(distance[distance >= 0], return_inverse=True)
     strength = np.zeros(len(ranges))
     np.fmax.at(strength, places, np.abs(entries[distance >= 0]))

@@ -178,7 +178,7 @@ def spectrum(result: xr.DataArray | xr.Dataset, ax: Axes | None = None, **style:
 
 
 def is_over_points_of_a_ball(data: xr.DataArray | xr.Dataset) -> bool:
-    """Then nothing but the distance from the centre counts."""
+    """Whether the values lie at points of a ball, where only their radius counts."""
     single = "mu_x" in data.coords and "nu_x" not in data.coords
     return single and settings_of(data).get("geometry") == "ball"
 

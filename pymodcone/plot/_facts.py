@@ -27,6 +27,7 @@ _ORDER = ("quantity", *REGION, *AXES, "mu", "nu", "sigma", "n", "cutoff")
 
 
 def facts_of(data: xr.DataArray) -> Facts:
+    """The settings and scalar coordinates of the data that a title or legend may name."""
     settings = settings_of(data)
     known = {key: settings[key] for key in (*REGION, "n", "cutoff", *QUIET) if key in settings}
     if "polynomial" in settings:
@@ -47,7 +48,7 @@ def facts_of(data: xr.DataArray) -> Facts:
 
 
 def shared(all_facts: Sequence[Facts]) -> Facts:
-    """Those on which all agree."""
+    """The facts on which all curves agree."""
     first, *rest = all_facts or [{}]
     return {k: v for k, v in first.items() if all(k in f and f[k] == v for f in rest)}
 

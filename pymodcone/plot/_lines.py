@@ -133,8 +133,8 @@ def draw(ax: Axes | None, curves: list[Curve], along: str, style: dict[str, Any]
 
 def _add_bars(ax: Axes, line: Line2D, x: Any, y: Any, errors: Any, style: dict[str, Any]) -> None:
     """Error bars. One thinner than the line gets no caps, which would make it look larger."""
-    own = {"ecolor": line.get_color(), "elinewidth": 1, "alpha": line.get_alpha(), "capsize": 2}
-    _, caps, _ = ax.errorbar(x, y, errors, fmt="none", **own | style).lines
+    style = {"ecolor": line.get_color(), "elinewidth": 1, "capsize": 2, **style}
+    _, caps, _ = ax.errorbar(x, y, errors, fmt="none", alpha=line.get_alpha(), **style).lines
     points = ax.bbox.height * 72 / ax.figure.dpi
     shown = 2 * np.broadcast_to(errors, y.shape) * points > line.get_linewidth() * np.ptp(
         ax.get_ylim()
@@ -144,7 +144,7 @@ def _add_bars(ax: Axes, line: Line2D, x: Any, y: Any, errors: Any, style: dict[s
 
 
 def abscissae(ax: Axes) -> Any:
-    """Those of all our curves on the axes, in ascending order."""
+    """The x values of all our curves on the axes, in ascending order."""
     return np.unique(np.concatenate([line.get_xdata() for line in ax.lines if line in _DRAWN]))
 
 
@@ -220,7 +220,7 @@ def _with_abscissa(values: xr.DataArray, along: str) -> xr.DataArray:
 
 
 def _setting(values: xr.DataArray, key: str) -> Any:
-    """Such as n after ``concat``, which only the labels hold."""
+    """A setting as a coordinate, such as n after ``concat``, which only the labels hold."""
     if key in (settings := settings_of(values)) and np.ndim(settings[key]) == 0:
         return settings[key]
     for dim in part_dims(values):

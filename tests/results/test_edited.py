@@ -199,7 +199,7 @@ def test_true_error_bars_survive_rearranging_and_ones_own_are_taken(table):
         c.sortby("mu", ascending=False).transpose(),
         c.stack(point=["mass", "mu"]).unstack(),
         c.reindex(mass=[1, 2, 3]),
-        c.drop_vars(["n", "cutoff"]),
+        c[["value", "error", "checksum"]],
     ):
         rows = table(same).sort_values(["mass", "mu"])
         assert rows["error"].tolist() == c.error.values.ravel().tolist()
