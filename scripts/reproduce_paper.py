@@ -19,6 +19,8 @@ from pymodcone import plot
 
 #: A file name, the data, and their picture.
 Figures: TypeAlias = Iterator[tuple[str, xr.DataArray, Figure]]
+#: The paper's grid, also where it is too short or too coarse for 2%.
+PAPER: dict[str, Any] = {"n": 256, "grid": "linear"}
 #: ``pymodcone.compute`` on the chosen engine.
 Compute: TypeAlias = Callable[..., xr.DataArray]
 
@@ -105,7 +107,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     )
     parser.add_argument("--only", choices=("wedge", "interval", "ball"), help="its four figures")
     options = parser.parse_args(argv)
-    folder, compute = options.folder, partial(pymodcone.compute, backend=options.backend)
+    folder, compute = options.folder, partial(pymodcone.compute, **PAPER, backend=options.backend)
     folder.mkdir(parents=True, exist_ok=True)
     groups = {
         "wedge": wedge(compute),

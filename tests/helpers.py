@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 
 import pymodcone
 
@@ -25,6 +26,10 @@ def coarse():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pymodcone.AccuracyWarning)
         yield
+
+
+#: For tests whose grids have too few cells for 2%. Every other warning stays an error.
+few_cells = pytest.mark.filterwarnings("ignore:.* cells leave .* under-resolved")
 
 
 @functools.cache

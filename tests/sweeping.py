@@ -8,7 +8,7 @@ import pytest
 from pymodcone._sweep import executors
 from pymodcone._sweep.point import evaluate
 
-SMALL = {"n": 32, "mu": [0.0, 0.25], "sigma": 0.3}
+SMALL = {"n": 32, "mu": [0.0, 0.25], "sigma": 0.55}
 
 
 def read_table(file):

@@ -6,7 +6,7 @@ import hashlib
 import math
 import pickle
 import reprlib
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Set
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeAlias
@@ -17,8 +17,6 @@ from pymodcone._support.types import Floats
 
 #: The attributes of a result that record its potential. The first is a name that identifies it.
 RECORD = ("potential", "potential_x", "potential_values", "potential_breaks")
-# Two potentials with values this close count as one: libraries differ in their last digits.
-SAME = 1e-11
 MAX_BREAKS = 10_000
 
 
@@ -124,16 +122,6 @@ class Potential:
         if self.rows is None and self.breaks:
             record.append(np.array(self.breaks))
         return dict(zip(RECORD, record, strict=False))
-
-    def matches(self, attributes: Mapping[Any, Any]) -> bool:
-        """Whether this is the potential that the attributes record."""
-        if not all(key in attributes for key in RECORD[:3]):
-            return False
-        name, x, values = (attributes[key] for key in RECORD[:3])
-        if str(name).startswith("table"):
-            return self.rows == Potential.table(x, values).rows
-        size = float(np.median(np.abs(values)))
-        return bool(np.allclose(self.sample(x), values, rtol=SAME, atol=SAME * size))
 
     def __repr__(self) -> str:
         if self.rows is not None:

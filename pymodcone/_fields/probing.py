@@ -3,7 +3,7 @@
 import math
 from functools import partial
 
-from pymodcone._fields.potential import SAME, Potential, not_finite, unbounded_below
+from pymodcone._fields.potential import Potential, not_finite, unbounded_below
 from pymodcone._support.lazy import np
 from pymodcone._support.types import Floats
 
@@ -13,6 +13,8 @@ NEAR_PROBES, DOUBLINGS = 400, 36
 FALLING, UNABATED = 8, 0.9
 # Rounding of x + L changes a periodic function by less than this part of its largest value.
 PERIODIC = 1e-9
+# The logarithm of an exponential is straight up to this rounding.
+STRAIGHT = 1e-11
 
 
 def probes(window: tuple[float, float], space: tuple[float, float]) -> Floats:
@@ -66,7 +68,7 @@ def growth_rate(potential: Potential, window: tuple[float, float]) -> float | No
         return None
     logs = np.log(values)
     rate = float((logs[-1] - logs[0]) / (x[-1] - x[0]) / 2)
-    straight = np.ptp(logs - 2 * rate * x) <= SAME
+    straight = np.ptp(logs - 2 * rate * x) <= STRAIGHT
     return rate if straight and rate > 0 else None
 
 

@@ -18,8 +18,6 @@ UNRESOLVED = 1e-2
 # The weight h²σ/‖h‖² allowed at an end of the grid. A Gaussian has it at about 3.6σ.
 AT_THE_END = 1e-6
 
-REACHES_END, UNDER_RESOLVED = "reaches the end", "under-resolved"
-
 
 @dataclass(frozen=True)
 class Smearing:
@@ -106,13 +104,13 @@ class Smearing:
         return np.reshape(table, left.shape[:-2] + self.shape)
 
     def overlaps(self, rows: Boxes, columns: Boxes) -> tuple[list[Floats], dict[str, str]]:
-        """The overlaps on the left and on the right of M, and reasons for doubt by their kind."""
-        overlaps, doubts = [], {}
+        """The overlaps on the left and on the right of M, and warnings by their kind."""
+        overlaps, warnings = [], {}
         for boxes, centres in zip((rows, columns), self.centres, strict=True):
             values, squares = self.profile.overlaps(boxes, centres)
             overlaps.append(values)
-            doubts.update(_doubts(self.profile, boxes, centres, values, squares))
-        return overlaps, doubts
+            warnings.update(_warnings(self.profile, boxes, centres, values, squares))
+        return overlaps, warnings
 
 
 def reaches(profile: Profile, ends: Sequence[float], mu: Floats, limits: Floats) -> Mask:
@@ -123,30 +121,30 @@ def reaches(profile: Profile, ends: Sequence[float], mu: Floats, limits: Floats)
     return np.asarray(found >= limits)
 
 
-def _doubts(
+def _warnings(
     profile: Profile, boxes: Boxes, mu: Floats, overlaps: Floats, squares: Floats
 ) -> dict[str, str]:
     ends = np.setxor1d(boxes.left, boxes.right).tolist() if boxes.sites else boxes.ends
     reaching = reaches(profile, ends, mu, AT_THE_END * squares)
     missed = (overlaps**2).sum(axis=1) < (1 - UNRESOLVED) * squares
-    doubts = {}
+    warnings = {}
     if reaching.any() and boxes.sites:
-        doubts[REACHES_END] = (
+        warnings["reaches the end"] = (
             f"The test function at {listed(mu[reaching])} reaches beyond the matrix's sites, and "
             "only its part on those counts. Move it inwards, or use a smaller sigma."
         )
     elif reaching.any():
-        doubts[REACHES_END] = (
+        warnings["reaches the end"] = (
             f"The test function at {listed(mu[reaching])} reaches the cut-off or a wall: the grid "
             f"is [{ends[0]:g}, {ends[1]:g}]. Move it inwards, or use a larger cutoff."
         )
     if missed.any():
-        doubts[UNDER_RESOLVED] = (
+        warnings["resolution"] = (
             f"The test function at {listed(mu[missed])} is under-resolved: its cell means "
             f"miss over {UNRESOLVED:.0%} of its squared norm. Use a larger sigma"
             + (", or your own function, which is taken at the sites." if boxes.sites else " or n.")
         )
-    return doubts
+    return warnings
 
 
 def listed(mu: Floats) -> str:

@@ -77,6 +77,13 @@ def check(state: State, backend: str, precision: int | None) -> None:
     search.check_feasible(route, state, precision or search.first_bits(route, state))
 
 
+def seconds(state: State) -> float:
+    """Roughly the time of ``solve``. With several boundary points, float64 seldom suffices."""
+    several = np.count_nonzero(np.diff(state.parts[0].inside)) > 1
+    route = search.first_route(state, MANY_DIGITS if several else "embedded")
+    return route.seconds(state, search.first_bits(route, state))
+
+
 def solve(
     state: State, backend: str = "embedded", precision: int | None = None, hint: int | None = None
 ) -> Solution:

@@ -13,7 +13,7 @@ from pymodcone._fields.physics import Family
 from pymodcone._fields.potential import PotentialLike
 from pymodcone._fields.theory import require_scalar
 from pymodcone._gaussian.solution import Solution
-from pymodcone._grid.setup import DEFAULT_N, Setup
+from pymodcone._grid.setup import Setup
 from pymodcone._results.layout import (
     cell_coordinates,
     check_size,
@@ -33,10 +33,10 @@ def solve(
     ell: OneOrMany = 0,
     temperature: OneOrMany = 0,
     potential: PotentialLike = None,
-    n: SupportsInt = DEFAULT_N,
+    n: SupportsInt | None = None,
     cutoff: SupportsFloat | None = None,
     discretization: str | None = None,
-    grid: str = "linear",
+    grid: str | None = None,
     backend: str = "auto",
     precision: SupportsInt | None = None,
     theory: str = "scalar",
@@ -53,12 +53,13 @@ def solve(
         ell: The angular momentum, for the ball and the cap.
         temperature: T of a thermal state; 0 is the vacuum.
         potential: Added to m²: a function of position, a ``Potential``, or a list of pairs (x, V).
-        n: The number of cells, half of them in the region.
-        cutoff: Where the grid ends. By default 4, times the radius if there is one. The circle and
-            the cap have none.
-        discretization: "quarter" takes the box matrix of A^(−1/4), and is the default on a line
+        n: The number of cells, half of them in the region. Whatever is left out of ``n``,
+            ``cutoff`` and ``grid`` is chosen so that ``smear`` comes within 2% of the continuum.
+        cutoff: Where the grid ends. The circle and the cap have none.
+        discretization: "quarter" takes the box matrix of A^(−1/4), and is the paper's on a line
             without a potential. "green" takes that of A⁻¹, and is much faster at large n.
-        grid: How the outer cells grow, "linear" or "geometric".
+        grid: How the outer cells grow, "linear" or "geometric". With a ``cutoff`` it is linear by
+            default. ``n=256, grid="linear"`` is the paper's grid.
         backend: "auto", "embedded", "julia" or "mpmath".
         precision: Bits. Left out, the engine finds what it needs.
         theory: Only "scalar". For fermions, see ``continuum`` and ``solve_fermions``.
@@ -68,6 +69,7 @@ def solve(
         cells, and the positive modular ``energy``. Only values from ``smear`` have a limit in n.
 
     Raises:
+        ValueError: With ``n`` left out, no grid comes within 2% in about ten seconds.
         PrecisionError: The given precision is too low.
         AccuracyError: The result failed the engine's own checks.
         EngineError: Julia was asked for and is missing or failed.
@@ -79,14 +81,16 @@ def solve(
     """
     require_scalar(theory, "the box basis")
     family = Family.read(geometry, mass, ell, temperature, potential)
-    setup = Setup.read(geometry, n, cutoff, discretization, grid, backend, precision, potential)
-    count = len(family)
-    check_size(
-        count, setup.n, 1, "Ask for fewer at a time, or use sweep(), which keeps them on disk."
+    count, remedy = (
+        len(family),
+        "Ask for fewer at a time, or use sweep(), which keeps them on disk.",
     )
+    options = n, cutoff, discretization, grid, backend, precision, potential
+    check_size(count, Setup.read(geometry, *options).n, 1, remedy)
+    setup = Setup.read(geometry, *options, states=list(family))
+    check_size(count, setup.n, 1, remedy)
     for physics in family:
         setup.state(physics)
-    setup.warn_if_unresolved(max(physics.mass for physics in family), family.potential)
 
     def solutions() -> Iterator[Solution]:
         with progress("parameter values", count, shown=count > 1) as bar:
@@ -111,10 +115,10 @@ def compute(
     ell: OneOrMany = 0,
     temperature: OneOrMany = 0,
     potential: PotentialLike = None,
-    n: SupportsInt = DEFAULT_N,
+    n: SupportsInt | None = None,
     cutoff: SupportsFloat | None = None,
     discretization: str | None = None,
-    grid: str = "linear",
+    grid: str | None = None,
     backend: str = "auto",
     precision: SupportsInt | None = None,
     theory: str = "scalar",
@@ -132,12 +136,13 @@ def compute(
         ell: The angular momentum, for the ball and the cap.
         temperature: T of a thermal state; 0 is the vacuum.
         potential: Added to m²: a function of position, a ``Potential``, or a list of pairs (x, V).
-        n: The number of cells, half of them in the region.
-        cutoff: Where the grid ends. By default 4, times the radius if there is one. The circle and
-            the cap have none.
-        discretization: "quarter" takes the box matrix of A^(−1/4), and is the default on a line
+        n: The number of cells, half of them in the region. Whatever is left out of ``n``,
+            ``cutoff`` and ``grid`` is chosen so that ``smear`` comes within 2% of the continuum.
+        cutoff: Where the grid ends. The circle and the cap have none.
+        discretization: "quarter" takes the box matrix of A^(−1/4), and is the paper's on a line
             without a potential. "green" takes that of A⁻¹, and is much faster at large n.
-        grid: How the outer cells grow, "linear" or "geometric".
+        grid: How the outer cells grow, "linear" or "geometric". With a ``cutoff`` it is linear by
+            default. ``n=256, grid="linear"`` is the paper's grid.
         backend: "auto", "embedded", "julia" or "mpmath".
         precision: Bits. Left out, the engine finds what it needs.
         theory: Only "scalar". For fermions, see ``continuum`` and ``solve_fermions``.

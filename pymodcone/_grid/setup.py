@@ -1,36 +1,27 @@
 """The settings of a calculation, checked, and the way from them to a solution."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from pymodcone._fields.box_basis import GRIDS, Basis, box_basis
+from pymodcone._fields.box_basis import GRIDS
 from pymodcone._fields.geometries.catalogue import as_geometry, to_attributes
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.physics import Physics
-from pymodcone._fields.potential import Potential
 from pymodcone._gaussian import dispatch
 from pymodcone._gaussian.solution import Solution
 from pymodcone._gaussian.states import Equilibrium
-from pymodcone._grid.kernels.discretize import DISCRETIZATIONS, discretize
+from pymodcone._grid import default_grid
+from pymodcone._grid.box_grid import Grid
+from pymodcone._grid.grid_error import extremes
+from pymodcone._grid.kernels.discretize import DISCRETIZATIONS
 from pymodcone._support import inputs
-from pymodcone._support.report import warn
-
-DEFAULT_N = 256
 
 
 @dataclass(frozen=True)
-class Setup:
-    """A grid of boxes for one geometry, and how to solve on it."""
+class Setup(Grid):
+    """A grid, and the engine that solves on it."""
 
-    geometry: Geometry
-    n: int
-    cutoff: float
-    discretization: str
-    grid: str
     backend: str
     precision: int | None
 
@@ -38,45 +29,42 @@ class Setup:
     def read(
         cls,
         geometry: Geometry | str,
-        n: Any = DEFAULT_N,
+        n: Any = None,
         cutoff: Any = None,
         discretization: Any = None,
-        grid: Any = "linear",
+        grid: Any = None,
         backend: Any = "auto",
         precision: Any = None,
         potential: Any = None,
+        states: Sequence[Physics] = (),
     ) -> "Setup":
-        """Check what a user passed, and fill in the geometry's defaults."""
+        """Check what a user passed. The rest is chosen for the ``states``, or is the paper's."""
         geometry = as_geometry(geometry)
-        n = inputs.whole("n", n, least=4)
-        if n > dispatch.MAX_SIZE:
+        size = default_grid.SIZES[0] if n is None else inputs.whole("n", n, least=4)
+        if size > dispatch.MAX_SIZE:
             raise ValueError(
-                f"n={n} would take too much memory and time. Use n={dispatch.MAX_SIZE} or less; "
+                f"n={size} would take too much memory and time. Use n={dispatch.MAX_SIZE} or less; "
                 "continuum() needs no n."
             )
         if not geometry.discretizations:
             raise geometry.no_boxes()
         offered = geometry.discretizations if potential is None else ("green",)
-        discretization = offered[0] if discretization is None else discretization
-        discretization = inputs.choice("discretization", discretization, DISCRETIZATIONS)
-        if discretization not in offered:
-            case = f"for {geometry}" if potential is None else "with a potential"
-            raise ValueError(
-                f"discretization={discretization!r} is not available {case}. Use {offered[0]!r}."
-            )
-        return cls(
-            geometry,
-            n,
-            inputs.positive("cutoff", geometry.default_cutoff if cutoff is None else cutoff),
-            discretization,
-            inputs.choice("grid", grid, GRIDS),
-            dispatch.read_backend(backend),
-            dispatch.read_precision(precision),
-        )
-
-    @cached_property
-    def basis(self) -> Basis:
-        return box_basis(self.geometry, self.n, self.cutoff, self.grid)
+        if discretization is not None:
+            name = inputs.choice("discretization", discretization, DISCRETIZATIONS)
+            if name not in offered:
+                case = f"for {geometry}" if potential is None else "with a potential"
+                raise ValueError(
+                    f"discretization={name!r} is not available {case}. Use {offered[0]!r}."
+                )
+            offered = (name,)
+        engine = dispatch.read_backend(backend), dispatch.read_precision(precision)
+        end = inputs.positive("cutoff", geometry.default_cutoff if cutoff is None else cutoff)
+        growth = inputs.choice("grid", "linear" if grid is None else grid, GRIDS)
+        chosen = Grid(geometry, size, end, offered[0], growth)
+        if states:
+            left_out = {k for k, v in (("n", n), ("cutoff", cutoff), ("grid", grid)) if v is None}
+            chosen = default_grid.choose(chosen, extremes(list(states)), left_out, offered)
+        return cls(geometry, chosen.n, chosen.cutoff, chosen.discretization, chosen.grid, *engine)
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -90,25 +78,9 @@ class Setup:
 
     def state(self, physics: Physics) -> Equilibrium:
         """Describe the state for an engine; raise if it is impossible or beyond the limits."""
-        state = discretize(self.basis, physics.operator, self.discretization, physics.temperature)
+        state = super().state(physics)
         dispatch.check(state, self.backend, self.precision)
         return state
 
     def solve(self, physics: Physics) -> Solution:
         return dispatch.solve(self.state(physics), self.backend, self.precision)
-
-    def warn_if_unresolved(self, mass: float, potential: Potential | None = None) -> None:
-        """What counts is the mass √(m² + V) at the boundary, where the cells are finest."""
-        h, name = self.basis.resolution, f"mass={mass:g}"
-        if potential is not None:
-            centres = self.basis.points[:-1] + self.basis.widths / 2
-            near = centres[np.add.outer(np.flatnonzero(np.diff(self.basis.inside)), [0, 1])]
-            operator = self.geometry.helmholtz(mass, 0, potential)
-            mass = math.sqrt(max(operator.regular(near).max(), 0))
-            name = f"the mass √(m² + V) = {mass:.3g} at the boundary"
-        if mass * h > 1:
-            warn(
-                f"The grid cannot resolve {name}: its cells of width {h:.3g} are wider "
-                f"than 1/mass. The matrices are right for this grid, but far from the continuum. "
-                f"Use n above {self.n * mass * h:.0f}."
-            )

@@ -9,15 +9,15 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from pymodcone._fields.cutoff import CUT_OFF, FIT
 from pymodcone._fields.profiles import TestFunction
-from pymodcone._fields.smearing import REACHES_END, Smearing
+from pymodcone._fields.smearing import Smearing
+from pymodcone._fields.theory import COMPONENTS
 from pymodcone._gaussian.solution import ACCURACY
+from pymodcone._grid.grid_warnings import about_smearing, grid_warnings
 from pymodcone._results import gaps
 from pymodcone._results.cells import (
     boxes_of,
     on_whole_grid,
-    truncation_of,
     without_cells,
 )
 from pymodcone._results.labels import derived, geometry_of, settings_of
@@ -25,7 +25,7 @@ from pymodcone._results.layout import LONG_NAMES
 from pymodcone._results.reader import map_parts
 from pymodcone._support.inputs import MAX_VALUES
 from pymodcone._support.report import warn
-from pymodcone._support.types import Floats, OneOrMany
+from pymodcone._support.types import OneOrMany
 
 Result = TypeVar("Result", xr.DataArray, xr.Dataset)
 
@@ -43,7 +43,7 @@ def smear(
     The entries of M depend on the grid, but these values converge as the cells shrink. The test
     function h_μ has unit norm: (πσ²)^(−1/4) exp(−(x − μ)²/2σ²) on a line or a lattice, a
     log-Gaussian in the ball, and their analogues on the circle and the cap. There is a warning if
-    the cells do not resolve it, or if the end of the grid spoils a value.
+    the cells do not resolve it, or if their width or the cut-off spoils a value by over 2%.
 
     Args:
         M: One matrix over x and y, as from ``compute``. Or a whole result of ``solve`` or a
@@ -69,17 +69,15 @@ def smear(
         )
     # Each part reads these anew, and an iterator can be read only once.
     mu, sigma, nu = map(_reusable, (mu, sigma, nu))
-    doubts: dict[str, str] = {}
+    warnings: dict[str, str] = {}
 
     def smear_part(part: Result) -> Result:
         smearing = Smearing.read(geometry_of(part), mu, sigma, nu, function)
-        return _smeared(on_whole_grid(part), smearing, doubts)
+        return _smeared(on_whole_grid(part), smearing, warnings)
 
     smeared = map_parts(smear_part, M)
-    if {REACHES_END, CUT_OFF} <= doubts.keys():
-        doubts[REACHES_END] += f" {doubts.pop(CUT_OFF)}"
-    for doubt in doubts.values():
-        warn(doubt)
+    for text in warnings.values():
+        warn(text)
     return smeared
 
 
@@ -87,13 +85,17 @@ def _reusable(values: OneOrMany | None) -> OneOrMany | None:
     return list(islice(values, MAX_VALUES + 1)) if isinstance(values, Iterator) else values
 
 
-def _smeared(part: Result, smearing: Smearing, doubts: dict[str, str]) -> Result:
+def _smeared(part: Result, smearing: Smearing, warnings: dict[str, str]) -> Result:
     variables = part.values() if isinstance(part, xr.Dataset) else [part]
     matrices = [matrix for matrix in variables if {"x", "y"} <= set(matrix.dims)]
     if taken := sorted(set(smearing.coordinates) & set(map(str, part.dims))):
         raise ValueError(f"These data have a dim {taken[0]!r} already. Rename it, then smear.")
-    components = {str(matrix.attrs.get("component", "minus")) for matrix in matrices}
-    overlaps = [_overlaps(part, one, components, doubts) for one in smearing.each]
+    boxes = [boxes_of(part, dim) for dim in "xy"]
+    overlaps, found = zip(*(one.overlaps(*boxes) for one in smearing.each), strict=True)
+    known = [c for c in COMPONENTS if any(m.attrs.get("component") == c for m in matrices)]
+    spoilt = grid_warnings(part, about_smearing(smearing, known or ["minus"]))
+    for each in (spoilt, *found):
+        warnings |= each
     coupled = np.equal.outer(part["x_inside"].values, part["y_inside"].values)
 
     def smeared(matrix: xr.DataArray) -> xr.DataArray:
@@ -106,7 +108,7 @@ def _smeared(part: Result, smearing: Smearing, doubts: dict[str, str]) -> Result
         if smearing.nu is None and _is_hermitian(matrix):
             values = values.real
         if np.isnan(values).any():
-            doubts["NaN"] = (
+            warnings["NaN"] = (
                 f"Some smeared values are NaN. Their test functions reach {gaps.NO_FINITE_M} Move "
                 "them away, use a smaller sigma, or smear M.fillna(0) for the finite side's share."
             )
@@ -129,18 +131,3 @@ def _is_hermitian(matrix: xr.DataArray) -> bool:
     defect = np.abs(entries - np.swapaxes(entries, -1, -2).conj()).max(initial=0)
     is_hopping = settings_of(matrix).get("component") == "hopping"
     return is_hopping and bool(defect <= ACCURACY * np.abs(entries).max(initial=0))
-
-
-def _overlaps(
-    part: xr.DataArray | xr.Dataset, one: Smearing, components: set[str], doubts: dict[str, str]
-) -> list[Floats]:
-    """Those on the left and on the right of M, for one width. Adds to the doubts."""
-    boxes = [boxes_of(part, dim) for dim in "xy"]
-    overlaps, found = one.overlaps(*boxes)
-    truncation, known = truncation_of(part), components & FIT.keys()
-    if truncation is not None:
-        for cells, centres, values in zip(boxes, one.centres, overlaps, strict=True):
-            found |= truncation.smearing_doubt(cells, centres, values, known)
-    for kind, text in found.items():
-        doubts.setdefault(kind, text)
-    return overlaps

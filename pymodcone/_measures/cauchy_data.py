@@ -8,8 +8,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from pymodcone._fields.boxes import Boxes
 from pymodcone._fields.classical_waves import COMPONENT, turn_warnings
+from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.smearing import UNRESOLVED
+from pymodcone._grid.grid_error import SPOILT
+from pymodcone._grid.grid_warnings import FARTHER_OUT
 from pymodcone._results.cells import (
     boxes_of,
     tidy,
@@ -23,6 +27,8 @@ CauchyData: TypeAlias = Callable[[Any], Any] | ArrayLike
 
 # A label names a cell if it is this close to the centre, in cell widths. Printed digits will do.
 SAME_CELL = 1e-2
+# Data are looked for at these multiples of the cut-off, in steps of under a percent.
+BEYOND = np.geomspace(1, 16, 512)
 
 
 def given(caller: str, result: Any, field: Any, momentum: Any) -> dict[str, CauchyData]:
@@ -58,16 +64,21 @@ def attach(result: xr.Dataset, data: Mapping[str, CauchyData]) -> xr.Dataset:
 
 
 def overlaps(
-    name: str, data: CauchyData, part: xr.Dataset, cells: Mask, doubts: dict[str, str]
+    name: str, data: CauchyData, part: xr.Dataset, cells: Mask, warnings: dict[str, str]
 ) -> xr.Variable:
     """Those of one datum with the chosen boxes of an ``attach``-ed result."""
     boxes = boxes_of(part, "x").select(cells)
     if callable(data):
-        doubts |= turn_warnings(name, data, geometry_of(part))
+        warnings |= turn_warnings(name, data, geometry_of(part))
         values, square = boxes.project(partial(evaluate, data))
         if values @ values < (1 - UNRESOLVED) * square:
-            doubts[name] = (
+            warnings["resolution"] = (
                 f"The {name} is under-resolved: it varies too much within a cell. Use a larger n."
+            )
+        if _beyond(data, boxes, geometry_of(part)) > SPOILT * square:
+            warnings[f"{name} beyond"] = (
+                f"The cut-off spoils the {name}, which goes on beyond x={boxes.right[-1]:g}. "
+                f"{FARTHER_OUT}."
             )
         return xr.Variable("x", values)
     means = part[name].variable.isel(x=cells).transpose(..., "x")
@@ -77,6 +88,18 @@ def overlaps(
             f"in {name}.interp(x=result.x); or pass {name}.values to have it read by position."
         )
     return means.copy(data=means.values * boxes.norms)
+
+
+def _beyond(data: Callable[[Any], Any], boxes: Boxes, geometry: Geometry | None) -> float:
+    """‖f‖² in the wedge past its grid. A function that is not defined there is taken to vanish."""
+    if geometry is None or geometry.region[-1][1] < np.inf:
+        return 0.0
+    x = boxes.right[-1] * BEYOND
+    try:
+        with np.errstate(all="ignore"):
+            return float(evaluate(data, (x[1:] + x[:-1]) / 2) ** 2 @ np.diff(x))
+    except (ValueError, ArithmeticError, LookupError):
+        return 0.0
 
 
 def _means(name: str, data: Any, result: xr.Dataset, width: float) -> xr.DataArray:

@@ -1,15 +1,19 @@
 """The relative entropy of a coherent state, on a grid or a lattice."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import partial
 
 import xarray as xr
 
 from pymodcone._fields.classical_waves import COMPONENT
+from pymodcone._grid.grid_error import Errors, GridError, transfer
+from pymodcone._grid.grid_warnings import grid_warnings
 from pymodcone._measures import cauchy_data
 from pymodcone._measures.cauchy_data import CauchyData
 from pymodcone._results import gaps
-from pymodcone._results.cells import boxes_of, tidy, truncation_of, without_cells
+from pymodcone._results.cells import boxes_of, tidy, without_cells
 from pymodcone._results.labels import derived
 from pymodcone._results.reader import checked_state, map_parts
 from pymodcone._support.report import warn
@@ -62,12 +66,16 @@ def _of_one_grid(
     for left, name, right in terms:
         M, cells = part[name].variable.isel(x=rows, y=columns).load(), [["x"], ["x", "y"], ["x"]]
         total = total + xr.apply_ufunc(_form, left, M, right, input_core_dims=cells)
-    if (truncation := truncation_of(part)) is not None:
-        arrays = xr.broadcast(*map(xr.DataArray, f.values()))
-        plain = {COMPONENT[k]: a.transpose(..., "x").values for k, a in zip(f, arrays, strict=True)}
-        error = truncation.error(boxes_of(part, "x").select(rows), **plain).max()
-        beyond = [truncation.beyond(v, f[k].values) for k, v in data.items() if callable(v)]
-        warnings |= truncation.doubt("the relative entropy", error + max(beyond, default=0))
+    boxes = boxes_of(part, "x").select(rows)
+
+    def question(error: GridError) -> tuple[str, Errors]:
+        arrays = zip(f, xr.broadcast(*map(xr.DataArray, f.values())), strict=True)
+        waves = {
+            COMPONENT[k]: partial(transfer, a.transpose(..., "x").values, boxes) for k, a in arrays
+        }
+        return "the relative entropy", error.of_form(**waves)
+
+    warnings |= grid_warnings(part, question) | warnings
     if total.isnull().any():
         warnings["NaN"] = f"The relative entropy is NaN. The data reach {gaps.NO_FINITE_M}"
     labelled = without_cells(total / 2, part, "coherent_entropy")

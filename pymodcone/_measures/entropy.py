@@ -9,6 +9,7 @@ import xarray as xr
 
 from pymodcone._gaussian import renyi
 from pymodcone._gaussian.renyi import read_renyi
+from pymodcone._grid.grid_warnings import grid_warnings
 from pymodcone._measures.divergences import divergence
 from pymodcone._measures.part_entropy import entropy_of_parts
 from pymodcone._results.cells import without_cells
@@ -89,6 +90,8 @@ def entanglement_entropy(
 
     def summed(whole: Any) -> xr.DataArray:
         part = energies_of(whole)
+        for text in grid_warnings(part, lambda error: ("the entropy", error.of_entropy())).values():
+            warn(text)
         values = np.stack([_entropy(part, index) for index in indices.values], axis=-1)
         dims = tuple(dim for dim in part.dims if dim != "mode")
         total = xr.Variable(dims + indices.dims, values.reshape(values.shape[:-1] + indices.shape))

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.linalg import block_diag
 
 from pymodcone._fields.boxes import Boxes
 from pymodcone._fields.classical_waves import COMPONENT
-from pymodcone._fields.cutoff import CUT_OFF, FARTHER_OUT, SPOILT, Truncation
-from pymodcone._fields.smearing import UNDER_RESOLVED
+from pymodcone._grid.grid_error import SPOILT, Errors, GridError, Trial, transfer
+from pymodcone._grid.grid_warnings import grid_warnings
 from pymodcone._measures import cauchy_data, fermion_flow
 from pymodcone._measures.cauchy_data import CauchyData
-from pymodcone._measures.rotation import Rotation, mean_square_kh
+from pymodcone._measures.rotation import Rotation
 from pymodcone._results import gaps
 from pymodcone._results.cells import (
     boxes_of,
     tidy,
-    truncation_of,
     without_cells,
 )
 from pymodcone._results.labels import derived, settings_of
@@ -30,16 +30,11 @@ from pymodcone._support import inputs
 from pymodcone._support.report import warn
 from pymodcone._support.types import Floats, Mask, OneOrMany
 
-# The mean (kh)² from which the cells distort the moved data by a few percent.
-UNRESOLVED_KH = 0.25
-# Data can meet a limit of the grid and come back, so the way to s is looked at in this many steps.
-STEPS = 64
+# The error of the grid is measured at so many of the values of s.
+CHECKED = 16
 # The phases εs carry the rounding error of ε. Up to this s it stays near 1e-6 of a turn.
 MAX_S = 1e6
 MAX_VALUES = 2**26
-# The cut-off's estimate is for the mean of M. The data's error is about so much larger, since it
-# grows with the largest errors among the modes.
-SPREAD = 1.5
 
 
 def flow(
@@ -56,8 +51,8 @@ def flow(
     The field f₊ and the momentum f₋ solve df₊/ds = M₋f₋ and df₋/ds = −M₊f₊. On the wedge that is
     the boost of rapidity 2πs. The region and its complement each move by their own block of M. The
     Dataset has the cell means ``field`` and ``momentum`` over ``x``. Its attribute ``cutoff_error``
-    estimates by what part of their size the end of the grid has changed them at the largest |s|, in
-    the norm whose square is their modular energy.
+    estimates by what part of their size the end of the grid has changed them, at most. There is a
+    warning if that and the error of the cells add up to over 2%.
 
     After a quench the two rates gain M_crossᵀf₊ and −M_cross f₋.
 
@@ -93,17 +88,13 @@ def flow(
         raise ValueError(f"That would be over {MAX_VALUES} values. Ask for fewer s at a time.")
     if amplitudes:
         return fermion_flow.moved(joined, times)
-    doubts: dict[str, str] = {}
+    warnings: dict[str, str] = {}
     errors = [0.0]
-    moved = map_parts(partial(_flow, times=times, data=data, doubts=doubts, errors=errors), joined)
-    if max(errors) > SPOILT:
-        doubts.setdefault(
-            CUT_OFF,
-            f"The cut-off changes the moved data by roughly {max(errors):.0%}: a small error in "
-            f"their speed adds up, and faint tails appear. {FARTHER_OUT}.",
-        )
-    for doubt in doubts.values():
-        warn(doubt)
+    moved = map_parts(
+        partial(_flow, times=times, data=data, warnings=warnings, errors=errors), joined
+    )
+    for text in warnings.values():
+        warn(text)
     for holder in (moved, *moved.values()):
         holder.attrs["cutoff_error"] = max(errors)
     return moved
@@ -120,10 +111,10 @@ def _flow(
     part: xr.Dataset,
     times: inputs.Axis[float],
     data: Mapping[str, CauchyData],
-    doubts: dict[str, str],
+    warnings: dict[str, str],
     errors: list[float],
 ) -> xr.Dataset:
-    """For one part, over (its other dims, s, x). Adds to the doubts and the cut-off's errors."""
+    """For one part, over (its other dims, s, x). Adds to the warnings and the cut-off's errors."""
     part = tidy(checked_state(part))
     if not np.array_equal(part["x_left"], part["y_left"]):
         raise ValueError(
@@ -133,22 +124,18 @@ def _flow(
     dims = [dim for dim in dims if dim not in ("x", "y")]
     shape = tuple(part.sizes[dim] for dim in dims)
     moved = np.full((2, *shape, len(times.values), part.sizes["x"]), np.nan)
-    inside = part["x_inside"].values
+    inside, s = part["x_inside"].values, np.array(times.values)
     used = inside | _has_outside(part, data)
-    start = {k: cauchy_data.overlaps(k, datum, part, used, doubts) for k, datum in data.items()}
+    start = {k: cauchy_data.overlaps(k, datum, part, used, warnings) for k, datum in data.items()}
     for index in np.ndindex(shape):
         place = dict(zip(dims, index, strict=True))
         point, f = part.isel(place), np.zeros((2, len(inside)))
         for row, name in zip(f, COMPONENT, strict=True):
             row[used] = start[name].isel(place, missing_dims="ignore") if name in start else 0
         for side in filter(np.any, (inside, used & ~inside)):
-            values, error = _move(point, side, f, np.array(times.values), doubts)
-            moved[:, *index][..., side] = values
-            errors.append(error)
-    if (truncation := truncation_of(part)) is not None:
-        for name, datum in data.items():
-            beyond = truncation.beyond(datum, start[name].values) if callable(datum) else 0
-            doubts |= truncation.doubt(f"the {name}", beyond)
+            moved[:, *index][..., side] = _move(point, side, f, s, warnings)
+        question = partial(_errors, boxes=boxes_of(part, "x"), f=f, s=s, cutoff_errors=errors)
+        warnings |= grid_warnings(point, question) | warnings
     return _labelled(moved.reshape(2, *shape, *times.shape, len(inside)), dims, times, part)
 
 
@@ -163,13 +150,8 @@ def _has_outside(part: xr.Dataset, data: Mapping[str, CauchyData]) -> bool:
     return given and part.sizes["x"] == settings_of(part)["n"]
 
 
-def _move(
-    point: xr.Dataset, side: Mask, f: Floats, s: Floats, doubts: dict[str, str]
-) -> tuple[Floats, float]:
-    """The cell means over (field or momentum, s, cell) on one side, from the overlaps ``f``.
-
-    With them comes the cut-off's error: that of the speed, times the angle by which they turn.
-    """
+def _move(point: xr.Dataset, side: Mask, f: Floats, s: Floats, warnings: dict[str, str]) -> Floats:
+    """The cell means over (field or momentum, s, cell) on one side, from the overlaps ``f``."""
     squares = (f**2).sum(axis=1)
     share = ((f[:, side] ** 2).sum(axis=1) / np.where(squares > 0, squares, 1)).max()
     boxes, in_region = boxes_of(point, "x").select(side), bool(point["x_inside"][side.argmax()])
@@ -177,44 +159,37 @@ def _move(
     cross = point["M_cross"].values[np.ix_(side, side)] if "M_cross" in point else 0 * plus
     finite = np.isfinite(H := np.block([[plus, cross], [cross.T, minus]])).all()
     if share <= (0 if finite else gaps.NEGLIGIBLE):
-        return np.zeros((2, len(s), len(minus))), 0.0
+        return np.zeros((2, len(s), len(minus)))
     if not finite:
-        doubts["NaN"] = f"The flow is NaN on one side. The data reach {gaps.NO_FINITE_M}"
-        return np.full((2, len(s), len(minus)), np.nan), 0.0
+        warnings["NaN"] = f"The flow is NaN on one side. The data reach {gaps.NO_FINITE_M}"
+        return np.full((2, len(s), len(minus)), np.nan)
     try:
         rotation = Rotation.of(H, 1 if in_region else -1)
     except np.linalg.LinAlgError:
         raise ValueError("The matrices are not definite on each side, as K must be.") from None
-    (field, momentum), error = f[:, side], 0.0
-    if share > SPOILT**2 and (truncation := truncation_of(point)) is not None:
-        way = np.linspace(0, [min(s.min(), 0), max(s.max(), 0)], STEPS + 1).ravel()
-        way = way[np.argsort(np.abs(way))]
-        in_speed = _watch(truncation, boxes, way, rotation.apply(field, momentum, way), doubts)
-        angle = rotation.speed(field, momentum) * np.abs(s).max()
-        error = min(1.0, float(SPREAD * in_speed * angle * np.sqrt(share)))
-    return np.array(rotation.apply(field, momentum, s)) / boxes.norms, error
+    return np.array(rotation.apply(*f[:, side], s)) / boxes.norms
 
 
-def _watch(
-    truncation: Truncation,
-    boxes: Boxes,
-    way: Floats,
-    moved: tuple[Floats, Floats],
-    doubts: dict[str, str],
-) -> float:
-    """Note the first s at which the data meet each limit of the grid; return the speed's error."""
-    coarse = mean_square_kh(boxes, *moved, truncation.physics.mass) > UNRESOLVED_KH
-    if coarse.any():
-        doubts.setdefault(
-            UNDER_RESOLVED,
-            f"From s={way[coarse.argmax()]:.2g} on, the moved data are under-resolved: they vary "
-            "within a few cells, as the flow squeezes them. Use a larger n, or a smaller |s|.",
-        )
-    errors = truncation.error(boxes, plus=moved[0], minus=moved[1])
-    if (errors > SPOILT).any() and CUT_OFF not in doubts:
-        first = way[(errors > SPOILT).argmax()]
-        doubts |= truncation.doubt(f"the flow from s={first:.2g} on, in its speed,", errors.max())
-    return float(errors.max())
+def _errors(
+    error: GridError, boxes: Boxes, f: Floats, s: Floats, cutoff_errors: list[float]
+) -> tuple[str, Errors]:
+    """Move the data on the trial grids, and compare the norms of the field and of the momentum."""
+    s = np.unique(np.quantile(s, np.linspace(0, 1, CHECKED), method="nearest"))
+
+    def moved(trial: Trial) -> Floats:
+        values, blocks = np.zeros((2, len(s), trial.basis.size)), trial.solution.blocks
+        start = transfer(f, boxes, trial.boxes)
+        for side, sign in ((trial.basis.inside, 1), (~trial.basis.inside, -1)):
+            H = block_diag(*(blocks[name][np.ix_(side, side)] for name in ("M_plus", "M_minus")))
+            values[..., side] = Rotation.of(H, sign).apply(*start[:, side], s)
+        return transfer(values, trial.boxes, error.coarse.boxes)
+
+    size, *absolute = (np.linalg.norm(v, axis=-1) for v in error.differences(moved))
+    size = np.where(size > 0, size, np.inf)
+    errors = Errors(*((each / size).max(axis=0) * (s != 0) for each in absolute))
+    cutoff_errors.append(min(1.0, float(errors.cutoff.max())))
+    first = min(s[errors.total > SPOILT], key=abs, default=0)
+    return f"the flow from s={first:.2g} on", errors
 
 
 def _labelled(

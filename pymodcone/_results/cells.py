@@ -8,9 +8,6 @@ import xarray as xr
 
 from pymodcone._fields.box_basis import Basis, box_basis
 from pymodcone._fields.boxes import Boxes
-from pymodcone._fields.cutoff import Truncation
-from pymodcone._fields.physics import Physics
-from pymodcone._fields.potential import Potential
 from pymodcone._results.labels import REGION_SIZE, SITES, Data, geometry_of, settings_of
 from pymodcone._results.layout import cell_coordinates
 from pymodcone._support.types import Floats
@@ -135,28 +132,3 @@ def without_cells(values: xr.Variable, data: xr.DataArray | xr.Dataset, name: An
     ordered = values.transpose(*order, ...)
     labels = coordinates.drop_vars(others).coords
     return xr.DataArray(ordered.data, labels, ordered.dims, name, dict(ordered.attrs))
-
-
-def truncation_of(data: xr.DataArray | xr.Dataset) -> Truncation | None:
-    """The grid of one part at its least mass, ℓ and temperature, where the cut-off does most harm.
-
-    A mass that was lost counts as one over the region's size.
-    """
-    settings, basis = settings_of(data), _basis_of(data)
-    if basis is None or (geometry := geometry_of(data)) is None:
-        return None
-
-    def least(name: str, default: float) -> float:
-        values = data.coords[name].values if name in data.coords else np.array(default)
-        finite = values[np.isfinite(values)] if values.dtype.kind in "iuf" else np.array([])
-        return max(0.0, float(finite.min())) if finite.size else default
-
-    table = [np.ravel(settings[k]) for k in ("potential_x", "potential_values") if k in settings]
-    physics = Physics(
-        geometry,
-        least("mass", 1 / geometry.scale),
-        int(least("ell", 0)) if geometry.spacetime_dimension > 2 else 0,
-        least("temperature", 0.0),
-        Potential.table(*table) if table else None,
-    )
-    return Truncation(physics, basis.points, settings.get("discretization"))

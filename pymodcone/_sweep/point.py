@@ -76,7 +76,7 @@ class SweepPoint:
 
     def setup(self) -> Setup:
         given = {k: v for k, v in (self.settings | self.labels).items() if k in GRID + ENGINE}
-        return Setup.read(self.geometry, **given, potential=self.potential)
+        return Setup.read(self.geometry, **given, potential=self.potential, states=[self.physics])
 
     def continuum_plans(self) -> list[Any]:
         """M₋ and M₊ share their meshes, but not in the plane, where M₊ needs far costlier ones."""

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from pymodcone._fields.boxes import Boxes
-from pymodcone._fields.cutoff import Truncation, smearing_doubts
 from pymodcone._fields.geometries.catalogue import FIELDS, as_geometry, parameters_of
 from pymodcone._fields.geometries.geometry import Geometry
 from pymodcone._fields.geometries.star import Planar
 from pymodcone._fields.physics import AXES, STATE
 from pymodcone._fields.potential import Potential, as_potential
 from pymodcone._fields.theory import SCALAR, THEORY, check_geometry, components_of, read_theory
+from pymodcone._grid.grid_warnings import point_warnings
 from pymodcone._grid.setup import Setup
 from pymodcone._results.layout import read_component
 from pymodcone._support import inputs
@@ -99,22 +98,12 @@ def check(plan: SweepPlan) -> int:
                 setup = point.setup()
                 setup.state(point.physics)
                 size = max(size, setup.n)
-                for kind, text in _old_warnings(setup, point).items():
+                for kind, text in point_warnings(setup, point.physics, point.smearing).items():
                     warnings.setdefault(kind, f"At n={setup.n}, cutoff={setup.cutoff:g}: {text}")
             bar.update()
     for text in warnings.values():
         warn(text)
     return size
-
-
-def _old_warnings(setup: Setup, point: Any) -> dict[str, str]:
-    setup.warn_if_unresolved(point.labels["mass"], point.potential)
-    boxes = Boxes.between(setup.basis.points, setup.geometry)
-    truncation = Truncation(point.physics, setup.basis.points, setup.discretization)
-    found = smearing_doubts(truncation, point.smearing)
-    for one in point.smearing.each:
-        found |= one.overlaps(boxes, boxes)[1]
-    return found
 
 
 def _check_size(axes: dict[str, Values], tables: list[dict[str, Values]]) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import DATA, assert_close, assert_same_solution, python, solved
+from helpers import DATA, assert_close, assert_same_solution, few_cells, python, solved
 from sweeping import read_table
 
 import pymodcone
@@ -111,7 +111,7 @@ def test_an_error_is_one_line(run, line, message):
 def test_a_warning_is_one_line(run):
     status, _, err = run("compute interval --mass 20 -n 16")
     assert (status, len(err.splitlines())) == (0, 1)
-    assert err.startswith("pymodcone: warning: The grid cannot resolve")
+    assert err.startswith("pymodcone: warning: The 16 cells leave")
 
 
 def test_only_an_earlier_result_is_replaced_unasked(run, tmp_path):
@@ -169,6 +169,7 @@ def test_a_table_replaces_only_a_table(run):
     assert len(read_table("e.csv")) == 2 * 8
 
 
+@few_cells
 def test_temperature_and_a_potential_from_numbers_or_from_a_file(run):
     Path("V.csv").write_text("x;V\r\n-1;0\r\n0;2,5\r\n1;0\r\n", "utf-16")
     expected = solved("wedge", 1, n=16, temperature=0.5, potential=((-1, 0), (0, 2.5), (1, 0)))

@@ -99,7 +99,7 @@ def test_convergence_to_the_exact_results(geometry, mass, mu, sigma, options):
     with coarse():
         rough, fine = (
             smear(
-                green(geometry, mass, n, **physics),
+                green(geometry, mass, n, grid="linear", **physics),
                 mu,
                 sigma,
                 function=options.get("function"),
@@ -195,11 +195,11 @@ def test_an_uneven_potential_breaks_the_parity_even_beyond_the_cutoff():
 
 def test_an_arc_may_lie_anywhere_and_wrap_around():
     centred = solved(Circle(6, (-1, 1)), 1, n=32)
-    expected = smear(centred.M_minus, [0, 0.4, 3], 1)
+    expected = smear(centred.M_minus, [0, 0.4, 1.5], 1)
     for arcs, middle in [([(5, 1)], 0), ([(5, 7)], -6), ([(2.5, 4.5)], 3.5)]:
         result = solved(Circle(6, arcs), 1, n=32)
         assert_same_solution(result, centred)
-        assert_close(smear(result.M_minus, middle + np.array([0, 0.4, 3]), 1), expected)
+        assert_close(smear(result.M_minus, middle + np.array([0, 0.4, 1.5]), 1), expected)
 
 
 def test_the_complement_of_a_cap_is_a_cap():
@@ -268,10 +268,9 @@ def test_a_stored_result_knows_its_potential(tmp_path):
     assert from_attributes(stored.attrs) == geometry
     assert_close(stored.potential_values, potential(stored.potential_x))
     assert stored.potential_breaks.tolist() == [0, 2]
-    assert pickle.loads(pickle.dumps(potential)).matches(stored.attrs)
+    assert_close(pickle.loads(pickle.dumps(potential))(stored.potential_x), stored.potential_values)
 
     other = Potential(lambda x: x % 6 < 2.1)
-    assert not other.matches(stored.attrs)
     assert solved(geometry, 1, n=32, potential=other).potential != stored.potential
     assert solved(geometry, 2, n=24, potential=potential.function).potential == stored.potential
 

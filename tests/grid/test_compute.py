@@ -12,6 +12,8 @@ from helpers import assert_close, solved
 import pymodcone
 from pymodcone import Ball, HalfLine, Interval, Intervals
 
+PAPER = {"n": 256, "grid": "linear"}
+
 
 def test_the_defaults_are_the_papers():
     for geometry, discretization in [
@@ -19,7 +21,7 @@ def test_the_defaults_are_the_papers():
         ("interval", "quarter"),
         ("ball", "green"),
     ]:
-        result = solved(geometry, 1)
+        result = solved(geometry, 1, **(PAPER if geometry == "wedge" else {}))
         assert (result.n, result.cutoff, result.ell.item()) == (256, 4, 0)
         assert result.discretization == discretization
 
@@ -47,7 +49,7 @@ def test_sequences_add_dims(backend):
         {"mass": Fraction(1, 2)},
         {"mass": Decimal("0.5")},
         {"mass": np.float32(0.5), "n": np.int16(16)},
-        {"mass": np.array(0.5), "n": 16.0, "cutoff": Fraction(4)},
+        {"mass": np.array(0.5), "n": 16.0, "cutoff": Fraction(8), "grid": "geometric"},
         {"mass": xr.DataArray(0.5), "ell": np.float64(0)},
         {"geometry": " Ball ", "discretization": "GREEN"},
     ],
@@ -78,7 +80,7 @@ def test_ordinary_input(options):
         ({"n": 10**9}, ValueError, "memory"),
         ({"n": 8192}, ValueError, "minutes"),
         ({"n": 3072}, ValueError, "GB"),
-        ({"geometry": "wedge", "n": 1800}, ValueError, "GB"),
+        ({"geometry": "wedge", "n": 1800, "grid": "linear"}, ValueError, "GB"),
         ({"n": 1024, "backend": "mpmath"}, ValueError, "minutes"),
         ({"mass": -1}, ValueError, "negative"),
         ({"mass": [1, np.nan]}, ValueError, "finite"),
@@ -91,8 +93,9 @@ def test_ordinary_input(options):
         ({"mass": np.ones(10_000)}, ValueError, "sweep"),
         ({"mass": 0}, ValueError, "no inverse"),
         ({"mass": 1e-320}, ValueError, "below"),
-        ({"mass": 2e4}, ValueError, "minutes"),
-        ({"mass": 1e9, "discretization": "green"}, ValueError, "too large"),
+        ({"mass": 2e4}, ValueError, r"ten seconds. Use continuum\(\)"),
+        ({"mass": 2e4, "n": 256, "grid": "linear"}, ValueError, "minutes"),
+        ({"mass": 1e9, "n": 256, "discretization": "green"}, ValueError, "too large"),
         ({"geometry": Ball(dimension=3), "mass": 0}, ValueError, "no inverse"),
         ({"geometry": HalfLine(1, "neumann"), "mass": 0}, ValueError, "mass above 0"),
         ({"geometry": HalfLine(1, "robin", -2)}, ValueError, "mass above 2"),
@@ -123,6 +126,6 @@ def test_bad_input_is_refused_before_any_work(options, error, message, monkeypat
 
 
 def test_an_unresolved_mass_warns_at_the_callers_line():
-    with pytest.warns(pymodcone.AccuracyWarning, match="n above 80") as caught:
-        pymodcone.compute("interval", 20, n=16)
+    with pytest.warns(pymodcone.AccuracyWarning, match="64 cells leave.*under-resolved") as caught:
+        pymodcone.smear(pymodcone.compute("interval", 40, n=64), 0, 0.2)
     assert caught[0].filename == __file__

@@ -43,8 +43,9 @@ def test_independent_smeared_values_with_the_default_widths(backend, case):
 
 
 def test_figure_5_3(backend):
-    M = solved("interval", tuple(FIGURE_5_3), backend=backend).M_minus
-    assert abs(smear(M, 0, 6 / 32) - list(FIGURE_5_3.values())).max() < 0.04
+    M = solved("interval", tuple(FIGURE_5_3), n=256, grid="linear", backend=backend).M_minus
+    with coarse():
+        assert abs(smear(M, 0, 6 / 32) - list(FIGURE_5_3.values())).max() < 0.04
 
 
 def test_the_interval_lies_between_its_references_and_grows_with_the_mass(backend):
@@ -115,8 +116,9 @@ def test_dims_are_kept_and_the_table_has_the_diagonal(tmp_path):
     ],
 )
 def test_smear_warns(geometry, options, message):
-    with pytest.warns(pymodcone.AccuracyWarning, match=message):
-        smear(solved(geometry, 1).M_minus, **options)
+    with pytest.warns(pymodcone.AccuracyWarning) as caught:
+        smear(solved(geometry, 1, cutoff=4).M_minus, **options)
+    assert any(message in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize(

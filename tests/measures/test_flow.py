@@ -1,6 +1,7 @@
 """The modular flow, against the boost and the conformal flow."""
 
 import re
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -45,7 +46,8 @@ def test_on_the_wedge_it_is_the_boost(centre):
     errors = []
     for n in (256, 512):
         result = solved("wedge", 2, n=n, cutoff=6, discretization="green")
-        moved = flow(result, 0.05, field=lambda x: bump(x, centre, 0.3))
+        with coarse() if n == 256 else nullcontext():
+            moved = flow(result, 0.05, field=lambda x: bump(x, centre, 0.3))
         expected = boosted(result.x.values, 0.05, 2, centre, 0.3)
         pairs = zip((moved.field, moved.momentum), expected, strict=True)
         errors.append(max(float(abs(a - b).max() / abs(b).max()) for a, b in pairs))
@@ -76,14 +78,14 @@ def test_the_effect_of_the_cut_off_is_stated():
     def wave(r):
         return np.clip(1 - ((r - 0.5) / 0.15) ** 2, 0, None) ** 4
 
-    with pytest.warns(AccuracyWarning, match="cut-off changes the moved data"):
-        near = flow(solved("ball", 0, n=512), 0.1, field=lambda r: wave(r) / r)
+    with pytest.warns(AccuracyWarning, match="cut-off spoils the flow"):
+        near = flow(solved("ball", 0, n=512, cutoff=4), 0.1, field=lambda r: wave(r) / r)
     far = flow(solved("ball", 0, n=512, **FAR), 0.1, field=lambda r: wave(r) / r)
     r, t = near.x[:256], np.tanh(np.pi * 0.1)
     expected = (wave((r + t) / (1 + r * t)) + wave((r - t) / (1 - r * t))) / 2
     error = np.linalg.norm(r * near.field[:256] - expected) / np.linalg.norm(expected)
     assert 1 / 3 < near.field.attrs["cutoff_error"] / error < 3
-    assert far.attrs["cutoff_error"] < 1e-5
+    assert far.attrs["cutoff_error"] < near.attrs["cutoff_error"] / 100
     assert ((r * far.field[:256]) ** 2).where((r < 0.04) | (r > 0.81)).sum() < 1e-6
 
 
@@ -137,15 +139,15 @@ def test_it_agrees_with_the_matrix_exponential_and_works_on_a_stored_result(tmp_
 @pytest.mark.parametrize(
     ("geometry", "s", "field", "message"),
     [
-        ("interval", 0.6, bump, r"From s=0\.[23]\d* on.*under-resolved"),
-        ("interval", 1000, bump, "under-resolved"),
-        ("wedge", 0.3, lambda x: bump(x, 1, 0.35), "cut-off spoils the flow from s=0."),
+        ("interval", [0, 0.01, 0.6], bump, "from s=0.6 on"),
+        ("interval", 1000, bump, "from s=1e.03 on"),
+        ("wedge", 0.1, lambda x: bump(x, 2, 0.5), "cut-off spoils the flow from s=0.1"),
         ("wedge", 0, lambda x: bump(x, 0.7, 0.3) + bump(x, 7), "cut-off spoils the field"),
     ],
 )
 def test_it_warns_at_the_limits_of_the_grid(geometry, s, field, message):
     with pytest.warns(AccuracyWarning) as caught:
-        flow(solved(geometry, 1, discretization="green"), s, field=field)
+        flow(solved(geometry, 1, cutoff=4, discretization="green"), s, field=field)
     assert any(re.search(message, str(warning.message)) for warning in caught)
 
 

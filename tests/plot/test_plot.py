@@ -6,7 +6,7 @@ import matplotlib
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import DATA, assert_close, coarse, solved
+from helpers import DATA, assert_close, coarse, few_cells, solved
 from matplotlib import colors, pyplot
 from matplotlib.figure import Figure
 
@@ -59,7 +59,7 @@ def test_the_default_window_is_the_region():
 
 
 def test_the_surface_needs_3d_axes(ax):
-    M, space = solved("wedge", 1, n=16).M_minus, Figure().add_subplot(projection="3d")
+    M, space = solved("wedge", 1, n=16, cutoff=4).M_minus, Figure().add_subplot(projection="3d")
     assert plot.surface(M, space) is space
     assert space.get_zlim()[1] >= M.max() / 0.5
     with pytest.raises(TypeError, match="3D"):
@@ -436,6 +436,7 @@ def test_no_panel_is_drawn_against_a_dim_that_joins_no_values():
     assert [panel.func for panel in figures._panels(apart.to_dataset(), None)] == [plot.diagonal]
 
 
+@few_cells
 def test_an_infinite_abscissa_is_left_out_with_a_warning(ax):
     entropies = pymodcone.entanglement_entropy(solved("interval", 1, n=16), renyi=[1, 2, np.inf])
     with pytest.warns(UserWarning, match="infinite renyi"):

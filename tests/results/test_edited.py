@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import DATA, assert_close, solved
+from helpers import DATA, assert_close, few_cells, solved
 from matplotlib.figure import Figure
 from sweeping import read_table
 
@@ -330,6 +330,7 @@ def in_format_2(result, **labels):
     return old.assign_coords({f"{name}_label": text for name, text in labels.items()})
 
 
+@few_cells
 def test_concatenations_and_differences_of_format_2(table):
     grids = [solved("interval", 1, n=n) for n in (16, 32)]
     text = "n={} cutoff=4.0 discretization=quarter grid=linear"

@@ -322,7 +322,7 @@ def test_a_stored_result_is_whole_and_can_be_redone_from_itself(backend, geometr
 
 def test_the_stored_result_of_format_1_still_opens():
     stored = pymodcone.load(DATA / "result-format-1.nc")
-    fresh = solved("ball", (0.5, 1), ell=1, n=8)
+    fresh = solved("ball", (0.5, 1), ell=1, n=8, grid="linear")
     assert_same_solution(stored, fresh)
     for name in stored.coords:
         assert stored[name].variable.equals(fresh[name].variable)

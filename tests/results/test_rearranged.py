@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import DATA, assert_close, assert_same_solution, coarse, solved
+from helpers import DATA, assert_close, assert_same_solution, coarse, few_cells, solved
 
 import pymodcone
 from pymodcone import (
@@ -269,6 +269,7 @@ def answer_or_our_refusal(analyse, result):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@few_cells
 def test_random_operations_give_the_same_number_or_our_refusal(seed):
     random, original = np.random.default_rng(seed), solved(Ball(dimension=3), (1, 2), n=48)
     expected, answered, refused = [analyse(original) for analyse in ANALYSES], 0, 0
@@ -286,6 +287,7 @@ def test_random_operations_give_the_same_number_or_our_refusal(seed):
     assert min(answered, refused) > 10
 
 
+@few_cells
 def test_stacked_masses_and_momenta_keep_their_index():
     result = solved("ball", (1, 2), ell=(0, 1), n=48)
     stacked = result.stack(point=("mass", "ell"))
@@ -296,7 +298,7 @@ def test_stacked_masses_and_momenta_keep_their_index():
 def test_a_stored_result_of_format_2_is_what_is_computed_today():
     stored = pymodcone.load(DATA / "result-format-2.nc")
     potential = pymodcone.Potential.table(stored.potential_x, stored.potential_values)
-    options = {"ell": 1, "temperature": 0.25, "potential": potential, "n": 12}
+    options = {"ell": 1, "temperature": 0.25, "potential": potential, "n": 12, "grid": "linear"}
     fresh = pymodcone.solve(geometry_of(stored), stored.mass, **options)
     assert_same_solution(stored, fresh)
     assert stored[LABEL] == fresh[LABEL]

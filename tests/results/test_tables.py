@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import DATA, solved
+from helpers import DATA, few_cells, solved
 from sweeping import read_table
 
 import pymodcone
@@ -46,6 +46,7 @@ def test_a_row_for_each_value_and_a_column_for_each_parameter():
         assert (row.geometry, row.radius, row.cutoff, row.sigma) == ("interval", 1, 4, 0.8)
 
 
+@few_cells
 def test_matrices_energies_and_single_numbers():
     result = solved(Intervals([(-2, -1), (0, 1)]), 1, n=8)
     with pytest.warns(UserWarning, match="leaves out energy"):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import assert_close, solved
+from helpers import assert_close, few_cells, solved
 
 import pymodcone
 from pymodcone import AccuracyWarning, Potential, Star, coherent_entropy, smear, solve_operator
@@ -119,6 +119,7 @@ def test_on_a_lattice_a_function_counts_at_the_sites():
 
 
 @pytest.mark.parametrize("centre", np.random.default_rng(0).uniform(-0.9, 0.9, 3))
+@few_cells
 def test_a_narrow_spike_is_seen(centre):
     result, width = solved("interval", 1), 1e-5
 

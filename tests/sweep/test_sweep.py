@@ -145,7 +145,7 @@ def test_added_values_are_all_that_is_computed(output, computed):
     new = [(3, 0.5), (3, 1), (3, 2), (4, 0.5)]
     assert [(p.labels["cutoff"], p.labels["mass"]) for p in computed] == new
     expected = solved("interval", (0.5, 1, 2), n=32)
-    assert_close(result.M_minus.sel(cutoff=4), smear(expected.M_minus, SMALL["mu"], 0.3))
+    assert_close(result.M_minus.sel(cutoff=4), smear(expected.M_minus, SMALL["mu"], SMALL["sigma"]))
     with pymodcone.load(output, "n32_cutoff4") as group:
         assert_same_solution(group, expected)
 
@@ -213,7 +213,8 @@ def test_a_failing_point_is_named_and_loses_no_other(output, capsys):
     config.write_text(
         'geometry = "wedge"\nmass = [1e-20, 1]\ndiscretization = "green"\n[smear]\nmu = 1\n'
     )
-    assert main(["sweep", str(config), "-o", str(output)]) == 1
+    with pytest.warns(pymodcone.AccuracyWarning, match="error is unknown"):
+        assert main(["sweep", str(config), "-o", str(output)]) == 1
     assert "mass=1e-20, ell=0: AccuracyError" in capsys.readouterr().err
     result = pymodcone.load(output)
     assert result.done.values.tolist() == [False, True]
@@ -328,7 +329,7 @@ def test_on_a_dask_cluster_that_loses_a_worker(long_sweep, output):
 
 
 def test_rounding_above_the_usual_accuracy_is_told_on_every_run(output):
-    options = {"n": 24, "discretization": "green", "mu": 0, "sigma": 0.8, "workers": 1}
+    options = {"n": 128, "discretization": "green", "mu": 0, "sigma": 0.8, "workers": 1}
     for _ in ("computed", "found in the file"):
         with pytest.warns(pymodcone.AccuracyWarning, match="Rounding errors reach"):
             result = sweep("wedge", [1e-11, 0.1], output=output, **options)

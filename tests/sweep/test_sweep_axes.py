@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import DATA, assert_close, assert_same_solution, coarse, python, solved
+from helpers import DATA, assert_close, assert_same_solution, coarse, few_cells, python, solved
 from sweeping import SMALL, interrupt, read_table, run_here
 
 import pymodcone
@@ -21,6 +21,7 @@ def computed(monkeypatch, tmp_path):
     return run_here(monkeypatch)
 
 
+@few_cells
 def test_each_radius_has_its_own_cutoff_mu_and_sigma(computed):
     options = {"n": 112, "discretization": "green", "matrices": True, "output": "scan.nc"}
     sweep("interval", 1, **options)
@@ -59,6 +60,7 @@ def test_any_number_of_a_geometry_is_a_dim(base, name, values):
             assert_close(scan.M_minus.sel({name: value, "mass": 1}), expected)
 
 
+@few_cells
 def test_the_default_arc_follows_the_length_of_the_circle(computed):
     for lengths in ([4, 6], [4, 5, 6]):
         scan = sweep("circle", 1, length=lengths, n=32, mu=0.5, sigma=0.4, output="scan.nc")
@@ -123,6 +125,7 @@ def test_one_component_can_be_chosen(tmp_path, where):
     assert abs(both.M_minus - other.M_minus) <= 2 * where.get("tolerance", 0)
 
 
+@few_cells
 def test_test_functions_can_be_added(computed):
     options = {"n": 32, "matrices": True, "output": "scan.nc"}
     matrices = solved("interval", (1, 2), n=32)
@@ -162,8 +165,8 @@ def test_floats_that_differ_by_rounding_are_one_value(computed, name):
 
 
 def test_a_cutoff_that_spoils_the_values_is_told():
-    with pytest.warns(pymodcone.AccuracyWarning, match="At n=64, cutoff=4: .*cutoff"):
-        sweep("wedge", [1, 2], n=64, mu=2.5, sigma=0.3, discretization="green", output="scan.nc")
+    with pytest.warns(pymodcone.AccuracyWarning, match="At n=128, cutoff=4: .*cutoff"):
+        sweep("wedge", [1, 2], n=128, cutoff=4, mu=2.5, sigma=0.3, output="scan.nc")
 
 
 def test_tiny_masses_stay_apart():
@@ -214,6 +217,7 @@ def test_regions_of_the_plane_are_swept_over_points(computed, tmp_path):
     assert (abs(rows["M_minus"] - exact) <= rows["M_minus_error"]).all()
 
 
+@few_cells
 def test_an_interrupted_sweep_says_how_far_it_got(capsys, tmp_path):
     def scan(masses):
         return sweep("interval", masses, output="scan.nc", **SMALL)
