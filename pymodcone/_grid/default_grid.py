@@ -28,6 +28,8 @@ MAX_DECAY_PER_CELL = 1.4
 LEAST_MASS, GREATEST_MASS, PAPER_ORDER, WEDGE_MASS = {"quarter": 0.25, "green": 1}, 20, 3.5, 3
 # Below this mass, a field whose A⁻¹ has no massless limit feels a cut-off at any distance.
 INFRARED_MASS = 0.1
+# Below this one, "green" loses digits for such a field, and "quarter" does not.
+SINGULAR_MASS = 1e-3
 # The cut-offs of geometric grids over the paper's: as a rule, for the wedge, and for such a field.
 FARTHER, FARTHER_WEDGE, FARTHER_INFRARED = 2, 8, 64
 # At large ν the errors of a ball's inner and outer cells have opposite signs. They cancel on a
@@ -45,6 +47,8 @@ def choose(
         physics.operator  # noqa: B018 (it raises if A has no inverse)
     movable = "cutoff" in left_out and ("grid" in left_out or given.grid == "geometric")
     grid = _shaped(given, states) if movable else given
+    if len(offered) > 1 and any(map(_is_nearly_singular, states)):
+        offered = ("quarter",)
     grid = grid if "grid" in left_out else replace(grid, grid=given.grid)
     if "n" not in left_out:
         return grid if grid == given else _quickest(grid, states, offered)
@@ -78,6 +82,13 @@ def _shaped(paper: Grid, states: list[Physics]) -> Grid:
     if order > PAPER_ORDER and not infrared:
         cutoff = paper.cutoff / 4 * max(4, round(cancelling))
     return _geometric(paper, states, cutoff)
+
+
+def _is_nearly_singular(physics: Physics) -> bool:
+    """Not so the wedge, whose growing inner cells "quarter" would need too many of."""
+    scale, bounded = physics.geometry.scale, math.isfinite(physics.geometry.region[-1][1])
+    infrared = physics.operator.infrared_length > scale
+    return bounded and infrared and physics.mass * scale < SINGULAR_MASS
 
 
 def _outer_masses(physics: Physics) -> list[float]:

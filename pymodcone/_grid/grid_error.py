@@ -36,7 +36,9 @@ SPOILT = 0.02
 SIZES, ASYMPTOTIC, SECONDS = (128, 256, 512), 0.4, (0.6, 3.0)
 # The far grid stretches this part of the outer cells. It ends where the field has fallen by e^this
 # more, or so many times farther out.
-STRETCHED, FAR_DECAY, FARTHEST = 0.5, 5, 100
+STRETCHED, FAR_DECAY, FARTHEST = 0.5, 5, 40
+# A lighter field has the same errors but for a logarithm, and float64 could not solve it.
+LEAST_MASS = 1e-6
 
 
 class Trial(NamedTuple):
@@ -121,7 +123,8 @@ class GridError:
         If κh is still too large on the coarse grid, the field is made lighter: the error of a heavy
         one depends on κh alone.
         """
-        grid, physics = self.grid, self.physics
+        grid, mass = self.grid, self.physics.mass
+        physics = replace(self.physics, mass=mass and max(mass, LEAST_MASS / grid.geometry.scale))
         needed = grid.n * grid.decay_per_cell(physics) / ASYMPTOTIC
         n = max(next((n for n in SIZES if n >= needed), SIZES[-1]), grid.n // 4)
         n = min(n, grid.n) // 4 * 4

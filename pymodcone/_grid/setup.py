@@ -1,7 +1,7 @@
 """The settings of a calculation, checked, and the way from them to a solution."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pymodcone._fields.box_basis import GRIDS
@@ -15,7 +15,12 @@ from pymodcone._grid import default_grid
 from pymodcone._grid.box_grid import Grid
 from pymodcone._grid.grid_error import extremes
 from pymodcone._grid.kernels.discretize import DISCRETIZATIONS
+from pymodcone._linalg.failures import FLOAT64_BITS
 from pymodcone._support import inputs
+
+# In float64, the vacuum's engine reports a residual. With a nearly singular A, the error of M₊ was
+# found to be up to six times as large.
+RESIDUAL_SAFETY = 10
 
 
 @dataclass(frozen=True)
@@ -83,4 +88,7 @@ class Setup(Grid):
         return state
 
     def solve(self, physics: Physics) -> Solution:
-        return dispatch.solve(self.state(physics), self.backend, self.precision)
+        solution = dispatch.solve(self.state(physics), self.backend, self.precision)
+        if solution.bits > FLOAT64_BITS or physics.temperature:
+            return solution
+        return replace(solution, rounding=RESIDUAL_SAFETY * solution.rounding)

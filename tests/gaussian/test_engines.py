@@ -133,12 +133,16 @@ def test_a_coupling_that_underflows_is_refused():
         pymodcone.solve(Ball(1, 600), 0, n=12, ell=60, cutoff=1280)
 
 
-def test_rounding_above_the_usual_accuracy_is_told_and_recorded():
-    options = {"n": 24, "discretization": "green"}
+@pytest.mark.parametrize(
+    ("geometry", "mass", "n"), [("wedge", 1e-11, 24), ("interval", 1e-8, 128), ("circle", 1e-5, 32)]
+)
+def test_rounding_above_the_usual_accuracy_is_told_and_recorded(geometry, mass, n):
+    options = {"n": n, "grid": "linear", "discretization": "green"}
     with pytest.warns(pymodcone.AccuracyWarning, match="Rounding errors reach"):
-        result = pymodcone.solve("wedge", 1e-11, **options)
-    expected = solved("wedge", 1e-11, backend="mpmath", **options)
-    assert_close(result.M_plus, expected.M_plus, 10 * result.rounding)
+        result = pymodcone.solve(geometry, mass, **options)
+    exactly = {"backend": "mpmath"} if n < 100 else {"precision": 1000}
+    expected = solved(geometry, mass, **exactly, **options)
+    assert_close(result.M_plus, expected.M_plus, result.rounding)
 
 
 def test_a_faulty_decomposition_is_caught(monkeypatch):

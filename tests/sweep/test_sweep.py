@@ -213,8 +213,7 @@ def test_a_failing_point_is_named_and_loses_no_other(output, capsys):
     config.write_text(
         'geometry = "wedge"\nmass = [1e-20, 1]\ndiscretization = "green"\n[smear]\nmu = 1\n'
     )
-    with pytest.warns(pymodcone.AccuracyWarning, match="error is unknown"):
-        assert main(["sweep", str(config), "-o", str(output)]) == 1
+    assert main(["sweep", str(config), "-o", str(output)]) == 1
     assert "mass=1e-20, ell=0: AccuracyError" in capsys.readouterr().err
     result = pymodcone.load(output)
     assert result.done.values.tolist() == [False, True]
