@@ -28,7 +28,8 @@ MAX_DECAY_PER_CELL = 1.4
 LEAST_MASS, GREATEST_MASS, PAPER_ORDER, WEDGE_MASS = {"quarter": 0.25, "green": 1}, 20, 3.5, 3
 # Below this mass, a field whose A⁻¹ has no massless limit feels a cut-off at any distance.
 INFRARED_MASS = 0.1
-# Below this one, "green" loses digits for such a field, and "quarter" does not.
+# Below this one, "green" loses digits for such a field, and "quarter" does not. But beside a
+# heavy field, "quarter" would take too many cells.
 SINGULAR_MASS = 1e-3
 # The cut-offs of geometric grids over the paper's: as a rule, for the wedge, and for such a field.
 FARTHER, FARTHER_WEDGE, FARTHER_INFRARED = 2, 8, 64
@@ -47,7 +48,8 @@ def choose(
         physics.operator  # noqa: B018 (it raises if A has no inverse)
     movable = "cutoff" in left_out and ("grid" in left_out or given.grid == "geometric")
     grid = _shaped(given, states) if movable else given
-    if len(offered) > 1 and any(map(_is_nearly_singular, states)):
+    light = all(physics.mass * given.geometry.scale <= 2 for physics in states)
+    if len(offered) > 1 and light and any(map(_is_nearly_singular, states)):
         offered = ("quarter",)
     grid = grid if "grid" in left_out else replace(grid, grid=given.grid)
     if "n" not in left_out:

@@ -36,7 +36,8 @@ def log_gaussian(r, mu, sigma, d=4):
 
 @pytest.mark.parametrize("case", REFERENCE["smeared"], ids=lambda case: case["geometry"])
 def test_independent_smeared_values_with_the_default_widths(backend, case):
-    M = solved(case["geometry"], case["mass"], ell=case["ell"], backend=backend).M_minus
+    options = {"n": 256, "grid": "linear", "backend": backend}
+    M = solved(case["geometry"], case["mass"], ell=case["ell"], **options).M_minus
     value = smear(M, mu=case["mu"])
     assert value.sigma == case["sigma"]
     assert abs(value - case["minus"]) < 1e-9
