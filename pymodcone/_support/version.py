@@ -1,5 +1,5 @@
 """The version of the package, and that of the layout of its results and files."""
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 FORMAT_VERSION = 3
