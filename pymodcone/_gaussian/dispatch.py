@@ -139,7 +139,7 @@ def _is_worth_many_digits(state: State) -> bool:
     if not _is_bosonic(state):
         return False
     bits = max(state.dynamic_range, FLOAT64_BITS + 1)
-    return search.first_route(state, MANY_DIGITS).seconds(state, bits) <= WORTH_SECONDS
+    return search.first_route(state, MANY_DIGITS).cost(state, bits).seconds <= WORTH_SECONDS
 
 
 def _is_bosonic(state: State) -> bool:

@@ -171,7 +171,7 @@ def check_cost(route: Route, state: State, bits: int, *, matrices: bool = True) 
 def excess_of(route: Route, state: State, bits: int) -> str:
     """What would be beyond the limits, if anything."""
     digits = f"more than its {MAX_BITS} bits" * (bits > MAX_BITS)
-    work = costs.excess(route.seconds(state, bits), route.memory(state, bits), route.engine)
+    work = costs.excess(route.cost(state, bits), route.engine)
     return " and ".join(filter(None, [digits, work]))
 
 

@@ -1,7 +1,7 @@
 """The one table of routes: what each serves, what it gives, and what that costs."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -29,10 +29,10 @@ from pymodcone._gaussian.embedded.many_digits import (
     thermal,
     vacuum,
 )
-from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint
+from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, check_rank
 from pymodcone._gaussian.embedded.modes import check_residual
 from pymodcone._gaussian.first_order import FirstOrder
-from pymodcone._gaussian.julia import julia_engine
+from pymodcone._gaussian.julia import julia_engine, timings
 from pymodcone._gaussian.operators import Green, Lattice, Operator
 from pymodcone._gaussian.reference import mpmath_engine as reference
 from pymodcone._gaussian.solution import Solution, from_parts
@@ -48,6 +48,7 @@ from pymodcone._gaussian.states import (
 )
 from pymodcone._gaussian.statistics import Bosons, Fermions
 from pymodcone._support import costs
+from pymodcone._support.costs import Cost
 from pymodcone._support.threads import blas_threads
 
 FLOAT64, MANY_DIGITS, JULIA, MPMATH = "float64", "many digits", "julia", "mpmath"
@@ -66,9 +67,8 @@ class Route:
     #: One of the four above. The first two make up the embedded engine.
     method: str
     serves: Serves
-    #: Roughly the time and the peak bytes of one run with so many bits.
-    seconds: Callable[[Any, int], float]
-    memory: Callable[[Any, int], float]
+    #: An estimate for one run with so many bits.
+    cost: Callable[[Any, int], Cost]
     #: K with so many bits. It may raise ``TooFewBits``, or in float64 ``Unsettled``.
     solve: Callable[[Any, int], Solution] | None = None
     #: The energies as far as entropies need them, and the correlators: in float64, or else from
@@ -136,50 +136,47 @@ def _one_channel(state: Any) -> bool:
     return plain and _channels(state) == 1
 
 
-def _by_parts(
-    method: str, serves: Serves, solve: Any, seconds: Any, memory: Any, **more: Any
-) -> Route:
+def _by_parts(method: str, serves: Serves, solve: Any, cost: Any, **more: Any) -> Route:
     """A route that takes the sectors of a state one by one."""
 
     def whole(state: State, bits: int) -> Solution:
         with blas_threads(state.parts[0].size):
             return check_residual(from_parts([solve(part, bits) for part in state.parts]))
 
-    return Route(
-        method,
-        lambda state: all(map(serves, state.parts)),
-        lambda state, bits: sum(seconds(part, bits) for part in state.parts),
-        lambda state, bits: max(memory(part, bits) for part in state.parts),
-        whole,
-        **more,
-    )
+    def total(state: State, bits: int) -> Cost:
+        return sum((cost(part, bits) for part in state.parts), Cost(0))
+
+    return Route(method, lambda state: all(map(serves, state.parts)), total, whole, **more)
 
 
 def _float64(serves: Serves, prepare: Callable[[Any], Any], work: int, dense: int = 0) -> Route:
     """K in float64. It takes ``work`` Sylvester equations, and ``dense`` eigendecompositions."""
 
-    def seconds(state: State, bits: int) -> float:
+    def cost(state: State, bits: int) -> Cost:
         n = state.size
-        return costs.seconds(sylvester_cube=work * n**3, pivot=work * n, dense_cube=dense * n**3)
+        time = costs.seconds(sylvester_cube=work * n**3, pivot=work * n, dense_cube=dense * n**3)
+        return Cost(time, costs.memory(float_entry=n**2))
 
     def solve(state: State, bits: int) -> Solution:
         return perturbation.solve(state, prepare)
 
-    route = _by_parts(FLOAT64, serves, solve, seconds, None, prepare=prepare)
-    return replace(route, memory=lambda state, bits: costs.memory(float_entry=state.size**2))
+    return _by_parts(FLOAT64, serves, solve, cost, prepare=prepare)
 
 
 def _many_digits(serves: Serves, module: Any, *, squares: bool = False) -> Route:
     """The route of a module, which has ``solve``, or ``two_point`` to get K from, or both."""
-    two_point = getattr(module, "two_point", None)
-    solve = getattr(module, "solve", lambda state, bits: module.two_point(state, bits).solve(bits))
-    functions = solve, module.seconds, module.memory
-    return _by_parts(MANY_DIGITS, serves, *functions, two_point=two_point, squares=squares)
+
+    def from_two_point(state: State, bits: int) -> Any:
+        check_rank(state)
+        return module.two_point(state, bits).solve(bits)
+
+    solve, two_point = getattr(module, "solve", from_two_point), getattr(module, "two_point", None)
+    return _by_parts(MANY_DIGITS, serves, solve, module.cost, two_point=two_point, squares=squares)
 
 
 def _finite(serves: Serves, found: Callable[[Any, Rounding], Spectrum]) -> Route:
     """The energies of a finite lattice in float64."""
-    return Route(FLOAT64, serves, finite_lattice.seconds, finite_lattice.memory, spectrum=found)
+    return Route(FLOAT64, serves, finite_lattice.cost, spectrum=found)
 
 
 #: Of the routes that serve a state, the first is the fastest.
@@ -190,16 +187,14 @@ ROUTES = (
     Route(
         FLOAT64,
         _near_sites,
-        lambda state, bits: momenta.seconds(state),
-        lambda state, bits: momenta.memory(state),
+        momenta.cost,
         spectrum=lambda state, rounding: momenta.reduced(state, rounding.size).spectrum(),
     ),
     _finite(_kind(Given), reduced_state.of_correlators),
     Route(
         FLOAT64,
         lambda state: is_whole_gibbs(state) and state.operator.power == 1,
-        finite_lattice.seconds,
-        finite_lattice.memory,
+        finite_lattice.cost,
         finite_lattice.whole,
     ),
     _float64(_kind(BlockVacuum), lambda state: block_rows.coupling(state.blocks, state.inner), 1),
@@ -235,14 +230,8 @@ ROUTES = (
     _many_digits(distant.serves, distant, squares=True),
     _many_digits(_kind(Infinite), infinite_chain, squares=True),
     _many_digits(_kind(Given), given_correlators, squares=True),
-    Route(
-        JULIA,
-        _two_sides(),
-        julia_engine.seconds,
-        julia_engine.memory,
-        julia_engine.solve,
-    ),
-    Route(MPMATH, _kind(State), reference.seconds, reference.memory, reference.solve),
+    Route(JULIA, _two_sides(), timings.cost, julia_engine.solve),
+    Route(MPMATH, _kind(State), reference.cost, reference.solve),
 )
 
 

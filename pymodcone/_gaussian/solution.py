@@ -8,10 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pymodcone._gaussian.statistics import Fermions, Statistics
-from pymodcone._linalg.failures import (
-    FLOAT64_BITS,
-    ULP,
-)
+from pymodcone._linalg.failures import FLOAT64_BITS, ULP
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats, Mask
 
@@ -126,13 +123,6 @@ def sensitivity(
 
 class Unentangled(AccuracyError):
     """A mode of the region is in a pure state, so that its modular energy is infinite."""
-
-
-def larger_than_the_rest() -> Unentangled:
-    return Unentangled(
-        "The region is larger than the rest, which cannot be entangled with all of its modes. So "
-        f"some modular energies are infinite. Use at most half of the sites. {FOR_ENTROPIES}"
-    )
 
 
 class Indefinite(AccuracyError):

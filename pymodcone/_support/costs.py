@@ -5,6 +5,7 @@ no harm. They are for one core of a current server, and on the high side.
 """
 
 import math
+from dataclasses import dataclass
 
 # Limits for one state.
 MAX_SECONDS = {"embedded": 1800, "julia": 7200, "mpmath": 7200}
@@ -70,6 +71,17 @@ BYTES = {
 SHORT_BITS, KARATSUBA = 1500, 1.6
 
 
+@dataclass(frozen=True)
+class Cost:
+    """The time of a step, and its bytes at the peak. The sum of two is one after the other."""
+
+    seconds: float
+    memory: float = 0.0
+
+    def __add__(self, other: "Cost") -> "Cost":
+        return Cost(self.seconds + other.seconds, max(self.memory, other.memory))
+
+
 def seconds(**work: float) -> float:
     return float(sum(SECONDS[kind] * count for kind, count in work.items()))
 
@@ -78,13 +90,14 @@ def memory(**held: float) -> float:
     return float(sum(BYTES[kind] * count for kind, count in held.items()))
 
 
-def excess(time: float, size: float, engine: str = "embedded") -> str:
-    """What of those seconds and bytes is beyond the limits, in words."""
-    costs = (time / 60, MAX_SECONDS[engine] / 60, "minutes"), (size / 1e9, MAX_BYTES / 1e9, "GB")
+def excess(cost: Cost, engine: str = "embedded") -> str:
+    """What of that cost is beyond the limits, in words."""
+    time = cost.seconds / 60, MAX_SECONDS[engine] / 60, "minutes"
+    costs = time, (cost.memory / 1e9, MAX_BYTES / 1e9, "GB")
     return " and ".join(
-        f"about {math.ceil(cost)} {unit} (the limit is {limit:g})"
-        for cost, limit, unit in costs
-        if cost > limit
+        f"about {math.ceil(amount)} {unit} (the limit is {limit:g})"
+        for amount, limit, unit in costs
+        if amount > limit
     )
 
 

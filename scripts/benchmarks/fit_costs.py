@@ -78,8 +78,8 @@ def measure(case: "partial[jobs.Work]") -> tuple[Sample, Sample]:
     seconds, route, state, bits = max(runs, key=lambda each: each[0])
     peak = jobs.peak_bytes() - before
     return (
-        Sample(seconds, terms(costs.SECONDS, lambda: route.seconds(state, bits))),
-        Sample(peak, terms(costs.BYTES, lambda: route.memory(state, bits))),
+        Sample(seconds, terms(costs.SECONDS, lambda: route.cost(state, bits).seconds)),
+        Sample(peak, terms(costs.BYTES, lambda: route.cost(state, bits).memory)),
     )
 
 

@@ -105,11 +105,12 @@ def fit() -> None:
         work.append([timings.work(state, bits)[kind] for kind in timings.SECONDS])
         held.append(timings.held(state, bits))
         runs.append(run)
+        cost = timings.cost(state, bits)
         print(
             f"{geometry}, n={n}, T={temperature}, {bits} bits: Julia {run.worker:.1f} s, estimated "
             f"{np.dot(work[-1], list(timings.SECONDS.values())):.1f}; with Python "
-            f"{run.worker + run.own:.1f} s, estimated {timings.seconds(state, bits):.1f}; "
-            f"{sum(run.memory) / 1e9:.2f} GB, estimated {timings.memory(state, bits) / 1e9:.2f}",
+            f"{run.worker + run.own:.1f} s, estimated {cost.seconds:.1f}; "
+            f"{sum(run.memory) / 1e9:.2f} GB, estimated {cost.memory / 1e9:.2f}",
             flush=True,
         )
     units, _ = nnls(np.array(work) / [[run.worker] for run in runs], np.ones(len(runs)))

@@ -388,7 +388,7 @@ def test_the_estimate_for_a_wide_strip_needs_no_exact_roots(monkeypatch):
     monkeypatch.delattr(Bloch, "roots")
     blocks = {0: -np.eye(64, k=1) - np.eye(64, k=-1), 1: -np.eye(64)}
     state = state_of(Case(True, True, Hamiltonian(blocks, shift=0.3), np.arange(128)))
-    assert infinite_chain.seconds(state, 1000) > 1800
+    assert infinite_chain.cost(state, 1000).seconds > 1800
     assert "the cell" in infinite_chain.remedy(state, 1000)
     long = state_of(Case(True, True, Hamiltonian(cases.chain_of(d2=1.0)), np.arange(4000)))
     assert "the region" in infinite_chain.remedy(long, 10_000)

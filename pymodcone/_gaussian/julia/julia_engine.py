@@ -11,15 +11,13 @@ from pymodcone._gaussian.embedded.many_digits import thermal
 from pymodcone._gaussian.embedded.many_digits.powers import Frequencies
 from pymodcone._gaussian.embedded.modes import heat_ranges, is_warm
 from pymodcone._gaussian.julia import bridge, readiness, transfer
-from pymodcone._gaussian.julia.timings import memory, seconds
+from pymodcone._gaussian.julia.timings import cost
 from pymodcone._gaussian.solution import Solution, from_parts
 from pymodcone._gaussian.states import Equilibrium
 from pymodcone._support.errors import EngineError
 from pymodcone._support.report import progress, ticking
 from pymodcone._support.types import Floats, Mask
 from pymodcone._support.worker import Worker, allowed_threads, cores
-
-__all__ = ["BITS", "is_ready", "memory", "require", "seconds", "solve"]
 
 BITS = 2200
 # Julia's eigensolver has no cap on its iterations, so a call is ended after this many seconds.
@@ -43,9 +41,9 @@ def require() -> readiness.Installation:
 
 
 def solve(state: Equilibrium, bits: int) -> Solution:
-    worker = _worker()
+    worker, seconds = _worker(), cost(state, bits).seconds
     try:
-        with progress(f"Julia needs about {seconds(state, bits):.0f} s", 0) as bar, ticking(bar):
+        with progress(f"Julia needs about {seconds:.0f} s", 0) as bar, ticking(bar):
             bar.bar_format = "{desc}; so far {elapsed}"  # Julia reports nothing until it is done.
             return solve_on(worker, state, bits)
     except EngineError as error:

@@ -6,6 +6,7 @@ import numpy as np
 
 from pymodcone._gaussian.operators import Green
 from pymodcone._gaussian.states import Equilibrium
+from pymodcone._support.costs import Cost
 
 #: At 2200 bits: each n³ of a reduction to tridiagonal form, each entry of a matrix that is
 #: diagonalised, and each entry of X for every side that is solved. The first was timed alone, and
@@ -21,13 +22,10 @@ GROWTH, OVERHEAD = 1.6, 0.15
 PRODUCT = 0.04
 
 
-def seconds(state: Equilibrium, bits: int) -> float:
+def cost(state: Equilibrium, bits: int) -> Cost:
     kernels = sum(part.operator.textbook.seconds(bits) for part in state.parts)
-    return START_SECONDS + kernels + sum(SECONDS[k] * v for k, v in work(state, bits).items())
-
-
-def memory(state: Equilibrium, bits: int) -> float:
-    return START_BYTES + COPIES * held(state, bits)
+    seconds = START_SECONDS + kernels + sum(SECONDS[k] * v for k, v in work(state, bits).items())
+    return Cost(seconds, START_BYTES + COPIES * held(state, bits))
 
 
 def work(state: Equilibrium, bits: int) -> dict[str, float]:

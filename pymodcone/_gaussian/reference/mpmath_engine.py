@@ -24,6 +24,7 @@ from pymodcone._gaussian.states import Equilibrium, Infinite, State, is_vacuum
 from pymodcone._gaussian.statistics import Bosons, Fermions
 from pymodcone._linalg.failures import MARGIN_BITS, TooFewBits
 from pymodcone._support import costs
+from pymodcone._support.costs import Cost
 from pymodcone._support.types import Floats, Mask, Objects
 
 # Allowed for what rounding errors gain on the way to the two-point functions, where the condition
@@ -50,21 +51,16 @@ def solve(state: State, bits: int) -> Solution:
     return Solution.of(state.statistics, matrices, energy, bits)
 
 
-def seconds(state: State, bits: int) -> float:
-    """Roughly the time of ``solve``."""
+def cost(state: State, bits: int) -> Cost:
     cube = (state.size * (1 if isinstance(state, Equilibrium) else 2)) ** 3
     if isinstance(state, Infinite):
         momenta = MOMENTA_PER_BIT * (bits + state.zeros) * (1 + len(state.singularities) // 2)
         size = len(state.operator.floats[0]) + 1
         cube += int(momenta * size**2 * (size + state.zeros))
     own = state.operator.textbook.seconds(bits) if isinstance(state, Equilibrium) else 0
-    return own + costs.seconds(mpmath_cube=cube * costs.length(bits / 2))
-
-
-def memory(state: State, bits: int) -> float:
-    """Roughly the bytes that ``solve`` needs at its peak."""
+    seconds = own + costs.seconds(mpmath_cube=cube * costs.length(bits / 2))
     entries = (state.size * (1 if is_vacuum(state) else 2)) ** 2
-    return costs.memory(object_entry=entries, object_bit=entries * bits)
+    return Cost(seconds, costs.memory(object_entry=entries, object_bit=entries * bits))
 
 
 def _both_sides(mp: Any, state: Equilibrium) -> Solution:

@@ -252,7 +252,7 @@ def test_a_sweep_starts_no_more_julias_than_the_memory_holds(monkeypatch):
     monkeypatch.setattr(os, "sysconf", sizes.get, raising=False)
     state = Setup.read("ball", 256).state(Physics(pymodcone.Ball(), 1.0))
     assert executors.default_workers(256, "auto") == 64
-    assert 8e9 < executors.default_workers(256, "julia") * julia.memory(state, 2200) < 16e9
+    assert 8e9 < executors.default_workers(256, "julia") * julia.cost(state, 2200).memory < 16e9
 
 
 def test_a_bar_moves_while_julia_is_silent(ready, monkeypatch, capsys):

@@ -21,6 +21,7 @@ from pymodcone._gaussian.states import Ensemble, Equilibrium, Quench
 from pymodcone._gaussian.statistics import Fermions
 from pymodcone._linalg.failures import ULP, beyond_float64
 from pymodcone._support import costs
+from pymodcone._support.costs import Cost
 from pymodcone._support.types import Floats
 
 # An eigendecomposition is exact for a matrix within so many rounding errors of its norm.
@@ -79,12 +80,9 @@ def whole(state: Equilibrium, bits: int) -> Solution:
     return Solution.of(statistics, [np.eye(state.size) / T, matrix], np.sqrt(values) / T)
 
 
-def seconds(state: Equilibrium | Quench, bits: int) -> float:
-    return costs.seconds(dense_cube=state.size**3 * (1 + isinstance(state, Quench)))
-
-
-def memory(state: Equilibrium | Quench, bits: int) -> float:
-    return costs.memory(float_entry=state.size**2 / 2)
+def cost(state: Equilibrium | Quench, bits: int) -> Cost:
+    cubes = state.size**3 * (1 + isinstance(state, Quench))
+    return Cost(costs.seconds(dense_cube=cubes), costs.memory(float_entry=state.size**2 / 2))
 
 
 def _start(

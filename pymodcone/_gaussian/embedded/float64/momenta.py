@@ -25,6 +25,7 @@ from pymodcone._gaussian.statistics import Fermions
 from pymodcone._linalg.failures import IllConditioned
 from pymodcone._linalg.fixed_point.fixed import working_precision
 from pymodcone._support import costs
+from pymodcone._support.costs import Cost
 from pymodcone._support.report import progress
 from pymodcone._support.types import Floats
 
@@ -313,16 +314,12 @@ def _undecided(symptom: str) -> IllConditioned:
     return IllConditioned(symptom, "Open a gap, or give exact entries.")
 
 
-def seconds(state: Infinite) -> float:
-    """Roughly the time of ``reduced``, with a Fermi point for each band."""
+def cost(state: Infinite, bits: int) -> Cost:
+    """An estimate for ``reduced``, with a Fermi point for each band."""
     size, rows = len(state.operator.hoppings[0]), _rows(state)
     nodes = 5 * (state.span / 2 + state.spread) + 2 * NEAR_NODES * size
     pencil = 2 * size * (len(state.operator.hoppings) - 1)
     height = rows * (1 if isinstance(state.statistics, Fermions) else 2)
     cubes = nodes * size * (15 * size**2 + 2 * height**2) + 100 * pencil**3
-    return costs.seconds(dense_cube=cubes / 2, pivot=nodes / 20)
-
-
-def memory(state: Infinite) -> float:
-    height = _rows(state) * (1 if isinstance(state.statistics, Fermions) else 2)
-    return costs.memory(float_entry=2 * height**2 + MOST_ENTRIES)
+    seconds = costs.seconds(dense_cube=cubes / 2, pivot=nodes / 20)
+    return Cost(seconds, costs.memory(float_entry=2 * height**2 + MOST_ENTRIES))

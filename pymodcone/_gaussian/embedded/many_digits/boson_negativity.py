@@ -17,6 +17,7 @@ from pymodcone._linalg.fixed_point.fixed import working_precision
 from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._linalg.fixed_point.products import product
 from pymodcone._support import costs
+from pymodcone._support.costs import Cost
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.threads import blas_threads
 from pymodcone._support.types import Mask
@@ -47,13 +48,11 @@ def negativity(state: State, transposed: Mask) -> float:
 
 def check_cost(state: State, bits: int = FIRST_BITS) -> None:
     rows = int(state.inside.sum()) * state.statistics.copies
-    seconds, memory = 2 * powers.seconds(rows, bits), powers.memory(rows, bits)
+    sizes = [rows, rows] + [state.size] * (1 + isinstance(state, Quench))  # Those diagonalised.
+    first = Cost(0)
     if isinstance(state, Infinite):
-        seconds += distant.seconds(state, bits)
-    else:
-        seconds += powers.seconds(state.size, bits) * (1 + isinstance(state, Quench))
-        memory = max(memory, powers.memory(state.size, bits))
-    if excess := costs.excess(seconds, memory):
+        first, sizes = Cost(distant.cost(state, bits).seconds), sizes[:2]
+    if excess := costs.excess(sum((powers.cost(size, bits) for size in sizes), first)):
         raise ValueError(
             f"The negativity at {bits} bits would take {excess}. Use fewer sites or a shorter "
             "time. For a value that is not tiny, solve with correlators=True instead, and call "

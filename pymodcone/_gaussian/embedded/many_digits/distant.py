@@ -15,11 +15,12 @@ from flint import acb, acb_mat, arb, arb_mat, ctx
 
 from pymodcone._gaussian.bloch import LEAST_DISTANCE, ROOT_BITS, ends_of
 from pymodcone._gaussian.embedded.many_digits import infinite_chain
-from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_seconds
+from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint
 from pymodcone._gaussian.states import Infinite, InfiniteQuench, State
 from pymodcone._linalg.fixed_point.fixed import working_precision
 from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._support import costs
+from pymodcone._support.costs import Cost
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import progress
 
@@ -110,23 +111,19 @@ def _correlators(state: Infinite, bits: int) -> tuple[list[Limbs], int]:
     return blocks, math.ceil(float(error.log()) / math.log(2)) + 2
 
 
-def seconds(state: Infinite, bits: int) -> float:
-    """Roughly the time that K takes."""
+def cost(state: Infinite, bits: int) -> Cost:
     nodes, size = _nodes(bits), len(state.operator.hoppings[0])
     heights = (float(k.imag) for k in state.singularities)
     graded = sum(2 - math.log2(y) if y > LEAST_DISTANCE else 2 for y in heights)
     count = nodes * (4 + graded + 2 * math.pi * state.spread / (PHASE_PER_NODE * nodes))
     count *= costs.length(_precision(state, bits))
     distances = len(np.unique(np.subtract.outer(*2 * [np.unique(state.cells)]))) / 2
-    rows = infinite_chain.rows_of(state)
-    return elimination_seconds(state.statistics, rows, 2 * rows, bits) + costs.seconds(
+    seconds = costs.seconds(
         momentum=count,
         cell_cube=count * size**3 * (1 + isinstance(state, InfiniteQuench)),
         python_product=count * (distances * (6 + size**2) + nodes * size**2),
     )
-
-
-memory = infinite_chain.memory
+    return Cost(seconds) + infinite_chain.region_cost(state, bits)
 
 
 def _nodes(bits: int) -> int:

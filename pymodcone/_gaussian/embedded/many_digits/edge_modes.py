@@ -153,7 +153,7 @@ def _filled(h: Lattice, near: Mask, eigen: Eigen) -> Any:
 def _seconds(h: Lattice, near: Mask, depth: int) -> float:
     """Roughly the time of ``eigenpairs``."""
     n, m, passes = h.floats.shape[0], int(near.sum()), depth / 2 / GAIN_BITS + 3
-    return powers.seconds(m * (1 + h.complex), depth) + costs.seconds(
+    return powers.cost(m * (1 + h.complex), depth).seconds + costs.seconds(
         entry=h.floats.nnz,
         dense_cube=passes * n**2 * (m + 10),
         subspace_cube=passes**2 * m * (n * m + 10 * h.floats.nnz),

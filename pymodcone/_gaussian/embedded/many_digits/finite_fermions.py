@@ -7,9 +7,8 @@ from flint import arb
 
 from pymodcone._gaussian.embedded.many_digits import edge_modes, powers, sparse_root
 from pymodcone._gaussian.embedded.many_digits.powers import GUARD_BITS, HIDDEN_BITS, MAX_GUESSES
-from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_seconds
+from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_cost
 from pymodcone._gaussian.operators import Lattice
-from pymodcone._gaussian.solution import FOR_ENTROPIES, Solution, Unentangled, larger_than_the_rest
 from pymodcone._gaussian.states import Ensemble, Equilibrium
 from pymodcone._linalg.fixed_point.eigen import Eigen, diagonalise
 from pymodcone._linalg.fixed_point.fixed import ball, working_precision
@@ -17,6 +16,7 @@ from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._linalg.fixed_point.sparse_solves import Sparse
 from pymodcone._linalg.fixed_point.subspaces import invariant_subspace
 from pymodcone._support import costs
+from pymodcone._support.costs import Cost
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Indices
 
@@ -25,35 +25,9 @@ from pymodcone._support.types import Indices
 LEAST_GAP = 1e-9
 
 
-def solve(state: Equilibrium, bits: int) -> Solution:
-    check_filling(state)
-    return two_point(state, bits).solve(bits)
-
-
 def two_point(state: Equilibrium, bits: int) -> TwoPoint:
     factors = weighted_modes(state, np.flatnonzero(state.inside), bits)
     return TwoPoint(state.statistics, factors, state.size.bit_length() + 2 - bits, factored=True)
-
-
-def check_filling(state: Equilibrium) -> None:
-    """A state cannot fill, or empty, more of the region's modes than it has."""
-    if state.temperature or not isinstance(state.operator, Lattice):
-        return
-    levels, copies = state.operator.modes[0], state.statistics.copies
-    if isinstance(state, Ensemble):
-        counts = [np.count_nonzero(weights) for weights in state.weights]
-    else:  # Rounding may have put a level on the wrong side.
-        counts = [(sign * levels < LEAST_GAP * state.operator.scale).sum() for sign in (1, -1)]
-    filled, empty = (int(count) * state.size // len(levels) for count in counts)
-    if min(filled, empty) >= state.inside.sum():
-        return
-    if filled == empty:
-        raise larger_than_the_rest()
-    raise Unentangled(
-        f"The state has {filled // copies} filled and {empty // copies} empty levels, and the "
-        f"region's size is {state.inside.sum() // copies}, so some modular energies are infinite. "
-        f"Use a smaller region, or fill the levels more evenly. {FOR_ENTROPIES}"
-    )
 
 
 def weighted_modes(state: Equilibrium, rows: Indices, bits: int) -> list[Limbs]:
@@ -78,25 +52,20 @@ def fermi(energy: arb, temperature: arb) -> arb:
     return ((tail if energy.mid() > 0 else 1) / (1 + tail)).mid()
 
 
-def seconds(state: Equilibrium, bits: int) -> float:
-    """Roughly the time of ``solve``."""
-    own = elimination_seconds(state.statistics, int(state.inside.sum()), state.size, bits)
-    return modes_seconds(state, bits) + own
+def cost(state: Equilibrium, bits: int) -> Cost:
+    own = elimination_cost(state.statistics, int(state.inside.sum()), state.size, bits)
+    return modes_cost(state, bits) + own
 
 
-def modes_seconds(state: Equilibrium, bits: int) -> float:
+def modes_cost(state: Equilibrium, bits: int) -> Cost:
+    """An estimate for ``weighted_modes``."""
     n = state.size
     if not _has_subspaces(state):
-        return state.operator.seconds(bits) + powers.seconds(n, bits)
+        return Cost(state.operator.seconds(bits)) + powers.cost(n, bits)
     assert isinstance(state.operator, Lattice)
     work = (bits / sparse_root.GAIN_BITS) ** 2 / (1 + state.operator.complex)
-    return costs.seconds(dense_cube=n**3, subspace_cube=n**3 * work, subspace_entry=n**2 * work)
-
-
-def memory(state: Equilibrium, bits: int) -> float:
-    if not _has_subspaces(state):
-        return powers.memory(state.size, bits)
-    return costs.memory(float_entry=state.size**2, fixed_bit=state.size**2 * bits)
+    seconds = costs.seconds(dense_cube=n**3, subspace_cube=n**3 * work, subspace_entry=n**2 * work)
+    return Cost(seconds, costs.memory(float_entry=n**2, fixed_bit=n**2 * bits))
 
 
 def _has_subspaces(state: Equilibrium) -> bool:

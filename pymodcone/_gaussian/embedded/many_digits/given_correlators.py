@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_seconds
+from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_cost
 from pymodcone._gaussian.states import Given
 from pymodcone._gaussian.statistics import Fermions
 from pymodcone._linalg.fixed_point.limbs import Limbs
-from pymodcone._support import costs
+from pymodcone._support.costs import Cost
 
 
 def two_point(state: Given, bits: int) -> TwoPoint:
@@ -19,11 +19,6 @@ def two_point(state: Given, bits: int) -> TwoPoint:
     return TwoPoint(state.statistics, matrices, noise, factored=False)
 
 
-def seconds(state: Given, bits: int) -> float:
-    own = elimination_seconds(state.statistics, state.size, 2 * state.size, bits)
-    return state.correlators.seconds(bits) + own
-
-
-def memory(state: Given, bits: int) -> float:
-    entries = 4 * state.size**2
-    return costs.memory(fixed_entry=entries, fixed_bit=entries * bits)
+def cost(state: Given, bits: int) -> Cost:
+    own = elimination_cost(state.statistics, state.size, 2 * state.size, bits)
+    return Cost(state.correlators.seconds(bits)) + own

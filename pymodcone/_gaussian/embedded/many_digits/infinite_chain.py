@@ -28,7 +28,7 @@ from pymodcone._gaussian.bloch import (
 from pymodcone._gaussian.embedded.many_digits.finite_fermions import fermi
 from pymodcone._gaussian.embedded.many_digits.occupied_bosons import bose
 from pymodcone._gaussian.embedded.many_digits.quench import TIME_BITS, cosine, sine
-from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_seconds
+from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_cost
 from pymodcone._gaussian.solution import ACCURACY, Solution
 from pymodcone._gaussian.states import Infinite, InfiniteQuench
 from pymodcone._gaussian.statistics import Fermions
@@ -37,6 +37,7 @@ from pymodcone._linalg.fixed_point.fixed import ball, working_precision
 from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._linalg.fixed_point.products import product
 from pymodcone._support import costs
+from pymodcone._support.costs import Cost
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import progress
 from pymodcone._support.types import Indices
@@ -182,17 +183,17 @@ def assembled(state: Infinite, part: Callable[..., Limbs], one: Limbs) -> list[L
     return [Limbs.blocks(rows)]
 
 
-def seconds(state: Infinite, bits: int) -> float:
-    """Roughly the time of ``solve``, which takes two densities or more."""
-    return sum(_seconds(state, bits))
+def cost(state: Infinite, bits: int) -> Cost:
+    """An estimate for ``solve``, which takes two densities or more."""
+    return sum(_costs(state, bits), Cost(0))
 
 
 def remedy(state: Infinite, bits: int) -> str:
     """What makes ``solve`` slow, and what to do about it."""
-    size, (bands, region) = len(state.operator.hoppings[0]), _seconds(state, bits)
+    size, (bands, region) = len(state.operator.hoppings[0]), _costs(state, bits)
     if state.spread > state.span + SHORTEST:
         return "The cause is the time, which needs many momenta. Use a shorter one."
-    if bands > region and size > 2:
+    if bands.seconds > region.seconds and size > 2:
         return (
             f"The cause is the cell: its {size} bands are found in many digits at each momentum. "
             "Use a smaller cell. For a cylinder, give Periodic pairs of offsets, and wavevector=."
@@ -200,8 +201,8 @@ def remedy(state: Infinite, bits: int) -> str:
     return "The cause is the region. Use fewer sites, or sites that are less far apart."
 
 
-def _seconds(state: Infinite, bits: int) -> tuple[float, float]:
-    """The time for the bands, and that for the region."""
+def _costs(state: Infinite, bits: int) -> tuple[Cost, Cost]:
+    """The cost of the bands, and that of the region."""
     operator = state.operator
     size, near = len(operator.hoppings[0]), 2 * operator.hoppings[1:, 0].size
     if near <= MOST_ROOTS:
@@ -212,19 +213,15 @@ def _seconds(state: Infinite, bits: int) -> tuple[float, float]:
     cube = size**3 * (1 + isinstance(state, InfiniteQuench)) * (1 + operator.embedded)
     each, limbs = costs.length(bits), bits / WIDTH
     phases = count * min(state.span, state.size**2) * limbs * each
-    elimination = elimination_seconds(state.statistics, rows_of(state), 2 * rows_of(state), bits)
+    elimination = region_cost(state, bits)
     bands = costs.seconds(momentum=count * each, cell_cube=count * cube * each)
-    return bands, costs.seconds(phase_limb=phases) + 2 * elimination
+    return Cost(bands), Cost(costs.seconds(phase_limb=phases)) + elimination + elimination
 
 
-def memory(state: Infinite, bits: int) -> float:
-    entries = (2 * rows_of(state)) ** 2 // (2 if isinstance(state.statistics, Fermions) else 1)
-    return costs.memory(fixed_entry=entries, fixed_bit=entries * bits)
-
-
-def rows_of(state: Infinite) -> int:
-    """Those of the correlators, which have one for each of φ and π after a quench."""
-    return state.size * (1 if isinstance(state.statistics, Fermions) else state.statistics.copies)
+def region_cost(state: Infinite, bits: int) -> Cost:
+    """An estimate for K from the correlators. After a quench they have rows for both φ and π."""
+    rows = state.size * (1 if isinstance(state.statistics, Fermions) else state.statistics.copies)
+    return elimination_cost(state.statistics, rows, 2 * rows, bits)
 
 
 def scale_bits(state: Infinite) -> int:

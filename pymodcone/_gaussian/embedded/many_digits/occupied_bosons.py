@@ -8,23 +8,12 @@ from flint import arb
 
 from pymodcone._gaussian.embedded.many_digits import powers
 from pymodcone._gaussian.embedded.many_digits.powers import Frequencies
-from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_seconds
-from pymodcone._gaussian.solution import Solution, larger_than_the_rest
+from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_cost
 from pymodcone._gaussian.states import Ensemble, Equilibrium
 from pymodcone._gaussian.statistics import Bosons
 from pymodcone._linalg.fixed_point.fixed import ball, working_precision
 from pymodcone._linalg.fixed_point.limbs import Limbs
-
-
-def solve(state: Equilibrium, bits: int) -> Solution:
-    check_sides(state)
-    return two_point(state, bits).solve(bits)
-
-
-def check_sides(state: Equilibrium) -> None:
-    """Each mixed mode of the region takes a mode of the rest, or a mixed one of the whole."""
-    if state.inside.sum() > (~state.inside).sum() + state.mixed_modes:
-        raise larger_than_the_rest()
+from pymodcone._support.costs import Cost
 
 
 def two_point(state: Equilibrium, bits: int, frequencies: Frequencies | None = None) -> TwoPoint:
@@ -69,11 +58,6 @@ def bose(omega: arb, temperature: arb) -> arb:
     return (-powers.boltzmann(omega / temperature) / (-omega / temperature).expm1()).mid()
 
 
-def seconds(state: Equilibrium, bits: int) -> float:
-    """Roughly the time of ``solve``."""
-    own = elimination_seconds(state.statistics, int(state.inside.sum()), 2 * state.size, bits)
-    return state.operator.seconds(bits) + powers.seconds(state.size, bits) + own
-
-
-def memory(state: Equilibrium, bits: int) -> float:
-    return powers.memory(state.size, bits)
+def cost(state: Equilibrium, bits: int) -> Cost:
+    own = elimination_cost(state.statistics, int(state.inside.sum()), 2 * state.size, bits)
+    return Cost(state.operator.seconds(bits)) + powers.cost(state.size, bits) + own

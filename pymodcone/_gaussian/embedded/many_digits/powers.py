@@ -14,6 +14,7 @@ from pymodcone._linalg.fixed_point.fixed import ball, working_precision
 from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._linalg.fixed_point.products import product, work_space
 from pymodcone._support import costs
+from pymodcone._support.costs import Cost
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats, Mask
 
@@ -78,15 +79,13 @@ class Frequencies:
         return product(left, self.eigen.vectors.take(np.flatnonzero(columns), 0).T, exponent)
 
 
-def seconds(size: int, bits: int) -> float:
-    """Roughly the time of ``diagonalise``."""
+def cost(size: int, bits: int) -> Cost:
+    """An estimate for ``diagonalise``."""
     digits = size**2 * bits * (1 + bits / LONG_BITS)
-    return costs.seconds(eigen_entry=size**2, eigen_bit=digits, eigen_cube=size * digits)
-
-
-def memory(size: int, bits: int) -> float:
-    """Roughly the bytes that ``diagonalise`` needs at its peak."""
-    return work_space(size, bits) + costs.memory(eigen_entry=size**2, eigen_bit=size**2 * bits)
+    return Cost(
+        costs.seconds(eigen_entry=size**2, eigen_bit=digits, eigen_cube=size * digits),
+        work_space(size, bits) + costs.memory(eigen_entry=size**2, eigen_bit=size**2 * bits),
+    )
 
 
 def boltzmann(x: arb) -> arb:

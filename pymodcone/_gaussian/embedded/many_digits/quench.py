@@ -13,9 +13,8 @@ from flint import acb, arb
 
 from pymodcone._gaussian.embedded.many_digits import finite_fermions, occupied_bosons, powers
 from pymodcone._gaussian.embedded.many_digits.powers import GUARD_BITS
-from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_seconds
+from pymodcone._gaussian.embedded.many_digits.two_point import TwoPoint, elimination_cost
 from pymodcone._gaussian.operators import Operator
-from pymodcone._gaussian.solution import Solution
 from pymodcone._gaussian.states import Equilibrium, Quench
 from pymodcone._gaussian.statistics import Fermions
 from pymodcone._linalg.fixed_point.eigen import Eigen, diagonalise
@@ -24,6 +23,7 @@ from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._linalg.fixed_point.products import product
 from pymodcone._linalg.fixed_point.subspaces import times_i
 from pymodcone._support import costs
+from pymodcone._support.costs import Cost
 
 # The later eigenvalues have so many more bits, which serves times up to 2^this over the band width.
 TIME_BITS = 44
@@ -41,14 +41,6 @@ class _Shared(NamedTuple):
 
 
 _SHARED: WeakKeyDictionary[Equilibrium, _Shared] = WeakKeyDictionary()
-
-
-def solve(state: Quench, bits: int) -> Solution:
-    if isinstance(state.statistics, Fermions):
-        finite_fermions.check_filling(state.initial)
-    else:
-        occupied_bosons.check_sides(state.initial)
-    return two_point(state, bits).solve(bits)
 
 
 def two_point(state: Quench, bits: int) -> TwoPoint:
@@ -88,20 +80,16 @@ def sine(square: arb, t: arb) -> arb:
     return ((acb(square).sqrt() * t).sinc().real * t).mid()
 
 
-def seconds(state: Quench, bits: int) -> float:
-    """Roughly the time of ``solve``, the first time."""
+def cost(state: Quench, bits: int) -> Cost:
+    """An estimate for the first of several times."""
     n, rows = state.size, int(state.inside.sum()) * state.statistics.copies
     rows //= state.initial.statistics.copies
-    first = powers.seconds(n, bits)
+    first = later = powers.cost(n, bits)
     if isinstance(state.statistics, Fermions):
-        first = finite_fermions.modes_seconds(state.initial, bits)
-    products = costs.seconds(residue_bit=2 * n * n * (n + rows) * bits)
-    own = elimination_seconds(state.statistics, rows, 2 * n, bits)
-    return first + powers.seconds(n, bits) + products + own
-
-
-def memory(state: Quench, bits: int) -> float:
-    return powers.memory(state.size, bits) + costs.memory(fixed_bit=state.size**2 * bits)
+        first = finite_fermions.modes_cost(state.initial, bits)
+    seconds = costs.seconds(residue_bit=2 * n * n * (n + rows) * bits)
+    overlaps = Cost(seconds, later.memory + costs.memory(fixed_bit=n * n * bits))
+    return first + later + overlaps + elimination_cost(state.statistics, rows, 2 * n, bits)
 
 
 def _shared(state: Quench, bits: int) -> _Shared:

@@ -19,6 +19,7 @@ from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._linalg.fixed_point.products import product
 from pymodcone._linalg.fixed_point.sparse_solves import Sparse, batches
 from pymodcone._support import costs
+from pymodcone._support.costs import Cost
 from pymodcone._support.report import progress
 from pymodcone._support.types import Floats, Mask
 
@@ -38,18 +39,18 @@ MAX_ROW = 200
 TYPICAL_CONDITION, GAIN_BITS = 1e4, 40
 
 
-def seconds(state: Equilibrium, bits: int) -> float:
-    """Roughly the time of ``covariance``; infinite if that does not serve the state."""
+def cost(state: Equilibrium, bits: int) -> Cost:
+    """An estimate for ``covariance``; infinite if that does not serve the state."""
     lattice, small = state.operator, smaller_side(state.inside)
     if not isinstance(lattice, Lattice) or lattice.power != 1:
-        return math.inf
+        return Cost(math.inf)
     if np.diff(lattice.floats.indptr).max() > MAX_ROW:
-        return math.inf
+        return Cost(math.inf)
     n, k, bits = state.size, int(small.sum()), bits + 2 * GUARD_BITS
     rank = int(np.count_nonzero(abs(lattice.floats) @ ~small * small))
     columns = _node_count(bits, TYPICAL_CONDITION) * rank
     corrections = columns * (n + k) * bits / GAIN_BITS
-    return costs.seconds(
+    seconds = costs.seconds(
         sparse_setup=1,
         dense_cube=n**3,
         correction=corrections,
@@ -57,13 +58,8 @@ def seconds(state: Equilibrium, bits: int) -> float:
         correction_entry=corrections * lattice.floats.nnz / n * math.log2(n),
         residue_bit=columns * n * k * bits,
     )
-
-
-def memory(state: Equilibrium, bits: int) -> float:
-    """Roughly the bytes that ``covariance`` and the steps after it need at their peak."""
-    n, k = state.size, int(smaller_side(state.inside).sum())
-    columns = n * (k + BATCH_COLUMNS) * (bits + 2 * GUARD_BITS)
-    return costs.memory(float_entry=n * n, column_bit=columns)
+    held = n * (k + BATCH_COLUMNS) * bits
+    return Cost(seconds, costs.memory(float_entry=n * n, column_bit=held))
 
 
 def covariance(state: Equilibrium, bits: int) -> tuple[Floats, Limbs, int] | None:

@@ -31,6 +31,7 @@ from pymodcone._linalg.fixed_point.fixed import ball
 from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._linalg.graded_svd import Factors, graded_svd
 from pymodcone._support import costs
+from pymodcone._support.costs import Cost
 from pymodcone._support.types import Floats, Mask
 
 
@@ -57,15 +58,10 @@ def solve(state: Equilibrium, bits: int) -> Solution:
     return modes.both_sides(state.inside, modes.thermal_sides(state, omega, modes_of), bits)
 
 
-def seconds(state: Equilibrium, bits: int) -> float:
-    """Roughly the time of ``solve``."""
+def cost(state: Equilibrium, bits: int) -> Cost:
     n, k = state.size, int(max(state.inside.sum(), (~state.inside).sum()))
-    digits = powers.seconds(n, bits) + 2 * pivots.seconds(k, 2 * n - k, bits)
-    return state.operator.seconds(bits) + digits + costs.seconds(dense_cube=n**3)
-
-
-def memory(state: Equilibrium, bits: int) -> float:
-    return powers.memory(state.size, bits)
+    sides = 2 * pivots.seconds(k, 2 * n - k, bits) + costs.seconds(dense_cube=n**3)
+    return Cost(state.operator.seconds(bits) + sides) + powers.cost(n, bits)
 
 
 def _csch(x: arb) -> arb:

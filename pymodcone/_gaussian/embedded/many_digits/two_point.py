@@ -8,7 +8,9 @@ from scipy import linalg
 
 from pymodcone._gaussian.embedded import modes
 from pymodcone._gaussian.embedded.levels import Spectrum
-from pymodcone._gaussian.solution import Indefinite, Solution
+from pymodcone._gaussian.operators import Lattice
+from pymodcone._gaussian.solution import FOR_ENTROPIES, Indefinite, Solution, Unentangled
+from pymodcone._gaussian.states import Ensemble, Equilibrium, Quench, State
 from pymodcone._gaussian.statistics import Fermions, Statistics
 from pymodcone._linalg import pivots
 from pymodcone._linalg.equilibration import rescaled
@@ -16,11 +18,14 @@ from pymodcone._linalg.failures import MARGIN_BITS, ULP
 from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._linalg.graded_svd import Factors, graded_svd
 from pymodcone._support import costs
+from pymodcone._support.costs import Cost
 from pymodcone._support.types import Floats
 
 # A floor under the singular values stands so many bits above the entries' noise, and its own
 # noise so many more than ``MARGIN_BITS`` below it.
 FLOOR_BITS = 12
+# Within this part of the band width, rounding may have put a level on the wrong side of zero.
+UNSURE = 1e-9
 
 
 class TwoPoint(NamedTuple):
@@ -112,8 +117,42 @@ def _bosons(Z: Factors, scales: Floats) -> modes.NormalModes:
     return found._replace(residual=max(found.residual, float(loss)))
 
 
-def elimination_seconds(statistics: Statistics, rows: int, columns: int, bits: int) -> float:
-    """Roughly the time of ``TwoPoint.solve``, for so many basis vectors and columns of Z."""
+def elimination_cost(statistics: Statistics, rows: int, columns: int, bits: int) -> Cost:
+    """An estimate for ``TwoPoint.solve``, with so many basis vectors and columns of Z."""
     count, rows = (2, rows) if isinstance(statistics, Fermions) else (1, 2 * rows)
-    svd = costs.seconds(jacobi_cube=rows**3)
-    return count * (pivots.seconds(rows, columns // count, bits) + svd)
+    seconds = pivots.seconds(rows, columns // count, bits) + costs.seconds(jacobi_cube=rows**3)
+    entries = count * rows**2
+    return Cost(count * seconds, costs.memory(fixed_entry=entries, fixed_bit=entries * bits))
+
+
+def check_rank(state: State) -> None:
+    """Raise if a finite lattice has too few modes to mix all of the region's.
+
+    Each mixed mode of bosons takes a mode of the rest, or a mixed one of the whole. Each of
+    fermions takes a filled level and an empty one.
+    """
+    state = state.initial if isinstance(state, Quench) else state
+    if not isinstance(state, Equilibrium) or state.temperature:
+        return
+    h, size, copies = state.operator, int(state.inside.sum()), state.statistics.copies
+    filled = empty = state.size - size + state.mixed_modes
+    if isinstance(state.statistics, Fermions):
+        if not isinstance(h, Lattice):
+            return
+        if isinstance(state, Ensemble):
+            counts = [np.count_nonzero(weights) for weights in state.weights]
+        else:
+            counts = [(sign * h.modes[0] < UNSURE * h.scale).sum() for sign in (1, -1)]
+        filled, empty = (int(count) * state.size // len(h.modes[0]) for count in counts)
+    if min(filled, empty) >= size:
+        return
+    if filled == empty:
+        raise Unentangled(
+            "The region is larger than the rest, which cannot be entangled with all of its modes. "
+            f"So some modular energies are infinite. Use at most half of the sites. {FOR_ENTROPIES}"
+        )
+    raise Unentangled(
+        f"The state has {filled // copies} filled and {empty // copies} empty levels, and the "
+        f"region's size is {size // copies}, so some modular energies are infinite. "
+        f"Use a smaller region, or fill the levels more evenly. {FOR_ENTROPIES}"
+    )

@@ -20,6 +20,7 @@ from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._linalg.fixed_point.products import product, work_space
 from pymodcone._linalg.graded_svd import Factors
 from pymodcone._support import costs
+from pymodcone._support.costs import Cost
 from pymodcone._support.report import progress
 from pymodcone._support.types import Floats, Mask
 
@@ -44,7 +45,7 @@ class _Covariance(NamedTuple):
 def solve(state: Equilibrium, bits: int) -> Solution:
     """K from X. Near a zero mode of a lattice X is too ill-conditioned, and P is used as well."""
     lattice = isinstance(state.operator, Lattice) and state.operator.power > 0
-    if not (lattice and powers.seconds(state.size, bits) < SOFT_SECONDS):
+    if not (lattice and powers.cost(state.size, bits).seconds < SOFT_SECONDS):
         return _by_sides(state, bits)
     with suppress(IllConditioned):
         if (found := _by_sides(state, bits)).rounding < ACCURACY / 10:
@@ -83,25 +84,18 @@ def _by_sides(state: Equilibrium, bits: int) -> Solution:
     return both_sides(inside, (first, second), bits)
 
 
-def seconds(state: Equilibrium, bits: int) -> float:
-    """Roughly the time of ``solve``."""
-    root, k = min(sparse_root.seconds(state, bits), _dense_seconds(state, bits)), state.inside.sum()
-    return root + pivots.seconds(k, state.size - k, bits) + costs.seconds(dense_cube=state.size**3)
+def cost(state: Equilibrium, bits: int) -> Cost:
+    n, k = state.size, state.inside.sum()
+    root = (sparse_root.cost if _is_sparse(state, bits) else _dense_cost)(state, bits)
+    return root + Cost(pivots.seconds(k, n - k, bits) + costs.seconds(dense_cube=n**3))
 
 
-def memory(state: Equilibrium, bits: int) -> float:
-    """Roughly the bytes that ``solve`` needs at its peak."""
-    if _is_sparse(state, bits):
-        return sparse_root.memory(state, bits)
-    if _needs_modes(state):
-        return powers.memory(state.size, bits)
-    n = state.size
-    return work_space(n, bits) + costs.memory(fixed_entry=n * n, fixed_bit=n * n * bits)
-
-
-def _dense_seconds(state: Equilibrium, bits: int) -> float:
-    share = 1 if _needs_modes(state) else PRODUCT_SHARE
-    return state.operator.seconds(bits) + share * powers.seconds(state.size, bits)
+def _dense_cost(state: Equilibrium, bits: int) -> Cost:
+    n, root = state.size, powers.cost(state.size, bits)
+    if not _needs_modes(state):
+        held = work_space(n, bits) + costs.memory(fixed_entry=n * n, fixed_bit=n * n * bits)
+        root = Cost(PRODUCT_SHARE * root.seconds, held)
+    return Cost(state.operator.seconds(bits)) + root
 
 
 def _needs_modes(state: Equilibrium) -> bool:
@@ -109,7 +103,7 @@ def _needs_modes(state: Equilibrium) -> bool:
 
 
 def _is_sparse(state: Equilibrium, bits: int) -> bool:
-    return sparse_root.seconds(state, bits) < _dense_seconds(state, bits)
+    return sparse_root.cost(state, bits).seconds < _dense_cost(state, bits).seconds
 
 
 def _covariance(state: Equilibrium, bits: int) -> _Covariance:
