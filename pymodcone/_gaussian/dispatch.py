@@ -37,7 +37,7 @@ __all__ = [
     "transposed",
 ]
 
-BACKENDS = ("auto", "embedded", JULIA, MPMATH)
+BACKENDS = (*search.EMBEDDED, JULIA, MPMATH)
 BACKEND_VARIABLE = "PYMODCONE_BACKEND"
 MAX_SIZE = 8192
 
@@ -69,7 +69,7 @@ def read_precision(precision: Any) -> int | None:
 
 def check(state: State, backend: str, precision: int | None) -> None:
     """Refuse what cannot be done, before any work."""
-    route = search.first_route(state, _engine(backend))
+    route = search.first_route(state, backend)
     if precision and precision != FLOAT64_BITS and route.method == FLOAT64:
         route = search.first_route(state, MANY_DIGITS)
     if backend == JULIA:
@@ -88,14 +88,9 @@ def solve(
     state: State, backend: str = "embedded", precision: int | None = None, hint: int | None = None
 ) -> Solution:
     """The blocks and the energies. ``hint`` is a number of bits that sufficed for much the same."""
-    if _engine(backend) == "embedded":
+    if backend in search.EMBEDDED:
         return search.on_embedded(state, precision, hint)
     return search.on_textbook(search.first_route(state, backend), state, precision)
-
-
-def _engine(backend: str) -> str:
-    """The embedded engine is the fastest for every state."""
-    return "embedded" if backend == "auto" else backend
 
 
 def measure(

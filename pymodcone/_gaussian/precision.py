@@ -9,13 +9,14 @@ from pymodcone._gaussian.embedded.many_digits import infinite_chain
 from pymodcone._gaussian.julia import julia_engine
 from pymodcone._gaussian.operators import Lattice
 from pymodcone._gaussian.routes import FLOAT64, JULIA, MANY_DIGITS, Route
-from pymodcone._gaussian.solution import FOR_ENTROPIES, Solution, Unentangled
+from pymodcone._gaussian.solution import Solution, TooCostly, Unentangled
 from pymodcone._gaussian.states import Equilibrium, Given, Infinite, Quench, State
 from pymodcone._gaussian.statistics import Fermions
 from pymodcone._linalg.failures import FLOAT64_BITS, MARGIN_BITS, TooFewBits
 from pymodcone._support import costs
 from pymodcone._support.errors import AccuracyError, PrecisionError
 
+EMBEDDED = "auto", "embedded"
 MAX_BITS, MAX_ATTEMPTS = 100_000, 10
 # A search ends this far above four times its first guess: an uncoupled mode has no c at all. At a
 # temperature there is no such mode, and it goes on.
@@ -26,9 +27,9 @@ SLACK_BITS, TEXTBOOK_SLACK_BITS = 24, 128
 
 
 def first_route(state: State, engine: str) -> Route:
-    route = routes.for_matrices(
-        state, *((FLOAT64, MANY_DIGITS) if engine == "embedded" else [engine])
-    )
+    """The embedded engine is the fastest for every state, and so stands for "auto"."""
+    methods = (FLOAT64, MANY_DIGITS) if engine in EMBEDDED else [engine]
+    route = routes.for_matrices(state, *methods)
     if route is None:
         raise ValueError(
             "The Julia module serves finite matrices of bosons in equilibrium: no fermions, "
@@ -138,7 +139,7 @@ def _search(route: Route, state: State, bits: int) -> Solution:
             )
     raise Unentangled(
         f"A mode is still lost in rounding noise at {tried} bits, so its modular energy may be "
-        f"infinite. {cause}" + (f" {FOR_ENTROPIES}" if _is_lattice(state) else "")
+        f"infinite. {cause}"
     )
 
 
@@ -146,26 +147,22 @@ def check_feasible(route: Route, state: State, bits: int) -> None:
     if state.inside.all() and not state.mixed_modes:
         raise Unentangled(
             "The region is the whole lattice, whose state is pure, so its K is infinite. Leave "
-            f"some sites out, or give a temperature. {FOR_ENTROPIES}"
+            "some sites out, or give a temperature."
         )
     if route.method != FLOAT64 and (count := state.uncoupled):
         count = -(-count // state.statistics.copies)
         modes = "1 mode is" if count == 1 else f"{count} modes are"
         raise Unentangled(
             f"{modes} not coupled to the other side at all, so the modular energy is infinite "
-            f"there, and so are the matrices. The entropy is finite. {FOR_ENTROPIES}"
+            f"there, and so are the matrices. The entropy is finite."
         )
     check_cost(route, state, bits)
 
 
-def check_cost(route: Route, state: State, bits: int, *, matrices: bool = True) -> None:
+def check_cost(route: Route, state: State, bits: int) -> None:
     if excess := excess_of(route, state, bits):
-        remedy = _remedy(route, state, bits) + f" {FOR_ENTROPIES}" * (
-            matrices and _is_lattice(state)
-        )
-        raise ValueError(
-            f"n={state.size} at {bits} bits would take the {route.engine} engine {excess}. {remedy}"
-        )
+        cause = f"n={state.size} at {bits} bits would take the {route.engine} engine {excess}."
+        raise TooCostly(f"{cause} {_remedy(route, state, bits)}")
 
 
 def excess_of(route: Route, state: State, bits: int) -> str:
@@ -175,17 +172,13 @@ def excess_of(route: Route, state: State, bits: int) -> str:
     return " and ".join(filter(None, [digits, work]))
 
 
-def _is_lattice(state: State) -> bool:
-    return not isinstance(state, Equilibrium) or isinstance(state.operator, Lattice)
-
-
 def _remedy(route: Route, state: State, bits: int) -> str:
     match state:
         case _ if route.engine != "embedded":
             return "Use a smaller matrix, or backend='embedded' with precision left out."
         case Infinite():
             return infinite_chain.remedy(state, bits)
-        case _ if _is_lattice(state):
+        case Given() | Quench() | Equilibrium(operator=Lattice()):
             return "Use a smaller lattice or region, with precision left out."
         case Equilibrium(temperature=T) if T:
             return "Use a smaller n, with precision left out, or continuum() for smeared values."

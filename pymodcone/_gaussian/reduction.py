@@ -37,7 +37,7 @@ class Reduction:
     def check(self) -> None:
         """Refuse what even the quickest route cannot do."""
         route = next(routes.serving(self.state, FLOAT64, MANY_DIGITS))
-        precision.check_cost(route, self.state, _bits(route), matrices=False)
+        precision.check_cost(route, self.state, _bits(route))
 
     def levels(self) -> Levels:
         """The energies as far as entropies need them."""
@@ -69,7 +69,7 @@ class Reduction:
         for route, way in ways:
             if found and precision.excess_of(route, self.state, _bits(route)):
                 continue
-            precision.check_cost(route, self.state, _bits(route), matrices=False)
+            precision.check_cost(route, self.state, _bits(route))
             try:
                 with suppress(Unsettled), blas_threads(self.state.size):
                     found.append(way())

@@ -24,8 +24,6 @@ SEEDS, HARMLESS = range(2), 1e-13
 # one, a check takes a further run in any case.
 HARMLESS_CONDITION = 3e4
 
-FOR_ENTROPIES = "For entropies pass matrices=False, and for other measures also correlators=True."
-
 Answer = TypeVar("Answer")
 
 
@@ -123,6 +121,10 @@ def sensitivity(
 
 class Unentangled(AccuracyError):
     """A mode of the region is in a pure state, so that its modular energy is infinite."""
+
+
+class TooCostly(ValueError):
+    """A run would be beyond the limits on time, memory or bits."""
 
 
 class Indefinite(AccuracyError):

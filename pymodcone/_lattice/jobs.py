@@ -1,8 +1,8 @@
 """Solve for a state of a user's matrices, and check that their digits determine the answer."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,12 +12,13 @@ import numpy as np
 from pymodcone._gaussian import dispatch
 from pymodcone._gaussian.solution import (
     ACCURACY,
-    FOR_ENTROPIES,
     HARMLESS,
     SEEDS,
     Indefinite,
     Levels,
     Solution,
+    TooCostly,
+    Unentangled,
     sensitivity,
 )
 from pymodcone._gaussian.states import Equilibrium, Given, State
@@ -35,6 +36,8 @@ LINEAR = 1e-4
 SPARE_BITS = 10
 # The energies of the modes grow at most as this power of their number.
 GROWTH = 1.3
+
+FOR_ENTROPIES = "For entropies pass matrices=False, and for other measures also correlators=True."
 
 
 @dataclass(frozen=True)
@@ -108,18 +111,18 @@ class Job:
         ``guess`` is one at the dynamic range.
         """
         state = self.state if guess is None else replace(self.state, dynamic_range=guess)
+        engine = self.request.backend, self.request.precision
         try:
-            solution = self._solve(state)
+            solution = dispatch.solve(state, *engine)
         except Indefinite:
             if self._is_exact:
                 raise
-            with self._remedied():
-                raise self._too_few_digits(self.reduction.levels(), math.inf) from None
+            raise self._too_few_digits(self.reduction.levels(), math.inf) from None
         covered = solution.bits == FLOAT64_BITS <= self._known_bits(solution.bits)
         if self._is_exact or (covered and isinstance(state, Equilibrium)):
             return solution
         limit = ACCURACY + 10 * solution.rounding
-        others = (self._solve(self._perturbed(seed), solution.bits) for seed in SEEDS)
+        others = (dispatch.solve(self._perturbed(seed), *engine, solution.bits) for seed in SEEDS)
         if (change := sensitivity(others, solution.difference, limit, HARMLESS)) > limit:
             raise self._too_few_digits(solution, change)
         return solution
@@ -129,8 +132,7 @@ class Job:
         if self._names_engine:
             return self._all_levels()
         try:
-            with self._remedied():
-                levels = self.reduction.levels()
+            levels = self.reduction.levels()
         except IllConditioned:
             if self.reduction.is_whole:
                 raise
@@ -141,9 +143,26 @@ class Job:
                 return self._all_levels()
         return levels
 
-    def correlators(self) -> tuple[dict[str, Any], float]:
-        with self._remedied():
-            return self.reduction.correlators()
+    def advised(self, error: ValueError) -> ValueError:
+        """An engine's error, with the remedies that the solver's arguments offer."""
+        if isinstance(error, IllConditioned):  # Its own remedy is that for a grid.
+            milder = ["a shorter time"] * ("time" in self.point)
+            if isinstance(self.state.statistics, Bosons) and not isinstance(self.state, Given):
+                milder.append("a larger mass term")
+            milder += ["matrices=False"] * self.request.matrices
+            milder += ["backend='mpmath' on a small lattice"] * (not self.reduction.is_whole)
+            remedy = ", or ".join(milder) or "a smaller region"
+            return IllConditioned(error.symptom, f"Use {remedy}.")
+        if isinstance(error, Unentangled | TooCostly):
+            return type(error)(f"{error}{self._without_matrices}")
+        return error
+
+    @property
+    def _without_matrices(self) -> str:
+        """How to do without K, as a further sentence, unless the user has asked for that."""
+        if self.request.matrices:
+            return f" {FOR_ENTROPIES}"
+        return " Leave backend and precision out." * self._names_engine
 
     @property
     def _names_engine(self) -> bool:
@@ -152,15 +171,9 @@ class Job:
         return not (free or self.reduction.is_whole)
 
     def _all_levels(self) -> Levels:
-        """From K, although the user has passed matrices=False and needs no advice to do so."""
-        try:
-            dispatch.check(self.state, self.request.backend, self.request.precision)
-            found = self.solution()
-        except ValueError as error:
-            remedy = "Leave backend and precision out." * self._names_engine
-            message = str(error.args[0]).replace(FOR_ENTROPIES, remedy).strip()
-            error.args = (message, *error.args[1:])
-            raise
+        """All energies, from K."""
+        dispatch.check(self.state, self.request.backend, self.request.precision)
+        found = self.solution()
         least = np.abs(found.energy)
         return Levels({}, found.energy, found.bits, found.rounding, found.engine, least=least)
 
@@ -173,24 +186,6 @@ class Job:
 
     def _perturbed(self, seed: int) -> State:
         return self.build(*(model.perturbed(seed) for model in self.models))
-
-    def _solve(self, state: State, hint: int | None = None) -> Solution:
-        with self._remedied():
-            return dispatch.solve(state, self.request.backend, self.request.precision, hint)
-
-    @contextmanager
-    def _remedied(self) -> Iterator[None]:
-        """The engines' own remedy is that for a grid."""
-        try:
-            yield
-        except IllConditioned as error:
-            milder = ["a shorter time"] * ("time" in self.point)
-            if isinstance(self.state.statistics, Bosons) and not isinstance(self.state, Given):
-                milder.append("a larger mass term")
-            milder += ["matrices=False"] * self.request.matrices
-            milder += ["backend='mpmath' on a small lattice"] * (not self.reduction.is_whole)
-            remedy = ", or ".join(milder) or "a smaller region"
-            raise IllConditioned(error.symptom, f"Use {remedy}.") from None
 
     def _too_few_digits(self, solution: Solution, change: float) -> PrecisionError:
         given = min(model.entries(solution.bits).given_bits for model in self.models)
@@ -206,7 +201,7 @@ class Job:
         return PrecisionError(
             f"The entries' {known * math.log10(2):.0f} digits do not determine the matrices: "
             f"changing their last one {effect}. About {math.ceil(needed * math.log10(2))} digits "
-            "are needed. Give exact entries, or a function that computes them to any precision. "
-            + FOR_ENTROPIES,
+            "are needed. Give exact entries, or a function that computes them to any precision."
+            + self._without_matrices,
             math.ceil(needed),
         )

@@ -122,9 +122,10 @@ class _JobRunner:
         """A point that fails is NaN, whatever its axis and the cause, and costs no other point."""
         try:
             found = self._solve(job)
-        except ValueError as fault:
+        except ValueError as error:
+            fault = job.advised(error)
             if self._count == 1:
-                raise
+                raise fault from None
             self._failed.append((self._name(job), fault.with_traceback(None)))
             request, nothing = job.request, np.full(self._sites, np.nan)
             n = self._sites if self._whole is None else len(self._whole)
@@ -149,7 +150,7 @@ class _JobRunner:
         job = self._prepare(job)
         found = self._matrices(job) if job.request.matrices else job.levels()
         if job.request.correlators:
-            blocks, error = job.correlators()
+            blocks, error = job.reduction.correlators()
             self._record(
                 "The correlators are known only to about {:.0e}. Give exact entries, or a lattice "
                 "small enough for many digits.",
@@ -210,7 +211,7 @@ class _JobRunner:
             if self._count == 1:
                 raise
             levels, blocks = job.levels(), _blank(state, self._sites, True, False)
-            self._infinite.append((self._name(job), fault.with_traceback(None)))
+            self._infinite.append((self._name(job), job.advised(fault)))
             return replace(levels, blocks=blocks)
         if isinstance(state, Quench | InfiniteQuench):
             self._guess = found.dynamic_range + LATER_RANGE

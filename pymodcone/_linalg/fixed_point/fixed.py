@@ -55,10 +55,6 @@ def objects(items: Any, *shape: int) -> Objects:
     return np.fromiter(items, dtype=object).reshape(shape or -1)
 
 
-def bit_length(integers: Objects) -> int:
-    return int(max(map(fmpz.bit_length, integers.flat)))
-
-
 def series_terms(argument: float, bits: float) -> int:
     """The k beyond which (argument/2)^(2k)/k!², the term of a Bessel series, is below 2^−bits."""
     if argument == 0:

@@ -9,7 +9,7 @@ from scipy import linalg
 from pymodcone._gaussian.embedded import modes
 from pymodcone._gaussian.embedded.levels import Spectrum
 from pymodcone._gaussian.operators import Lattice
-from pymodcone._gaussian.solution import FOR_ENTROPIES, Indefinite, Solution, Unentangled
+from pymodcone._gaussian.solution import Indefinite, Solution, Unentangled
 from pymodcone._gaussian.states import Ensemble, Equilibrium, Quench, State
 from pymodcone._gaussian.statistics import Fermions, Statistics
 from pymodcone._linalg import pivots
@@ -149,10 +149,10 @@ def check_rank(state: State) -> None:
     if filled == empty:
         raise Unentangled(
             "The region is larger than the rest, which cannot be entangled with all of its modes. "
-            f"So some modular energies are infinite. Use at most half of the sites. {FOR_ENTROPIES}"
+            "So some modular energies are infinite. Use at most half of the sites."
         )
     raise Unentangled(
         f"The state has {filled // copies} filled and {empty // copies} empty levels, and the "
         f"region's size is {size // copies}, so some modular energies are infinite. "
-        f"Use a smaller region, or fill the levels more evenly. {FOR_ENTROPIES}"
+        f"Use a smaller region, or fill the levels more evenly."
     )
