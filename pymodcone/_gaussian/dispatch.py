@@ -81,7 +81,7 @@ def seconds(state: State) -> float:
     """Roughly the time of ``solve``. With several boundary points, float64 seldom suffices."""
     several = np.count_nonzero(np.diff(state.parts[0].inside)) > 1
     route = search.first_route(state, MANY_DIGITS if several else "embedded")
-    return route.seconds(state, search.first_bits(route, state))
+    return route.cost(state, search.first_bits(route, state)).seconds
 
 
 def solve(
