@@ -41,6 +41,8 @@ Mapped = TypeVar("Mapped", xr.DataArray, xr.Dataset)
 #: The blocks that only some states have, and those that would pass for another state without them.
 FURTHER_BLOCKS = {"pairing": {"hopping"}, "M_cross": {"M_minus", "M_plus"}}
 FURTHER_BLOCKS |= {"anomalous": {"normal"}, "cross": {"field", "momentum"}}
+# Rounding leaves a row and its column closer than this part of their largest entry.
+ASYMMETRY = 1e-6
 KEEP_ALL = "Concatenate with xr.concat(..., coords='all'), which keeps the label of each."
 USE_DIFFERENCE = "Subtract results with pymodcone.difference(a, b), which adds their errors."
 
@@ -170,13 +172,30 @@ def checked_state(part: xr.Dataset, *, sliced_correlators: bool = False) -> xr.D
     ):
         raise ValueError(f"This state also needs {name}, which was dropped. Pass the whole result.")
     can_be_checked = "energy" in part and CHECKSUM in part and not absent
-    if can_be_checked and not checksum.holds(part, required_variables(part)):
+    if can_be_checked and not (
+        checksum.holds(part, required_variables(part)) and _rows_match_columns(part, present)
+    ):
         raise ValueError(
             "These data are not one result: matrices or energies are missing or were changed, as "
-            "by arithmetic, masking or interpolation. Analyse each result first, and combine the "
-            "values afterwards. For matrices of your own, pass result.drop_vars('energy')."
+            "by arithmetic, masking, rolling or interpolation. Analyse each result first, and "
+            "combine the values. For matrices of your own, pass result.drop_vars('energy')."
         )
     return part
+
+
+def _rows_match_columns(part: xr.Dataset, names: set[Any]) -> bool:
+    """The checksum ignores order. But rows that moved without their cells break the symmetry."""
+    x, y = (part.variables.get(f"{dim}_left") for dim in "xy")
+    if x is None or y is None or x.dims != ("x",) or y.dims != ("y",):
+        return True
+    _, rows, columns = np.intersect1d(x.values, y.values, return_indices=True)
+    middle = slice(len(rows) // 2, len(rows) // 2 + 1)
+    for M in (part.variables[name] for name in names & {"M_minus", "M_plus", "hopping", "normal"}):
+        row = M.isel(x=rows[middle]).isel(y=columns).transpose(..., "x", "y").values
+        column = M.isel(y=columns[middle]).isel(x=rows).transpose(..., "y", "x").values
+        if (np.abs(row - column.conj()) > ASYMMETRY * np.nanmax(np.abs(row), initial=0)).any():
+            return False
+    return True
 
 
 def _check_float64(name: Any, dtype: Any) -> None:

@@ -43,7 +43,7 @@ def eigh(n: int) -> Work:
 def matrix(geometry: str, n: int, bump: bool = False, **options: Any) -> Work:
     if bump:
         options["potential"] = lambda x: np.exp(-(x**2) + x)
-    compute, options = pymodcone.compute, {"backend": "embedded", **options}
+    compute, options = pymodcone.compute, {"backend": "embedded", "grid": "linear", **options}
     return lambda: {"values": compute(geometry, 1, n=n, **options).values}
 
 

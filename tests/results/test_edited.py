@@ -341,3 +341,11 @@ def test_concatenations_and_differences_of_format_2(table):
     assert table(values)["error"].tolist() == limit().error.values.tolist()
     with pytest.raises(ValueError, match="no longer belong"):
         table(2 * values - values.assign_coords(region_label="interval radius=2.0"))
+
+
+def test_rows_that_moved_without_their_sites_are_refused():
+    K = solve_fermions(HOPPING, range(10))
+    with pytest.raises(ValueError, match="rolling"):
+        entanglement_entropy(K.roll(x=2), part=range(3))
+    with_sites = entanglement_entropy(K.roll(x=2, roll_coords=True), part=range(3))
+    assert_close(with_sites, entanglement_entropy(K, part=range(3)))

@@ -8,7 +8,7 @@ from helpers import assert_close, few_cells, solved
 
 import pymodcone
 from pymodcone import AccuracyWarning, Potential, Star, coherent_entropy, smear, solve_operator
-from pymodcone._continuum.plane.overlaps import checked
+from pymodcone._continuum.point_smearing import checked
 from pymodcone._support.user_functions import evaluate
 
 
@@ -43,9 +43,9 @@ def test_a_norm_is_no_constant_in_an_entropy():
 
 def test_a_norm_in_the_plane_and_a_constant():
     x, y = np.random.default_rng(0).normal(size=(2, 3, 4))
-    radius = checked("field", "x, y", lambda x, y: np.linalg.norm([x, y]))
+    radius = checked("field", lambda x, y: np.linalg.norm([x, y]))
     assert radius(x, y) == pytest.approx(np.hypot(x, y), rel=1e-14)
-    assert (checked("field", "x, y", lambda x, y: 2)(x, y) == np.full((3, 4), 2.0)).all()
+    assert (checked("field", lambda x, y: 2)(x, y) == np.full((3, 4), 2.0)).all()
 
 
 def chain(n=8):
