@@ -1,4 +1,4 @@
-"""Sweep the mass from 0.1 to 10 on the paper's grid.
+"""Sweep the mass from 0.1 to 10, each on a grid that suits it.
 
 Run it again after an interruption, and it does only what is missing.
 """

@@ -27,9 +27,9 @@ def build_parser() -> ArgumentParser:
     _add_problem(compute)
     _add_showing(compute, "minus (default) or plus: which one to show")
     compute.add_argument("-n", "--n", help="number of cells (chosen for 2%%)")
-    compute.add_argument("--cutoff", help="where the grid ends (chosen for 2%%)")
+    compute.add_argument("--cutoff", help="where the grid ends (chosen)")
     compute.add_argument("--discretization", help="quarter (1+1 dimensions) or green")
-    compute.add_argument("--grid", help="how cells grow: linear, geometric or graded (chosen)")
+    compute.add_argument("--grid", help="how outer cells grow: linear or geometric (chosen)")
     compute.add_argument("--backend", help="auto (default), embedded, julia or mpmath")
     compute.add_argument("--precision", metavar="BITS", help="left out, it is found")
 

@@ -85,7 +85,11 @@ def load(path: PathLike, group: str | None = None) -> xr.Dataset:
     """
     file = as_path("path", path)
     if group is not None:
-        return _group(file, str(getattr(group, "values", group)))
+        if len(names := np.unique(group)) != 1:
+            raise ValueError(
+                f"group names {len(names)} grids. Select one point, as in scan.group.sel(mass=1)."
+            )
+        return _group(file, str(names[0]))
     if run := unfinished_run(file):
         if not file.is_file():
             raise FileNotFoundError(f"There is no file {file} yet. {progress_of(run)}")

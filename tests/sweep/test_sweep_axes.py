@@ -61,9 +61,24 @@ def test_any_number_of_a_geometry_is_a_dim(base, name, values):
 
 
 @few_cells
+def test_each_point_chooses_its_grid(computed):
+    options = {"mu": [0.0], "matrices": True, "output": "scan.nc"}
+    sweep("interval", 1e-4, **options)
+    scan = sweep("interval", [1e-4, 1], **options)
+    assert len(computed) == 2
+    assert scan.cutoff.sel(mass=1) == 4 < scan.cutoff.sel(mass=1e-4)
+    assert_close(scan.M_minus.sel(mass=1e-4, mu=0), 3.183, 0.02)
+    for mass in (1e-4, 1):
+        here = scan.sel(mass=mass)
+        group = pymodcone.load("scan.nc", here.group).sel(mass=mass)
+        assert_close(smear(group.M_minus, [0]), here.M_minus)
+    with pytest.raises(ValueError, match="2 grids"):
+        pymodcone.load("scan.nc", scan.group)
+
+
 def test_the_default_arc_follows_the_length_of_the_circle(computed):
     for lengths in ([4, 6], [4, 5, 6]):
-        scan = sweep("circle", 1, length=lengths, n=32, mu=0.5, sigma=0.4, output="scan.nc")
+        scan = sweep("circle", 1, length=lengths, n=64, mu=0.5, sigma=0.4, output="scan.nc")
     assert [point.geometry for point in computed] == [Circle(4), Circle(6), Circle(5)]
     assert geometry_of(scan.sel(length=6)) == Circle(6)
 
@@ -147,7 +162,7 @@ def test_without_matrices_a_new_mu_is_computed_and_a_failure_loses_nothing(monke
         with pytest.raises(SweepError, match="left as it is"):
             sweep("interval", 1, **more)
     xr.testing.assert_identical(pymodcone.load("scan.nc"), first)
-    expected = smear(solved("interval", (1,), n=32).M_minus, more["mu"], 0.3)
+    expected = smear(solved("interval", (1,), n=32).M_minus, more["mu"], SMALL["sigma"])
     assert_close(sweep("interval", 1, **more).M_minus, expected)
 
 
