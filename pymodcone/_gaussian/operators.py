@@ -11,9 +11,10 @@ from scipy import sparse
 
 from pymodcone._linalg.fixed_point.fixed import Fixed
 from pymodcone._linalg.fixed_point.limbs import Limbs
+from pymodcone._linalg.fixed_point.sparse_solves import Sparse
 from pymodcone._linalg.semiseparable import Semiseparable
 from pymodcone._support import costs
-from pymodcone._support.types import Floats, Indices, Mask
+from pymodcone._support.types import Floats, Mask
 
 # Moving the diagonal by these fractions stands for rounding errors that share a sign. The true
 # error may lie along one of them, and then the other shows it.
@@ -35,14 +36,6 @@ class Block(NamedTuple):
     loads: Floats
     #: Its part of the diagonal D.
     interior: Floats
-
-
-class Nonzeros(NamedTuple):
-    """The entries of a symmetric matrix that are not zero, from both triangles, row by row."""
-
-    rows: Indices
-    columns: Indices
-    values: Fixed
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,12 +85,12 @@ class Lattice(Operator):
     """A user's own matrix, which may be sparse."""
 
     #: Gives the entries that are not zero, with so many bits.
-    nonzeros: Callable[[int], Nonzeros]
+    nonzeros: Callable[[int], Sparse]
     floats: sparse.csr_array
     #: Whether it is [[a, −b], [b, a]], which stands for a + ib.
     complex: bool = False
     #: The ``nonzeros`` of a few copies that differ by the entries' errors, if there are any.
-    perturbed: Sequence[Callable[[int], Nonzeros]] = ()
+    perturbed: Sequence[Callable[[int], Sparse]] = ()
     #: What was added to the diagonal, as for a mass, and the matrix whose modes it then shares.
     shift: float = 0.0
     unshifted: "Lattice | None" = None

@@ -77,7 +77,7 @@ def compare(sizes: list[int], formula_n: int) -> None:
     print(f"| start | {begun.own + begun.worker:.1f} | {begun.wall:.1f} | | | |")
     for size in sizes:
         for geometry in ("interval", "ball"):
-            compute = partial(pymodcone.compute, geometry, 1, n=size)
+            compute = partial(pymodcone.compute, geometry, 1, n=size, grid="linear")
             expected = compute(backend="embedded").values
             run, beside = measure(partial(compute, backend="julia")), ""
             cpu, scale = run.own + run.worker, np.abs(expected).max()

@@ -13,6 +13,7 @@ from pymodcone._fields.box_basis import box_basis
 from pymodcone._fields.physics import Physics
 from pymodcone._grid.kernels.antiderivative import antiderivative
 from pymodcone._grid.setup import Setup
+from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._linalg.resolvent import square_root
 
 mp = mpmath.MPContext()
@@ -176,7 +177,7 @@ def test_the_square_of_the_float64_root_is_the_many_digit_matrix(seed):
     geometry = Ball(rng.uniform(0.5, 2), rng.integers(3, 9))
     state, _ = state_and_cells(geometry, 10 ** rng.uniform(-3, 1.3), rng.integers(0, 30), n=12)
     X = square_root(state.operator.semiseparable())
-    assert_close(X @ X, state.operator.textbook.matrix(100).floats(), 1e-13)
+    assert_close(X @ X, Limbs.of(state.operator.textbook.matrix(100)).floats(), 1e-13)
 
 
 def test_the_grids_of_the_paper():

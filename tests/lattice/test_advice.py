@@ -237,6 +237,16 @@ def test_correlators_from_files_give_their_entropy_and_its_error(rounded, n):
         assert error < number_after("about ", str(log[0].message)) < 0.01
 
 
+@pytest.mark.parametrize("residue", [[[1j, 0], [0, 0]], [[0, 1], [0, 0]]], ids=str)
+@pytest.mark.parametrize("matrices", [True, False])
+def test_a_rounding_residue_beside_short_floats_is_no_asymmetry(residue, matrices):
+    N = np.array([[0.5, 0.25], [0.25, 0.5]]) + np.array(residue) * 2.0**-54
+    found = solve_correlators(normal=N, matrices=matrices)
+    assert_close(found.energy, [-np.log(3), np.log(3)])
+    found = solve_correlators(normal=N.real + 2.0**-300 * 1j * np.eye(2), matrices=matrices)
+    assert_close(found.energy, [-np.log(3), np.log(3)])
+
+
 def test_correlators_with_too_few_digits_are_told_what_works():
     assert "six decimals" in refusal(solve_correlators, normal=SINC.round(2), matrices=False)
     assert "matrices=False" in refusal(solve_correlators, normal=SINC.round(8))

@@ -20,6 +20,7 @@ import pymodcone
 from pymodcone import solve_operator
 from pymodcone._fields.physics import Physics
 from pymodcone._grid.setup import Setup
+from pymodcone._linalg.fixed_point.limbs import Limbs
 
 N = 12
 MIDDLE = [3 <= site < 9 for site in range(N)]
@@ -92,14 +93,14 @@ def test_kinds_of_entries_that_determine_the_answer(matrix):
 
 def test_a_function_of_the_precision_reproduces_the_wedge(backend):
     found = solve_operator(wedge_matrix, WEDGE.inside, power=-0.25, backend=backend)
-    assert_same_solution(found, solved("wedge", 1, n=48))
+    assert_same_solution(found, solved("wedge", 1, n=48, grid="linear"))
 
 
 @pytest.mark.parametrize(
     "matrix",
     [
-        lambda: WEDGE.operator.matrix(100).floats(),
-        lambda: WEDGE.operator.matrix(100).floats().astype(np.float32),
+        lambda: Limbs.of(WEDGE.operator.matrix(100)).floats(),
+        lambda: Limbs.of(WEDGE.operator.matrix(100)).floats().astype(np.float32),
         lambda: wedge_matrix(80),
         lambda: wedge_matrix(115),
         lambda: lambda bits: wedge_matrix(60),
@@ -111,7 +112,7 @@ def test_too_few_digits_are_refused_with_a_number_that_suffices(matrix):
         solve_operator(matrix(), WEDGE.inside, power=-0.25)
     enough = wedge_matrix(caught.value.needed_bits)
     assert_same_solution(
-        solve_operator(enough, WEDGE.inside, power=-0.25), solved("wedge", 1, n=48)
+        solve_operator(enough, WEDGE.inside, power=-0.25), solved("wedge", 1, n=48, grid="linear")
     )
 
 

@@ -34,6 +34,29 @@ def test_the_ends_of_a_long_ssh_chain_share_one_particle_with_the_right_sign(n):
     assert found.precision == 53
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_detached_edge_modes_leave_k_to_float64(seed):
+    """Odd seeds have disorder, and a potential as weak as the splitting, which biases the ends."""
+    rng, n, r = np.random.default_rng(seed), 36, 0.01
+    h = chain(np.resize([r, 1], n - 1) + seed % 2 * r * rng.uniform(-0.3, 0.3, n - 1))
+    h = h + np.diag(seed % 2 * rng.normal(size=n) * r ** (n / 2) / 10)
+    inside = range(18) if seed < 2 else range(19, n)
+    found, exact = (solve_fermions(h, inside, backend=name) for name in ("embedded", "mpmath"))
+    assert found.precision == 53
+    assert_close(found.hopping, exact.hopping, 1e-12)
+    assert_close(found.energy, exact.energy, 1e-12)
+
+
+@pytest.mark.parametrize(("sites", "shift"), [(6, 0), (16, 1e-30)], ids=["near the cut", "full"])
+def test_other_edge_modes_take_many_digits(sites, shift):
+    h, options = chain(np.resize([0.01, 1], 35)), {"chemical_potential": shift}
+    found = solve_fermions(h, range(sites), **options)
+    assert found.precision > 53
+    assert_close(
+        found.hopping, solve_fermions(h, range(sites), backend="mpmath", **options).hopping
+    )
+
+
 def test_a_dense_matrix_has_its_edge_modes_resolved():
     """A Householder reflection within the middle, with exact entries, leaves the ends alone."""
     n, Q = 132, np.eye(132)

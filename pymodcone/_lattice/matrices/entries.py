@@ -2,18 +2,24 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
-from flint import fmpz
 from scipy import linalg, sparse
 
-from pymodcone._gaussian.operators import Nonzeros
-from pymodcone._lattice.matrices.triplets import MAX_LOG2, ROUND_BITS, Triplets, read_triplets
+from pymodcone._lattice.matrices.triplets import (
+    FLOAT_BITS,
+    MAX_LOG2,
+    ROUND_BITS,
+    Triplets,
+    read_triplets,
+)
 from pymodcone._linalg.fixed_point.fixed import Fixed, last_bit, objects
+from pymodcone._linalg.fixed_point.limbs import Limbs, aligned
+from pymodcone._linalg.fixed_point.sparse_solves import Sparse
 from pymodcone._support.types import Floats, Indices, Objects
 
 # Inexact entries may differ from their mirror images by this many bits of rounding.
@@ -24,9 +30,11 @@ STEP_BITS = 9
 NEARLY_SYMMETRIC = 1e-3
 NOT_REAL = "The matrix must be real for bosons. Use a basis of real functions."
 
-#: From an entry's row and column, to the fault, the mean that mends a small one, the remedy for a
-#: large one, and the two sites.
-Complaint: TypeAlias = Callable[[int, int], tuple[str, str, str, int, int]]
+#: The rule that a matrix may break, the mean that mends a small fault, and a large one's remedy.
+SYMMETRIC = "symmetric", "(M + M.T) / 2", "Use an orthonormal basis."
+#: The name and the rule of the user's matrix in each block, by the block's row and column.
+Blocks: TypeAlias = Sequence[Sequence[tuple[str, str, str, str]]]
+ONE_BLOCK = [[("The matrix", *SYMMETRIC)]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,17 +59,18 @@ class Entries:
 
     @classmethod
     def read(cls, matrix: Any, max_size: int) -> "Entries":
-        return cls.of(read_triplets(matrix, max_size).real(NOT_REAL), not_symmetric)
+        return cls.of(read_triplets(matrix, max_size).real(NOT_REAL))
 
     @classmethod
-    def of(cls, table: Triplets, complaint: Complaint, *, alike: bool = False) -> "Entries":
-        """``complaint`` words the error for an entry that differs from its mirror image."""
-        size, rows, columns, values, bits, _ = _symmetric(table, complaint)
+    def of(cls, table: Triplets, blocks: Blocks = ONE_BLOCK, *, alike: bool = False) -> "Entries":
+        """Raises if an entry differs from its mirror image, and names its block in the error."""
+        size, rows, columns, values, bits, _ = _symmetric(table, blocks)
         sizes = np.abs(table.values.astype(float))
         given = (
             table.bits[sizes >= sizes.max(initial=0) * 2.0**-ROUND_BITS] if alike else table.bits
         )
-        return cls(size, rows, columns, values, bits, float(given.min(initial=math.inf)), alike)
+        most = FLOAT_BITS if values.dtype != object and np.isfinite(bits).any() else math.inf
+        return cls(size, rows, columns, values, bits, float(given.min(initial=most)), alike)
 
     @property
     def known_bits(self) -> float:
@@ -92,20 +101,19 @@ class Entries:
         values[self.rows == self.columns] += float(self.shift) * self.charges
         return self._sparse(values)
 
-    def nonzeros(self, bits: int) -> Nonzeros:
+    def nonzeros(self, bits: int) -> Sparse:
         """With ``bits`` bits in the smallest diagonal entry, or if that is 0 in the largest."""
-        exponent = last_bit(
-            max(self.floats.diagonal().min(), 0) or abs(self.floats).max() or 1, bits
-        )
+        unit = max(self.floats.diagonal().min(), 0) or abs(self.floats).max() or 1
+        exponent = aligned(last_bit(unit, bits))
         scale = Fraction(2) ** -exponent
-        convert = functools.cache(lambda value: fmpz(round(Fraction(value) * scale)))
+        convert = functools.cache(lambda value: round(Fraction(value) * scale))
         integers = objects(map(convert, self.values.tolist()))
         if self.steps is not None:
             moved = np.flatnonzero(np.isfinite(self.bits))
             shifts = (self.bits[moved] + STEP_BITS).astype(int).astype(object)
             integers[moved] += integers[moved] * self.steps[moved].astype(object) >> shifts
         integers[self.rows == self.columns] += convert(self.shift) * self._charges
-        return Nonzeros(self.rows, self.columns, Fixed(integers, exponent))
+        return Sparse(self.size, self.rows, self.columns, Limbs.of(Fixed(integers, exponent)))
 
     def fractions(self) -> Objects:
         """The whole matrix, exactly."""
@@ -153,13 +161,7 @@ class Entries:
         return sparse.csr_array((values, (self.rows, self.columns)), shape=(self.size, self.size))
 
 
-def not_symmetric(
-    row: int, column: int, name: str = "The matrix"
-) -> tuple[str, str, str, int, int]:
-    return f"{name} is not symmetric", "(M + M.T) / 2", "Use an orthonormal basis.", row, column
-
-
-def _symmetric(table: Triplets, complaint: Complaint) -> Triplets:
+def _symmetric(table: Triplets, blocks: Blocks) -> Triplets:
     """Average over rounding differences, which then count against the precision.
 
     The whole diagonal is listed, zeros too.
@@ -179,15 +181,18 @@ def _symmetric(table: Triplets, complaint: Complaint) -> Triplets:
     upper, lower = values[odd], values[mirror[odd]]
     gaps = _log2(upper - lower)
     largest = _log2(values).max(initial=-math.inf) if len(odd) else 0
+    if values.dtype != object:  # A mismatch shows that even short floats were rounded.
+        bits[odd] = bits[odd].clip(max=FLOAT_BITS)
     wrong = np.isinf(bits[odd]) | (gaps + bits[odd] > largest + ASYMMETRY_BITS)
     if wrong.any():
         worst = np.where(wrong, gaps, -math.inf).argmax()
-        fault, mean, remedy, j, k = complaint(rows[odd[worst]], columns[odd[worst]])
+        (a, b), (j, k) = np.divmod([rows[odd[worst]], columns[odd[worst]]], size // len(blocks))
+        name, rule, mean, remedy = blocks[a][b]
         if (share := 2.0 ** (gaps[worst] - largest)) < NEARLY_SYMMETRIC:
             remedy = f"If that is its inaccuracy, give the mean {mean}."
         raise ValueError(
-            f"{fault}: entries [{j}, {k}] and [{k}, {j}] miss that by {2.0 ** gaps[worst]:.1e}, "
-            f"which is {share:.1g} of the largest entry. {remedy}"
+            f"{name} is not {rule}: entries [{j}, {k}] and [{k}, {j}] miss that by "
+            f"{2.0 ** gaps[worst]:.1e}, which is {share:.1g} of the largest entry. {remedy}"
         )
     agreeing = np.floor(np.maximum(_log2(upper), _log2(lower)) - gaps) + 1
     values[odd], bits[odd] = (upper + lower) / 2, np.minimum(bits[odd], np.maximum(2, agreeing))

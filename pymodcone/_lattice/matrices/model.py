@@ -10,10 +10,9 @@ from typing import Any
 
 import mpmath
 import numpy as np
-from flint import fmpz
 from scipy import sparse
 
-from pymodcone._gaussian.operators import Lattice, Nonzeros
+from pymodcone._gaussian.operators import Lattice
 from pymodcone._gaussian.solution import SEEDS
 from pymodcone._gaussian.states import Equilibrium, smaller_side, thermal_range
 from pymodcone._gaussian.statistics import Fermions
@@ -21,6 +20,8 @@ from pymodcone._lattice.matrices.entries import Entries
 from pymodcone._lattice.matrices.triplets import is_function
 from pymodcone._lattice.matrices.uncoupled import count_uncoupled
 from pymodcone._linalg.fixed_point.fixed import Fixed
+from pymodcone._linalg.fixed_point.limbs import Limbs
+from pymodcone._linalg.fixed_point.sparse_solves import Sparse
 from pymodcone._support import costs
 from pymodcone._support.threads import Precision
 from pymodcone._support.types import Mask
@@ -105,7 +106,7 @@ class Model:
             origin = None
         return Lattice(
             self.power,
-            matrix=lambda bits: _filled(nonzeros(bits), entries.size),
+            matrix=lambda bits: nonzeros(bits).dense(),
             seconds=lambda bits: costs.seconds(entry=len(entries.values)),
             nonzeros=nonzeros,
             floats=entries.floats,
@@ -158,7 +159,7 @@ class Model:
             return math.ceil(heat)
         return math.ceil(min(heat, vacuum))
 
-    def _nonzeros(self, bits: int) -> Nonzeros:
+    def _nonzeros(self, bits: int) -> Sparse:
         if self.source(bits).size != self.entries().size:
             raise ValueError("The function must return a matrix of the same size for any bits.")
         return self.source(bits).nonzeros(bits)
@@ -198,24 +199,18 @@ def _sector(whole: Lattice, parity: int) -> Lattice:
     floats = whole.floats
     half = floats.shape[0] // 2
 
-    def nonzeros(bits: int) -> Nonzeros:
-        rows, columns, values = whole.nonzeros(bits)
-        kept = rows >= half
-        rows, columns, integers = rows[kept] - half, columns[kept] - half, values.integers[kept]
+    def nonzeros(bits: int) -> Sparse:
+        A = whole.nonzeros(bits)
+        kept = A.rows >= half
+        rows, columns, integers = A.rows[kept] - half, A.columns[kept] - half, A.values[kept].ints()
         integers[columns < 0] *= parity
         keys, index = np.unique(rows * half + np.maximum(columns, ~columns), return_inverse=True)
-        sums = np.full(len(keys), fmpz(0))
+        sums = np.zeros(len(keys), object)
         np.add.at(sums, index, integers)
-        return Nonzeros(keys // half, keys % half, Fixed(sums, values.exponent))
+        return Sparse(half, keys // half, keys % half, Limbs.of(Fixed(sums, A.values.exponent)))
 
     return replace(
         whole.with_floats(floats[half:, half:] + parity * floats[half:][:, np.arange(half)[::-1]]),
-        matrix=lambda bits: _filled(nonzeros(bits), half),
+        matrix=lambda bits: nonzeros(bits).dense(),
         nonzeros=nonzeros,
     )
-
-
-def _filled(nonzeros: Nonzeros, size: int) -> Fixed:
-    integers = np.full((size, size), fmpz(0))
-    integers[nonzeros.rows, nonzeros.columns] = nonzeros.values.integers
-    return Fixed(integers, nonzeros.values.exponent)

@@ -4,17 +4,16 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pymodcone._gaussian.statistics import Fermions
-from pymodcone._lattice.matrices.entries import NOT_REAL, Entries, not_symmetric
+from pymodcone._lattice.matrices.entries import NOT_REAL, SYMMETRIC, Entries
 from pymodcone._lattice.matrices.periodic import MAX_CELL, Periodic, windows
 from pymodcone._lattice.matrices.triplets import Triplets, read_triplets
 
-#: The rule that a matrix breaks, and what mends a small and a large fault.
+#: Like ``SYMMETRIC``, for the matrices of fermions.
 HERMITIAN = "Hermitian", "(M + M.conj().T) / 2", "Add the Hermitian conjugate where it is missing."
 ANTISYMMETRIC = "antisymmetric", "(M - M.T) / 2", "Fermions anticommute: give Δ[k, j] = −Δ[j, k]."
 
@@ -54,7 +53,7 @@ def boson_entries(cell: int | None, limit: int, matrix: Any) -> Entries:
     if not cell:
         return Entries.read(matrix, limit)
     table = windows({"matrix": matrix}, cell)["matrix"].real(NOT_REAL)
-    return Entries.of(table, not_symmetric, alike=True)
+    return Entries.of(table, alike=True)
 
 
 def fermion_entries(statistics: Fermions, given: Mapping[str, Triplets]) -> Entries:
@@ -70,17 +69,11 @@ def fermion_entries(statistics: Fermions, given: Mapping[str, Triplets]) -> Entr
     if whole.imaginary.any() and not statistics.complex:
         raise ValueError("The function must return a real matrix for any bits, or a complex one.")
     whole = whole.embedded() if statistics.complex else whole
-    complaint = partial(_fermion_complaint, list(given), n, 1 + statistics.pairing)
-    entries = Entries.of(whole, complaint, alike=True)
+    names = list(given)
+    rules, blocks = [(names[0], *HERMITIAN), (names[-1], *ANTISYMMETRIC)], range(statistics.copies)
+    layout = [[rules[(j + k) % (1 + statistics.pairing)] for k in blocks] for j in blocks]
+    entries = Entries.of(whole, layout, alike=True)
     return replace(entries, charges=charges, complex=statistics.complex)
-
-
-def _fermion_complaint(
-    names: list[str], n: int, halves: int, row: int, column: int
-) -> tuple[str, str, str, int, int]:
-    paired = (row // n - column // n) % halves
-    rule, mean, remedy = ANTISYMMETRIC if paired else HERMITIAN
-    return f"{names[paired]} is not {rule}", mean, remedy, row % n, column % n
 
 
 def boson_correlators(given: Mapping[str, Triplets]) -> Entries:
@@ -96,11 +89,8 @@ def boson_correlators(given: Mapping[str, Triplets]) -> Entries:
     j = np.arange(size)
     half = Triplets(size, j, j, np.full(size, 0.5), np.full(size, math.inf), j < 0)
     whole = Triplets.joined(2 * size, [*parts, half.placed(0, size), half.placed(size, 0)])
-
-    def complaint(row: int, column: int) -> tuple[str, str, str, int, int]:
-        return not_symmetric(row % n, column % n, "momentum" if row // n in (1, 2) else "field")
-
-    return Entries.of(whole, complaint, alike=True)
+    names = ["field", "momentum", "momentum", "field"][: whole.size // n]
+    return Entries.of(whole, [[(name, *SYMMETRIC)] * len(names) for name in names], alike=True)
 
 
 def fermion_correlators(statistics: Fermions, given: Mapping[str, Triplets]) -> Entries:

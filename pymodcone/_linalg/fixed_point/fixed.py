@@ -25,11 +25,6 @@ class Fixed:
     integers: Objects
     exponent: int
 
-    def floats(self) -> Floats:
-        """Rounded relative to the smallest diagonal entry."""
-        shift = max(0, min(map(fmpz.bit_length, self.integers.diagonal())) - WORD_BITS)
-        return np.ldexp((self.integers >> shift).astype(np.float64), self.exponent + shift)
-
 
 def last_bit(diagonal: Floats | float, bits: int) -> int:
     """The exponent that leaves so many bits to the smallest entry of a matrix's diagonal."""

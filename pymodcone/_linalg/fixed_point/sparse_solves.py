@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -11,7 +11,6 @@ from scipy.linalg import blas
 
 from pymodcone._linalg.fixed_point import carries
 from pymodcone._linalg.fixed_point.carries import BASE, WIDTH
-from pymodcone._linalg.fixed_point.fixed import Fixed
 from pymodcone._linalg.fixed_point.limbs import GUARD_LIMBS, Limbs, aligned, places, trimmed
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.types import Floats, Indices
@@ -38,17 +37,21 @@ NEARLY_SINGULAR = "The matrix is too nearly singular for float64. Add a mass ter
 
 @dataclass(frozen=True, eq=False)
 class Sparse:
-    """A square matrix with the given values at the given places, which may repeat."""
+    """A square matrix with the given values at the given places."""
 
     size: int
     rows: Indices
     columns: Indices
     values: Limbs
 
-    @classmethod
-    def of(cls, size: int, rows: Indices, columns: Indices, values: Fixed, power: int) -> "Sparse":
-        """With the values times 2^power."""
-        return cls(size, rows, columns, Limbs.of(values).scaled(power))
+    def scaled(self, power: int) -> "Sparse":
+        """Times 2^power, exactly."""
+        return replace(self, values=self.values.scaled(power))
+
+    def dense(self) -> Limbs:
+        digits = np.zeros((len(self.values.digits), self.size, self.size), np.float32)
+        digits[:, self.rows, self.columns] = self.values.digits
+        return Limbs(digits, self.values.exponent)
 
     def block(self, kept: Indices) -> "Sparse":
         """The given rows and the same columns."""
@@ -60,8 +63,7 @@ class Sparse:
 
     def times(self, x: Limbs, exponent: int) -> Limbs:
         """The product with the columns x, right to about 2^exponent."""
-        # Where places repeat, a limb may be twice its usual size.
-        if 2 * self._longest_row * len(x.digits) > carries.MAX_TERMS:
+        if self._longest_row * len(x.digits) > carries.MAX_TERMS:
             half = len(x.digits) // 2
             low = Limbs(x.digits[:half], x.exponent)
             high = Limbs(x.digits[half:], low.ceiling)

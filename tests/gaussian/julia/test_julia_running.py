@@ -61,10 +61,10 @@ def test_setup_takes_a_project_that_has_the_packages(tmp_path, monkeypatch, caps
 
 @pytest.mark.parametrize(("geometry", "ell"), [("interval", 0), ("ball", 1)])
 def test_the_papers_matrices_at_2200_bits(geometry, ell):
-    found = solved(geometry, 1, ell=ell, backend="julia")
+    found = solved(geometry, 1, ell=ell, grid="linear", backend="julia")
     assert (found.backend, found.precision, found.n) == ("julia", 2200, 256)
     for name in ("M_minus", "M_plus", "energy"):
-        assert_close(found[name], solved(geometry, 1, ell=ell)[name], 1e-12)
+        assert_close(found[name], solved(geometry, 1, ell=ell, grid="linear")[name], 1e-12)
 
 
 @pytest.mark.parametrize("temperature", [0, 1e-300, 1e-12, 0.02, 100])

@@ -16,7 +16,7 @@ from flint import arb
 
 from pymodcone._gaussian.embedded.many_digits import powers
 from pymodcone._gaussian.embedded.many_digits.powers import GUARD_BITS
-from pymodcone._gaussian.operators import Lattice, Nonzeros
+from pymodcone._gaussian.operators import Lattice
 from pymodcone._gaussian.solution import ACCURACY, HARMLESS
 from pymodcone._linalg.failures import FLOAT64_BITS
 from pymodcone._linalg.fixed_point.eigen import Eigen, diagonalise
@@ -120,7 +120,7 @@ def parted(h: Lattice) -> tuple[Floats, Any, float]:
 
 
 def eigenpairs(
-    h: Lattice, nonzeros: Callable[[int], Nonzeros], near: Mask, depth: int, bits: int
+    h: Lattice, nonzeros: Callable[[int], Sparse], near: Mask, depth: int, bits: int
 ) -> Eigen:
     """The ``near`` eigenpairs in units of about the norm, with so many bits at 2^−depth of that.
 
@@ -129,7 +129,7 @@ def eigenpairs(
     (values, W), power = h.eigenpairs, -math.frexp(h.scale)[1]
     lost = GUARD_BITS - math.frexp(near_zero(h)[1] / h.scale)[1]
     coarse, fine = -max(bits, (bits + depth) // 2) - lost, -bits - depth - GUARD_BITS
-    A = Sparse.of(len(W), *nonzeros(-fine + GUARD_BITS), power)
+    A = nonzeros(-fine + GUARD_BITS).scaled(power)
     chosen = np.repeat(near, 1 + h.complex)
     V = invariant_subspace(A, np.ldexp(values, power), W, chosen, coarse, h.complex)
     gram = diagonalise(product(V.T, V, coarse), -coarse)

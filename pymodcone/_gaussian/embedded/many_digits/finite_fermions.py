@@ -13,7 +13,6 @@ from pymodcone._gaussian.states import Ensemble, Equilibrium
 from pymodcone._linalg.fixed_point.eigen import Eigen, diagonalise
 from pymodcone._linalg.fixed_point.fixed import ball, working_precision
 from pymodcone._linalg.fixed_point.limbs import Limbs
-from pymodcone._linalg.fixed_point.sparse_solves import Sparse
 from pymodcone._linalg.fixed_point.subspaces import invariant_subspace
 from pymodcone._support import costs
 from pymodcone._support.costs import Cost
@@ -88,7 +87,7 @@ def _subspaces(state: Equilibrium, rows: Indices, bits: int) -> list[Limbs] | No
     if gap < LEAST_GAP * h.scale or not all(map(np.any, bulk)):
         return None
     power, precision = -math.frexp(h.scale)[1], bits - math.frexp(gap / h.scale)[1]
-    A = Sparse.of(state.size, *h.nonzeros(precision + GUARD_BITS), power)
+    A = h.nonzeros(precision + GUARD_BITS).scaled(power)
     parts = [
         invariant_subspace(A, np.ldexp(values, power), vectors, chosen, -precision, h.complex)
         for chosen in bulk

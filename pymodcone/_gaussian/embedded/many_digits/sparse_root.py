@@ -75,7 +75,7 @@ def covariance(state: Equilibrium, bits: int) -> tuple[Floats, Limbs, int] | Non
     precision = bits + math.ceil(math.log2(values[-1] / values[0])) + GUARD_BITS
     # In units of 4^power, the largest eigenvalue is about 1.
     power = round(math.log2(values[-1]) / 2)
-    A, values = Sparse.of(state.size, *lattice.nonzeros(precision), -2 * power), values / 4.0**power
+    A, values = lattice.nonzeros(precision).scaled(-2 * power), values / 4.0**power
     _mend_low_modes(A, values, vectors)
     half = vectors * (values * 4.0**power) ** 0.25
     X = half @ half.T
