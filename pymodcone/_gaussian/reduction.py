@@ -44,7 +44,7 @@ class Reduction:
         return self._best(self._ways_to_levels(), lambda found: found.entropy_error)
 
     def correlators(self) -> tuple[dict[str, Any], float]:
-        """By name, and their relative error."""
+        """The correlators by name, and their relative error."""
         ways = (
             (route, partial(self._correlators, route))
             for route in routes.serving(self.state, FLOAT64, MANY_DIGITS)
@@ -63,7 +63,7 @@ class Reduction:
         ways: Iterator[tuple[Route, Callable[[], Answer]]],
         error_of: Callable[[Answer], float],
     ) -> Answer:
-        """They are tried in turn, until one is accurate or the limits allow no more."""
+        """The best answer. Routes are tried in turn, until one is accurate or none is left."""
         found: list[Answer] = []
         failure = beyond_float64("its check fails")
         for route, way in ways:
@@ -124,7 +124,7 @@ class Reduction:
         return replace(found, entropy_error=0.0) if is_cold else found
 
     def _all_levels(self, route: Route) -> Levels:
-        """From K in float64."""
+        """All energies, from K in float64."""
         solve, rounding = route.solve, self.rounding
         assert solve is not None
         found = solve(self.state, FLOAT64_BITS)
@@ -141,7 +141,7 @@ class Reduction:
         return compared(self.state.statistics, found, lambda seed: perturbed(seed).correlators())
 
     def _two_points(self, route: Route) -> tuple[TwoPoint, Callable[[int], TwoPoint]]:
-        """That of the state; and from a seed, one with perturbed entries and other momenta."""
+        """The two-point function, and a maker of others with perturbed entries and momenta."""
         state, bits, two_point = self.state, _bits(route), route.two_point
         assert two_point is not None
         first = two_point(state, bits)

@@ -173,7 +173,7 @@ class Infinite(State):
 
     @cached_property
     def singularities(self) -> list[acb]:
-        """Those of the ``roots`` that are near the real axis, the nearest first."""
+        """The ``roots`` that are near the real axis, the nearest first."""
         found = sorted((k for k in self.roots if k.imag < FAR), key=lambda k: k.imag)
         if isinstance(self.statistics, Fermions):
             return found

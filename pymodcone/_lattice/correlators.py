@@ -120,7 +120,7 @@ def _by_label(name: str, matrix: Any) -> Any:
 
 
 def _as_printed(entries: Entries) -> Entries:
-    """With the precision of their decimals, if the floats seem to have been written to a file."""
+    """The entries, known only to their decimals if they seem to have been written to a file."""
     if entries.given_bits != FLOAT64_BITS or entries.values.dtype == object:
         return entries
     sizes = np.abs(entries.values[entries.values != 0])

@@ -204,7 +204,7 @@ def _excess(
 
 
 def _energies(state: Infinite, rule: Momenta, exact: bool) -> Floats:
-    """For each node, those at k and −k together in ascending order."""
+    """The band energies at k and −k together, in ascending order, for each node k."""
     operator = state.operator
     if not exact:
         signs = (1,) if np.isrealobj(operator.hoppings) else (1, -1)
@@ -220,7 +220,7 @@ def _energies(state: Infinite, rule: Momenta, exact: bool) -> Floats:
 
 
 def _exact_bands(h: Bloch, ks: Iterable[arb]) -> Iterator[list[arb]]:
-    """The eigenvalues of its real form at each momentum, to the working precision."""
+    """The eigenvalues of h's real form at each momentum, to the working precision."""
     blocks = [acb_mat([list(map(ball, row)) for row in M]) for M in h.blocks(ROOT_BITS)]
     for k in ks:
         yield [E.real for E in symbol(blocks, acb(0, k).exp()).eig(algorithm="approx")]

@@ -94,7 +94,7 @@ class Job:
             self.reduction.check()
 
     def negativity(self, transposed: Mask) -> tuple[float, float]:
-        """Also how far the entries' errors leave it open, relative to itself."""
+        """The negativity, and the relative error that the entries' errors cause in it."""
         value = dispatch.transposed(self.state, transposed)
         others = (
             dispatch.transposed(self._perturbed(k), transposed) for k in SEEDS if not self._is_exact
@@ -106,9 +106,9 @@ class Job:
         return value, sensitivity(others, distance, harmless=HARMLESS)
 
     def solution(self, guess: int | None = None) -> Solution:
-        """Inexact entries are also moved by their errors, unless float64 committed larger ones.
+        """K. A second run moves inexact entries by their errors, unless float64 made larger ones.
 
-        ``guess`` is one at the dynamic range.
+        ``guess`` replaces the state's own guess at the dynamic range.
         """
         state = self.state if guess is None else replace(self.state, dynamic_range=guess)
         engine = self.request.backend, self.request.precision
@@ -128,7 +128,7 @@ class Job:
         return solution
 
     def levels(self) -> Levels:
-        """From few digits if they give the entropy, or if the entries or limits allow no more."""
+        """The energies: from few digits if those give the entropy, and else from K if possible."""
         if self._names_engine:
             return self._all_levels()
         try:

@@ -73,7 +73,7 @@ def solve(
     transpose: Any = None,
     **attributes: Any,
 ) -> xr.Dataset:
-    """``groups`` has the first Hamiltonian and any later one, for ``read`` to make models of."""
+    """Solve all states. ``read`` makes models of the ``groups``: H, and any H after a quench."""
     matrix = next(iter(groups[0].values()))
     across, wavevectors = _read_wavevector(wavevector, matrix)
     axes = [*across, *axes]
@@ -112,7 +112,7 @@ def solve(
 def _read_wavevector(
     wavevector: Any, matrix: Any
 ) -> tuple[list[inputs.Axis[Any]], Sequence[Sequence[float]]]:
-    """Its axis, if there is one, and the vectors. In three dimensions, the axis counts them."""
+    """The wavevectors' axis, if any, and their values. In three dimensions it numbers them."""
     if wavevector is None:
         return [], [()]
     if getattr(first_values({"": matrix})[""], "dimensions", 2) < 3:

@@ -30,7 +30,7 @@ class IllConditioned(AccuracyError):
 
 
 def beyond_float64(symptom: str) -> IllConditioned:
-    """With the remedy for a grid. Callers that have none raise it again with their own."""
+    """The error with the remedy for a grid. Other callers raise it again with their own."""
     return IllConditioned(
         symptom,
         "Use a larger mass or a smaller cutoff, discretization='quarter', or backend='mpmath' at "

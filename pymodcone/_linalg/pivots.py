@@ -36,7 +36,7 @@ LIMBS_LEFT = 2 / 3
 
 
 class _Pivots(NamedTuple):
-    """Their rows, columns and log₂ sizes, and their part left·diag(2^unit)·rightᵀ of the matrix."""
+    """Some pivots' places and log₂ sizes, and their part left·diag(2^unit)·rightᵀ of a matrix."""
 
     rows: Indices
     columns: Indices

@@ -98,7 +98,7 @@ class Semiseparable:
         return Semiseparable(Cells(*parts), left, right, False, self.counts[cells])
 
     def functions(self, start: int, stop: int) -> Indices:
-        """Those of ``piece``."""
+        """The indices of the functions in that ``piece``."""
         size = self.counts[np.arange(start, stop) % len(self.counts)].sum()
         return np.asarray((self.firsts[start] + np.arange(size)) % self.firsts[-1])
 
@@ -116,7 +116,7 @@ class Semiseparable:
 
     @property
     def pivots(self) -> Floats:
-        """Those of K, from the left, but for the last edge's."""
+        """The pivots of K, from the left, at all edges but the last."""
         return self.cells.coupling + self.cells.left_sum + self.slopes[:-1]
 
     @property
@@ -146,7 +146,7 @@ class Semiseparable:
         return phi, (self.cells.left_sum * phi[:-1] + self.cells.right_sum * phi[1:]).sum(axis=0)
 
     def generators(self) -> Generators:
-        """Those of an open line."""
+        """The generators of G on an open line."""
         kappa, _, _, b0, b1, _ = self.cells
         mirror, cell = self.reversed(), self.owner
         on_edge = 1 / (self.slopes + mirror.slopes[::-1])

@@ -66,7 +66,7 @@ class Spectrum(NamedTuple):
         return self._replace(error=self.error + error, correlators=correlators)
 
     def checked(self, run: Callable[[int], "Spectrum"], condition: float = 1) -> "Spectrum":
-        """With the errors that the perturbed runs with a few seeds show.
+        """This spectrum, with the errors that a few perturbed runs show.
 
         No amplitude counts as better known than a smaller one. In float64, the lowest eigenvalue of
         a matrix of high ``condition`` has few digits, and one run may repeat them all by chance.
@@ -115,7 +115,7 @@ def compared(
 
 
 def bounded(statistics: Statistics, found: Solution, least: Floats) -> Levels:
-    """With the least that the size of each energy can be."""
+    """The solution's energies, with a lower bound on each size and the error of the entropy."""
     lower, upper = statistics.entropy(np.array([found.energy, least]))
     bounds = {"least": least, "entropy_error": 1 - lower / upper if upper else 0.0}
     return Levels(**vars(found) | bounds)

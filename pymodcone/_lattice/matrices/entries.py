@@ -102,7 +102,7 @@ class Entries:
         return self._sparse(values)
 
     def nonzeros(self, bits: int) -> Sparse:
-        """With ``bits`` bits in the smallest diagonal entry, or if that is 0 in the largest."""
+        """The matrix, with ``bits`` bits in its least diagonal entry, or else in its largest."""
         unit = max(self.floats.diagonal().min(), 0) or abs(self.floats).max() or 1
         exponent = aligned(last_bit(unit, bits))
         scale = Fraction(2) ** -exponent

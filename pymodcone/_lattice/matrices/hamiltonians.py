@@ -25,7 +25,7 @@ class Hamiltonians(NamedTuple):
 
     @property
     def sites(self) -> int:
-        """Those of a finite lattice."""
+        """The number of sites of a finite lattice."""
         return self.models[0][0].entries().size // self.statistics.copies
 
 

@@ -172,7 +172,7 @@ class Model:
 
 
 def _vacuum_range(entries: Entries, inside: Mask) -> int:
-    """That guess for the vacuum. A sparse matrix shares its modes among the boundary sites."""
+    """A guess at the vacuum's dynamic range. The boundary sites share the region's modes."""
     small = smaller_side(inside)
     modes = int(small.sum())
     if 2 * len(entries.values) > entries.size**2:

@@ -91,11 +91,11 @@ class Limbs:
 
     @cached_property
     def integers(self) -> Objects:
-        """In units of 2^exponent, as in ``Fixed``."""
+        """The entries in units of 2^exponent, as in ``Fixed``."""
         return objects(map(fmpz, self.ints().flat), *self.shape)
 
     def ints(self) -> Objects:
-        """The same as Python's own integers, which are quicker to make."""
+        """The ``integers`` as Python's own ints, which are quicker to make than FLINT's."""
         return objects(carries.to_integers(self.digits.reshape(len(self.digits), -1)), *self.shape)
 
     def floats(self, unit: int = 0) -> Floats:

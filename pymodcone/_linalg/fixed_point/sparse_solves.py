@@ -181,7 +181,7 @@ class _Sums:
         self._sums[:, places] += digits[:, skipped:]
 
     def subtract_multiple(self, factors: Limbs, digits: Floats, exponent: int) -> None:
-        """Less factors[m]·digits[m]. Long multiplication is a product with a Toeplitz matrix."""
+        """Subtract factors[m]·digits[m], formed as a product with a Toeplitz matrix."""
         count, length = digits.shape[:2]
         toeplitz = np.zeros((count, len(factors.digits) + length - 1, length))
         for k in range(length):

@@ -67,7 +67,7 @@ def excitations(omega: Floats, vectors: Floats, region: Mask, temperature: float
 
 
 def _weak_excitations(square: Floats, modes: Eigenbasis, gap: Floats, inside: Mask) -> Floats:
-    """The same with errors that are relative to the largest s, or to the largest e^(−βω/2).
+    """``excitations``, with errors relative to the largest s, or to the largest e^(−βω/2).
 
     For S = √``square``, S_ii S_io + S_io S_oo = ``square``_io gives S_io without a difference. Let
     D = S tanh(βω/2) and HHᵀ = 2S/sinh βω, with the ``gap`` βω, and whiten each side of D. If its

@@ -44,7 +44,7 @@ _STARTS: WeakKeyDictionary[Equilibrium, dict[Lattice, _Start]] = WeakKeyDictiona
 
 
 def fermions(state: Equilibrium | Quench, rounding: Rounding) -> Spectrum:
-    """Their spectrum. An error δ of h turns the modes by δ/gap, and after a quench by δt more."""
+    """The fermions' spectrum. An error δ of h turns the modes by δ/gap, and a quench adds δt."""
     factors, error = _start(state, _fermion_start, rounding.size, nudge=0)
     if isinstance(state, Quench):
         later = lattice_of(state)
@@ -56,7 +56,7 @@ def fermions(state: Equilibrium | Quench, rounding: Rounding) -> Spectrum:
 
 
 def bosons(state: Equilibrium | Quench, rounding: Rounding) -> Spectrum:
-    """Their spectrum. Near a zero mode the error bound is too wide, and perturbed runs tell."""
+    """The bosons' spectrum. Near a zero mode, perturbed runs replace the too wide error bound."""
     first, bound = _bosons(state, rounding.size, nudge=0)
     bounded = first.within(min(bound, 1))
     if bounded.error.sum() < SHARE * ACCURACY * first.amplitude.clip(max=1).sum():

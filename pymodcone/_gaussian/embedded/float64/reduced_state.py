@@ -51,7 +51,7 @@ class Reduced(NamedTuple):
 
 
 def of_correlators(state: Given, rounding: Rounding) -> Spectrum:
-    """Their eigenvalues are occupations, and so give amplitudes with half the digits.
+    """The spectrum of given correlators. They yield occupations, so √n has half the digits.
 
     Bosons have Γ = RᵀR, and ±tanh(ε/2) are the eigenvalues of iR⁻ᵀΩR⁻¹/2.
     """

@@ -81,7 +81,7 @@ class Walled:
 def weighted_factors(
     a: Floats, d: Floats, b: Floats, log_weights: Floats, base: Floats, offsets: Floats
 ) -> Factors:
-    """Those of the matrix aⱼ·bₖ·weightₖ/(dⱼ − baseₖ + offsetₖ)."""
+    """The factors of the matrix aⱼ·bₖ·weightₖ/(dⱼ − baseₖ + offsetₖ)."""
     kept = log_weights > -FROZEN
     if np.count_nonzero(kept) < len(d):
         raise beyond_float64("the region has more functions than there are modes to fill it")

@@ -136,7 +136,7 @@ def _precision(state: Infinite, bits: int) -> int:
 
 
 def _panels(state: Infinite, bits: int) -> list[Panel]:
-    """They end at the Fermi points, and shrink towards the singularities off the real axis."""
+    """Panels that end at the Fermi points, and shrink towards the complex singularities."""
     with working_precision(max(ctx.prec, ROOT_BITS)):
         ends = ends_of([k for k in state.singularities if k.imag < LEAST_DISTANCE])
         pending = [Panel(((a + b) / 2).mid(), ((b - a) / 2).mid()) for a, b in pairwise(ends)]

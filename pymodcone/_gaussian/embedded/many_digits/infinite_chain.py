@@ -274,7 +274,7 @@ def terms(state: Infinite, phases: list[acb], bits: int) -> Iterator[list[acb_ma
 def _functions(
     operator: Bloch, phases: list[acb], bits: int
 ) -> Iterator[tuple[_Function, _Function]]:
-    """For each e^(ik), what takes f to f(h(k)), and the same with the blocks conjugated."""
+    """The map from f to f(h(k)) at each e^(ik), for h and for h with conjugated blocks."""
     exact, size = operator.blocks(bits + 2 * PARTING_BITS), len(operator.hoppings[0])
     real, imaginary = (
         [acb_mat([list(map(ball, row[:size])) for row in M[first : first + size]]) for M in exact]
