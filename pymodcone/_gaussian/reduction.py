@@ -108,10 +108,10 @@ class Reduction:
         if route.spectrum:
             spectrum = self._spectrum(route)
         else:
-            least = self.state.error if isinstance(self.state, Given) else 0
+            floor = self.state.error if isinstance(self.state, Given) else 0
             first, perturbed = self._two_points(route)
-            spectrum = first.with_floor(_bits(route), least, 1).checked(
-                lambda seed: perturbed(seed).with_floor(_bits(route), least, 2)
+            spectrum = first.with_floor(_bits(route), floor, 1).checked(
+                lambda seed: perturbed(seed).with_floor(_bits(route), floor, 2)
             )
         found = spectrum.levels()
         if np.count_nonzero(np.isfinite(found.energy)) >= self._most_mixed_modes(found):
