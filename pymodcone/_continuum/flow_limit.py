@@ -158,7 +158,7 @@ def _sizes(forms: Sequence[Form]) -> Floats:
     space, sizes = forms[0].space, np.full(2, np.finfo(float).tiny ** 0.25)
     for form in forms:
         (bundle,) = form.bundles
-        x, shares, _, variance = Densities.of(form, bundle)
+        x, shares, _, variance, _ = Densities.of(form, bundle)
         squared = variance.item() + (shares @ sum(space.squared_gaps(x))).item()
         frequency = max(math.sqrt(squared), 1 / space.physics.geometry.scale)
         # The mean under the wave's own weight is not misled by a singular point.

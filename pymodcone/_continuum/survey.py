@@ -15,6 +15,9 @@ LEVELS = 12
 # Even a constant counts as having this energy for each unit of the exponent. With less, the degrees
 # would not follow the wave numbers, and finer meshes would not show what a wall or a centre adds.
 LEAST_ENERGY = 4.0
+# A polynomial varies fastest at the boundary, where that costs little modular energy. So a user's
+# function nowhere counts as having more than this many times its mean squared energy.
+SPREAD = 2.0
 TINY = 1e-300
 # The size of a function that vanishes.
 LEAST_SCALE = 1e-200
@@ -27,8 +30,9 @@ class Densities(NamedTuple):
     #: Each node's part of the squared norm, and its term of ⟨f, |M| f⟩.
     shares: Floats
     local: Floats
-    #: The mean square of each function's wave number.
+    #: The mean square of each function's wave number; and of that times the modular weight.
     variance: Floats
+    energy_variance: Floats
 
     @classmethod
     def of(cls, form: Form, bundle: Bundle) -> "Densities":
@@ -40,8 +44,9 @@ class Densities(NamedTuple):
         )
         norm = squares.sum(axis=(1, 2)).clip(TINY)[:, None]
         local = form.local(rule, values, smooth).reshape(len(norm), -1)
-        variance = slopes.sum(axis=(1, 2))[:, None] / norm
-        return cls(rule.x.ravel(), squares.reshape(len(norm), -1) / norm, local, variance)
+        weighted = slopes * form.space.modular_weight(rule.x) ** 2
+        variances = (part.sum(axis=(1, 2))[:, None] / norm for part in (slopes, weighted))
+        return cls(rule.x.ravel(), squares.reshape(len(norm), -1) / norm, local, *variances)
 
 
 class Sizes(NamedTuple):
@@ -75,10 +80,13 @@ def resolution_for(forms: Sequence[Form], accuracy: float, share: float = 1.0) -
     """
     space, exponents = forms[0].space, np.linspace(0, accuracy, LEVELS + 1)[1:]
     spectrum, length, cold, low, high = np.zeros((3, LEVELS)), np.inf, np.inf, np.inf, -np.inf
-    for x, shares, _, variance in (Densities.of(f, bundle) for f in forms for bundle in f.bundles):
+    for form, bundle in ((form, bundle) for form in forms for bundle in form.bundles):
+        x, shares, _, variance, energy_variance = Densities.of(form, bundle)
         beyond = np.minimum(shares.cumsum(axis=1), shares[:, ::-1].cumsum(axis=1)[:, ::-1])
         exponent, (barrier, mass) = -np.log(beyond.clip(TINY)), space.squared_gaps(x)
         w, wedge = space.modular_weight(x), space.wedge_weight(x)
+        if not form.alike:
+            variance = np.minimum(variance, SPREAD * energy_variance / w**2)
         for level, limit in enumerate(exponents):
             counts = exponent < limit
             # Near a centre the barrier is high, but smooth functions have no such frequencies.

@@ -89,3 +89,12 @@ def test_the_thinnest_layers_do_not_spoil_a_value(centre):
 def test_refusals(functions, options, error, message):
     with pytest.raises(error, match=message):
         continuum_matrix("halfline", 1, functions, **options)
+
+
+def test_polynomials_of_high_degree_need_no_huge_mesh():
+    """On the massless half line, M₋ = π(1 − x²)."""
+    u = Legendre.basis(29)
+    result = continuum_matrix("halfline", 0, [u]).squeeze()
+    exact = (u * u * Legendre.fromroots([-1, 1]) * -np.pi).integ(lbnd=0)(1)
+    assert_within_bars(result, exact)
+    assert result.n < 1500

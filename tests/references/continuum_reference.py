@@ -48,7 +48,8 @@ def plain_mesh(case: Case, space: Space, error: float, level: int, outside: bool
     cells, widest = [], 3 * detail / WIDTH_GAIN**level
     for point, before, after in zip(points, stops, stops[1:], strict=False):
         marks = np.abs(np.append(cuts, [(before + point) / 2, (point + after) / 2]) - point)
-        mirrored = min(marks.min(), widest)
+        # Equal layers at two points would leave a thermal state to many digits, for minutes.
+        mirrored = min(marks.min(), widest) * 0.93 ** space.boundary.index(point)
         count = math.ceil(math.log(max(mirrored / thinnest, RATIO), RATIO))
         layers = [0, *(mirrored * RATIO ** np.arange(-count, 1))]
         for side, stop in ((-1, before), (1, after)):
