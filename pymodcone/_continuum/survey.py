@@ -80,7 +80,7 @@ def resolution_for(forms: Sequence[Form], accuracy: float, share: float = 1.0) -
     """
     space, exponents = forms[0].space, np.linspace(0, accuracy, LEVELS + 1)[1:]
     spectrum, length, cold, low, high = np.zeros((3, LEVELS)), np.inf, np.inf, np.inf, -np.inf
-    for form, bundle in ((form, bundle) for form in forms for bundle in form.bundles):
+    for form, bundle in ((f, b) for f in forms for b in f.bundles):
         x, shares, _, variance, energy_variance = Densities.of(form, bundle)
         beyond = np.minimum(shares.cumsum(axis=1), shares[:, ::-1].cumsum(axis=1)[:, ::-1])
         exponent, (barrier, mass) = -np.log(beyond.clip(TINY)), space.squared_gaps(x)

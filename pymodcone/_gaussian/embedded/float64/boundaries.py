@@ -98,7 +98,7 @@ class WarmSides:
     vectors: Floats
     overlaps: Floats
     walled: list[Walled]
-    samples: int = 1
+    perturbations: int = 1
 
     @classmethod
     def of(cls, green: Semiseparable, state: Equilibrium) -> "WarmSides":

@@ -83,7 +83,7 @@ class Coupling:
     #: Whether X is √A, so that field and momentum have changed places.
     swapped: bool = False
     #: One perturbation can be small by chance.
-    samples: int = 2
+    perturbations: int = 2
 
     @classmethod
     def of(cls, X: Floats, inside: Mask, u: Floats, v: Floats) -> "Coupling":

@@ -32,7 +32,7 @@ class Sides:
 
     state: Equilibrium
     sides: Sequence["Overlaps"]
-    samples: int = 1
+    perturbations: int = 1
 
     @classmethod
     def of(cls, cells: LinkedCells, state: Equilibrium) -> "Sides | Split":

@@ -25,7 +25,7 @@ from pymodcone._support.errors import AccuracyError
 PERTURBATION = 1e-14
 # The change that it makes is from 5 to 1000 times the error. The error is taken as this multiple.
 SAFETY = 4.0
-# Up to this change, a whole run with other rounding errors may still vouch for the matrices.
+# Up to this change, a whole run with other rounding errors may still confirm the matrices.
 MAX_CHANGE = 5 * ACCURACY
 # That run's input is moved by this fraction, and its result may move by that.
 SHIFT, MAX_DRIFT = 2.0**-49, ACCURACY / 8
@@ -38,7 +38,7 @@ class Prepared(Protocol):
     """The numbers from which a solution follows with relative accuracy."""
 
     @property
-    def samples(self) -> int:
+    def perturbations(self) -> int:
         """How many perturbations the check of its matrices takes."""
 
     def perturbed(self, size: float, seed: int) -> "Prepared": ...
@@ -88,7 +88,7 @@ def solve(state: State, prepare: Callable[[State], Prepared]) -> Solution:
 
     if solution.rounding > ACCURACY:
         raise Unsettled(solution.dynamic_range)
-    error = change(perturbed_solutions(prepared, state.outside, prepared.samples), MAX_CHANGE)
+    error = change(perturbed_solutions(prepared, state.outside, prepared.perturbations), MAX_CHANGE)
     if SAFETY * error > ACCURACY or _condition(state) > HARMLESS_CONDITION:
         again = (normwise(moved).solve(state.outside) for moved in [_shifted(state)])
         error = max(change(again, MAX_DRIFT), min(error, ACCURACY / SAFETY))

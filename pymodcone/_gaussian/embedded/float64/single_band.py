@@ -47,7 +47,7 @@ def serves(state: Infinite) -> bool:
 class SingleBand:
     state: Infinite
     density: float = 1.0
-    samples: int = 1
+    perturbations: int = 1
     noise: float = 0.0
 
     def perturbed(self, size: float, seed: int) -> "SingleBand":

@@ -45,7 +45,7 @@ class Split:
     inner: Half
     outer: Half
     #: It fails silently where a mode barely reaches the boundary, but many modes share in that.
-    samples: int = 1
+    perturbations: int = 1
     #: For fermions, the energies in K and the vectors of the region's modes that z does not reach.
     detached: tuple[Floats, Floats] | None = None
 
