@@ -117,5 +117,5 @@ def compared(
 def bounded(statistics: Statistics, found: Solution, least: Floats) -> Levels:
     """The solution's energies, with a lower bound on each size and the error of the entropy."""
     lower, upper = statistics.entropy(np.array([found.energy, least]))
-    bounds = {"least": least, "entropy_error": 1 - lower / upper if upper else 0.0}
+    bounds: dict[str, Any] = {"least": least, "entropy_error": 1 - lower / upper if upper else 0.0}
     return Levels(**vars(found) | bounds)

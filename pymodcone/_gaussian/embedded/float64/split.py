@@ -81,10 +81,9 @@ class Split:
             inner = occupied.fermions(Phi, rows[0], vectors[0], gap)
             if self.detached:
                 energy, U = self.detached
-                k = inner.blocks["hopping"] + (U * energy) @ U.T
-                inner = replace(
-                    inner, blocks={"hopping": k}, energy=np.sort(np.append(inner.energy, energy))
-                )
+                blocks = {"hopping": inner.blocks["hopping"] + (U * energy) @ U.T}
+                energy = np.sort(np.append(inner.energy, energy))
+                inner = replace(inner, blocks=blocks, energy=energy)
             if not outside:
                 return inner
             outer = occupied.fermions(Phi, rows[1], vectors[1], gap)
