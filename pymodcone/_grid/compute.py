@@ -132,27 +132,17 @@ def compute(
     Args:
         geometry: The region, such as ``Ball(radius=2)``, or its name for the default one.
         component: "minus" for M₋, or "plus" for M₊. ``solve`` gives both at the same cost.
-        mass: The field's mass. A sequence adds a dim, as for ``ell`` and ``temperature``.
-        ell: The angular momentum, for the ball and the cap.
-        temperature: T of a thermal state; 0 is the vacuum.
-        potential: Added to m²: a function of position, a ``Potential``, or a list of pairs (x, V).
-        n: The number of cells, half of them in the region. Whatever is left out of ``n``,
-            ``cutoff`` and ``grid`` is chosen so that ``smear`` comes within 2% of the continuum.
-        cutoff: Where the grid ends. The circle and the cap have none.
-        discretization: "quarter" takes the box matrix of A^(−1/4), and is the paper's on a line
-            without a potential. "green" takes that of A⁻¹, and is much faster at large n.
-        grid: How the outer cells grow, "linear" or "geometric". With a ``cutoff`` it is linear by
-            default. ``n=256, grid="linear"`` is the paper's grid.
-        backend: "auto", "embedded", "julia" or "mpmath".
-        precision: Bits. Left out, the engine finds what it needs.
-        theory: Only "scalar". For fermions, see ``continuum`` and ``solve_fermions``.
+        mass, ell, temperature, potential: The field and its state, as for ``solve``. A sequence of
+            numbers adds a dim.
+        n, cutoff, grid, discretization: The grid, as for ``solve``. What is left out is chosen so
+            that ``smear`` comes within 2% of the continuum.
+        backend, precision, theory: As for ``solve``.
 
     Examples:
         >>> M = pymodcone.compute("interval", mass=1, n=128)
         >>> print(f"{pymodcone.smear(M, mu=0, sigma=0.2):.1f}")
         4.6
     """
-    require_scalar(theory, "the box basis")
     name = f"M_{read_component(component)}"
     return solve(
         geometry,
@@ -166,4 +156,5 @@ def compute(
         grid=grid,
         backend=backend,
         precision=precision,
+        theory=theory,
     )[name]

@@ -24,6 +24,8 @@ PROMISE = 0.02
 BAD, GOOD = 0.03, 0.01
 # The tolerance of the reference, relative to the value.
 REFERENCE = 2e-3
+# Beyond this ℓ, continuum takes minutes near the centre. Only exact results are compared there.
+SLOW_ELL = 20
 GEOMETRIES = (
     Wedge(),
     Interval(),
@@ -61,6 +63,8 @@ def draw(random: np.random.Generator) -> tuple[Geometry, dict[str, Any], str]:
     state: dict[str, Any] = {"mass": 10 ** random.uniform(random.choice([-8, -1]), 2) / R}
     if geometry.spacetime_dimension > 2 and random.random() < 0.6:
         state["ell"] = int(500 ** random.random())
+        if state["ell"] > SLOW_ELL and random.random() < 0.5:
+            return geometry, state | {"mass": 0}, ""
     if random.random() < 0.3:
         state["temperature"] = 10 ** random.uniform(-2, 0.5) / R
     height = 10 ** random.uniform(0, 2.5) / R**2
@@ -82,20 +86,30 @@ def draw_grid(random: np.random.Generator, geometry: Geometry) -> dict[str, Any]
     return grid
 
 
+def is_exact(geometry: Geometry, state: dict[str, Any]) -> bool:
+    return state["mass"] == 0 and geometry.exact_form(0, state["ell"]) is not None
+
+
 def reference(geometry: Geometry, state: dict[str, Any], M: xr.DataArray, mu: float) -> Any:
     """The true value, and the size of which errors are parts: both sides' shares, added."""
     size = abs(float(pymodcone.smear(M * np.where(M.x_inside, 1, -1), mu)))
-    options = {"mu": mu, "component": M.attrs["component"], "tolerance": REFERENCE * size}
-    true = pymodcone.continuum(geometry, **state, **options)
-    if true.error > 2 * REFERENCE * size:
-        raise ArithmeticError(f"continuum is good only to {float(true.error) / size:.0e}")
-    return float(true.value), size - abs(float(pymodcone.smear(M, mu))) + abs(float(true.value))
+    options = {**state, "mu": mu, "component": M.attrs["component"]}
+    if is_exact(geometry, state):
+        true = float(pymodcone.exact(geometry, **options))
+    else:
+        limit = pymodcone.continuum(geometry, **options, tolerance=REFERENCE * size)
+        if limit.error > 2 * REFERENCE * size:
+            raise ArithmeticError(f"continuum is good only to {float(limit.error) / size:.0e}")
+        true = float(limit.value)
+    return true, size - abs(float(pymodcone.smear(M, mu))) + abs(true)
 
 
 def values(random: np.random.Generator) -> Iterator[tuple[Value, Value]]:
     """On the default grid and on a random one: at the outermost centres, and at two others."""
     geometry, state, potential = draw(random)
     grid, mu = draw_grid(random, geometry), geometry.default_mu
+    if state.get("ell", 0) > SLOW_ELL and not is_exact(geometry, state):
+        mu = mu[len(mu) // 2 :]
     centres = [mu[0], mu[-1], mu[len(mu) // 2], random.choice(mu)]
     case = f"{geometry} " + " ".join(f"{k}={v:.3g}" for k, v in state.items() if k != "potential")
     print(case, potential, end=": ", flush=True)

@@ -6,7 +6,7 @@ import math
 import reprlib
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from pymodcone._fields.geometries.geometry import Geometry, about
@@ -45,10 +45,6 @@ class Planar(Geometry):
     @abstractmethod
     def radii(self, theta: Floats) -> Floats:
         """R(θ), before the region is turned by ``angle``."""
-
-    @abstractmethod
-    def milder(self, share: float) -> tuple[Planar, str]:
-        """The region with only this share of its departure from a disc, and its description."""
 
     def outline(self) -> Floats:
         """Points (x, y) all round the boundary, the last one equal to the first."""
@@ -137,10 +133,6 @@ class Ellipse(Planar):
     def radii(self, theta: Floats) -> Floats:
         return np.asarray(1 / np.hypot(np.cos(theta) / self.a, np.sin(theta) / self.b))
 
-    def milder(self, share: float) -> tuple[Planar, str]:
-        ratio = min(max(self.a / self.b, self.b / self.a), 100) ** share
-        return Ellipse(ratio, 1), f"Axes in the ratio {ratio:.2g} to 1"
-
 
 @dataclass(frozen=True)
 class Star(Planar):
@@ -200,11 +192,6 @@ class Star(Planar):
             for k, term in enumerate(terms or (), start=1):
                 total += term * wave(k * theta)
         return total
-
-    def milder(self, share: float) -> tuple[Planar, str]:
-        cosines, sines = (share * np.array(terms or ()) for terms in (self.cosines, self.sines))
-        region = replace(self, cosines=cosines.tolist(), sines=sines.tolist())
-        return region, f"A more central centre may help; its cosines and sines times {share:.2g}"
 
 
 def equal_angles(count: int = ANGLES) -> Floats:
