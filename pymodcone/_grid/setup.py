@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from pymodcone._fields.box_basis import GRIDS
 from pymodcone._fields.geometries.catalogue import as_geometry, to_attributes
 from pymodcone._fields.geometries.geometry import Geometry
@@ -18,8 +20,8 @@ from pymodcone._grid.kernels.discretize import DISCRETIZATIONS
 from pymodcone._linalg.failures import FLOAT64_BITS
 from pymodcone._support import inputs
 
-# In float64, the vacuum's engine reports a residual. With a nearly singular A, the error of M₊ was
-# found to be up to six times as large.
+# For the vacuum with one boundary point, float64 is checked only by a residual. With a nearly
+# singular A, the error of M₊ is up to six times as large.
 RESIDUAL_SAFETY = 10
 
 
@@ -88,7 +90,9 @@ class Setup(Grid):
         return state
 
     def solve(self, physics: Physics) -> Solution:
-        solution = dispatch.solve(self.state(physics), self.backend, self.precision)
-        if solution.bits > FLOAT64_BITS or physics.temperature:
+        state = self.state(physics)
+        solution = dispatch.solve(state, self.backend, self.precision)
+        several = np.count_nonzero(np.diff(state.parts[0].inside)) > 1
+        if solution.bits > FLOAT64_BITS or physics.temperature or several:
             return solution
         return replace(solution, rounding=RESIDUAL_SAFETY * solution.rounding)
