@@ -9,6 +9,7 @@ from pymodcone._fields.geometries.flat import Ball, Interval
 from pymodcone._fields.physics import Physics
 from pymodcone._fields.smearing import Smearing
 from pymodcone._fields.theory import COMPONENTS
+from pymodcone._fields.wave_operator import DIRICHLET
 from pymodcone._grid.box_grid import Grid, reach
 from pymodcone._grid.grid_error import SPOILT, Errors, error_of
 from pymodcone._support.errors import AccuracyError
@@ -24,7 +25,8 @@ MAX_SECONDS = 16
 # No grid whose κh is larger comes within the target, nor does the paper's at half of this.
 MAX_DECAY_PER_CELL = 1.4
 # The paper's shape serves between these masses times the scale, and up to this order ν. The wedge's
-# test functions lie further out, and need a larger mass.
+# test functions lie further out, and need a larger mass. Beside a Dirichlet wall, "quarter" needs
+# none.
 LEAST_MASS, GREATEST_MASS, PAPER_ORDER, WEDGE_MASS = {"quarter": 0.25, "green": 1}, 20, 3.5, 3
 # Below this mass, a field whose A⁻¹ has no massless limit feels a cut-off at any distance.
 INFRARED_MASS = 0.1
@@ -75,11 +77,13 @@ def _shaped(paper: Grid, states: list[Physics]) -> Grid:
     order = max(A.order if A.radial else 0 for A in operators)
     wedge, light, heavy = math.isinf(geometry.region[-1][1]), min(masses), max(masses)
     cancelling = CANCELLING[0] * order / (order + CANCELLING[1] * heavy) if order else 0
+    infrared = light < INFRARED_MASS and any(A.infrared_length > geometry.scale for A in operators)
     least = WEDGE_MASS if wedge else LEAST_MASS[paper.discretization]
+    if paper.discretization == "quarter" and operators[0].wall == DIRICHLET:
+        least = 0
     if light >= least and (order <= PAPER_ORDER or cancelling < 4):
         nearer = light > GREATEST_MASS and order <= PAPER_ORDER
         return replace(paper, cutoff=paper.cutoff - geometry.scale) if nearer else paper
-    infrared = light < INFRARED_MASS and any(A.infrared_length > geometry.scale for A in operators)
     cutoff = paper.cutoff * (FARTHER_WEDGE if wedge else FARTHER_INFRARED if infrared else FARTHER)
     if order > PAPER_ORDER and not infrared:
         cutoff = paper.cutoff / 4 * max(4, round(cancelling))

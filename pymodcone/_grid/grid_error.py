@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import product
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from pymodcone._fields.box_basis import Basis
 from pymodcone._fields.boxes import Boxes
 from pymodcone._fields.physics import Physics
 from pymodcone._fields.potential import Potential
+from pymodcone._fields.profiles import Profile
 from pymodcone._fields.smearing import Smearing
 from pymodcone._gaussian import dispatch, renyi
 from pymodcone._gaussian.solution import Solution
@@ -95,10 +96,10 @@ class GridError:
     def of_smearing(self, smearing: Smearing, components: Iterable[str]) -> Errors:
         """Over (each width and component, the distinct centres)."""
         mu = np.unique(np.concatenate(smearing.centres))
-        rows = [
-            self.of_form(**{name: lambda boxes, h=h: h.overlaps(boxes, mu)[0]})  # type: ignore[misc]
-            for h, name in product(smearing.profiles, components)
-        ]
+        rows = []
+        for h in smearing.profiles:
+            overlaps = partial(_overlaps, h, mu)
+            rows += [self.of_form(**{name: overlaps}) for name in components]
         return Errors(*np.swapaxes(rows, 0, 1))
 
     def of_entropy(self) -> Errors:
@@ -147,6 +148,10 @@ class GridError:
         return trials, (lighter * n / grid.n) ** 2
 
 
+def _overlaps(profile: Profile, mu: Floats, boxes: Boxes) -> Floats:
+    return profile.overlaps(boxes, mu)[0]
+
+
 def _lighter(physics: Physics, factor: float) -> Physics:
     """With κ and T divided by the factor."""
     V, shift = physics.potential, (physics.geometry.spacetime_dimension - 3) / 2
@@ -166,7 +171,7 @@ def _stretched(basis: Basis, physics: Physics) -> Basis:
         if end in physics.geometry.space:
             sign, length = int(math.copysign(1, end)), abs(float(edges[-1]) - last)
             k = max(1, int(STRETCHED * np.count_nonzero(sign * (basis.points - last) > 0)))
-            widths = np.abs(np.diff(edges[-k - 1 :])).astype(float)
+            widths = np.abs(np.diff(np.array(edges[-k - 1 :], float)))
             extra = reach(physics, float(edges[-1]), sign * FARTHEST * length, FAR_DECAY)
             grown = np.cumsum(_grown(widths, widths.sum() + extra))
             edges[-k:] = [edges[-k - 1] + sign * Fraction(f"{offset:.9g}") for offset in grown]

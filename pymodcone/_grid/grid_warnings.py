@@ -88,7 +88,7 @@ def _errors_of(data: xr.DataArray | xr.Dataset) -> Iterator[GridError]:
 
     def ends(name: str, default: float) -> list[float]:
         values = np.ravel(data.coords.get(name, default))
-        known = values[values >= 0] if values.dtype.kind in "iuf" else []
+        known = values[values >= 0] if values.dtype.kind in "iuf" else np.array([])
         return [min(known, default=default), max(known, default=default)]
 
     states = [

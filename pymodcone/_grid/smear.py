@@ -91,11 +91,13 @@ def _smeared(part: Result, smearing: Smearing, warnings: dict[str, str]) -> Resu
     if taken := sorted(set(smearing.coordinates) & set(map(str, part.dims))):
         raise ValueError(f"These data have a dim {taken[0]!r} already. Rename it, then smear.")
     boxes = [boxes_of(part, dim) for dim in "xy"]
-    overlaps, found = zip(*(one.overlaps(*boxes) for one in smearing.each), strict=True)
     known = [c for c in COMPONENTS if any(m.attrs.get("component") == c for m in matrices)]
-    spoilt = grid_warnings(part, about_smearing(smearing, known or ["minus"]))
-    for each in (spoilt, *found):
-        warnings |= each
+    warnings |= grid_warnings(part, about_smearing(smearing, known or ["minus"]))
+    overlaps = []
+    for one in smearing.each:
+        sides, found = one.overlaps(*boxes)
+        overlaps.append(sides)
+        warnings |= found
     coupled = np.equal.outer(part["x_inside"].values, part["y_inside"].values)
 
     def smeared(matrix: xr.DataArray) -> xr.DataArray:

@@ -167,7 +167,7 @@ def _move(point: xr.Dataset, side: Mask, f: Floats, s: Floats, warnings: dict[st
         rotation = Rotation.of(H, 1 if in_region else -1)
     except np.linalg.LinAlgError:
         raise ValueError("The matrices are not definite on each side, as K must be.") from None
-    return np.array(rotation.apply(*f[:, side], s)) / boxes.norms
+    return rotation.apply(f[:, side], s) / boxes.norms
 
 
 def _errors(
@@ -181,7 +181,7 @@ def _errors(
         start = transfer(f, boxes, trial.boxes)
         for side, sign in ((trial.basis.inside, 1), (~trial.basis.inside, -1)):
             H = block_diag(*(blocks[name][np.ix_(side, side)] for name in ("M_plus", "M_minus")))
-            values[..., side] = Rotation.of(H, sign).apply(*start[:, side], s)
+            values[..., side] = Rotation.of(H, sign).apply(start[:, side], s)
         return transfer(values, trial.boxes, error.coarse.boxes)
 
     size, *absolute = (np.linalg.norm(v, axis=-1) for v in error.differences(moved))

@@ -24,8 +24,8 @@ class Rotation:
         """Raises ``LinAlgError`` unless H is definite with this sign."""
         return cls(williamson(sign * H), sign)
 
-    def apply(self, field: Floats, momentum: Floats, s: Floats) -> tuple[Floats, Floats]:
-        """f₊(s) and f₋(s) over (s, cell)."""
-        energy, F, G = self.modes
+    def apply(self, f: Floats, s: Floats) -> Floats:
+        """f₊(s) and f₋(s) over (s, cell), from the two rows of ``f``."""
+        (energy, F, G), (field, momentum) = self.modes, f
         a = 2 * (F @ field + 1j * (G @ momentum)) * np.exp(-1j * self.sign * np.outer(s, energy))
-        return (a @ G.conj()).real, (a @ F.conj()).imag
+        return np.array([(a @ G.conj()).real, (a @ F.conj()).imag])
