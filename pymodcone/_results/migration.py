@@ -21,7 +21,9 @@ from pymodcone._results.labels import (
 from pymodcone._support.version import FORMAT_VERSION
 
 #: Format 2 spread its label over these coordinates. Format 1 had attributes alone.
-OLD_LABELS = tuple(f"{k}_label" for k in ("region", "grid", "measure", "smearing", "component"))
+OLD_LABELS = tuple(f"{k}_label" for k in ("region", "grid", "smearing", "component"))
+#: A fifth only repeated the region's dimension, also for regions that have no such parameter.
+MEASURE_LABEL = "measure_label"
 DOUBLED = "doubled relative entropy"
 
 
@@ -33,7 +35,7 @@ def migrate(data: Data, *, checksum: bool = True) -> Data:
         return data
     is_sound = checksum and not _was_subtracted(data)
     old = [data.coords.variables[name] for name in OLD_LABELS if name in data.coords]
-    data = data.drop_vars(OLD_LABELS, errors="ignore").copy(deep=False)
+    data = data.drop_vars([*OLD_LABELS, MEASURE_LABEL], errors="ignore").copy(deep=False)
     for holder in (data, *getattr(data, "data_vars", {}).values()):
         if "format_version" in holder.attrs:
             holder.attrs["format_version"] = FORMAT_VERSION

@@ -10,7 +10,7 @@ import xarray as xr
 from helpers import DATA
 from sweeping import read_table
 
-from pymodcone import load
+from pymodcone import load, solve
 from pymodcone._cli import main
 
 RELEASE = DATA / "release-0.4.0"
@@ -26,6 +26,12 @@ def assert_whole(opened, file, group=None):
 @pytest.mark.parametrize("name", ["grid", "lattice", "continuum", "wave-continuum", "sweep"])
 def test_every_number_is_there(name):
     assert_whole(load(RELEASE / f"{name}.nc"), RELEASE / f"{name}.nc")
+
+
+def test_a_stored_grid_has_the_label_of_a_new_one():
+    stored = load(RELEASE / "grid.nc")
+    new = solve("interval", stored.mass, n=8, grid="linear")
+    assert abs(stored.M_minus - new.M_minus).result_label == new.result_label
 
 
 def test_the_matrices_of_a_sweep_are_there():
