@@ -1,3 +1,5 @@
+import os
+
 import matplotlib
 import numpy as np
 import pytest
@@ -8,7 +10,10 @@ matplotlib.use("Agg")
 
 
 def pytest_configure(config):
-    """On Apple's Accelerate, matmul raises floating-point flags for no reason (numpy#28687)."""
+    if config.getoption("numprocesses", None):
+        # The workers inherit this. Several BLAS threads in each would fight over the cores.
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # On Apple's Accelerate, matmul raises floating-point flags for no reason (numpy#28687).
     if "accelerate" in np.show_config(mode="dicts")["Build Dependencies"]["blas"]["name"].lower():
         config.addinivalue_line("filterwarnings", "ignore:.* encountered in matmul:RuntimeWarning")
 
