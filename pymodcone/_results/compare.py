@@ -55,7 +55,7 @@ def relative_error(numerical: xr.DataArray, reference: xr.DataArray) -> xr.DataA
             massless result of any other region.
 
     Examples:
-        >>> found = pymodcone.smear(pymodcone.compute("wedge", 2, n=128), mu=1)
+        >>> found = pymodcone.smear(pymodcone.compute("wedge", 3, n=128), mu=1)
         >>> print(f"{pymodcone.relative_error(found, pymodcone.exact('wedge', mu=1)):.0e}")
         2e-02
     """

@@ -125,7 +125,7 @@ def convergence(
         **style: Properties of matplotlib's lines, such as ``color`` or ``label``.
 
     Examples:
-        >>> found = pymodcone.smear(pymodcone.compute("wedge", 2, n=128), mu=[0.5, 1, 1.5])
+        >>> found = pymodcone.smear(pymodcone.compute("wedge", 3, n=128), mu=[0.5, 1, 1.5])
         >>> error = pymodcone.relative_error(found, pymodcone.exact("wedge", mu=found.mu))
         >>> ax = pymodcone.plot.convergence(error, against="mu")
     """

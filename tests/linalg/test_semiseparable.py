@@ -9,6 +9,7 @@ from flint import fmpq, fmpq_mat
 from helpers import assert_close
 
 from pymodcone._gaussian.embedded.float64 import boundaries
+from pymodcone._linalg.fixed_point.limbs import Limbs
 from pymodcone._linalg.resolvent import square_root
 from pymodcone._linalg.semiseparable import Cells, Semiseparable
 
@@ -53,7 +54,7 @@ def test_every_digit_of_the_matrix_and_the_square_of_its_root(seed):
     found = green.matrix(300)
     assert abs(exact_matrix(green) * 2**-found.exponent - found.integers).max() < 2
     X = square_root(green)
-    assert_close(X @ X, found.floats(), 1e-14)
+    assert_close(X @ X, Limbs.of(found).floats(), 1e-14)
     assert green.positive
 
 

@@ -40,7 +40,8 @@ def log_occupations(y: Floats, temperature: float) -> list[Floats]:
     """log √((n + 1)/y), and at a temperature also log √(n/y)."""
     gap = over_temperature(1 / y, temperature)
     log = -np.log(-np.expm1(-gap) * y) / 2
-    return [log, log - gap / 2][: 1 + bool(temperature)]
+    logs: list[Floats] = [log, log - gap / 2]
+    return logs if temperature else logs[:1]
 
 
 def normal_modes(
