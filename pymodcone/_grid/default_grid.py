@@ -5,17 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymodcone._fields.geometries.flat import Ball, Interval
 from pymodcone._fields.physics import Physics
 from pymodcone._fields.smearing import Smearing
 from pymodcone._fields.theory import COMPONENTS
 from pymodcone._fields.wave_operator import DIRICHLET
 from pymodcone._grid.box_grid import Grid, reach
-from pymodcone._grid.grid_error import SPOILT, Errors, error_of
+from pymodcone._grid.grid_error import PAPER_SIZE, SPOILT, Errors, error_of, is_known_to_serve
 from pymodcone._support.errors import AccuracyError
 
-#: The paper's size comes first.
-SIZES = (256, 384, 512, 640, 768, 1024, 1280, 1536, 2048, 2560, 3072, 3584, 4096, 5120, 6144)
+SIZES = (PAPER_SIZE, 384, 512, 640, 768, 1024, 1280, 1536, 2048, 2560, 3072, 3584, 4096, 5120, 6144)
 # An error far above the target does not yet fall as 1/n², and raises n by no more than this.
 LONGEST_STEP = 512
 # The measured error is to stay this far below the promise, which leaves room for its own.
@@ -27,7 +25,7 @@ MAX_DECAY_PER_CELL = 1.4
 # The paper's shape serves between these masses times the scale, and up to this order ν. The wedge's
 # test functions lie further out, and need a larger mass. Beside a Dirichlet wall, "quarter" needs
 # none.
-LEAST_MASS, GREATEST_MASS, PAPER_ORDER, WEDGE_MASS = {"quarter": 0.25, "green": 1}, 20, 3.5, 3
+LEAST_MASS, GREATEST_MASS, PAPER_ORDER, WEDGE_MASS = {"quarter": 0.25, "green": 1}, 20, 3.5, 2.5
 # Below this mass, a field whose A⁻¹ has no massless limit feels a cut-off at any distance.
 INFRARED_MASS = 0.1
 # Below this one, "green" loses digits for such a field, and "quarter" does not. But beside a
@@ -56,9 +54,9 @@ def choose(
     grid = grid if "grid" in left_out else replace(grid, grid=given.grid)
     if "n" not in left_out:
         return grid if grid == given else _quickest(grid, states, offered)
-    if movable and given.grid == "linear" and _is_known_to_serve(given, states):
-        return given
     plausible = max(map(given.decay_per_cell, states)) <= MAX_DECAY_PER_CELL / 2
+    if movable and any(is_known_to_serve(given, physics) is False for physics in states):
+        plausible = False
     try:
         if plausible and _error(given, states, movable=movable) <= TARGET:
             return given
@@ -113,15 +111,6 @@ def _geometric(grid: Grid, states: list[Physics], cutoff: float) -> Grid:
             room = reach(physics, edge, math.copysign(cutoff, end), MAX_DECAY)
             cutoff = min(cutoff, paper + math.floor(room / geometry.scale) * geometry.scale)
     return replace(grid, cutoff=cutoff, grid="geometric")
-
-
-def _is_known_to_serve(paper: Grid, states: list[Physics]) -> bool:
-    """Whether these are among the paper's own cases, for which nothing need be measured."""
-    geometry = paper.geometry
-    return geometry in (Interval(geometry.scale), Ball(geometry.scale)) and all(
-        1 <= p.mass * geometry.scale <= 10 and p.ell <= 2 and not (p.temperature or p.potential)
-        for p in states
-    )
 
 
 def _measured(grid: Grid, states: list[Physics]) -> Errors:

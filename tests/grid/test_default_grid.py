@@ -5,7 +5,11 @@ import pytest
 from helpers import solved
 
 import pymodcone
-from pymodcone import Ball, Cap, smear
+from pymodcone import Ball, Cap, Interval, Wedge, smear
+from pymodcone._fields.physics import Physics
+from pymodcone._fields.smearing import Smearing
+from pymodcone._grid import grid_error
+from pymodcone._grid.box_grid import Grid
 
 
 def shape(result):
@@ -47,6 +51,20 @@ def test_the_papers_grid_stays_where_it_is_that_good(geometry, mass):
     result = solved(geometry, mass)
     assert shape(result) == (256, 4, "linear")
     smear(result)
+
+
+@pytest.mark.parametrize(
+    ("region", "ell"), [(Interval(2), 0), (Wedge(), 0), *((Ball(0.5), ell) for ell in range(3))]
+)
+def test_the_papers_grid_serves_where_that_is_taken_for_granted(region, ell, monkeypatch):
+    least, greatest = np.divide(grid_error.PAPER_MASSES[type(region)], region.scale)
+    grid = Grid(region, 256, region.default_cutoff, region.discretizations[0], "linear")
+    states = [Physics(region, m, ell) for m in (0.499 * least, *np.geomspace(least, greatest, 3))]
+    assert [grid_error.is_known_to_serve(grid, one) for one in states] == [False, True, True, True]
+    monkeypatch.setattr(grid_error, "is_known_to_serve", lambda *_: None)
+    smearing = Smearing.read(region, np.linspace(*region.default_mu[[0, -1]], 301), None, None)
+    found = [grid_error.GridError(grid, s).of_smearing(smearing, ["minus", "plus"]) for s in states]
+    assert found[0].total.max() > 0.018 > max(errors.total.max() for errors in found[1:])
 
 
 def test_what_is_given_is_kept():
