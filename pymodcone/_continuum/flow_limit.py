@@ -37,8 +37,8 @@ ACCURACY_STEP, GROWTH, MAX_MESHES = 2.0, 1.18, 7
 # However smooth the wave, the layers begin within 1/ANY_WAVE times the least distance from the
 # boundary that the flow can bring to a point.
 ANY_WAVE = 0.01
-# An error oscillates in x, and can vanish at a point by chance. So each point also takes the
-# errors of its neighbours at these phases of the shortest wave.
+# An error oscillates in x and s, and can vanish by chance. So each value also takes the errors of
+# its neighbours at these phases of the shortest wave: all in x, and the first two in s.
 PHASES = np.array([0.0, -1.5, 1.5])
 # The rounding error of a sum over the modes, over the sum of the sizes of its terms.
 SUM_ROUNDING = 1e-14
@@ -50,8 +50,8 @@ class FlowLimit:
 
     #: The field, the momentum or both, each as the one function of its form.
     forms: Sequence[Form]
+    #: Each over (neighbour, value). The first row has those that were asked for.
     s: Floats
-    #: Over (neighbour, point). The first row has the points that were asked for.
     x: Floats
     #: That of the first mesh.
     resolution: Resolution
@@ -68,7 +68,7 @@ class FlowLimit:
         relative = tolerance / sizes.max() if tolerance else OF_THE_WAVE
         accuracy = float(np.clip(RESERVE - math.log(relative), LEAST_ACCURACY, MOST_ACCURACY))
         resolution = _following(space, resolution_for(forms, accuracy), float(abs(s).max()), x)
-        plan = cls(forms, s, _with_neighbours(space, resolution, x), resolution, sizes, tolerance)
+        plan = cls(forms, *_with_neighbours(space, resolution, s, x), resolution, sizes, tolerance)
         if len(first := list(islice(plan._meshes(), MESHES))) < MESHES:
             raise ValueError(
                 f"At mass={space.physics.mass:g} this flow needs over {plan._budget} functions. "
@@ -82,11 +82,11 @@ class FlowLimit:
         """Values over (field or momentum, s, point), and the tolerance of each of the two."""
         steps = map(self._on, self._meshes())
         first = next(steps)
-        sizes = np.maximum(self.sizes, np.abs(first.value).max(axis=(1, 2, 3)))
+        sizes = np.maximum(self.sizes, np.abs(first.value).reshape(2, -1).max(axis=1))
         allowed = np.full(2, self.tolerance) if self.tolerance else OF_THE_WAVE * sizes
-        best = converge(chain([first], steps), allowed.reshape(2, 1, 1, 1))
-        value, error = best.value[:, :, 0], best.error.max(axis=2)
-        rounding = np.max(best.rounding, axis=2)
+        best = converge(chain([first], steps), allowed.reshape(2, 1, 1, 1, 1))
+        value, error = best.value[:, 0, :, 0], best.error.max(axis=(1, 3))
+        rounding = np.max(best.rounding, axis=(1, 3))
         return Step(value, error, best.n, best.cutoff, rounding), allowed.reshape(2, 1, 1)
 
     @property
@@ -110,10 +110,10 @@ class FlowLimit:
         tolerance, found = self.tolerance or OF_THE_WAVE * self.sizes.min(), np.zeros(())
         with blas_threads(mesh.size):
             for state, part, at_points in zip(states, wave, elements, strict=True):
-                read = partial(_moved, part, self.s, at_points, state.inside)
+                read = partial(_moved, part, self.s.ravel(), at_points, state.inside)
                 state = replace(state, dynamic_range=math.ceil(BITS_PER_FUNCTION * state.size))
                 found = found + dispatch.measure(state, read, tolerance)[0]
-        value, error = found.reshape(2, 2, len(self.s), *self.x.shape)
+        value, error = found.reshape(2, 2, *self.s.shape, *self.x.shape)
         return Step(value, error, len(states) * mesh.size, float(np.abs(mesh.edges).max()), error)
 
 
@@ -168,11 +168,17 @@ def _sizes(forms: Sequence[Form]) -> Floats:
     return sizes
 
 
-def _with_neighbours(space: Space, resolution: Resolution, x: Floats) -> Floats:
-    """Points over (neighbour, point). None is more than a quarter of the way to an end."""
+def _with_neighbours(
+    space: Space, resolution: Resolution, s: Floats, x: Floats
+) -> tuple[Floats, Floats]:
+    """No neighbour has a larger |s|, or is more than a quarter of the way to an end.
+
+    Near the centre of a ball the waves stand, so that only the neighbour in s tells.
+    """
     energy = np.hypot(resolution.energy, resolution.rest_energy).max()
     room = np.abs(np.subtract.outer(x, np.ravel(space.physics.geometry.region))).min(axis=1)
-    return np.asarray(x + np.outer(PHASES, np.minimum(space.modular_weight(x) / energy, room / 6)))
+    steps = np.clip(s / 2, -1 / energy, 1 / energy), space.modular_weight(x) / energy
+    return s + np.outer(PHASES[:2], steps[0]), x + np.outer(PHASES, np.minimum(steps[1], room / 6))
 
 
 def _following(space: Space, resolution: Resolution, s: float, x: Floats) -> Resolution:

@@ -13,7 +13,7 @@ def pulse(x):
     return np.exp(-(((x - 0.4) / 0.1) ** 2))
 
 
-@pytest.mark.parametrize("seed", [0, 2, 6, 7, 8, 11])
+@pytest.mark.parametrize("seed", [0, 2, 6, 7, 8, 11, 76])
 def test_the_bars_hold_against_boosts_conformal_flows_and_finer_meshes(seed):
     assert random_case(seed).outcome()[1] < 1
 
