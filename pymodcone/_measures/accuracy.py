@@ -28,7 +28,8 @@ WITH_K, FROM_CORRELATORS = 1e-13, 1e-11
 UNKNOWN = 1e-2
 # K is changed by so many rounding errors, and the measure may be off by so many times its change.
 KICK, SAFETY = 2, 2
-# One change can be small by chance. Within this factor of the tolerance, so many runs are made.
+# A change can be small by chance. Within this factor of the tolerance, up to so many runs are made.
+# The first alone is trusted only beyond the square of the factor.
 NEAR, RUNS = 30, 4
 
 #: Values and their errors.
@@ -59,12 +60,12 @@ def estimate(measure: Callable[..., Estimate], *states: GaussianState) -> Estima
     with_k = all(state.modular for state in states)
     allowed = tolerance(values, floor_of(with_k=with_k))
     tried = np.isfinite(values).any() if with_k else len(states) > 1
-    for _ in range(RUNS * tried):
+    for near in [NEAR**2, *[NEAR] * (RUNS - 1)] if tried else []:
         other = _attempt(measure, [state.perturbed(KICK, rng) for state in states])[0]
         with np.errstate(invalid="ignore"):
             change = np.maximum(change, np.where(other == values, 0, SAFETY * abs(other - values)))
         # Of one state, a value far beyond the tolerance has its own bound, or a better source.
-        if not ((allowed < NEAR * change) & ((change < NEAR * allowed) | (len(states) > 1))).any():
+        if not ((allowed < near * change) & ((change < NEAR * allowed) | (len(states) > 1))).any():
             break
     return values, np.nan_to_num(errors + change, nan=np.inf, posinf=np.inf)
 

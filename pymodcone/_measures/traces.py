@@ -219,7 +219,7 @@ def _schmidt_energies(A: Objects, L: Objects) -> tuple[Floats, float]:
     """The η of the pairs of modes, whose Schmidt weights fall as e^(−nη), and what squeezing costs.
 
     ⟨cc†⟩ is 1/LL†. The canonical correlations of a with b are 1/cosh(η/2). Where they are near 1,
-    the symplectic eigenvalues ½coth(η/2) of a alone tell more.
+    the symplectic eigenvalues ½coth(η/2) of either side alone tell more.
     """
     n = len(A) // 2
     N = linalg.cho_solve((L, True), np.eye(2 * n))
@@ -243,7 +243,11 @@ def _schmidt_energies(A: Objects, L: Objects) -> tuple[Floats, float]:
     eta = 2 * np.arccosh(1 / c[hot:].clip(math.exp(-2 * FAR)))
     if not hot:
         return eta, lost
-    root = np.linalg.cholesky(covariance(a, a, whole=True))
+    # Squeezing cancels digits in these, so the side with the fewer particles is taken.
+    side = min(a, b, key=lambda side: N.diagonal()[side].real.max())
+    whole = covariance(side, side, whole=True)
+    root = np.linalg.cholesky(whole)
+    lost += EPSILON * (whole.diagonal() / root.diagonal() ** 2).real.sum()
     nu = np.linalg.eigvalsh(root.conj().T * np.repeat([1, -1], n) @ root)[-hot:]
     return np.append(np.log1p(1 / (nu - 0.5)), eta), lost
 

@@ -73,9 +73,9 @@ def judge(measure: str, call: Callable[[], Any], exact: Any, floor: float) -> Ou
             found = np.asarray(call())
         except pymodcone.AccuracyError:
             return Outcome(measure, "refused", 0.0)
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         error = np.nan_to_num(np.where(found == exact, 0, abs(found - exact)), nan=np.inf)
-    excess = float((error / np.maximum(RELATIVE * abs(exact), floor).clip(max=1e300)).max())
+        excess = float((error / np.maximum(RELATIVE * abs(exact), floor).clip(max=1e300)).max())
     if np.isinf(exact).any() and error.any():
         excess = np.inf
     margin = np.nan
@@ -228,7 +228,9 @@ def of_two_states(rng: Any, cases: list[Case], indices: list[float]) -> Iterator
     results = [sources(case) for case in cases]
     kinds = [(1.0, True), (0.5, True), *((float(rng.choice(indices)), k) for k in (True, False))]
     powers = max(max(2 * a - 1, 1 / a if sandwiched else 1) for a, sandwiched in kinds)
-    finite = [np.isfinite(each["K"].energy).all() if "K" in each else False for each in results]
+    # The larger side of bosons lists only its mixed modes.
+    n = len(cases[0].sites)
+    finite = ["K" in r and np.isfinite(r["K"].energy.values).sum() == n for r in results]
     highest = [float(abs(r["K"].energy).max()) for r, k in zip(results, finite, strict=True) if k]
     span = round(max(highest, default=0) / np.log(2) + (not all(finite)) * 2 * BITS)
     limits = []

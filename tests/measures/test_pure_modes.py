@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from check_measures import check_whole
+from check_measures import check_light, check_whole
 from helpers import assert_close
 
 from pymodcone import (
@@ -97,3 +97,9 @@ def test_correlators_warn_of_the_modes_that_they_do_not_resolve():
 @pytest.mark.parametrize("seed", [0, 1, 9])
 def test_random_whole_lattices_against_many_digits(seed):
     assert not [outcome for outcome in check_whole(seed, 5) if outcome.verdict.isupper()]
+
+
+@pytest.mark.parametrize("seed", [92, 132, 162])
+def test_nearly_massless_bosons_against_many_digits(seed):
+    """One side of 132 and 162 is strongly squeezed. In 92, the first perturbation hardly shows."""
+    assert not [outcome for outcome in check_light(seed, 10) if outcome.verdict.isupper()]
