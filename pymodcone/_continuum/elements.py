@@ -21,8 +21,8 @@ SPLIT = 0.4857
 # After this many splits, the piece with a jump is as narrow as float64 allows.
 MAX_HALVINGS = 42
 MAX_KNOTS = 5000
-# The part of a function's size that is taken for rounding errors.
-NOISE = 1e-13
+# The part of a function's size that is taken for rounding errors. Those of the weights reach 5e-14.
+NOISE = 3e-13
 # Values are smooth if the end of their series is below this part of their variation.
 SMOOTH = 1e-6
 # The ends of a piece are probed from this far inside, in parts of its width and its position.

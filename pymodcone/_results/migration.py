@@ -30,7 +30,9 @@ DOUBLED = "doubled relative entropy"
 def migrate(data: Data, *, checksum: bool = True) -> Data:
     """Give older data today's label and names. ``checksum=False`` leaves their matrices unread."""
     attributes = dict(attributes_of(data))
-    version = attributes.get("format_version", FORMAT_VERSION)
+    # Arithmetic may have dropped the attributes.
+    is_labelled = not data.coords.keys().isdisjoint(OLD_LABELS)
+    version = attributes.get("format_version", 2 if is_labelled else FORMAT_VERSION)
     if version >= FORMAT_VERSION:
         return data
     is_sound = checksum and not _was_subtracted(data)

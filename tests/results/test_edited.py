@@ -339,8 +339,9 @@ def test_concatenations_and_differences_of_format_2(table):
     assert_close(found, list(map(entanglement_entropy, grids)))
     values = in_format_2(limit(), region="interval radius=1.0", component="component=minus")
     assert table(values)["error"].tolist() == limit().error.values.tolist()
-    with pytest.raises(ValueError, match="no longer belong"):
-        table(2 * values - values.assign_coords(region_label="interval radius=2.0"))
+    for keep in (True, False):
+        with xr.set_options(keep_attrs=keep), pytest.raises(ValueError, match="no longer belong"):
+            table(2 * values - values.assign_coords(region_label="interval radius=2.0"))
 
 
 def test_rows_that_moved_without_their_sites_are_refused():
