@@ -138,10 +138,10 @@ def test_greens_matrices_far_from_the_papers(geometry, mass, options):
 
 
 def test_more_than_2200_bits_are_taken_where_needed(monkeypatch):
-    expected = solved("wedge", 300, n=8, backend="mpmath")
+    expected = solved("wedge", 300, n=8, cutoff=4, backend="mpmath")
     guess = "pymodcone._grid.kernels.discretize._vacuum_range"
     monkeypatch.setattr(guess, lambda basis, operator: 0)
-    found = on_julia("wedge", 300, n=8)
+    found = on_julia("wedge", 300, n=8, cutoff=4)
     assert 2200 < found.precision < 2 * expected.precision
     assert_same_solution(found, expected)
 
