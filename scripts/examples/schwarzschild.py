@@ -46,7 +46,7 @@ def potential(x: Any, ell: int) -> Any:
 
 def exterior(ell: int) -> xr.DataArray:
     V = partial(potential, ell=ell)
-    M = pymodcone.compute("wedge", 0, potential=V, temperature=1 / BETA, cutoff=48)
+    M = pymodcone.compute("wedge", 0, potential=V, temperature=1 / BETA, n=256, cutoff=48)
     return pymodcone.smear(M, np.linspace(0, 22, 89), SIGMA)
 
 
@@ -55,7 +55,7 @@ def shell(ell: int) -> xr.DataArray:
     width, V = tortoise(OUTER) - tortoise(INNER), partial(potential, ell=ell)
     region = pymodcone.Intervals([(0, width)])
     M = pymodcone.compute(
-        region, 0, potential=V, temperature=[1 / BETA, 0], cutoff=500, grid="geometric"
+        region, 0, potential=V, temperature=[1 / BETA, 0], n=256, cutoff=500, grid="geometric"
     )
     return pymodcone.smear(M, np.linspace(0, width, 89), SIGMA)
 
