@@ -20,6 +20,7 @@ from pymodcone._results.labels import valid_along_all_dims
 from pymodcone._support import inputs
 from pymodcone._support.errors import AccuracyError
 from pymodcone._support.report import progress, warn
+from pymodcone._support.threads import blas_threads
 from pymodcone._support.types import Floats, Mask
 
 #: An error counts if it exceeds both ``ACCURACY`` of the value and one of these.
@@ -73,7 +74,8 @@ def estimate(measure: Callable[..., Estimate], *states: GaussianState) -> Estima
 def _attempt(measure: Callable[..., Estimate], states: Sequence[GaussianState]) -> Estimate:
     """Rounding can leave a matrix of bosons indefinite."""
     try:
-        return measure(*states)
+        with blas_threads(len(states[0].matrix)):
+            return measure(*states)
     except np.linalg.LinAlgError:
         return np.nan, np.inf
 
