@@ -46,7 +46,7 @@ def potential(x: Any, ell: int) -> Any:
 
 def exterior(ell: int) -> xr.DataArray:
     V = partial(potential, ell=ell)
-    M = pymodcone.compute("wedge", 0, potential=V, temperature=1 / BETA, n=256, cutoff=48)
+    M = pymodcone.compute("wedge", 0, potential=V, temperature=1 / BETA, n=512, cutoff=48)
     return pymodcone.smear(M, np.linspace(0, 22, 89), SIGMA)
 
 
