@@ -260,7 +260,7 @@ def coherent(draw: Draw) -> Case:
         return power * np.cos(k * x - phase) * np.exp(-(((x - centre) / width) ** 2) / 2)
 
     given = draw.one_of(["field"], ["momentum"], ["field", "momentum"])
-    functions = {"field": data, "momentum": lambda x: data(x) / R}
+    functions: dict[str, Any] = {"field": data, "momentum": lambda x: data(x) / R}
     options = {**case.options, **{name: functions[name] for name in given}}
     case = replace(
         case,
